@@ -1,0 +1,54 @@
+PYTHON ?= python3
+VENV ?= .venv
+GPU_VENV ?= .venv-gpu
+CONFIG ?= configs/example.yaml
+
+# The path reaches the shell as a variable, never as text to parse, so any file name is safe.
+override CONFIG := $(value CONFIG)
+export CONFIG
+
+BIN := $(VENV)/bin
+HAS_DRIVER := $(shell $(PYTHON) -c 'import ctypes; ctypes.CDLL("libcuda.so.1")' 2>/dev/null && echo yes)
+RUN_EXTRAS := $(if $(HAS_DRIVER),gpu,base)
+DEV_EXTRAS := $(if $(HAS_DRIVER),gpu+dev,dev)
+comma := ,
+
+# install FOLDER, EXTRAS: pip compiles the bytecode of what it installs, compileall that of the project.
+define install
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Reachline needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	@echo "Setting up $(1), once"
+	@test -x $(1)/bin/pip || $(PYTHON) -m venv $(1)
+	@$(1)/bin/python -m pip install --quiet --disable-pip-version-check --compile --editable '.$(if $(filter base,$(2)),,[$(subst +,$(comma),$(2))])'
+	@$(1)/bin/python -m compileall -q reachline.py pipeline stages
+	@touch $@ $(1)/installed-$(if $(findstring gpu,$(2)),gpu,base)
+endef
+
+.PHONY: run test lint bench test-gpu test-gpu-stack
+
+run: $(VENV)/installed-$(RUN_EXTRAS)
+	@$(BIN)/reachline run -- "$$CONFIG"
+
+test: $(VENV)/installed-$(DEV_EXTRAS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+lint: $(VENV)/installed-$(DEV_EXTRAS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-$(DEV_EXTRAS)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# The CUDA tests on a real device.
+test-gpu: $(GPU_VENV)/installed-gpu+dev
+	$(GPU_VENV)/bin/python -m pytest tests/cuda --real-gpu $(ARGS)
+
+# The real cuDF, CuPy and dask-cuda, and the versions they force, with or without a device.
+test-gpu-stack: $(GPU_VENV)/installed-gpu+dev
+	$(GPU_VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal --gpu-stack $(ARGS)
+
+$(VENV)/installed-%: pyproject.toml
+	$(call install,$(VENV),$*)
+
+$(GPU_VENV)/installed-%: pyproject.toml
+	$(call install,$(GPU_VENV),$*)

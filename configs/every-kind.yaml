@@ -1,0 +1,29 @@
+# The example's graph, with every kind of query. docs/queries.md explains them.
+edges:
+  path: data/dependencies.csv
+  source: package
+  target: depends_on
+  weight: build_minutes
+output: ../out/every-kind
+queries:
+  why:                    # Does A depend on B, and through what?
+    path: data/questions.csv
+    witness: true
+  nearby:                 # ... within two steps?
+    path: data/questions.csv
+    max_hops: 2
+  cheapest:               # What is the lightest route?
+    kind: distance
+    path: data/questions.csv
+    witness: true
+  shop-tree:              # What does the shop need, and how far down is each?
+    kind: traverse
+    sources: [shop]
+    weighted: false
+  affected:               # What does a change to these affect?
+    kind: closure
+    sources: [crypto, orm]
+    direction: backward
+  dependents:             # How many packages depend on each?
+    kind: count
+    direction: backward

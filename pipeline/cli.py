@@ -1,0 +1,177 @@
+"""The `reachline` command. Each subcommand imports what it needs when it runs, so that all start fast."""
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NoReturn
+
+import click
+
+from pipeline import __version__
+from pipeline.display.text import printable
+from pipeline.generate.kinds import GRAPH_KINDS
+from stages.shared.errors import ReachlineError
+
+_set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="reachline")
+def cli() -> None:
+    """Exact reachability, distances and closures on large directed graphs, from Parquet to Parquet.
+
+    Exit status: 0 done; 1 a stage or a verification failed; 2 bad config or input; 3 another run holds
+    the output.
+    """
+
+
+@cli.command()
+@click.argument("config")
+@_set_option
+@click.option("--until", metavar="STAGE", help="Stop after this stage.")
+@click.option("--force", is_flag=True, help="Run every stage, up to date or not.")
+@click.option("--dry-run", is_flag=True, help="Say why each stage would run, and write nothing.")
+def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool, dry_run: bool) -> None:
+    """Run the stages of CONFIG that are out of date."""
+    from pipeline import runner
+    from pipeline.config import load_config
+    from pipeline.display.progress import Progress, console_log, summary
+
+    loaded = load_config(config, overrides)
+    if dry_run:
+        for step in runner.dry_run(loaded, until, force):
+            state = (
+                "skipped"
+                if not step.wanted
+                else "cached"
+                if step.build
+                else f"would run, since {step.reason}"
+            )
+            click.echo(printable(f"{step.name}: {state}"))
+        return
+    display: AbstractContextManager[Progress] = nullcontext(Progress())
+    if sys.stdout.isatty():
+        from pipeline.display.bars import Bars
+
+        display = Bars()
+    with console_log(), display as progress:
+        record = runner.run_config(loaded, progress, until, force)
+    click.echo(summary(record))
+
+
+@cli.command()
+@click.argument("config")
+@_set_option
+@click.option(
+    "--sample",
+    default="200",
+    show_default=True,
+    metavar="N|all",
+    help="Rows or sources to check in each result.",
+)
+@click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), help="Chooses the sample.")
+def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> None:
+    """Check the published tables of CONFIG by independent means."""
+    from pipeline.config import load_config
+    from pipeline.verify import verify_output
+
+    if sample != "all" and not (sample.isascii() and sample.isdigit()):
+        raise click.BadParameter("must be a number, or all", param_hint="--sample")
+    for line in verify_output(load_config(config, overrides), None if sample == "all" else int(sample), seed):
+        click.echo(printable(line))
+
+
+@cli.command(context_settings={"ignore_unknown_options": True})  # an id may be -7
+@click.argument("output")
+@click.argument("source")
+@click.argument("target")
+@click.option("--weighted", is_flag=True, help="The lightest route, not the one with the fewest hops.")
+def ask(output: str, source: str, target: str, weighted: bool) -> None:
+    """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
+    from pipeline import api
+    from pipeline.display.progress import console_log
+
+    with console_log(notes_to_stderr=True):
+        route = api.open(output).path(source, target, weighted=weighted)
+    click.echo(
+        printable(
+            f"no: {source} does not reach {target}"
+            if route is None
+            else "yes: " + " -> ".join(map(str, route))
+        )
+    )
+
+
+@cli.command(
+    epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items())
+)
+@click.argument("kind", type=click.Choice([*GRAPH_KINDS, "pairs"]), metavar="KIND")
+@click.argument("folder")
+@click.option("--vertices", type=int, help="How many; a grid and R-MAT round it. Each kind has a default.")
+@click.option("--edges", type=int, help="How many, where the kind leaves that open.")
+@click.option("--pairs", type=int, help="Also write this many query pairs.")
+@click.option(
+    "--positive", type=float, help="The share of pairs that come from random walks.  [default: 0.5]"
+)
+@click.option("--weights", is_flag=True, help="Add a column of weights from 1 to 255.")
+@click.option("--string-ids", is_flag=True, help="Write the ids as strings.")
+@click.option("--graph", metavar="FILE", help="For the kind `pairs`: a Parquet edge list to draw them from.")
+@click.option("--seed", type=int, help="[default: 0]")
+def generate(**options: Any) -> None:
+    """Write FOLDER/edges.parquet and FOLDER/pairs.parquet, with shuffled ids and edge order.
+
+    The kind `pairs` writes only pairs, for a graph that you have.
+    """
+    from pipeline.generate.files import settings_from_options, write_generated
+
+    for line in write_generated(settings_from_options(options)):
+        click.echo(printable(line))
+
+
+@cli.command()
+def doctor() -> None:
+    """Show versions, cores, memory, and whether the GPU is usable."""
+    from pipeline.doctor import diagnose
+
+    for name, finding in diagnose():
+        click.echo(printable(f"{name:14}{finding}"))
+
+
+class Stopped(BaseException):
+    """A signal asked the run to stop."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(f"stopped by {signal.Signals(number).name}: the same command goes on from here")
+        self.exit_status = 128 + number
+
+
+def _stop(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+    raise Stopped(number)
+
+
+def main() -> NoReturn:
+    """The one place where exceptions become exit statuses."""
+    # NumPy's BLAS would start a spinning thread for each core, and nothing here multiplies matrices.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make some million objects that never become garbage.
+    gc.set_threshold(200_000)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        cli(prog_name="reachline")
+    except (ReachlineError, Stopped) as error:
+        if os.environ.get("REACHLINE_DEBUG"):
+            traceback.print_exc()
+        click.echo(f"error: {printable(error)}", err=True)
+        if isinstance(error, Stopped):
+            sys.stdout.flush()
+            os._exit(error.exit_status)  # a kernel cannot be interrupted, and is not waited for
+        sys.exit(error.exit_status)
+    finally:
+        gc.freeze()

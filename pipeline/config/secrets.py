@@ -1,0 +1,57 @@
+"""Keeps `storage_options` and passwords in URLs out of run.json, logs, messages and the report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pipeline.config.model import Config
+from stages.query import KINDS
+from stages.shared.location import without_credentials
+from stages.shared.settings import FileSettings
+
+_HIDDEN = "***"
+# Replacing a shorter value wherever it occurs would garble messages, and protect no real secret.
+_SHORTEST_SECRET = 4
+
+
+def public_config(config: Config) -> dict[str, Any]:
+    """The resolved config as JSON. No storage option is shown, since any of them may be a secret."""
+
+    def hide(value: Any, secret: bool = False) -> Any:
+        if isinstance(value, dict):
+            return {key: hide(item, secret or key == "storage_options") for key, item in value.items()}
+        if secret and value is not None:
+            return _HIDDEN
+        if isinstance(value, list | tuple):
+            return [hide(item) for item in value]
+        return (
+            repr(value)
+            if isinstance(value, bytes)
+            else without_credentials(value)
+            if isinstance(value, str)
+            else value
+        )
+
+    shown: dict[str, Any] = hide(config.model_dump())
+    for name, query in config.queries.items():
+        keys = {"kind", *(FileSettings.model_fields if query.path else ()), *KINDS[query.kind].options}
+        shown["queries"][name] = {key: value for key, value in shown["queries"][name].items() if key in keys}
+    return shown
+
+
+def scrub(text: str, config: Config) -> str:
+    """A message without secrets: a storage library's error may quote what it was given."""
+    options = [
+        config.storage_options,
+        *(settings.storage_options for settings in config.file_settings().values()),
+    ]
+    for secret in sorted(_texts(options), key=len, reverse=True):
+        text = text.replace(secret, _HIDDEN)
+    return without_credentials(text)
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+    elif isinstance(value, str | int) and not isinstance(value, bool) and len(str(value)) >= _SHORTEST_SECRET:
+        yield str(value)

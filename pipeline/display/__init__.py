@@ -1,0 +1,1 @@
+"""What people see: progress, the closing summary and report.html."""

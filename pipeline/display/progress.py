@@ -1,0 +1,77 @@
+"""Progress as plain log lines, and the closing summary."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from pipeline.display.text import duration, graph_counts, printable, result_counts
+from pipeline.record import RunRecord, StageRecord
+from stages.shared.errors import counted
+
+_LOG = logging.getLogger("reachline")
+
+
+class Progress:
+    """Reports to the logger `reachline`, as a library should."""
+
+    def note(self, message: str) -> None:
+        _LOG.info("%s", printable(message))
+
+    def warn(self, message: str) -> None:
+        _LOG.warning("%s", printable(message))
+
+    def stage_started(self, stage: StageRecord) -> None:
+        self.note(f"{stage.name}: running, since {stage.reason}")
+
+    def stage_ended(self, stage: StageRecord) -> None:
+        outcome = f"done in {duration(stage.seconds)}" if stage.status == "ran" else "cached"
+        self.note(f"{stage.name}: {outcome}, {counted(stage.rows, 'row')}")
+
+    def tasks_added(self, count: int) -> None:
+        """Only bars show tasks."""
+
+    def task_done(self) -> None:
+        """Only bars show tasks."""
+
+
+class _Lines(logging.Handler):
+    """In a run, standard error is kept for warnings and the one error, which is what cron mails."""
+
+    def __init__(self, notes_to_stderr: bool) -> None:
+        super().__init__()
+        self.notes_to_stderr = notes_to_stderr
+
+    def emit(self, record: logging.LogRecord) -> None:
+        is_warning = record.levelno >= logging.WARNING
+        stream = sys.stderr if is_warning or self.notes_to_stderr else sys.stdout
+        prefix = "warning: " if is_warning else "" if stream.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ")
+        with suppress(OSError):  # a closed pipe or a full log is no reason to lose the run
+            print(prefix + record.getMessage(), file=stream, flush=True)
+
+
+@contextmanager
+def console_log(notes_to_stderr: bool = False) -> Iterator[None]:
+    handler, level = _Lines(notes_to_stderr), _LOG.level
+    _LOG.addHandler(handler)
+    _LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        _LOG.removeHandler(handler)
+        _LOG.setLevel(level)
+
+
+def summary(record: RunRecord) -> str:
+    ran, cached = (sum(stage.status == status for stage in record.stages) for status in ("ran", "cached"))
+    counts = graph_counts({stage.name: stage.facts for stage in record.stages})
+    rows = [("graph", ", ".join(f"{count:,} {noun}" for count, noun in counts))]
+    for stage in record.stages:
+        if "kind" in stage.facts:
+            name = stage.name.removeprefix("query:")
+            rows.append((name, f"{result_counts(stage.facts)}: {record.output}/results/{name}"))
+    rows += [("tables", record.output), ("report", f"{record.output}/report.html")]
+    width = max(len(name) for name, _ in rows)
+    headline = f"Done in {duration(record.seconds)}: {counted(ran, 'stage')} ran, {cached} cached"
+    return "\n".join(map(printable, [headline, *(f"  {name:{width}}  {text}" for name, text in rows)]))

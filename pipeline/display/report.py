@@ -1,0 +1,97 @@
+"""report.html, from the content of run.json: one file with no script and no network."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from pipeline.display.text import duration, graph_counts, printable, result_counts
+from stages.shared.errors import in_bytes
+
+_STEP_NAMES = {
+    "unknown_id": "Unknown id",
+    "same_component": "Same component",
+    "order": "Layer and height",
+    "grail": "GRAIL intervals",
+    "tree": "Tree intervals",
+    "landmarks": "Landmarks",
+    "bloom": "Bloom filters",
+    "search": "Search",
+    "bit_parallel": "Bit-parallel sweep",
+}
+
+
+class Bar(NamedTuple):
+    label: str
+    value: int
+    share: float  # of the plot's full length
+
+
+def render_report(run: dict[str, Any]) -> str:
+    stages = {stage["name"]: stage for stage in run["stages"]}
+    return _template("report.html.j2").render(
+        run=run,
+        counts=graph_counts(stages),
+        sizes=_size_bars(stages["scc"].get("size_histogram", [])),
+        widths=_width_bars(stages["layers"]),
+        stages=stages,
+        queries={name.removeprefix("query:"): stage for name, stage in stages.items() if "kind" in stage},
+        step_bars=_step_bars,
+    )
+
+
+def render_summary(
+    output: str, facts: dict[str, dict[str, Any]], tables: dict[str, int], warnings: list[str]
+) -> str:
+    """What Jupyter shows for a finished run."""
+    return _template("summary.html.j2").render(
+        output=output, counts=graph_counts(facts), tables=tables, warnings=warnings
+    )
+
+
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {
+        "number": "{:,}".format,
+        "percent": "{:.1%}".format,
+        "duration": duration,
+        "bytes": in_bytes,
+        "text": printable,
+        "result_counts": result_counts,
+    }
+    return environment.from_string(Path(__file__).with_name(name).read_text("utf-8"))
+
+
+def _size_bars(histogram: list[int]) -> list[Bar]:
+    """On a log scale, since there are often a million of one size and one of another."""
+    top = math.log1p(max(histogram, default=0))
+    labels = ("1" if k == 0 else f"{2**k:,} to {2 ** (k + 1) - 1:,}" for k in range(len(histogram)))
+    return [
+        Bar(label, count, math.log1p(count) / top)
+        for label, count in zip(labels, histogram, strict=True)
+        if count
+    ]
+
+
+def _width_bars(layers: dict[str, Any]) -> list[Bar]:
+    widths, pooled = layers.get("widths", []), layers.get("layers_per_width", 1)
+
+    def label(bar: int) -> str:
+        return (
+            f"Layer {bar:,}"
+            if pooled == 1
+            else f"Layers {bar * pooled:,} to {min((bar + 1) * pooled, layers['layers']) - 1:,}"
+        )
+
+    return [Bar(label(bar), width, width / max(widths)) for bar, width in enumerate(widths)]
+
+
+def _step_bars(query: dict[str, Any]) -> list[Bar]:
+    return [
+        Bar(_STEP_NAMES[step], count, count / query["rows"])
+        for step, count in query["decided_by"].items()
+        if count
+    ]

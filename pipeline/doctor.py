@@ -1,0 +1,46 @@
+"""`reachline doctor`: what this machine offers a run."""
+
+import platform
+from collections.abc import Iterator
+from importlib import metadata
+
+from pipeline import __version__
+from pipeline.backend_choice import probe_gpu
+from stages.shared.cpu.jit import cache_folder
+from stages.shared.errors import in_bytes
+from stages.shared.limits import cores, usable_memory
+
+_PACKAGES = (
+    "numpy",
+    "numba",
+    "pyarrow",
+    "dask",
+    "distributed",
+    "fsspec",
+    "s3fs",
+    "cupy-cuda12x",
+    "cudf-cu12",
+    "dask-cuda",
+)
+
+
+def diagnose() -> Iterator[tuple[str, str]]:
+    yield "reachline", __version__
+    yield "python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"
+    for package in _PACKAGES:
+        try:
+            yield package, metadata.version(package)
+        except metadata.PackageNotFoundError:
+            yield package, "not installed"
+    yield "cores", str(cores())
+    yield "memory", f"{in_bytes(usable_memory())} usable"
+    yield (
+        "kernel cache",
+        str(cache_folder() or "no writable folder, so every run compiles: set REACHLINE_CACHE"),
+    )
+    probe = probe_gpu()
+    yield (
+        "GPU",
+        f"usable: {probe.detail} passed the self-test" if probe.usable else f"not usable: {probe.detail}",
+    )
+    yield "backend: auto", "cuda" if probe.usable else "cpu"

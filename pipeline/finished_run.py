@@ -1,0 +1,174 @@
+"""A finished run in a notebook: its tables, and follow-up questions on its index."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.display.text import graph_counts
+from pipeline.output.snapshot import take_snapshot
+from stages.query import pairs, views
+from stages.query.closure import cpu as closure
+from stages.query.reach import cpu as reach
+from stages.query.reach.steps import is_reachable
+from stages.shared import load
+from stages.shared.errors import BadInput, counted, listing, quote
+from stages.shared.graph import Array, offsets
+from stages.shared.inputs import id_types
+from stages.shared.inputs.columns import Wanted
+from stages.shared.inputs.parquet import check_type, is_unnamed_index
+from stages.shared.location import Location
+from stages.shared.memo import Memo
+from stages.shared.schema import is_public
+from stages.shared.settings import QuerySettings
+from stages.shared.work import Work
+
+Id = int | str | bytes
+
+_LOG = logging.getLogger("reachline")
+
+
+class UnknownId(BadInput, LookupError):
+    """A question names an id that the graph does not have."""
+
+
+class Run:
+    """The output of a run, as it was when it was opened: later runs do not change its answers.
+
+    `run["components"]` is a table. The methods answer questions from the stored index, on the CPU.
+    """
+
+    def __init__(self, output: Location) -> None:
+        self._output, self._snapshot = output, take_snapshot(output)
+        self._memo = Memo(str(output))
+        if self._snapshot.is_stale:
+            _LOG.warning("%s", _STALE)
+
+    @property
+    def output(self) -> str:
+        return str(self._output)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The content of run.json."""
+        return self._snapshot.record
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the public tables."""
+        return [name for name in self._snapshot.tables if is_public(name)]
+
+    def table(self, name: str) -> pa.Table:
+        """A table by name: `components`, `results/audit`, or for short `audit`."""
+        for full_name in (name, f"results/{name}"):
+            if full_name in self._snapshot.tables:
+                return self._snapshot.tables[full_name].read()
+        raise KeyError(f"there is no table {quote(name)}: the tables are {listing(self.tables)}")
+
+    def __getitem__(self, name: str) -> pa.Table:
+        return self.table(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
+    def reaches(self, source: Id, target: Id) -> bool:
+        """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
+        work = self._work("labels")
+        verdicts = reach.decide(
+            load.index(work), load.rank_of_vertex(work), self._vertex(source), self._vertex(target)
+        )
+        return bool(is_reachable(verdicts)[0])
+
+    def reaches_many(self, frame: Any, *, source: str | None = None, target: str | None = None) -> pa.Table:
+        """The frame's columns, then `reachable` and `status`, as for a query of kind `reach`.
+
+        `frame` is a pandas, Polars, DuckDB or Arrow table, or a dict of columns. `source` and `target`
+        name its columns, where they are not `src` and `dst`, `source` and `target`, or the only two.
+        """
+        work, table = self._work("labels"), pa.table(frame)
+        table = table.select(
+            [number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)]
+        )
+        if len(set(table.column_names)) < table.num_columns:
+            raise BadInput(
+                f"two columns of the frame have one name, among {listing(table.column_names)}: rename one"
+            )
+        names = Wanted("reaches_many", {"source": source, "target": target}).choose(
+            table.column_names, "the frame"
+        )
+
+        def vertices(role: str) -> Array:
+            check_type(table.field(names[role]), role, "the frame", "reaches_many")
+            column = id_types.canonical(
+                table[names[role]], lambda row: f"column {quote(names[role])}, row {row + 1:,}"
+            )
+            return load.ids(work).find(column)
+
+        ends = vertices("source"), vertices("target")
+        if unknown := int((np.minimum(*ends) < 0).sum()):
+            _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
+        columns = {name: table[name] for name in table.column_names}
+        with_nulls = {name for name, column in columns.items() if column.null_count}
+        return pairs.beside(columns, pairs.answer(work, QuerySettings(), *ends)[0], with_nulls)
+
+    def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
+        """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
+        if weighted and not self._snapshot.builds["ingest"].facts["weighted"]:
+            raise BadInput(
+                "this graph has no weights: name their column in edges.weight, and run the job again"
+            )
+        settings = QuerySettings(witness=True, weighted=weighted)
+        columns, _ = pairs.answer(self._work("labels"), settings, self._vertex(source), self._vertex(target))
+        route: list[Id] | None = columns["path"][0].as_py()
+        return route
+
+    def descendants(self, source: Id) -> list[Id]:
+        """Every id that `source` reaches, in order. As in a closure, it is among them."""
+        return self._closure(source, forward=True)
+
+    def ancestors(self, target: Id) -> list[Id]:
+        """Every id that reaches `target`, in order. As in a closure, it is among them."""
+        return self._closure(target, forward=False)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {noun}" for count, noun in graph_counts(self._facts()))
+        return f"<reachline.Run {self.output!r}: {counts}>"
+
+    def _repr_html_(self) -> str:
+        from pipeline.display.report import render_summary
+
+        warnings = [
+            f"{name}: {text}" for name, build in self._snapshot.builds.items() for text in build.warnings
+        ]
+        rows = {name: self._snapshot.tables[name].rows for name in self.tables}
+        return render_summary(self.output, self._facts(), rows, [_STALE] * self._snapshot.is_stale + warnings)
+
+    def _facts(self) -> dict[str, dict[str, Any]]:
+        return {name: build.facts for name, build in self._snapshot.builds.items()}
+
+    def _closure(self, start: Id, forward: bool) -> list[Id]:
+        work, sources = self._work("layers"), self._vertex(start)
+        view = views.condensed(work, forward)
+        reached: list[Id] = (
+            load.ids(work)
+            .take(closure.closure(view, sources, offsets(closure.count(view, sources))))
+            .to_pylist()
+        )
+        return reached
+
+    def _vertex(self, value: Id) -> Array:
+        if (vertex := load.ids(self._work("ingest")).find_one(value)) < 0:
+            raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
+        return np.array([vertex], np.int32)
+
+    def _work(self, stage: str) -> Work:
+        if stage not in self._snapshot.builds:
+            raise BadInput(
+                f"the run at {self.output} stopped before the stage {stage}: run it without --until"
+            )
+        return Work(self._snapshot.tables, self._memo, self._output)
+
+
+_STALE = "the latest run has not finished well, so these tables are from an earlier one: see STALE.txt and run.json"

@@ -1,0 +1,34 @@
+"""Query pairs over the vertices that have an edge."""
+
+import numpy as np
+from numpy.random import Generator
+
+from stages.shared.graph import Array, offsets
+
+MAX_WALK = 20
+
+
+def make_pairs(
+    random: Generator, source: Array, target: Array, count: int, positive: float
+) -> tuple[Array, Array]:
+    """Random pairs and, as a share `positive`, the ends of random walks; shuffled together."""
+    walks = round(count * positive)
+    present = np.zeros(max(source.max(), target.max()) + 1, np.bool_)
+    present[source], present[target] = True, True
+    pairs = random.choice(np.flatnonzero(present), (2, count - walks))
+    if walks:
+        pairs = np.concatenate([pairs, _walk_ends(random, source, target, len(present), walks)], axis=1)
+    first, second = pairs[:, random.permutation(count)]
+    return first, second
+
+
+def _walk_ends(random: Generator, source: Array, target: Array, n: int, count: int) -> Array:
+    """Each walk starts on a vertex that has a way out, and takes 1 to MAX_WALK steps, or ends at a sink."""
+    degree = np.bincount(source, minlength=n)
+    indptr, indices = offsets(degree), np.sort(source.astype(np.int64) << 32 | target) & 0xFFFFFFFF
+    start = random.choice(np.flatnonzero(degree), count)
+    end, steps = start.copy(), random.integers(1, MAX_WALK + 1, size=count)
+    for step in range(MAX_WALK):
+        walking = np.flatnonzero((steps > step) & (degree[end] > 0))
+        end[walking] = indices[indptr[end[walking]] + random.integers(degree[end[walking]])]
+    return np.stack([start, end])

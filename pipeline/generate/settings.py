@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pipeline.generate.kinds import GRAPH_KINDS
+from stages.shared.limits import MAX_VERTICES
+from stages.shared.settings import Settings, Text
+
+
+class GenerateSettings(Settings):
+    """The options of `reachline generate`, and the config's section `generate`."""
+
+    kind: str
+    folder: Text
+    vertices: int | None = Field(default=None, ge=2, le=MAX_VERTICES)
+    edges: int | None = Field(default=None, ge=1)
+    pairs: int = Field(default=0, ge=0)
+    positive: float = Field(default=0.5, ge=0, le=1)
+    weights: bool = False
+    string_ids: bool = False
+    graph: Text | None = None
+    seed: int = Field(default=0, ge=0)
+
+    @field_validator("kind")
+    @classmethod
+    def _known_kind(cls, value: str) -> str:
+        if value not in GRAPH_KINDS and value != "pairs":
+            raise ValueError(f"must be one of {', '.join(GRAPH_KINDS)}")
+        return value
+
+    @model_validator(mode="after")
+    def _fits_the_kind(self) -> Self:
+        if (self.kind == "pairs") != (self.graph is not None) or (self.kind == "pairs" and not self.pairs):
+            raise ValueError("needs `graph` and `pairs` for the kind pairs, and takes `graph` for no other")
+        if self.edges and (self.kind == "pairs" or GRAPH_KINDS[self.kind].degree is None):
+            raise ValueError(f"takes no `edges` for the kind {self.kind}: its shape fixes them")
+        return self
+
+    def file_names(self) -> list[str]:
+        return ["edges.parquet"] * (self.kind != "pairs") + ["pairs.parquet"] * (self.pairs > 0)
+
+    def receipt(self, name: str) -> tuple[Path, str]:
+        """The file that says how `name` was generated, and what it says for these settings."""
+        return Path(self.folder, f"_{name}.json"), json.dumps(self.model_dump(exclude={"folder"}))
+
+    def is_written(self) -> bool:
+        receipts = [(Path(self.folder, name), *self.receipt(name)) for name in self.file_names()]
+        return all(file.is_file() and at.is_file() and at.read_text() == text for file, at, text in receipts)

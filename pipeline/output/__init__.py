@@ -1,0 +1,1 @@
+"""The output folder: what it holds, who may write it, and how tables are published whole."""

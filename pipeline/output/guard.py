@@ -1,0 +1,79 @@
+"""Refuses an output that overlaps an input, or that would replace somebody else's files."""
+
+import os
+import re
+from dataclasses import replace
+
+from fsspec.utils import glob_translate
+
+from pipeline.config import Config
+from pipeline.output.manifest import Manifest
+from stages.shared.errors import BadInput
+from stages.shared.inputs.files import locations, split_pattern
+from stages.shared.location import Location
+from stages.shared.parts import part_name
+
+# The files beside the tables, and how each begins.
+OWN_FILES = {
+    "run.json": b'{\n  "reachline":',
+    "report.html": b"<!doctype html>\n<!-- Reachline",
+    "STALE.txt": b"Reachline:",
+}
+
+
+def check_output(config: Config, output: Location) -> None:
+    for key, settings in config.file_settings().items():
+        for location in locations(settings, config.storage_options):
+            if _overlaps(location, output):
+                raise BadInput(
+                    f"output {output} overlaps {key}.path {location}: choose an output folder apart from the inputs"
+                )
+    if (info := output.info()) and info["type"] != "directory":
+        raise BadInput(f"output {output} is a file: choose a folder")
+    if Manifest.location(output).info() is None:
+        for name, start in OWN_FILES.items():
+            if (info := (output / name).info()) and (
+                info["type"] != "file" or not (output / name).read_bytes().startswith(start)
+            ):
+                raise BadInput(
+                    f"{output / name} exists, and Reachline did not write it: move it, or choose another output"
+                )
+
+
+def check_input_file(key: str, file: Location, output: Location) -> None:
+    """A link inside an input folder can still lead into the output."""
+    if _same_store(file, output) and _within(_real(file).path, _real(output).path):
+        raise BadInput(
+            f"output {output} holds {file}, a file of {key}.path: choose an output folder apart from the inputs"
+        )
+
+
+def _overlaps(location: Location, output: Location) -> bool:
+    if not _same_store(location, output):
+        return False
+    root, pattern = split_pattern(location)
+    root, output = _real(root), _real(output)
+    if _within(root.path, output.path):
+        return True
+    if not _within(output.path, root.path):
+        return False
+    # The pattern must not match, now or after the run, the output or a folder that holds it.
+    below = output.path[len(root.path) :].strip("/")
+    part = part_name(0, 0, "0" * 12)
+    written = [
+        f"{below}/{name}".split("/") for name in (f"components/{part}", f"results/name/{part}", *OWN_FILES)
+    ]
+    paths = ("/".join(parts[:end]) for parts in written for end in range(1, len(parts) + 1))
+    return not pattern or any(re.match(glob_translate(pattern), path) for path in paths)
+
+
+def _same_store(one: Location, other: Location) -> bool:
+    return one.is_local == other.is_local and (one.is_local or type(one.fs) is type(other.fs))
+
+
+def _real(location: Location) -> Location:
+    return replace(location, path=os.path.realpath(location.path)) if location.is_local else location
+
+
+def _within(path: str, folder: str) -> bool:
+    return (path + "/").startswith(folder.rstrip("/") + "/")

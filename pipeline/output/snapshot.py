@@ -1,0 +1,47 @@
+"""One consistent set of tables, held so that a later run can replace the files meanwhile."""
+
+import time
+from typing import Any, NamedTuple
+
+from pipeline.output.manifest import Build, Manifest, read_json
+from pipeline.output.store import Store
+from stages.shared.errors import BadInput, ReachlineError
+from stages.shared.location import Location
+from stages.shared.schema import RESULTS
+from stages.shared.table import StoredTable
+
+# Files move for some milliseconds while a run publishes.
+_ATTEMPTS, _PAUSE_SECONDS = 5, 0.05
+
+
+class Snapshot(NamedTuple):
+    builds: dict[str, Build]
+    tables: dict[str, StoredTable]
+    record: dict[str, Any]  # run.json
+    is_stale: bool
+
+
+def take_snapshot(output: Location) -> Snapshot:
+    for attempt in range(_ATTEMPTS):
+        time.sleep(attempt * _PAUSE_SECONDS)
+        store, record = Store(output), read_json(output / "run.json")
+        if not (builds := store.manifest.current):
+            failure = f" (its run failed: {record['error']})" if record.get("error") else ""
+            raise BadInput(
+                f"{output} holds no finished run{failure}: name the `output` of a config that has been run"
+            )
+        try:
+            tables = {name: _hold(store, build, name) for build in builds.values() for name in build.tables}
+        except FileNotFoundError as error:
+            missing = error
+            continue
+        if Manifest.read(output).current == builds:
+            return Snapshot(builds, tables, record, (output / "STALE.txt").info() is not None)
+        missing = FileNotFoundError("runs keep replacing it")
+    raise ReachlineError(f"{output} is incomplete ({missing}): run the job again")
+
+
+def _hold(store: Store, build: Build, name: str) -> StoredTable:
+    """Holding costs nothing locally. From an object store it is a download, so results wait until they are read."""
+    table = StoredTable(store.folder_of(build, name), tuple(build.tables[name]))
+    return table if name.startswith(RESULTS) and not store.output.is_local else table.hold()

@@ -1,0 +1,129 @@
+"""The tables in an output folder.
+
+Stages build their tables aside, under `.reachline/builds/<token>`. Writing the manifest commits them;
+`settle` then moves them into place. Whatever a crash interrupts, the next `settle` completes.
+"""
+
+from collections.abc import Iterator
+
+from pipeline.output.digests import Digests
+from pipeline.output.manifest import PRIVATE, Build, Manifest
+from pipeline.output.moves import move_table, replace_table
+from stages.shared.errors import BadInput, quote
+from stages.shared.location import Location
+from stages.shared.parts import Part, is_part_name
+from stages.shared.schema import RESULTS, TABLES
+
+STALE = "stale"
+
+
+class Store:
+    def __init__(self, output: Location) -> None:
+        self.output = output
+        self.builds = output / PRIVATE / "builds"
+        self.manifest = Manifest.read(output)
+        self.digests = Digests(output)
+
+    def folder_of(self, build: Build, table: str) -> Location:
+        aside = self.builds / build.token / table
+        return aside if _holds(aside, build.tables[table]) else self.output / table
+
+    def damage(self, build: Build) -> str | None:
+        """What is wrong with the build's files, if anything."""
+        for table, parts in build.tables.items():
+            folder = self.folder_of(build, table)
+            found = folder.children()
+            for part in parts:
+                if (info := found.pop(part.name, None)) is None:
+                    return f"{table}/{part.name} is missing"
+                if info["size"] != part.size or self.digests.of(folder / part.name, info) != part.digest:
+                    return f"{table}/{part.name} is damaged"
+            if extra := [name for name in found if not name.startswith((".", "_"))]:
+                return f"{table}/{extra[0]} does not belong to the table"
+        return None
+
+    def refuse_to_replace_foreign(self, table: str) -> None:
+        place = self.output / table
+        for at in (place, place.parent):
+            if (info := at.info()) and info["type"] != "directory":
+                raise BadInput(f"{at} is a file, where a table must go: move it, or choose another output")
+        if foreign := _foreign(place):
+            raise BadInput(
+                f"{place} holds {quote(foreign[0])}, which Reachline did not write and will not replace: "
+                "move it, or choose another output"
+            )
+
+    def add(self, stage: str, build: Build) -> None:
+        """Keep a finished build, so that a run that is stopped before it publishes can go on from it."""
+        (self.builds / build.token / "scratch").remove()
+        self._remember_digests(build)
+        self.manifest.pending[stage] = build
+        self.manifest.write(self.output)
+
+    def publish(self, builds: dict[str, Build]) -> None:
+        """Make exactly these builds the published ones."""
+        if builds != self.manifest.current or self.manifest.pending:
+            self.manifest = Manifest(builds, {})
+            self.manifest.write(self.output)
+        self.settle()
+
+    def retire_others(self) -> list[str]:
+        """Move tables that are not published any more to `stale/`, where nobody takes them for current."""
+        current = {table for build in self.manifest.current.values() for table in build.tables}
+        retired = []
+        for table in self._tables_in(self.output):
+            if (
+                table not in current
+                and not _foreign(self.output / table)
+                and not _foreign(self.output / STALE / table)
+            ):
+                move_table(self.output / table, self.output / STALE / table)
+                retired.append(table)
+        for table in self._tables_in(self.output / STALE):
+            if table in current and not _foreign(self.output / STALE / table):
+                move_table(self.output / STALE / table, self.builds / STALE)
+        self._clear_leftovers()
+        return retired
+
+    def unlisted_tables(self) -> list[str]:
+        current = {table for build in self.manifest.current.values() for table in build.tables}
+        return [table for table in self._tables_in(self.output) if table not in current]
+
+    def settle(self) -> None:
+        for build in self.manifest.current.values():
+            for table, parts in build.tables.items():
+                if _holds(aside := self.builds / build.token / table, parts):
+                    self.refuse_to_replace_foreign(table)
+                    replace_table(aside, self.output / table)
+                    self._remember_digests(build, table)
+        self._clear_leftovers()
+
+    def _clear_leftovers(self) -> None:
+        for token in self.builds.children().keys() - {
+            build.token for build in self.manifest.pending.values()
+        }:
+            (self.builds / token).remove()
+
+    def _remember_digests(self, build: Build, published: str | None = None) -> None:
+        """What was just written, or copied within an object store, need not be read back."""
+        if published and self.output.is_local:
+            return  # a renamed folder's files keep their stamps
+        for table in [published] if published else build.tables:
+            folder = self.output / table if published else self.builds / build.token / table
+            found = folder.children()
+            for part in build.tables[table]:
+                self.digests.remember(folder / part.name, found[part.name], part.digest)
+
+    @staticmethod
+    def _tables_in(folder: Location) -> Iterator[str]:
+        for table in [*TABLES, *(RESULTS + name for name in (folder / RESULTS.rstrip("/")).children())]:
+            if any(map(is_part_name, (folder / table).children())):
+                yield table
+
+
+def _holds(folder: Location, parts: list[Part]) -> bool:
+    return {part.name for part in parts} <= folder.children().keys()
+
+
+def _foreign(folder: Location) -> list[str]:
+    return [name for name in folder.children() if not is_part_name(name)]

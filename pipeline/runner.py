@@ -1,0 +1,280 @@
+"""One run: plan, build what is out of date, publish, and record what happened."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from pipeline.config import Config
+from pipeline.config.secrets import public_config, scrub
+from pipeline.display.progress import Progress
+from pipeline.display.report import render_report
+from pipeline.output.guard import check_output
+from pipeline.output.lock import Confirm, lock_output
+from pipeline.output.manifest import PRIVATE, Build, Manifest
+from pipeline.output.store import STALE, Store
+from pipeline.plan import Step, assess, changed_input, list_steps
+from pipeline.record import RunRecord, StageRecord
+from stages.shared import clock
+from stages.shared.errors import BadInput, OutputLocked, ReachlineError
+
+if TYPE_CHECKING:
+    from pipeline.scheduling.engine import Engine
+
+
+def run_config(
+    config: Config, progress: Progress, until: str | None = None, force: bool = False
+) -> RunRecord:
+    """Raises a `ReachlineError`, after it has written run.json where it could."""
+    steps = list_steps(config, until)
+    with ExitStack() as stack:
+        with _opening(config):
+            output = config.output_location()
+            check_output(config, output)
+            Manifest.read(output)  # a newer format is refused before anything is written
+            confirm = stack.enter_context(lock_output(output))
+            store = Store(output)
+        return _Run(config, store, steps, progress, confirm).execute(force)
+
+
+def dry_run(config: Config, until: str | None = None, force: bool = False) -> list[Step]:
+    """The steps with their reasons to run. Nothing is written."""
+    steps = list_steps(config, until)
+    with _opening(config):
+        check_output(config, config.output_location())
+        store = Store(config.output_location())
+        if config.generate and not config.generate.is_written():
+            for step in steps:
+                step.reason = "its input is yet to be generated"
+        else:
+            assess(steps, config, store, force)
+            _check(steps, store)
+    return steps
+
+
+@contextmanager
+def _opening(config: Config) -> Iterator[None]:
+    try:
+        yield
+    except ReachlineError as error:
+        raise type(error)(scrub(str(error), config)) from None
+    except Exception as error:  # each fsspec back end has its own
+        raise BadInput(
+            scrub(f"cannot use the output {config.output}, or an input: {error}", config)
+        ) from None
+
+
+def _check(steps: list[Step], store: Store) -> None:
+    """Find what can be found before the long work starts."""
+    for step in steps:
+        if step.wanted and step.build is None:
+            for table in step.stage.writes:
+                store.refuse_to_replace_foreign(table)
+            step.stage.check(step.inputs, step.settings)
+
+
+class _Run:
+    def __init__(
+        self, config: Config, store: Store, steps: list[Step], progress: Progress, confirm: Confirm
+    ) -> None:
+        self.config, self.store, self.steps, self.progress, self.confirm_lock = (
+            config,
+            store,
+            steps,
+            progress,
+            confirm,
+        )
+        self.record = RunRecord(
+            public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps]
+        )
+        self.engine: Engine | None = None
+
+    def execute(self, force: bool) -> RunRecord:
+        try:
+            self._prepare(force)
+            for step, record in zip(self.steps, self.record.stages, strict=True):
+                if step.wanted:
+                    self._advance(step, record)
+            self._stop_engine(wait=True)
+            for step in self.steps:
+                if step.wanted and (name := changed_input(step, self.config)):
+                    self._warn(
+                        f"{name} changed after it was read: the tables show it as it was, so run again"
+                    )
+            self._publish()
+            self._write_record()
+        except BaseException as error:
+            self._stop_engine(wait=isinstance(error, Exception))
+            if (failure := self._fail(error)) is error:
+                raise
+            raise failure from error
+        return self.record
+
+    def _prepare(self, force: bool) -> None:
+        self.store.settle()
+        if self.config.generate and not self.config.generate.is_written():
+            from pipeline.generate.files import write_generated
+
+            self.progress.note(f"Generating {self.config.generate.folder}")
+            write_generated(self.config.generate)
+        assess(self.steps, self.config, self.store, force)
+        self._mark_stale()
+        _check(self.steps, self.store)
+        if to_run := [step for step in self.steps if step.wanted and step.build is None]:
+            from pipeline.scheduling.engine import Engine
+
+            self.engine = Engine(self.config, self.store, to_run, self.progress)
+            self._note_choice(self.engine.choice)
+        elif self.config.backend == "cuda" and "://" not in self.config.dask.scheduler:
+            self._note_choice(choose_backend("cuda", lambda: [probe_gpu()]))
+        else:
+            used_gpu = any(step.build and "cuda" in step.build.backend for step in self.steps)
+            self.record.backend, self.record.backend_reason = (
+                "cuda" if used_gpu else "cpu",
+                "nothing had to run",
+            )
+
+    def _note_choice(self, choice: Choice) -> None:
+        self.record.backend, self.record.backend_reason = choice.backend, choice.reason
+        (self._warn if choice.is_surprise else self.progress.note)(
+            f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}"
+        )
+
+    def _advance(self, step: Step, record: StageRecord) -> None:
+        if step.build is None:
+            record.status, record.reason, start = "failed", step.reason, time.perf_counter()
+            self.progress.stage_started(record)
+            try:
+                step.build = self._build(step, record)
+            except Exception:
+                self._refuse_changed_input(step)  # which is then the real cause
+                raise
+            finally:
+                record.seconds = time.perf_counter() - start
+        record.status = "ran" if record.reason else "cached"
+        record.describe(step.build)
+        self.progress.stage_ended(record)
+        for warning in step.build.warnings:
+            self._warn(f"{step.name}: {warning}")
+
+    def _build(self, step: Step, record: StageRecord) -> Build:
+        assert self.engine is not None
+        at = self.steps.index(step)
+        later = [other for other in self.steps[at + 1 :] if other.wanted and other.build is None]
+        job = self.engine.job(step, self.steps[:at], later)
+        facts = step.stage.run(job)
+        self._refuse_changed_input(step)
+
+        record.compute_seconds = clock.covered(
+            span for receipt in job.receipts for span in receipt.kernel_spans
+        )
+        record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)
+        parts = sorted(part for receipt in job.receipts for part in receipt.parts)
+        build = Build(
+            token=job.work.build.name,
+            fingerprint=step.fingerprint,
+            description=step.description,
+            graph=self.steps[0].fingerprint,
+            tables={table: [part for name, part in parts if name == table] for table in step.stage.writes},
+            facts=facts,
+            warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
+            backend="+".join(
+                sorted({name for receipt in job.receipts for name in receipt.backends}, reverse=True)
+            )
+            or "cpu",
+        )
+        self.confirm_lock()
+        self.store.add(step.name, build)
+        return build
+
+    def _refuse_changed_input(self, step: Step) -> None:
+        if name := changed_input(step, self.config):
+            raise BadInput(f"{name} changed during the run: run again when it is complete")
+
+    def _publish(self) -> None:
+        self.confirm_lock()
+        self.store.publish({step.name: step.build for step in self.steps if step.build})
+        if retired := self.store.retire_others():
+            self._warn(f"moved to {STALE}/, as they do not match this config and input: {', '.join(retired)}")
+        for table in self.store.unlisted_tables():
+            self._warn(f"{table} is out of date, and stays since it holds files that are not Reachline's")
+
+    def _publish_what_fits(self) -> None:
+        """After a failure. A new graph is held back rather than stand beside the last good results."""
+        self.confirm_lock()
+        current, finished = self.store.manifest.current, {s.name: s.build for s in self.steps if s.build}
+        if finished and len({build.graph for build in (current | finished).values()}) == 1:
+            self.store.publish(current | finished)
+
+    def _fail(self, error: BaseException) -> BaseException:
+        stage = next((f"{record.name}: " for record in self.record.stages if record.status == "failed"), "")
+        failure = error
+        if isinstance(error, Exception):
+            kind = type(error) if isinstance(error, ReachlineError) else ReachlineError
+            failure = kind(scrub(stage + _explain(error), self.config))
+        self.record.status, self.record.error = "failed", str(failure) or "interrupted"
+        if not isinstance(error, OutputLocked):
+            # Each step may fail as the run did, on a full disk. The first one makes room.
+            for salvage in (self.store.settle, self._publish_what_fits, self._write_record):
+                with suppress(Exception):
+                    salvage()
+        return failure
+
+    def _write_record(self) -> None:
+        current, output = self.store.manifest.current, self.store.output
+        for step, record in zip(self.steps, self.record.stages, strict=True):
+            record.published = step.build is not None and step.build is current.get(step.name)
+            if step.build and step.wanted and record.status == "skipped":
+                record.status = "cached"
+                record.describe(step.build)
+        self.record.stale = self._stale_tables()
+        self.record.seconds = time.time() - self.record.started
+        (output / "run.json").write_bytes(self.record.as_json(), aside=output / PRIVATE)
+        (output / "report.html").write_bytes(
+            render_report(self.record.as_dict()).encode(errors="backslashreplace"), aside=output / PRIVATE
+        )
+        self._mark_stale()
+        self.store.digests.save()
+
+    def _stale_tables(self) -> list[str]:
+        planned = {step.name: step.fingerprint for step in self.steps}
+        builds = self.store.manifest.current.items()
+        outdated = [
+            table
+            for name, build in builds
+            if planned.get(name) != build.fingerprint
+            for table in build.tables
+        ]
+        return outdated + self.store.unlisted_tables()
+
+    def _mark_stale(self) -> None:
+        """This is written before the work starts, so that it is there even if the run is killed."""
+        marker = self.store.output / "STALE.txt"
+        if tables := self._stale_tables():
+            text = "Reachline: the latest run has not finished well. These tables are from an earlier run,\n"
+            text += "and may not match the present config and input:\n\n" + "".join(
+                f"{table}\n" for table in tables
+            )
+            marker.write_bytes(text.encode(), aside=self.store.output / PRIVATE)
+        elif marker.info():
+            marker.remove()
+
+    def _warn(self, message: str) -> None:
+        self.record.warnings.append(scrub(message, self.config))
+        self.progress.warn(self.record.warnings[-1])
+
+    def _stop_engine(self, wait: bool) -> None:
+        engine, self.engine = self.engine, None
+        if engine is not None:
+            engine.close(wait)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ReachlineError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error}): run it on a machine with more"
+    if isinstance(error, OSError):
+        return f"{error}: the last good tables are untouched, and the same command goes on from here"
+    return f"{type(error).__name__}: {error} (REACHLINE_DEBUG=1 shows where)"

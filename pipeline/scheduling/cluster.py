@@ -1,0 +1,158 @@
+"""A `distributed` cluster: one that Reachline starts on loopback, or one that is already running."""
+
+import logging
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster
+
+from pipeline import __version__
+from pipeline.config.model import DaskSettings
+from pipeline.scheduling.task import Outcome, Task
+from stages.shared.errors import BadInput, ReachlineError
+from stages.shared.limits import cores
+from stages.shared.location import Location
+
+T = TypeVar("T")
+
+_LOOPBACK = "127.0.0.1"
+# How many times `dask.timeout` a run waits when every worker has gone: restarting one takes a while.
+_PATIENCE = 6
+
+
+class Cluster:
+    one_process = False
+
+    def __init__(self, settings: DaskSettings, gpus: bool) -> None:
+        self._settings, self._closing = settings, ExitStack()
+        try:
+            self._connect(self._start(gpus) if settings.scheduler == "processes" else settings.scheduler)
+            self._check_package()
+        except BaseException:
+            self._closing.close()
+            raise
+
+    def run(self, tasks: Sequence[Task], on_done: Callable[[Outcome], None]) -> list[Outcome]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        waiting = {}
+        for number, task in enumerate(tasks):
+            future = self._client.submit(_sealed(task), key=f"{task.name}-{uuid.uuid4().hex}")
+            future.add_done_callback(finished.put)
+            waiting[future.key] = number, future
+        outcomes: dict[int, Outcome] = {}
+        try:
+            while waiting:
+                number, future = waiting.pop(self._next(finished).key)
+                try:
+                    outcomes[number] = pickle.loads(future.result())
+                except KilledWorker as error:
+                    raise ReachlineError(
+                        "every worker that took one of its tasks died: they may lack memory"
+                    ) from error
+                on_done(outcomes[number])
+        finally:
+            for _, future in waiting.values():
+                future.release()
+        return [outcomes[number] for number in range(len(tasks))]
+
+    def everywhere(self, function: Callable[[], T]) -> list[T]:
+        answers = self._client.run(_sealed(function), on_error="return").values()
+        for answer in answers:
+            if isinstance(answer, Exception) and not isinstance(
+                answer, OSError
+            ):  # OSError: the worker has gone
+                raise answer
+        return [pickle.loads(answer) for answer in answers if isinstance(answer, bytes)]
+
+    def check_visible(self, places: dict[str, Location]) -> None:
+        """Each place is a file that exists. Workers must see it under the same name."""
+        for what, at in places.items():
+            if not all(self.everywhere(at.info)):
+                raise BadInput(
+                    f"a Dask worker cannot see {what}: use a URL, or a folder that every worker has at that path"
+                )
+
+    def close(self, wait: bool) -> None:
+        self._closing.close()
+
+    def _start(self, gpus: bool) -> Any:
+        options: dict[str, Any] = {
+            "host": _LOOPBACK,
+            "dashboard_address": None,
+            # Without a dashboard, the scheduler would still serve HTTP on every interface.
+            "scheduler_kwargs": {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            "threads_per_worker": 1,
+            "memory_limit": 0,  # one stage may need most of the machine, and Reachline does the estimating
+            "silence_logs": logging.CRITICAL,
+        }
+        self._closing.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+        if gpus:
+            from dask_cuda import LocalCUDACluster
+
+            return self._closing.enter_context(LocalCUDACluster(n_workers=self._settings.workers, **options))
+        return self._closing.enter_context(
+            LocalCluster(n_workers=self._settings.workers or cores(), **options)
+        )
+
+    def _connect(self, cluster: Any) -> None:
+        address, timeout = self._settings.scheduler, self._settings.timeout
+        try:
+            self._client = self._closing.enter_context(Client(cluster, timeout=timeout, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise BadInput(
+                f"cannot reach the Dask scheduler at {address} within {timeout:g} s: start it, or correct dask.scheduler"
+            ) from error
+        try:
+            self._client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            raise BadInput(
+                f"the Dask scheduler at {address} has no workers: start one, or raise dask.timeout"
+            ) from None
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        self.workers = sum(worker["nthreads"] for worker in workers)
+        self.memory_limit: int | None = min(
+            (w["memory_limit"] for w in workers if w["memory_limit"]), default=None
+        )
+
+    def _check_package(self) -> None:
+        def installed() -> str:  # a local function travels whole, and so runs without the package
+            try:
+                import pipeline.scheduling.task
+            except Exception as error:
+                return f"cannot import Reachline ({error})"
+            return f"has Reachline {pipeline.__version__}"
+
+        for worker, answer in self._client.run(installed).items():
+            if answer != f"has Reachline {__version__}":
+                raise BadInput(
+                    f"the Dask worker {worker} {answer}: install reachline {__version__} on every worker"
+                )
+
+    def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
+        last_seen = time.monotonic()
+        while True:
+            try:
+                return finished.get(timeout=1)
+            except queue.Empty:
+                if self._client.status != "running":
+                    raise ReachlineError("the connection to the Dask scheduler was lost") from None
+                if self._client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > _PATIENCE * self._settings.timeout:
+                    raise ReachlineError("the Dask cluster has lost all its workers") from None
+
+
+def _sealed(function: Callable[[], object]) -> Callable[[], bytes]:
+    """The call as bytes, in and out, so that Dask's scheduler needs no Reachline and logs no secret."""
+    call = pickle.dumps(function)
+
+    def reachline_task() -> bytes:
+        return pickle.dumps(pickle.loads(call)())
+
+    return reachline_task

@@ -1,0 +1,169 @@
+"""Everything that running a stage needs: a scheduler, a back end, and the `Job` that joins them to it."""
+
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from pipeline.config import Config
+from pipeline.display.progress import Progress
+from pipeline.output.manifest import PRIVATE
+from pipeline.output.store import Store
+from pipeline.plan import Step
+from pipeline.scheduling.base import Scheduler
+from pipeline.scheduling.task import Outcome, Task
+from stages.shared.backend import Backend
+from stages.shared.inputs.files import Input
+from stages.shared.limits import cores, require_memory
+from stages.shared.memo import Memo
+from stages.shared.stage import Facts
+from stages.shared.table import StoredTable
+from stages.shared.work import Receipt, Work
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+# Kernel threads for each core, over all tasks: some to spare, for when one task ends before the others.
+_OVERSUBSCRIPTION = 2
+
+
+@dataclass
+class StageJob:
+    """The `Job` that a stage is handed. It collects the receipts of the stage's tasks."""
+
+    name: str
+    settings: Any
+    table: str
+    inputs: dict[str, Input]
+    facts: dict[str, Facts]
+    work: Work
+    scheduler: Scheduler
+    progress: Progress
+    receipts: list[Receipt] = field(default_factory=list)
+
+    def run(self, task: Callable[Concatenate[Work, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        value: T = self._submit([partial(_call, task, args, kwargs)])[0]
+        return value
+
+    def map(self, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
+        return self._submit([partial(_call, task, (item,), {}) for item in items]) if items else []
+
+    def warn(self, message: str) -> None:
+        self.receipts.append(Receipt(warnings=[message]))
+
+    def _submit(self, functions: Sequence[Callable[[Work], Any]]) -> list[Any]:
+        workers = self.scheduler.workers
+        threads: int | None = min(workers, _OVERSUBSCRIPTION * -(-workers // len(functions)))
+        if not self.scheduler.one_process:
+            threads = None if len(functions) < workers else 1
+        self.progress.tasks_added(len(functions))
+        outcomes = self.scheduler.run(
+            [Task(self.name, f, self.work, threads) for f in functions], self._on_done
+        )
+        self.receipts += [outcome.receipt for outcome in outcomes]
+        return [outcome.value for outcome in outcomes]
+
+    def _on_done(self, outcome: Outcome) -> None:
+        if outcome.error is not None:
+            raise outcome.error
+        self.progress.task_done()
+
+
+class Engine:
+    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
+        self._config, self._store, self._progress = config, store, progress
+        self._memo, self._cancelled = Memo(uuid.uuid4().hex), threading.Event()
+        self._scheduler, self.choice = _start(config, store, steps)
+
+    def job(self, step: Step, before: list[Step], after: list[Step]) -> StageJob:
+        """The job for a step, once memory is freed of what no step from here on reads, and found enough."""
+        builds = {other.name: other.build for other in before if other.build}
+        tables = {
+            table: StoredTable(self._store.folder_of(build, table), tuple(parts))
+            for build in builds.values()
+            for table, parts in build.tables.items()
+            if table in step.stage.reads
+        }
+        limits = [limit for limit in (self._config.memory_limit, self._scheduler.memory_limit) if limit]
+        work = Work(
+            tables,
+            self._memo,
+            self._store.builds / uuid.uuid4().hex[:12],
+            Backend(self.choice.backend, self._config.gpu_memory),
+            min(limits, default=None),
+            self._scheduler.one_process,
+            self._cancelled if self._scheduler.one_process else None,
+        )
+        work.build.make_folder()
+        self._scheduler.everywhere(
+            partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads})
+        )
+        facts = {name: build.facts for name, build in builds.items()}
+        job = StageJob(
+            step.name,
+            step.settings,
+            step.stage.writes[0],
+            step.inputs,
+            facts,
+            work,
+            self._scheduler,
+            self._progress,
+        )
+        if tables:
+            job.run(_require_memory, _memory_needed(step, facts))
+        return job
+
+    def close(self, wait: bool) -> None:
+        """Without `wait`, a kernel that is running is left to end, and what it then writes is refused."""
+        self._cancelled.set()
+        with suppress(Exception):  # a standing cluster should not keep the graph; a lost one cannot
+            self._scheduler.everywhere(partial(self._memo.retain, ()))
+        self._scheduler.close(wait)
+
+
+def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, Choice]:
+    is_remote = config.dask.scheduler not in ("threads", "processes")
+    choice = None if is_remote else choose_backend(config.backend, lambda: [probe_gpu()])
+    if choice and config.dask.scheduler == "threads":
+        from pipeline.scheduling.threads import Threads
+
+        return Threads(config.dask.workers or cores()), choice
+
+    from pipeline.scheduling.cluster import Cluster
+
+    cluster = Cluster(config.dask, gpus=choice is not None and choice.backend == "cuda")
+    try:
+        (store.builds / "probe").make_folder()
+        probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
+        probe.write_bytes(b"")
+        inputs = [
+            source.files[0].location for step in steps for source in step.inputs.values() if source.files
+        ]
+        cluster.check_visible(
+            {f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs}
+        )
+        return cluster, choice or choose_backend(config.backend, lambda: cluster.everywhere(probe_gpu))
+    except BaseException:
+        cluster.close(wait=False)
+        raise
+
+
+def _call(task: Callable[..., T], args: tuple[Any, ...], kwargs: dict[str, Any], work: Work) -> T:
+    return task(work, *args, **kwargs)
+
+
+def _memory_needed(step: Step, facts: dict[str, Facts]) -> int:
+    """Stages that do not read the original edges work on the condensation, which may be far smaller."""
+    vertices, edges = facts["ingest"]["vertices"], facts["ingest"]["edges"]
+    if "edges" not in step.stage.reads:
+        vertices, edges = max(facts["scc"]["components"], vertices // 8), facts["condense"]["rows"]
+    return int(vertices * step.stage.bytes_per_vertex + edges * step.stage.bytes_per_edge)
+
+
+def _require_memory(work: Work, needed: int) -> None:
+    require_memory("this stage", needed, work.memory_limit)

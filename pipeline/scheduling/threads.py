@@ -1,0 +1,34 @@
+"""Dask's threaded scheduler: the default, and the fastest on one machine."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import dask.threaded
+
+from pipeline.scheduling.task import Outcome, Task
+
+T = TypeVar("T")
+
+
+class Threads:
+    one_process = True
+    memory_limit: int | None = None
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="reachline-dask")
+
+    def run(self, tasks: Sequence[Task], on_done: Callable[[Outcome], None]) -> list[Outcome]:
+        def after_task(key: object, outcome: Outcome, *_: object) -> None:
+            on_done(outcome)
+
+        graph: dict[Any, Any] = {(task.name, number): (task,) for number, task in enumerate(tasks)}
+        callbacks = [(None, None, None, after_task, None)]
+        return list(dask.threaded.get(graph, list(graph), pool=self._pool, callbacks=callbacks))
+
+    def everywhere(self, function: Callable[[], T]) -> list[T]:
+        return [function()]
+
+    def close(self, wait: bool) -> None:
+        self._pool.shutdown(wait=wait, cancel_futures=True)

@@ -1,0 +1,12 @@
+"""What is computed: a folder per stage. Stages meet only in Parquet tables.
+
+edge files -> ingest -> scc -> condense -> layers -> labels -> query:<name> <- query files
+                                              `-> cycles
+
+In each folder, `__init__.py` says what the stage reads and writes, `stage.py` runs it, `cpu.py` holds
+its Numba kernels, and `cuda.py` drives the CUDA kernels in `kernels.cu`.
+"""
+
+from stages import condense, cycles, ingest, labels, layers, scc
+
+GRAPH_STAGES = (ingest.STAGE, scc.STAGE, condense.STAGE, layers.STAGE, labels.STAGE, cycles.STAGE)

@@ -1,0 +1,9 @@
+from stages.shared.cpu.csr import renumber
+from stages.shared.graph import Components, Csr
+
+
+def condense(graph: Csr, components: Components, has_self_loops: bool) -> Csr:
+    """The distinct edges between different components."""
+    if len(components.size) == graph.order and not has_self_loops:
+        return Csr(graph.indptr, graph.indices)  # component v is then vertex v
+    return renumber(graph, components.of_vertex, len(components.size))

@@ -1,0 +1,76 @@
+"""A shortest cycle through the smallest vertex of each cyclic component, by a search that stays in it."""
+
+import numpy as np
+
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import over_ranges
+from stages.shared.graph import Array, Components, Csr, offsets
+
+_COMPONENTS_PER_RANGE = 256
+
+
+def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[Array, Array]:
+    """Where each cycle starts, and their vertices end to end. A cycle ends on the vertex it starts on.
+
+    A self loop is the cycle only of a component of one vertex.
+    """
+    roots = smallest_vertices(components)[cyclic] if len(cyclic) else cyclic
+    parent, last = np.full(graph.order if len(cyclic) else 0, -1, np.int32), np.empty_like(roots)
+    room = offsets(components.size[cyclic])
+    arrays = graph.indptr, graph.indices, components.of_vertex, roots, room, np.empty(room[-1], np.int32)
+    over_ranges(_search, len(roots), *arrays, parent, last, grain=_COMPONENTS_PER_RANGE)
+    return trace_cycles(roots, last, parent, int(room[-1]))
+
+
+def smallest_vertices(components: Components) -> Array:
+    """Components are numbered by their smallest vertex, so each first appears as a new maximum."""
+    highest = np.maximum.accumulate(components.of_vertex)
+    return np.flatnonzero(np.diff(highest, prepend=-1)).astype(np.int32)
+
+
+def trace_cycles(roots: Array, last: Array, parent: Array, members: int) -> tuple[Array, Array]:
+    """The cycles root -> ... -> last -> root, from the parents of a search from the roots."""
+    starts, vertices = np.zeros(len(roots) + 1, np.int64), np.empty(members + len(roots), np.int32)
+    if len(roots):
+        _trace(roots, last, parent, starts, vertices)
+    return starts, vertices[: starts[-1]]
+
+
+@kernel
+def _search(
+    first: int,
+    stop: int,
+    indptr: Array,
+    indices: Array,
+    component: Array,
+    roots: Array,
+    room: Array,
+    queue: Array,
+    parent: Array,
+    last: Array,
+) -> None:
+    for number in range(first, stop):
+        root, head, tail = roots[number], room[number], room[number] + 1
+        queue[head] = parent[root] = last[number] = root
+        while head < tail and last[number] == root:
+            vertex = queue[head]
+            head += 1
+            for edge in range(indptr[vertex], indptr[vertex + 1]):
+                other = indices[edge]
+                if other == root:
+                    last[number] = vertex
+                elif component[other] == component[root] and parent[other] < 0:
+                    parent[other], queue[tail] = vertex, other
+                    tail += 1
+
+
+@kernel
+def _trace(roots: Array, last: Array, parent: Array, starts: Array, vertices: Array) -> None:
+    for number in range(len(roots)):
+        length, vertex = 2, last[number]
+        while vertex != roots[number]:
+            length, vertex = length + 1, parent[vertex]
+        starts[number + 1] = starts[number] + length
+        vertices[starts[number + 1] - 1], vertex = roots[number], last[number]
+        for at in range(starts[number + 1] - 2, starts[number] - 1, -1):
+            vertices[at], vertex = vertex, parent[vertex]

@@ -1,0 +1,138 @@
+"""Numbers ids densely in sorted order, and builds the graph.
+
+Integers that nearly fill their range are numbered through a direct table, with no sorting or hashing.
+All other ids are hashed to find the distinct ones, and only those are sorted.
+"""
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from stages.ingest.rows import Decoded, Rows
+from stages.ingest.sorting import sorted_order
+from stages.shared import arrow
+from stages.shared.cpu.csr import group_edges
+from stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import spread
+from stages.shared.graph import NO_WEIGHTS, Array, Csr, Edges
+from stages.shared.inputs import id_types
+from stages.shared.inputs.ids import Ids, look_up
+from stages.shared.limits import require_vertices
+
+# The direct table, at 5 bytes a value, may be this many times as long as the id columns.
+_DIRECT_RANGE = 2
+
+
+class Numbered(NamedTuple):
+    ids: Ids
+    graph: Csr
+    self_loop: Array  # bool, by vertex
+
+
+def prepare(rows: Rows) -> Rows:
+    """The part of reading a piece that can happen beside the reading of others."""
+    rows.decode()
+    return rows
+
+
+def build_graph(
+    pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool
+) -> Numbered:
+    batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
+    kind = id_type_of(batches, kinds)
+    places = [(batch, role) for batch in batches for role in batch if role != "weight"]
+    # The batches give up their ids, so that memory holds ids or vertices, and not both for long.
+    columns = [id_types.convert(batch.pop(role), id_types.canonical_type(kind)) for batch, role in places]
+    values, vertices = number_ids(columns, id_types.canonical_type(kind))
+    numbered = {(id(batch), role): column for (batch, role), column in zip(places, vertices, strict=True)}
+    chunks = [
+        Edges(
+            numbered[id(b), "source"],
+            numbered[id(b), "target"],
+            arrow.to_numpy(b["weight"]) if b else NO_WEIGHTS,
+        )
+        for b in batches
+        if (id(b), "source") in numbered
+    ]
+    self_loop = np.zeros(len(values), np.bool_)
+    for chunk in chunks:
+        self_loop[chunk.source[chunk.source == chunk.target]] = True
+    if not directed:
+        chunks += [Edges(target, source, weight) for source, target, weight in chunks]
+    return Numbered(Ids(values, kind), group_edges(len(values), chunks), self_loop)
+
+
+def declared_batches(declared: list[range]) -> list[Decoded]:
+    return [{"id": arrow.from_numpy(np.arange(ids.start, ids.stop))} for ids in declared]
+
+
+def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:
+    """The type that holds every id: that of the files' footers, unless the values need more."""
+    columns = [
+        column for batch in batches for role, column in batch.items() if role != "weight" and len(column)
+    ]
+    known = {id_types.canonical_type(kind) for kind in kinds if not pa.types.is_null(kind)}
+    return id_types.common_type([*kinds, *({column.type for column in columns} - known)], columns)
+
+
+def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, list[Array]]:
+    """The distinct ids in order, and each column as places in that order. Empties `columns`."""
+    if not (total := sum(map(len, columns))):
+        return pa.nulls(0, kind), [np.empty(0, np.int32) for _ in columns]
+    if pa.types.is_integer(kind):
+        bounds = spread(
+            lambda v: (int(v.min()), int(v.max())), [arrow.to_numpy(c) for c in columns if len(c)]
+        )
+        lowest, highest = min(low for low, _ in bounds), max(high for _, high in bounds)
+        if highest - lowest < _DIRECT_RANGE * total and highest < 2**63:
+            return _number_directly(columns, kind, lowest, highest - lowest + 1)
+    for seed in count():
+        if numbered := _number_by_hash(columns, seed):
+            break
+    columns.clear()
+    return numbered
+
+
+def _number_directly(
+    columns: list[pa.Array], kind: pa.DataType, lowest: int, span: int
+) -> tuple[pa.Array, list[Array]]:
+    present = np.zeros(span, np.bool_)
+    spread(lambda column: _mark(arrow.to_numpy(column).view(np.int64), lowest, present), columns)
+    values = np.flatnonzero(present)
+    require_vertices("the graph", len(values))
+    table = np.cumsum(present, dtype=np.int32)
+    table -= 1
+
+    def number(place: int) -> Array:
+        column, columns[place] = columns[place], None
+        return look_up(column, lowest, table)
+
+    return arrow.from_numpy((values + lowest).view(str(kind))), spread(number, range(len(columns)))
+
+
+def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[Array]] | None:
+    """None if two different ids have one key under this seed."""
+    table, numbers, firsts = KeyTable(), [], []
+    for column in columns:
+        column_numbers, first = table.add(keys_of(column, seed))
+        require_vertices("the graph", table.count)
+        numbers.append(column_numbers)
+        firsts.append(column.take(arrow.from_numpy(first)))
+    distinct = pa.concat_arrays(firsts)
+    if any(spread(lambda n: drop_mismatches(columns[n], distinct, numbers[n]), range(len(columns)))):
+        return None
+    order = sorted_order(distinct)
+    vertex = np.empty(len(order), np.int32)
+    vertex[order] = np.arange(len(order), dtype=np.int32)
+    return distinct.take(arrow.from_numpy(order)), spread(vertex.take, numbers)
+
+
+@kernel
+def _mark(ids: Array, lowest: int, present: Array) -> None:
+    for row in range(len(ids)):
+        place = np.uint64(ids[row] - lowest)
+        if not present[place]:  # a needless store would take the cache line from the other cores
+            present[place] = True

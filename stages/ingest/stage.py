@@ -1,0 +1,102 @@
+"""Reads the pieces of the input side by side, then numbers the ids and sorts the edges in one task."""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from stages.ingest import STAGE, cpu
+from stages.ingest.rows import Rows
+from stages.shared import arrow, load
+from stages.shared.errors import counted
+from stages.shared.inputs import id_types
+from stages.shared.inputs.dataset import check_input, open_input
+from stages.shared.inputs.files import Input
+from stages.shared.inputs.parquet import Piece
+from stages.shared.limits import require_memory
+from stages.shared.settings import GraphSettings
+from stages.shared.stage import Facts, Job
+from stages.shared.work import Columns, Stash, Work
+
+
+def check(inputs: dict[str, Input], settings: GraphSettings) -> None:
+    for source in inputs.values():
+        check_input(source)
+
+
+def run(job: Job) -> Facts:
+    edges = job.settings.edges
+    datasets = [open_input(job, source) for source in job.inputs.values()]
+    pieces = [piece for dataset in datasets for piece in dataset.pieces()]
+    declared = [ids for dataset in datasets for ids in dataset.declared]
+    files = [
+        file for dataset in datasets for file in dataset.typed_files() if sum(file.group_rows) or not pieces
+    ]
+    kinds = [
+        id_types.id_type(file.type_of(role)) for file in files for role in file.columns if role != "weight"
+    ]
+    edge_rows = sum(piece.rows for piece in datasets[0].pieces())
+
+    job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
+    read = job.map(partial(_read, edges.nulls == "drop"), pieces)
+    facts = job.run(_build, read, declared, kinds, edges.directed, edges.weight is not None)
+    if facts["dropped_nulls"]:
+        job.warn(f"dropped {counted(facts['dropped_nulls'], 'row')} with a null id")
+    return {**facts, "input_rows": edge_rows}
+
+
+def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bool) -> None:
+    rows = sum(piece.rows for piece in pieces)
+    needed = rows * STAGE.bytes_per_edge * (1 if directed else 2) + declared * STAGE.bytes_per_vertex
+    require_memory(f"ingest of {rows:,} rows", needed, work.memory_limit)
+
+
+def _read(drop_nulls: bool, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
+    rows = work.dispatch(cpu.prepare, Rows(piece, drop_nulls))
+    stashes = [work.stash(batch) for batch in rows.batches or ()]
+    rows.batches = None
+    return rows, stashes
+
+
+def _build(
+    work: Work,
+    read: list[tuple[Rows, list[Stash]]],
+    declared: list[range],
+    kinds: list[pa.DataType],
+    directed: bool,
+    weighted: bool,
+) -> Facts:
+    for rows, stashes in read:
+        tables = map(work.take, stashes)
+        rows.batches = [{name: arrow.whole(t[name]) for name in t.column_names} for t in tables] or None
+    ids, graph, self_loop = work.compute(
+        cpu.build_graph, [rows for rows, _ in read], declared, kinds, directed
+    )
+    pa.default_memory_pool().release_unused()
+
+    def vertex_rows(start: int, stop: int) -> Columns:
+        return {
+            "vertex": np.arange(start, stop, dtype=np.int32),
+            "id": ids.slice(start, stop),
+            "degree": np.diff(graph.indptr[start : stop + 1]).astype(np.int32),
+            "self_loop": self_loop[start:stop],
+        }
+
+    def edge_rows(start: int, stop: int) -> Columns:
+        ends = {"source": graph.sources(start, stop), "target": graph.indices[start:stop]}
+        return ends | ({"weight": graph.weights[start:stop]} if weighted else {})
+
+    work.write("vertices", len(ids), vertex_rows)
+    work.write("edges", len(graph.indices), edge_rows)
+    load.ids.keep(work, ids)
+    load.graph.keep(work, graph)
+    return {
+        "rows": len(graph.indices),
+        "vertices": len(ids),
+        "edges": len(graph.indices),
+        "self_loops": int(self_loop.sum()),
+        "dropped_nulls": sum(rows.dropped for rows, _ in read),
+        "id_type": str(ids.type),
+        "integer_ids": bool(pa.types.is_integer(ids.type)),
+        "weighted": weighted,
+    }

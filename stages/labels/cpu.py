@@ -1,0 +1,100 @@
+"""GRAIL labels by one depth-first search, and reach sets by one sweep against the edges."""
+
+import numpy as np
+
+from stages.labels.choices import Labels, Seeds
+from stages.shared.cpu.intrinsics import AHEAD, bit, prefetch
+from stages.shared.cpu.jit import kernel
+from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+
+
+def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
+    """If u reaches v, v's [low, post] lies in u's. If v's post lies in u's [first, post], u reaches v."""
+    indptr, indices, _ = layered.graph
+    n, depth = layered.graph.order, len(layered.layer_starts)
+    labels = Labels(*np.empty((3, n), np.int32))
+    if n:
+        roots, step = int(layered.layer_starts[1]), -1 if descending else 1
+        visited, frames = np.zeros(n // 64 + 1, np.uint64), np.empty((depth, 4), np.int64)
+        _search(indptr, indices, turns, roots, step, visited, frames, labels.first, labels.post)
+        _lowest(indptr, indices, labels.post, labels.low)
+    return labels
+
+
+def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
+    """For each rank, the union of the seed bits of all it reaches, itself included."""
+    sets = aligned(layered.graph.order, SET_WORDS, np.uint64)
+    _collect(layered.graph.indptr, layered.graph.indices, seeds.bloom_bit, seeds.landmarks, sets)
+    return sets
+
+
+@kernel
+def _search(
+    indptr: Array,
+    indices: Array,
+    turns: Array,
+    roots: int,
+    step: int,
+    visited: Array,
+    frames: Array,
+    first: Array,
+    post: Array,
+) -> None:
+    finished = 0
+    for number in range(roots):
+        rank = (turns[len(post)] + step * number) % roots
+        depth, began = 0, finished
+        start, stop = indptr[rank], indptr[rank + 1]
+        edge, left = start + turns[rank], stop - start
+        while True:
+            child = -1
+            while left > 0 and child < 0:
+                other = indices[edge]
+                edge, left = edge + step, left - 1
+                edge = start if edge == stop else stop - 1 if edge < start else edge
+                if not visited[other >> 6] & bit(other):
+                    child = other
+            if child >= 0:
+                visited[child >> 6] |= bit(child)
+                frames[depth, 0], frames[depth, 1], frames[depth, 2], frames[depth, 3] = (
+                    rank,
+                    edge,
+                    left,
+                    began,
+                )
+                depth, rank, began = depth + 1, child, finished
+                start, stop = indptr[rank], indptr[rank + 1]
+                edge, left = start + turns[rank], stop - start
+                for ahead in range(start, min(stop, start + 8)):
+                    prefetch(indptr, indices[ahead])
+                    prefetch(turns, indices[ahead])
+                continue
+            first[rank], post[rank] = began, finished
+            finished, depth = finished + 1, depth - 1
+            if depth < 0:
+                break
+            rank, edge, left, began = frames[depth, 0], frames[depth, 1], frames[depth, 2], frames[depth, 3]
+            start, stop = indptr[rank], indptr[rank + 1]
+
+
+@kernel
+def _lowest(indptr: Array, indices: Array, post: Array, low: Array) -> None:
+    """The least `low` over the children in the graph, not only those in the tree."""
+    for rank in range(len(post) - 1, -1, -1):
+        least = post[rank]
+        for edge in range(indptr[rank], indptr[rank + 1]):
+            least = min(least, low[np.uint32(indices[edge])])
+        low[rank] = least
+
+
+@kernel
+def _collect(indptr: Array, indices: Array, bloom_bit: Array, landmarks: Array, sets: Array) -> None:
+    for number in range(len(landmarks)):
+        sets[landmarks[number], number >> 6] |= bit(number)
+    for rank in range(len(sets) - 1, -1, -1):
+        sets[rank, bloom_bit[rank] >> 6] |= bit(bloom_bit[rank])
+        for edge in range(indptr[rank + 1] - 1, indptr[rank] - 1, -1):
+            prefetch(sets, indices[max(edge - 2 * AHEAD, 0)])
+            child = np.uint32(indices[edge])
+            for word in range(SET_WORDS):
+                sets[rank, word] |= sets[child, word]

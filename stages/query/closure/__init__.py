@@ -1,0 +1,1 @@
+"""Everything that each source reaches, counted or listed, by Purdom's method."""

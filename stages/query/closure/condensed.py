@@ -1,0 +1,11 @@
+from typing import NamedTuple
+
+from stages.shared.graph import Array, Csr, LayeredEdges
+
+
+class Condensed(NamedTuple):
+    """The layered graph, or its mirror, with the vertices that its ranks stand for."""
+
+    layered: LayeredEdges
+    rank: Array  # by vertex
+    members: Csr  # the vertices of each rank

@@ -1,0 +1,83 @@
+"""Purdom's method: sweep the condensation for 512 sources at a time, then expand components to members."""
+
+import numpy as np
+
+from stages.query.closure.condensed import Condensed
+from stages.query.sweep import LANES, WORDS, sweep_blocks
+from stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
+from stages.shared.cpu.jit import kernel
+from stages.shared.graph import Array
+
+_COUNT_BITS = 32
+
+
+def count(view: Condensed, sources: Array) -> Array:
+    """How many vertices each source reaches, itself included."""
+    seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
+    counts = np.empty(-(-len(seeds) // LANES) * LANES, np.int64)
+
+    def read(block: int, rows: Array, reached: Array) -> None:
+        planes = np.zeros((_COUNT_BITS, WORDS), np.uint64)
+        _add_sizes(rows, reached, view.members.indptr, planes, np.empty(WORDS, np.uint64))
+        bits = np.unpackbits(planes.view(np.uint8), axis=1, bitorder="little")
+        counts[block * LANES : (block + 1) * LANES] = (1 << np.arange(_COUNT_BITS)) @ bits
+
+    sweep_blocks(view.layered.graph.indptr, view.layered.graph.indices, seeds, read)
+    return counts[seed_of_source]
+
+
+def closure(view: Condensed, sources: Array, starts: Array) -> Array:
+    """The vertices that each source reaches, ascending, from `starts[i]` on for source i."""
+    vertices = np.empty(starts[-1], np.int32)
+
+    def read(block: int, rows: Array, reached: Array) -> None:
+        indptr, members, _ = view.members
+        found = np.empty((indptr[reached + 1] - indptr[reached]).sum(), np.int32)
+        _list_members(reached, indptr, members, found)
+        found.sort()
+        _deal(found, view.rank, rows, starts[block * LANES : (block + 1) * LANES].copy(), vertices)
+
+    sweep_blocks(view.layered.graph.indptr, view.layered.graph.indices, view.rank[sources], read)
+    return vertices
+
+
+@kernel
+def _add_sizes(rows: Array, reached: Array, member_starts: Array, planes: Array, carry: Array) -> None:
+    """Add each rank's size to the counters of its lanes, 64 at once: plane k holds bit k of each counter."""
+    for at in range(len(reached)):
+        rank = reached[at]
+        size = np.uint64(member_starts[rank + 1] - member_starts[rank])
+        while size != ZERO:
+            plane, more = trailing_zeros(size), ONE
+            size &= size - ONE
+            for part in range(WORDS):
+                carry[part] = rows[rank, part]
+            while more != ZERO:
+                more = ZERO
+                for part in range(WORDS):
+                    before = planes[plane, part]
+                    planes[plane, part] = before ^ carry[part]
+                    carry[part] &= before
+                    more |= carry[part]
+                plane += 1
+
+
+@kernel
+def _list_members(reached: Array, member_starts: Array, members: Array, found: Array) -> None:
+    filled = 0
+    for at in range(len(reached)):
+        for member in range(member_starts[reached[at]], member_starts[reached[at] + 1]):
+            found[filled] = members[member]
+            filled += 1
+
+
+@kernel
+def _deal(found: Array, rank: Array, rows: Array, cursors: Array, vertices: Array) -> None:
+    for at in range(len(found)):
+        for part in range(WORDS):
+            lanes = rows[rank[found[at]], part]
+            while lanes != ZERO:
+                lane = 64 * part + trailing_zeros(lanes)
+                lanes &= lanes - ONE
+                vertices[cursors[lane]] = found[at]
+                cursors[lane] += 1

@@ -1,0 +1,1 @@
+"""Finds the vertex of each id in a query file."""

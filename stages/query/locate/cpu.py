@@ -1,0 +1,8 @@
+from stages.shared.graph import Array
+from stages.shared.inputs.ids import Ids
+from stages.shared.inputs.parquet import Batch
+
+
+def vertices_of(ids: Ids, batch: Batch, role: str) -> Array:
+    """The vertex of each id in the batch's source or target column; -1 where there is none."""
+    return ids.find(batch.ids(role))

@@ -1,0 +1,108 @@
+"""The kinds `reach` and `distance`: a task for each piece of the query files, a result row for each row."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from stages.query import follows_edges
+from stages.query.locate import cpu as locate
+from stages.query.pair_schema import PairSchema
+from stages.query.reach import cpu as reach
+from stages.query.reach.steps import VERDICTS, Step, is_reachable
+from stages.query.unknown import Unknown
+from stages.shared import arrow, load
+from stages.shared.graph import Array
+from stages.shared.inputs.dataset import open_input
+from stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
+from stages.shared.settings import QuerySettings
+from stages.shared.stage import Facts, Job
+from stages.shared.work import Work, as_table
+
+# A path takes many times the memory of a row, so they are found in smaller batches.
+_WITNESS_ROWS = 2**16
+_STATUSES = ("ok", "unknown_source", "unknown_target", "unknown_both")
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    reachable: int = 0
+    verdicts: Array = field(default_factory=lambda: np.zeros(VERDICTS, np.int64))
+    unknown: Unknown = field(default_factory=Unknown)
+
+
+def run(job: Job) -> Facts:
+    dataset = open_input(job, *job.inputs.values())
+    schema = PairSchema.of(dataset, job.facts["ingest"]["integer_ids"])
+    pieces: list[Piece | None] = [*dataset.pieces()] or [None]
+    tallies = job.map(partial(_answer_piece, job.settings, schema, job.table), list(enumerate(pieces)))
+
+    unknown = Unknown()
+    for tally in tallies:
+        unknown.merge(tally.unknown)
+    by_step = np.sum([tally.verdicts for tally in tallies], axis=0).reshape(-1, 2).sum(axis=1)
+    return {
+        "rows": sum(tally.rows for tally in tallies),
+        "reachable": sum(tally.reachable for tally in tallies),
+        "decided_by": {step.name.lower(): int(by_step[step]) for step in Step},
+        **unknown.report(job, "row", "reachable is false there, and status says which id"),
+    }
+
+
+def answer(
+    work: Work, settings: QuerySettings, sources: Array, targets: Array
+) -> tuple[dict[str, pa.Array], Array]:
+    """The result columns for pairs of vertices, where -1 is an unknown id; and each pair's verdict."""
+    verdicts = work.compute(reach.decide, load.index(work), load.rank_of_vertex(work), sources, targets)
+    reachable, more = is_reachable(verdicts), {}
+    if follows_edges(settings):
+        from stages.query.routes import route_columns
+
+        reachable, more = route_columns(work, settings, sources, targets, reachable)
+    status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)
+    columns = {
+        "reachable": arrow.from_numpy(reachable),
+        "status": arrow.strings(_STATUSES).take(arrow.from_numpy(status)),
+    }
+    return columns | more, verdicts
+
+
+def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls: set[str]) -> pa.Table:
+    """The input columns, then the results. An input column with a result's name becomes `<name>_input`."""
+    columns, nullable = {}, {"hops"} & results.keys()
+    for name, column in inputs.items():
+        kept = name
+        while kept in results or (kept != name and kept in inputs):
+            kept += "_input"
+        columns[kept] = column
+        nullable |= {kept} if name in with_nulls else set()
+    return arrow.with_nullable_integers(as_table(columns | results), nullable)
+
+
+def _answer_piece(
+    settings: QuerySettings, schema: PairSchema, table: str, work: Work, item: tuple[int, Piece | None]
+) -> Tally:
+    task, piece = item
+    size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
+    ids, tally = load.ids(work), Tally()
+
+    def vertices_of(batch: Batch | None, role: str) -> Array:
+        if batch is None:
+            return np.empty(0, np.int32)
+        vertices = work.dispatch(locate.vertices_of, ids, batch, role)
+        tally.unknown.sample(batch.column(role), vertices)
+        return vertices
+
+    for number, batch in enumerate(piece.batches(schema.stored_names(piece.file), size) if piece else [None]):
+        sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
+        results, verdicts = answer(work, settings, sources, targets)
+        work.write_part(
+            table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number
+        )
+        tally.rows += len(sources)
+        tally.reachable += results["reachable"].true_count
+        tally.verdicts += np.bincount(verdicts, minlength=VERDICTS)
+    tally.unknown.rows = int(tally.verdicts[2 * Step.UNKNOWN_ID])
+    return tally

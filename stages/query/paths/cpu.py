@@ -1,0 +1,203 @@
+"""Shortest paths on the CPU. Each search runs on one thread, and the threads share out the sources."""
+
+import math
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from stages.query.paths.breadth_first import breadth_first, meet_breadth_first
+from stages.query.paths.dijkstra import dijkstra, meet_dijkstra
+from stages.query.paths.in_order import in_order
+from stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
+from stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
+from stages.shared.cpu.heap import pop, push
+from stages.shared.cpu.jit import kernel, routine
+from stages.shared.cpu.threads import Spares, over_ranges
+from stages.shared.graph import Array, attached, offsets
+
+_HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method.NEGATIVE)
+# Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.
+_SCAN_SHARE = 64
+
+
+def trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> Trees:
+    """The shortest-path tree of each source, by ascending vertex, from `starts[i]` on for source i."""
+    return _grow_trees(network, sources, starts, max_hops)[0]
+
+
+def tree_sizes(network: Network, sources: Array, max_hops: int | None) -> Array:
+    return _grow_trees(network, sources, np.zeros(len(sources) + 1, np.int64), max_hops)[1]
+
+
+def routes(network: Network, sources: Array, targets: Array, max_hops: int | None, witness: bool) -> Routes:
+    """Shortest paths for pairs that are reachable, and sorted by source."""
+    groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
+    length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
+    pairs = groups, sources, targets, hop_limit(max_hops), witness
+
+    def route(first: int, last: int) -> Array:
+        vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
+        with _trail(network) as fore, _trail(network) as back:
+            while True:
+                first, used = _route_groups(
+                    first, last, *pairs, network, fore, back, length, sizes, vertices, used
+                )
+                if first == last:
+                    return vertices[:used]
+                vertices = np.resize(vertices, 4 * len(vertices))
+
+    found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else [np.empty(0, np.int32)]
+    return Routes(length, offsets(sizes), np.concatenate(found))
+
+
+def negative_cycle(network: Network, source: int, target: int) -> tuple[Array, float]:
+    """A negative cycle between the two, from its smallest vertex round to it again, and its weight."""
+    tree, (size,) = _grow_trees(
+        network, np.array([source], np.int32), np.array([0, network.along.order]), None
+    )
+    walk: dict[int, int] = {}
+    vertex = int(target)
+    while vertex not in walk:
+        walk[vertex] = len(walk)
+        vertex = int(tree.parent[np.searchsorted(tree.vertex[:size], vertex)])
+    cycle = np.array(list(walk)[walk[vertex] :][::-1])
+    cycle = np.append(np.roll(cycle, -cycle.argmin()), cycle.min())
+    indptr, indices, weights = network.along
+    edges = (
+        indptr[u] + np.searchsorted(indices[indptr[u] : indptr[u + 1]], v)
+        for u, v in zip(cycle, cycle[1:], strict=False)
+    )
+    return cycle, math.fsum(weights[edge] for edge in edges)
+
+
+def _trail(network: Network) -> AbstractContextManager[Trail]:
+    order, weights = network.along.order, len(network.along.weights)
+    return attached(network.along.indptr, Trail, lambda: Spares(lambda: new_trail(order, weights))).borrow()
+
+
+def _grow_trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> tuple[Trees, Array]:
+    found = Trees(np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(starts[-1], np.int32))
+    sizes = np.empty(len(sources), np.int64)
+
+    def grow(first: int, last: int) -> None:
+        with _trail(network) as trail:
+            _grow(first, last, sources, starts, hop_limit(max_hops), network, trail, found, sizes)
+
+    if len(sources):
+        over_ranges(grow, len(sources), grain=1)
+    return found, sizes
+
+
+@routine
+def _explore(
+    network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
+) -> tuple[int, bool]:
+    if network.method == _HOPS:
+        return breadth_first(network.along, network.against, source, max_hops, wanted, budget, trail)
+    if network.method == _DIJKSTRA:
+        return dijkstra(network.along, source, wanted, budget, trail)
+    return in_order(network, source, last_rank, budget, trail)
+
+
+@kernel
+def _grow(
+    first: int,
+    last: int,
+    sources: Array,
+    starts: Array,
+    max_hops: int,
+    network: Network,
+    trail: Trail,
+    found: Trees,
+    sizes: Array,
+) -> None:
+    """Where `starts` leaves no room for a tree, it is only counted."""
+    n = len(trail.parent)
+    for number in range(first, last):
+        count, _ = _explore(network, np.int64(sources[number]), max_hops, -1, n, UNLIMITED, trail)
+        sizes[number], row = count, starts[number]
+        if starts[number + 1] - row >= count:
+            if count * _SCAN_SHARE > n:
+                filled = 0
+                for vertex in range(n):
+                    trail.touched[filled] = vertex
+                    filled += trail.parent[vertex] >= 0
+            else:
+                for at in range(count):
+                    push(trail.heap_items, at, trail.touched[at])
+                for at in range(count):
+                    trail.touched[at] = trail.heap_items[0]
+                    pop(trail.heap_items, count - at)
+            for at in range(count):
+                vertex = trail.touched[at]
+                found.vertex[row + at], found.parent[row + at] = vertex, trail.parent[vertex]
+                found.length[row + at] = trail.length[vertex]
+        wipe(trail, count)
+
+
+@kernel
+def _route_groups(
+    first: int,
+    last: int,
+    groups: Array,
+    sources: Array,
+    targets: Array,
+    max_hops: int,
+    witness: bool,
+    network: Network,
+    fore: Trail,
+    back: Trail,
+    length: Array,
+    sizes: Array,
+    vertices: Array,
+    used: int,
+) -> tuple[int, int]:
+    """Returns the first group that is not done, for want of room in `vertices`, and the room used.
+
+    A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
+    from the source gets to try for all the rest on the same budget.
+    """
+    for group in range(first, last):
+        pair, end, used_before = groups[group], groups[group + 1], used
+        source, spent, tried = np.int64(sources[pair]), 0, 0
+        while pair < end:
+            done, stop, count = pair - groups[group], pair, 0
+            if network.method == _NEGATIVE or (done > 0 and end - pair > 1 and spent > tried):
+                wanted, last_rank = 0, 0
+                for other in range(pair, end):
+                    wanted += 1 - fore.wanted[targets[other]]
+                    fore.wanted[targets[other]], last_rank = 1, max(last_rank, network.rank[targets[other]])
+                tried = UNLIMITED if network.method == _NEGATIVE else spent // done * (end - pair)
+                count, finished = _explore(network, source, max_hops, wanted, last_rank, tried, fore)
+                stop, tried = end if finished else pair, 2 * min(tried, UNLIMITED // 2) + spent
+                for other in range(pair, end):
+                    fore.wanted[targets[other]] = 0
+            else:
+                ends = network.along, network.against, network.rank, source, np.int64(targets[pair])
+                if network.method == _HOPS:
+                    count, back_count, work = meet_breadth_first(*ends, max_hops, fore, back)
+                else:
+                    count, back_count, work = meet_dijkstra(*ends, fore, back)
+                wipe(back, back_count)
+                stop, spent = pair + 1, spent + work + 1
+            while pair < stop and used <= len(vertices):
+                length[pair] = fore.length[targets[pair]]
+                if witness and abs(length[pair]) < np.inf:
+                    sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[used:])
+                    used += sizes[pair]
+                pair += 1
+            wipe(fore, count)
+            if used > len(vertices):
+                return group, used_before
+    return last, used
+
+
+@routine
+def _copy_path(parent: Array, target: int, room: Array) -> int:
+    """The number of vertices on the path to the target, which are written to `room` if they fit."""
+    size, vertex = 1, target
+    while parent[vertex] != vertex:
+        size, vertex = size + 1, parent[vertex]
+    for at in range(size - 1 if size <= len(room) else -1, -1, -1):
+        room[at], target = target, parent[target]
+    return size

@@ -1,0 +1,134 @@
+"""Dijkstra's algorithm, from one end and from both, on a four-way heap that keeps stale entries.
+
+A distance is always the sum of a path's weights from the source on. Floats round, so summing in any
+other order would make the last digit depend on which search happened to answer a pair.
+"""
+
+import numpy as np
+
+from stages.query.paths.trail import Trail, begin
+from stages.shared.cpu.intrinsics import prefetch
+from stages.shared.cpu.jit import inline, routine
+from stages.shared.graph import Array, Csr
+
+# More than the relative rounding error of a sum of 2^31 weights, in any order.
+_SLACK = 1 + 1e-6
+
+
+@inline
+def _push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
+    at = size
+    while at > 0 and keys[(at - 1) >> 2] > key:
+        keys[at], items[at] = keys[(at - 1) >> 2], items[(at - 1) >> 2]
+        at = (at - 1) >> 2
+    keys[at], items[at] = key, item
+    return size + 1
+
+
+@inline
+def _pop(keys: Array, items: Array, size: int) -> int:
+    size -= 1
+    key, item, at = keys[size], items[size], 0
+    keys[size] = keys[size + 1] = keys[size + 2] = np.inf  # so that every node has four children
+    while 4 * at + 1 < size:
+        four = keys[np.uint64(4 * at + 1) :]
+        left, right = min(four[0], four[1]), min(four[2], four[3])
+        if min(left, right) >= key:
+            break
+        child = 4 * at + 1 + (2 + (four[3] < four[2]) if right < left else 0 + (four[1] < four[0]))
+        keys[np.uint64(at)], items[np.uint64(at)] = min(left, right), items[np.uint64(child)]
+        at = child
+    keys[at], items[at] = key, item
+    return size
+
+
+@routine
+def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) -> tuple[int, bool]:
+    """Search until the `wanted` vertices are settled, or all if it is negative. Returns as `breadth_first`."""
+    indptr, indices, weights = graph.indptr, graph.indices, graph.weights
+    length, parent, keys, items = trail.length, trail.parent, trail.heap_keys, trail.heap_items
+    begin(trail, source)
+    count, size = 1, _push(keys, items, 0, 0.0, source)
+    while size > 0:
+        distance, vertex = keys[0], np.uint32(items[0])
+        size = _pop(keys, items, size)
+        for ahead in range(1, min(size, 5)):
+            prefetch(length, items[ahead])
+            prefetch(indices, indptr[items[ahead]])
+            prefetch(weights, indptr[items[ahead]])
+        if distance > length[vertex]:
+            continue
+        if wanted > 0 and (wanted := wanted - trail.wanted[vertex]) == 0:
+            break
+        if (budget := budget - 1 - indptr[vertex + 1] + indptr[vertex]) < 0:
+            return count, False
+        for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            other, through = np.uint32(indices[edge]), distance + weights[edge]
+            if through < length[other]:
+                prefetch(indptr, other)
+                trail.touched[count] = other
+                count += length[other] == np.inf
+                length[other], parent[other] = through, vertex
+                size = _push(keys, items, size, through, other)
+    return count, True
+
+
+@routine
+def meet_dijkstra(
+    along: Csr, against: Csr, rank: Array, source: int, target: int, fore: Trail, back: Trail
+) -> tuple[int, int, int]:
+    """As `meet_breadth_first`, for weights.
+
+    When the two sides have met, the forward one goes on to the target, but only through vertices that
+    the backward one shows to be on a path as short as the best. That is little more than the path itself.
+    """
+    begin(fore, source)
+    begin(back, target)
+    fore_count, fore_size, fore_work = 1, _push(fore.heap_keys, fore.heap_items, 0, 0.0, source), 0
+    back_count, back_size, back_work = 1, _push(back.heap_keys, back.heap_items, 0, 0.0, target), 0
+    best, window = np.inf, (rank[source], rank[target])
+    while fore_size > 0 and fore.heap_items[0] != target:
+        radius = back.heap_keys[0] if back_size > 0 else np.inf
+        if back_work < fore_work and fore.heap_keys[0] + radius < best:
+            back_size, back_count, best, work = _settle(
+                against, rank, window, back_size, back_count, best, back, fore.length
+            )
+            back_work += work
+        elif fore.heap_keys[0] + min(back.length[fore.heap_items[0]], radius) > best * _SLACK:
+            fore_size = _pop(fore.heap_keys, fore.heap_items, fore_size)
+        else:
+            fore_size, fore_count, best, work = _settle(
+                along, rank, window, fore_size, fore_count, best, fore, back.length
+            )
+            fore_work += work
+    return fore_count, back_count, fore_work + back_work
+
+
+@routine
+def _settle(
+    graph: Csr,
+    rank: Array,
+    window: tuple[int, int],
+    size: int,
+    count: int,
+    best: float,
+    trail: Trail,
+    remaining: Array,
+) -> tuple[int, int, float, int]:
+    distance, vertex = trail.heap_keys[0], trail.heap_items[0]
+    size = _pop(trail.heap_keys, trail.heap_items, size)
+    if distance > trail.length[vertex]:
+        return size, count, best, 0
+    for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
+        other, through = graph.indices[edge], distance + graph.weights[edge]
+        if (
+            through <= best * _SLACK
+            and through < trail.length[other]
+            and window[0] <= rank[other] <= window[1]
+        ):
+            trail.touched[count] = other
+            count += trail.parent[other] < 0
+            trail.length[other], trail.parent[other] = through, vertex
+            size = _push(trail.heap_keys, trail.heap_items, size, through, other)
+            best = min(best, through + remaining[other])
+    return size, count, best, 1 + graph.indptr[vertex + 1] - graph.indptr[vertex]

@@ -1,0 +1,71 @@
+"""What the shortest-path kernels of both back ends take and return."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from stages.shared.graph import NO_WEIGHTS, Array, Csr, offsets
+
+# The distances of 2^15 vertices take 256 KB, so the writes of one block stay in the cache.
+_BLOCK_BITS = 15
+
+
+class Method(IntEnum):
+    HOPS = 0
+    DIJKSTRA = 1
+    ACYCLIC = 2  # one pass in the order of ranks
+    NEGATIVE = 3  # the same, with Bellman-Ford inside each cyclic component
+
+
+class Blocks(NamedTuple):
+    """The edges inside components: by rank, then by block of targets, then by source (Kobayashi 2018)."""
+
+    starts: Array  # by rank
+    source: Array
+    target: Array
+    weight: Array
+
+
+class Network(NamedTuple):
+    """The original graph, facing the way of the search."""
+
+    method: int
+    along: Csr
+    against: Csr  # the reversed edges, or NO_EDGES
+    rank: Array  # by vertex; it never falls along an edge
+    members: Csr  # the vertices of each rank
+    blocks: Blocks
+
+
+class Routes(NamedTuple):
+    length: Array  # float64; inf beyond `max_hops`, -inf where a negative cycle is in the way
+    path_starts: Array
+    path_vertices: Array
+
+
+class Trees(NamedTuple):
+    vertex: Array
+    length: Array  # as for `Routes`
+    parent: Array
+
+
+NO_EDGES = Csr(np.zeros(1, np.int64), np.empty(0, np.int32))
+NO_BLOCKS = Blocks(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32), NO_WEIGHTS)
+
+
+def hop_limit(max_hops: int | None) -> int:
+    return min(2**31 - 1 if max_hops is None else max_hops, 2**31 - 1)
+
+
+def block_edges(graph: Csr, rank: Array, ranks: int) -> Blocks:
+    source = graph.sources(0, len(graph.indices))
+    inner = np.flatnonzero(rank[source] == rank[graph.indices])
+    owner = rank[source[inner]].astype(np.int64)
+    inner = inner[np.argsort(owner << 32 | graph.indices[inner] >> _BLOCK_BITS, kind="stable")]
+    return Blocks(
+        offsets(np.bincount(owner, minlength=ranks)),
+        source[inner],
+        graph.indices[inner],
+        graph.weights[inner],
+    )

@@ -1,0 +1,50 @@
+"""The state of one search. Between searches it is clean, so a search costs only what it touches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stages.shared.cpu.jit import inline
+from stages.shared.graph import Array
+
+UNLIMITED = 2**62
+
+
+class Trail(NamedTuple):
+    length: Array  # by vertex; inf until it is touched
+    parent: Array  # by vertex; -1 until it is touched
+    touched: Array  # the touched vertices; for a breadth-first search, its queue
+    wanted: Array  # by vertex: whether the search must go on until it is settled
+    bits: Array  # a bit for each vertex or rank
+    heap_keys: Array
+    heap_items: Array
+    ring: Array  # Bellman-Ford's queue
+    stamps: Array  # by vertex; zero between uses
+
+
+def new_trail(n: int, weights: int) -> Trail:
+    """Most of this is never touched, and then takes no memory."""
+    entries = n + weights + 4
+    return Trail(
+        length=np.full(n, np.inf),
+        parent=np.full(n, -1, np.int32),
+        touched=np.empty(n + 1, np.int32),
+        wanted=np.zeros(n, np.uint8),
+        bits=np.zeros(n // 64 + 1, np.uint64),
+        heap_keys=np.empty(entries),
+        heap_items=np.empty(entries, np.int32),
+        ring=np.empty(n + 1, np.int32),
+        stamps=np.zeros(n, np.uint32),
+    )
+
+
+@inline
+def begin(trail: Trail, source: int) -> None:
+    trail.length[source], trail.parent[source], trail.touched[0] = 0.0, source, source
+
+
+@inline
+def wipe(trail: Trail, count: int) -> None:
+    for at in range(count):
+        vertex = np.uint32(trail.touched[at])
+        trail.length[vertex], trail.parent[vertex] = np.inf, -1

@@ -1,0 +1,96 @@
+"""Decides pairs on the CPU.
+
+Label tests settle most pairs. The others are searched one by one, each for as long as its share of a
+bit-parallel sweep would cost; what is still open then is swept. So many pairs from one source go to
+the sweep at once, and no pair costs much more than 1/512 of a pass over the graph.
+"""
+
+import numpy as np
+
+from stages.query.reach.label_tests import apply_label_tests
+from stages.query.reach.search import search_pairs
+from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
+from stages.query.sweep import LANES, has_lane, sweep_blocks
+from stages.shared.cpu.jit import kernel
+from stages.shared.graph import Array, Index, Side, offsets
+
+_SWEPT = 2 * int(Step.BIT_PARALLEL)
+# Counting the pairs of each source takes an array the size of the graph: not worth it for a few.
+_PAIRS_WORTH_GROUPING = 64
+
+
+def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
+    """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
+    verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
+    may_sweep = bool(steps >> Step.BIT_PARALLEL & 1)
+    if len(rows) and steps >> Step.SEARCH & 1:
+        sharing = (
+            _sharing(source, target, len(index.intervals)) if may_sweep else np.zeros(len(rows), np.int32)
+        )
+        verdicts[rows] = found = search_pairs(index, source, target, sharing)
+        still_open = np.flatnonzero(found == UNDECIDED)
+        rows, source, target = rows[still_open], source[still_open], target[still_open]
+    if len(rows) and may_sweep:
+        verdicts[rows] = _sweep_pairs(index, source, target)
+    return verdicts
+
+
+def _sharing(source: Array, target: Array, ranks: int) -> Array:
+    """For each pair, how many pairs one lane of a sweep would answer with it."""
+    sharing = np.ones(len(source), np.int32)
+    if len(source) >= _PAIRS_WORTH_GROUPING:
+        for ends in (source, target):
+            _raise_to_multiplicity(ends, np.zeros(ranks, np.int32), sharing)
+    return sharing
+
+
+def _sweep_pairs(index: Index, source: Array, target: Array) -> Array:
+    """Sweep from the sources or, on the mirror, from the targets: whichever are fewer."""
+    last = len(index.intervals) - 1
+    is_source, is_target = np.zeros((2, last + 1), np.bool_)
+    is_source[source], is_target[target] = True, True
+    if np.count_nonzero(is_source) <= np.count_nonzero(is_target):
+        return _sweep_from(index.forward, np.flatnonzero(is_source), source, target)
+    return _sweep_from(index.backward, np.flatnonzero(is_target[::-1]), last - target, last - source)
+
+
+def _sweep_from(side: Side, seeds: Array, source: Array, target: Array) -> Array:
+    """Seeds ascend, so the ranks between a block's first seed and its last target are few."""
+    lane_of = np.empty(len(side.sets), np.int32)
+    lane_of[seeds] = np.arange(len(seeds), dtype=np.int32)
+    lanes = lane_of.take(source)
+    blocks = -(-len(seeds) // LANES)
+    starts = offsets(np.bincount(lanes // LANES, minlength=blocks))
+    order, last_ranks = np.empty(len(source), np.int32), np.zeros(blocks, np.int32)
+    _group_by_block(lanes, target, starts[:-1].copy(), order, last_ranks)
+    verdicts = np.empty(len(source), np.uint8)
+
+    def read(block: int, rows: Array, _: Array) -> None:
+        _read_lanes(order[starts[block] : starts[block + 1]], lanes, target, rows, verdicts)
+
+    sweep_blocks(side.indptr, side.indices, seeds.astype(np.int32), read, last_ranks)
+    return verdicts
+
+
+@kernel
+def _raise_to_multiplicity(ends: Array, counts: Array, sharing: Array) -> None:
+    for pair in range(len(ends)):
+        counts[np.uint32(ends[pair])] += 1
+    for pair in range(len(ends)):
+        sharing[pair] = max(sharing[pair], counts[np.uint32(ends[pair])])
+
+
+@kernel
+def _group_by_block(lanes: Array, target: Array, cursors: Array, order: Array, last_ranks: Array) -> None:
+    for pair in range(len(lanes)):
+        block = lanes[pair] // LANES
+        order[cursors[block]] = pair
+        cursors[block] += 1
+        last_ranks[block] = max(last_ranks[block], target[pair])
+
+
+@kernel
+def _read_lanes(pairs: Array, lanes: Array, target: Array, rows: Array, verdicts: Array) -> None:
+    for at in range(len(pairs)):
+        pair = pairs[at]
+        verdicts[pair] = _SWEPT + has_lane(rows, target[pair], lanes[pair] % LANES)

@@ -1,0 +1,34 @@
+"""The steps that can decide a pair, cheapest first. A *verdict* is 2 * step + (1 if reachable)."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from stages.shared.graph import Array
+
+
+class Step(IntEnum):
+    UNKNOWN_ID = 1
+    SAME_COMPONENT = 2
+    ORDER = 3  # the target is not after the source, by rank, layer or height
+    GRAIL = 4
+    TREE = 5
+    LANDMARKS = 6
+    BLOOM = 7
+    SEARCH = 8
+    BIT_PARALLEL = 9
+
+
+UNDECIDED = 0
+VERDICTS = 2 * (max(Step) + 1)
+
+
+def mask_of(*steps: Step) -> int:
+    return sum(1 << step for step in set(steps))
+
+
+ALL_STEPS = mask_of(*Step)
+
+
+def is_reachable(verdicts: Array) -> Array:
+    return (verdicts & 1).view(np.bool_)

@@ -1,0 +1,60 @@
+"""The columns `hops`, `distance` and `path`, for pairs that the index has not refuted."""
+
+import numpy as np
+import pyarrow as pa
+
+from stages.query import views
+from stages.query.paths import cpu as paths
+from stages.query.paths.network import Network
+from stages.shared import arrow, load
+from stages.shared.errors import BadInput, listing, quote
+from stages.shared.graph import Array
+from stages.shared.settings import QuerySettings
+from stages.shared.work import Work
+
+
+def route_columns(
+    work: Work, settings: QuerySettings, sources: Array, targets: Array, reachable: Array
+) -> tuple[Array, dict[str, pa.Array]]:
+    """Which pairs are still reachable under `max_hops`, and the further columns."""
+    network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
+    rows = np.flatnonzero(reachable)
+    rows = rows[np.argsort(sources[rows], kind="stable")]
+    found = work.compute(
+        paths.routes, network, sources[rows], targets[rows], settings.max_hops, settings.witness
+    )
+    if (undefined := rows[found.length == -np.inf]).size:
+        raise negative_cycle(work, network, sources[undefined.min()], targets[undefined.min()], forward=True)
+
+    length = np.full(len(sources), np.inf)
+    length[rows] = found.length
+    reachable = length < np.inf
+    columns = length_column(length, settings, reachable) if settings.kind == "distance" else {}
+    if settings.witness:
+        place = np.zeros(len(sources), np.int64)
+        place[rows] = np.arange(len(rows))
+        by_source = arrow.lists(found.path_starts, load.ids(work).take(found.path_vertices))
+        columns["path"] = by_source.take(arrow.from_numpy(place, reachable))
+    return reachable, columns
+
+
+def length_column(length: Array, settings: QuerySettings, valid: Array | None = None) -> dict[str, pa.Array]:
+    if settings.weighted:
+        return {"distance": arrow.from_numpy(length, valid)}
+    return {
+        "hops": arrow.from_numpy(
+            (length if valid is None else np.where(valid, length, 0)).astype(np.int32), valid
+        )
+    }
+
+
+def negative_cycle(work: Work, network: Network, source: int, target: int, forward: bool) -> BadInput:
+    """The error for a distance that a negative cycle leaves undefined."""
+    cycle, total = paths.negative_cycle(network, source, target)
+    ids = load.ids(work)
+    ends = ids.take(np.array([source, target] if forward else [target, source])).to_pylist()
+    names = ids.take(cycle if forward else cycle[::-1]).to_pylist()
+    return BadInput(
+        f"the distance from {quote(ends[0])} to {quote(ends[1])} is undefined, because of the negative cycle "
+        f"{listing(names, separator=' -> ')} (total weight {total:g}): correct its weights, or set weighted: false"
+    )

@@ -1,0 +1,47 @@
+"""Keeps count of the ids in a query that the graph does not have."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from stages.shared import arrow
+from stages.shared.errors import counted
+from stages.shared.graph import Array
+from stages.shared.stage import Facts, Job
+
+_EXAMPLES = 5
+
+
+@dataclass
+class Unknown:
+    rows: int = 0
+    examples: list[str] = field(default_factory=list)
+
+    def sample(self, ids: pa.Array, vertices: Array) -> None:
+        if len(self.examples) < _EXAMPLES and len(rows := np.flatnonzero(vertices < 0)[:100]):
+            self._remember([_shown(value) for value in ids.take(arrow.from_numpy(rows)).to_pylist()])
+
+    def merge(self, other: "Unknown") -> None:
+        self.rows += other.rows
+        self._remember(other.examples)
+
+    def report(self, job: Job, noun: str, consequence: str) -> Facts:
+        if self.rows:
+            examples = ", ".join(self.examples)
+            job.warn(f"{counted(self.rows, noun)} with an unknown id, such as {examples}: {consequence}")
+        return {"unknown": self.rows, "unknown_examples": self.examples}
+
+    def _remember(self, examples: list[str]) -> None:
+        self.examples = list(dict.fromkeys(self.examples + examples))[:_EXAMPLES]
+
+
+def _shown(value: object) -> str:
+    text = (
+        "null"
+        if value is None
+        else repr(value).removeprefix("b")
+        if isinstance(value, bytes)
+        else repr(value)
+    )
+    return text if len(text) <= 80 else text[:77] + "..."

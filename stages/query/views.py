@@ -1,0 +1,56 @@
+"""The stored graph as the query kernels take it, facing forward or backward. Each is built once."""
+
+import numpy as np
+
+from stages.query.closure.condensed import Condensed
+from stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
+from stages.shared import load
+from stages.shared.cpu.csr import group_edges, transpose
+from stages.shared.graph import Csr, Edges
+from stages.shared.work import Work, loader
+
+
+def condensed(work: Work, forward: bool) -> Condensed:
+    def build() -> Condensed:
+        layered = load.layered(work) if forward else load.mirrored(work)
+        rank = load.rank_of_vertex(work) if forward else layered.graph.order - 1 - load.rank_of_vertex(work)
+        with work.timed():
+            vertices = np.arange(len(rank), dtype=np.int32)
+            return Condensed(
+                layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank))
+            )
+
+    return work.memo.get((Condensed, forward), ("layered_edges",), build)
+
+
+def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Network:
+    """`both_ways` adds the reversed edges, which searches from both ends and bottom-up steps need."""
+
+    def build() -> Network:
+        graph = load.graph(work) if forward else _reversed(work)
+        view = condensed(work, forward)
+        method = Method.HOPS
+        if weighted and len(graph.weights):
+            is_acyclic = view.layered.graph.order == graph.order
+            method = (
+                Method.NEGATIVE
+                if graph.weights.min() < 0
+                else Method.ACYCLIC
+                if is_acyclic
+                else Method.DIJKSTRA
+            )
+        against = load.graph(work) if not forward else _reversed(work) if both_ways else NO_EDGES
+        with work.timed():
+            blocks = (
+                block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
+            )
+        return Network(int(method), graph, against, view.rank, view.members, blocks)
+
+    return work.memo.get((Network, forward, weighted, both_ways), ("edges",), build)
+
+
+@loader("edges")
+def _reversed(work: Work) -> Csr:
+    graph = load.graph(work)
+    with work.timed():
+        return transpose(graph)

@@ -1,0 +1,207 @@
+"""Strongly connected components in linear time, without recursion and without the reversed graph.
+
+1. Sweeps find the bulk of a giant component, if there is one: forward from a pivot, then back to it
+   by asking each reached vertex for a neighbour that is already known to lead there.
+2. Otherwise trimming removes every vertex that no cycle leads to: all of an acyclic graph.
+3. Pearce's form of Tarjan's search finishes, and completes the giant component where the sweeps,
+   which are bounded, stopped short.
+
+The first two read memory in order or prefetch it, so they cost a fraction of the search they spare.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stages.shared.cpu.intrinsics import prefetch, prefetch_rows
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import over_ranges
+from stages.shared.graph import Array, Components, Csr
+
+_UNSEEN, _REACHED, _EXPANDED, _GIANT = range(4)
+# A graph with a giant component has a small diameter, and a sweep advances several hops.
+_MAX_SWEEPS = 8
+# A graph is taken to have no giant component if this much searching from the pivot finds no cycle.
+_PROBE_EDGES = 2**17
+_DONE = 2**31 - 1
+
+
+def strong_components(graph: Csr) -> Components:
+    """The components, numbered in the order of their smallest vertex."""
+    n, (indptr, indices, _) = graph.order, graph
+    root = np.arange(n, dtype=np.int32)  # a vertex that stands for each vertex's component
+    state, queue = np.zeros(n, np.uint8), np.empty(n + 1, np.int32)
+    low = np.zeros(n, np.int32)  # 0 until visited, _DONE once assigned
+
+    pivot = _pivot_on_a_cycle(graph, queue)
+    if pivot >= 0:
+        state[pivot] = _REACHED
+        _repeat(_sweep_forward, graph, state)
+        state[pivot] = _GIANT
+        _repeat(_sweep_back, graph, state)
+    elif _trim(indptr, indices, np.zeros(n, np.int32), queue, low) == n:
+        return Components(root, np.ones(n, np.int32))
+
+    _pearce(indptr, indices, state, pivot, low, root, queue, np.empty(n, np.int32), np.empty(n, np.int64))
+    size = np.zeros(n, np.int32)
+    count = _number_by_smallest_vertex(root, low, size)
+    return Components(root, size[:count].copy())
+
+
+def _pivot_on_a_cycle(graph: Csr, queue: Array) -> int:
+    """The vertex of highest degree, if a short search from it comes back; else -1."""
+    if not len(graph.indices):
+        return -1
+    pivot = int(graph.degrees.argmax())
+    seen = np.zeros(graph.order, np.bool_)
+    return pivot if _returns(graph.indptr, graph.indices, pivot, seen, queue) else -1
+
+
+def _repeat(sweep: Callable[..., bool], graph: Csr, state: Array) -> None:
+    for _ in range(_MAX_SWEEPS):
+        if not any(over_ranges(sweep, graph.order, graph.indptr, graph.indices, state)):
+            break
+
+
+@kernel
+def _returns(indptr: Array, indices: Array, pivot: int, seen: Array, queue: Array) -> bool:
+    queue[0], head, tail = pivot, 0, 1
+    budget = _PROBE_EDGES + 2 * (indptr[pivot + 1] - indptr[pivot])
+    while head < tail and budget > 0:
+        vertex = queue[head]
+        head += 1
+        budget -= 1 + indptr[vertex + 1] - indptr[vertex]
+        for edge in range(indptr[vertex], indptr[vertex + 1]):
+            other = indices[edge]
+            if other == pivot:
+                if vertex != pivot:
+                    return True
+            elif not seen[other]:
+                seen[other], queue[tail] = True, other
+                tail += 1
+    return False
+
+
+@kernel
+def _sweep_forward(first: int, last: int, indptr: Array, indices: Array, state: Array) -> bool:
+    """Threads may race to mark a vertex. At worst it is expanded twice."""
+    changed = False
+    for vertex in range(first, last):
+        if state[vertex] == _REACHED:
+            state[vertex], changed = _EXPANDED, True
+            for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+                other = np.uint32(indices[edge])
+                if state[other] == _UNSEEN:
+                    state[other] = _REACHED
+    return changed
+
+
+@kernel
+def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Array) -> bool:
+    changed = False
+    for vertex in range(first, last):
+        if state[vertex] == _EXPANDED:
+            for edge in range(indptr[vertex], indptr[vertex + 1]):
+                if state[np.uint32(indices[edge])] == _GIANT:
+                    state[vertex], changed = _GIANT, True
+                    break
+    return changed
+
+
+@kernel
+def _trim(indptr: Array, indices: Array, waiting: Array, queue: Array, low: Array) -> int:
+    """Peel off the vertices with no incoming edge until none is left, and return their number."""
+    for edge in range(len(indices)):
+        waiting[np.uint32(indices[edge])] += 1
+    tail = 0
+    for vertex in range(len(waiting)):
+        queue[tail] = vertex
+        tail += waiting[vertex] == 0
+    head = 0
+    while head < tail:
+        prefetch_rows(indptr, indices, queue, head, tail)
+        vertex = queue[head]
+        head += 1
+        for edge in range(indptr[vertex], indptr[vertex + 1]):
+            other = np.uint32(indices[edge])
+            waiting[other] -= 1
+            queue[tail] = other
+            tail += waiting[other] == 0
+    for vertex in range(len(waiting)):
+        low[vertex] = _DONE if waiting[vertex] == 0 else 0
+    return tail
+
+
+@kernel
+def _pearce(
+    indptr: Array,
+    indices: Array,
+    state: Array,
+    pivot: int,
+    low: Array,
+    root: Array,
+    stack: Array,
+    entered: Array,
+    cursor: Array,
+) -> None:
+    """The search path grows from the front of `stack`, and vertices awaiting their root from its end.
+
+    The giant's vertices count as entered first and still open. So the first round, from vertices that
+    the pivot reaches, leaves waiting exactly those that lead back to it.
+    """
+    n = len(low)
+    waiting, clock = n, 2
+    for vertex in range(n):
+        if state[vertex] == _GIANT:
+            low[vertex] = 1
+    for turn in range(0 if pivot >= 0 else 1, 2):
+        for start in range(n):
+            if low[start] != 0 or (turn == 0 and state[start] == _UNSEEN):
+                continue
+            depth, vertex, edge = 0, start, indptr[start]
+            low[vertex] = entered[0] = clock
+            clock += 1
+            while depth >= 0:
+                least, end = low[vertex], indptr[vertex + 1]
+                while edge < end and low[indices[edge]] != 0:
+                    least = min(least, low[indices[edge]])
+                    edge += 1
+                low[vertex] = least
+                if edge < end:  # descend; the edge is looked at again on the way back
+                    stack[depth], cursor[depth] = vertex, edge
+                    depth, vertex = depth + 1, indices[edge]
+                    edge = indptr[vertex]
+                    low[vertex] = entered[depth] = clock
+                    clock += 1
+                    for ahead in range(edge, min(indptr[vertex + 1], edge + 8)):
+                        prefetch(low, indices[ahead])
+                        prefetch(indptr, indices[ahead])
+                    continue
+                if least == entered[depth]:
+                    while waiting < n and low[stack[waiting]] >= least:
+                        low[stack[waiting]], root[stack[waiting]] = _DONE, vertex
+                        waiting += 1
+                    low[vertex], clock = _DONE, least
+                else:
+                    waiting -= 1
+                    stack[waiting] = vertex
+                depth -= 1
+                vertex, edge = stack[max(depth, 0)], cursor[max(depth, 0)]
+        if turn == 0:
+            for vertex in range(n):
+                if 0 < low[vertex] < _DONE:
+                    low[vertex], root[vertex] = _DONE, pivot
+            waiting = n
+
+
+@kernel
+def _number_by_smallest_vertex(root: Array, number: Array, size: Array) -> int:
+    """Replace each root by its component's number. `number` must hold _DONE throughout."""
+    count = 0
+    for vertex in range(len(root)):
+        if number[root[vertex]] == _DONE:
+            number[root[vertex]] = count
+            count += 1
+        root[vertex] = number[root[vertex]]
+        size[root[vertex]] += 1
+    return count

@@ -1,0 +1,29 @@
+import numpy as np
+
+from stages.scc import cpu
+from stages.shared import load
+from stages.shared.stage import Facts, Job
+from stages.shared.work import Columns, Work
+
+
+def run(job: Job) -> Facts:
+    return job.run(_find_components)
+
+
+def _find_components(work: Work) -> Facts:
+    ids = load.ids(work)
+    components = work.compute(cpu.strong_components, load.graph(work))
+
+    def rows(start: int, stop: int) -> Columns:
+        component = components.of_vertex[start:stop]
+        return {"id": ids.slice(start, stop), "component": component, "size": components.size.take(component)}
+
+    work.write("components", len(ids), rows)
+    load.components.keep(work, components)
+    return {
+        "rows": len(ids),
+        "components": len(components.size),
+        "largest": int(components.size.max(initial=0)),
+        # Entry k counts the components of 2^k to 2^(k + 1) - 1 vertices.
+        "size_histogram": np.bincount(np.frexp(components.size.astype(np.float64))[1] - 1).tolist(),
+    }

@@ -1,0 +1,1 @@
+"""The graph types, tables, input readers and back-end code that the stages share."""

@@ -1,0 +1,94 @@
+"""Between Arrow and NumPy without a copy, and without `pa.array` or `to_numpy`.
+
+Those two import pandas wherever it is installed, which takes longer than most stages do.
+"""
+
+import json
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from stages.shared.graph import Array
+
+
+def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
+    """Numbers or booleans, null where not `valid`. The rows of a matrix become fixed-size binary values."""
+    values = np.ascontiguousarray(values)
+    kind = (
+        pa.binary(values.shape[1] * values.itemsize)
+        if values.ndim == 2
+        else pa.from_numpy_dtype(values.dtype)
+    )
+    data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(values.reshape(-1))
+    return pa.Array.from_buffers(kind, len(values), [None if valid is None else _bits(valid), data])
+
+
+def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
+    """The values of a column of numbers, booleans or fixed-size binary. Nulls read as arbitrary values."""
+    column = whole(column)
+    start, stop, kind = column.offset, column.offset + len(column), column.type
+    data = buffer(column, 1)
+    if pa.types.is_boolean(kind):
+        return np.unpackbits(data, count=stop, bitorder="little")[start:].view(np.bool_)
+    data = data[start * kind.byte_width : stop * kind.byte_width]
+    if pa.types.is_fixed_size_binary(kind):
+        return data.reshape(len(column), kind.byte_width)
+    letter = "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
+    return data.view(f"{letter}{kind.byte_width}")
+
+
+def buffer(column: pa.Array, number: int) -> Array:
+    """One of a column's buffers as bytes. It is writable, since a read-only array would compile anew."""
+    raw = column.buffers()[number]
+    data = np.frombuffer(raw, np.uint8) if raw is not None and raw.size else np.empty(0, np.uint8)
+    return data if data.flags.writeable else data.copy()
+
+
+def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)
+
+
+def strings(values: Sequence[str]) -> pa.Array:
+    encoded = [value.encode() for value in values]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+
+def lists(starts: Array, values: pa.Array, valid: Array | None = None) -> pa.Array:
+    """A list column: row i is `values[starts[i]:starts[i + 1]]`."""
+    bounds = from_numpy(starts).cast(pa.int32())  # refuses, rather than wraps, past 2^31 values
+    mask = None if valid is None else from_numpy(~valid)
+    return pa.ListArray.from_arrays(bounds, values, mask=mask)
+
+
+def first_true(mask: pa.Array | pa.ChunkedArray) -> int | None:
+    """The first row where the mask is true; a null counts as false."""
+    hits = to_numpy(mask) & to_numpy(mask.is_valid())
+    return int(hits.argmax()) if hits.any() else None
+
+
+def with_nullable_integers(table: pa.Table, names: Collection[str]) -> pa.Table:
+    """Mark integer columns so that pandas reads their nulls as NA, and not the whole column as floats."""
+    columns = [
+        {
+            "name": field.name,
+            "field_name": field.name,
+            "pandas_type": str(field.type),
+            "numpy_type": str(field.type).replace("uint", "UInt").replace("int", "Int"),
+            "metadata": None,
+        }
+        for field in table.schema
+        if field.name in names and pa.types.is_integer(field.type)
+    ]
+    hint = {"index_columns": [], "column_indexes": [], "columns": columns}
+    return table.replace_schema_metadata({"pandas": json.dumps(hint)} if columns else None)
+
+
+def _bits(values: Array) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(values, bitorder="little"))

@@ -1,0 +1,26 @@
+"""The one place where a kernel call becomes a CPU call or a CUDA call.
+
+Stages name the CPU function. Its CUDA twin has the same name and signature, in the module `cuda`
+beside the module `cpu`. Both take and return host arrays, so either can follow the other.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Literal, NamedTuple
+
+
+class Backend(NamedTuple):
+    name: Literal["cpu", "cuda"] = "cpu"
+    device_memory: int | None = None  # a cap below what the device has free
+
+
+class Unsuited(Exception):
+    """The work does not fit the device, or is too deep for it. The CPU takes it over."""
+
+
+def on_device(backend: Backend, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    from stages.shared.cuda.device import device_session
+
+    package = function.__module__.removesuffix(".cpu")
+    with device_session(backend.device_memory):
+        return getattr(import_module(f"{package}.cuda"), function.__name__)(*args, **kwargs)

@@ -1,0 +1,1 @@
+"""What every CPU kernel is built from: the JIT policy, threads, intrinsics, heaps and sorting."""

@@ -1,0 +1,211 @@
+"""Builds sorted, distinct adjacency lists from edges in any order, in linear time.
+
+A plain counting sort writes each edge to a random place, a cache miss each. Here edges first go to a
+few hundred buckets of neighbouring sources, and each bucket is then radix-sorted inside the cache.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import over_ranges, ranges, spread
+from stages.shared.graph import NO_WEIGHTS, Array, Csr, Edges, offsets
+
+_BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
+_MAX_BUCKET_BITS = 11  # with more open buckets, the first pass itself starts to miss
+_DIGIT_BITS = 11
+_CHUNK_EDGES = 2**19
+
+
+def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = None) -> Csr:
+    """The graph on `order` vertices with these edges. Of parallel edges the lightest is kept."""
+    chunks = [
+        Edges(*(column[start : start + _CHUNK_EDGES] for column in chunk))
+        for chunk in chunks
+        for start in range(0, len(chunk.source), _CHUNK_EDGES)
+    ]
+    if not chunks:
+        return Csr(np.zeros(order + 1, np.int64), np.empty(0, np.int32))
+    total = sum(len(chunk.source) for chunk in chunks)
+    target_bits = ((target_order or order) - 1).bit_length()
+    bucket_bits = min((total // _BUCKET_EDGES).bit_length(), _MAX_BUCKET_BITS)
+    shift = max((order - 1).bit_length() - bucket_bits, 0)
+    buckets = ((order - 1) >> shift) + 1
+
+    counts = np.zeros((len(chunks), buckets), np.int64)
+    spread(lambda n: _count(chunks[n].source, shift, counts[n]), range(len(chunks)))
+    starts = offsets(counts.sum(axis=0))
+    cursors = starts[:-1] + counts.cumsum(axis=0) - counts
+    keys = np.empty(total, np.int64)
+    weights = np.empty(total) if len(chunks[0].weight) else NO_WEIGHTS
+    spread(lambda n: _scatter(*chunks[n], shift, target_bits, cursors[n], keys, weights), range(len(chunks)))
+
+    indptr = np.zeros(order + 1, np.int64)
+
+    def sort(first: int, last: int) -> None:
+        widest = int(np.diff(starts[first : last + 1]).max())
+        spare = np.empty(widest, np.int64), np.empty(widest if len(weights) else 0)
+        digits = np.empty(2**_DIGIT_BITS, np.int64)
+        _sort_buckets(starts[first : last + 1], keys, weights, shift, target_bits, *spare, digits, indptr[1:])
+
+    grain = 1 if total > 4 * _BUCKET_EDGES else buckets
+    over_ranges(sort, buckets, grain=grain)
+    np.cumsum(indptr, out=indptr)
+    graph = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1]) if len(weights) else NO_WEIGHTS)
+    over_ranges(_unpack, buckets, starts, keys, weights, shift, target_bits, *graph, grain=grain)
+    return graph
+
+
+def renumber(graph: Csr, number: Array, order: int, *, reverse: bool = False, loops: bool = False) -> Csr:
+    """The graph with vertex v called `number[v]`, without weights. Vertices of one number merge."""
+    bounds = _edge_balanced_ranges(graph)
+
+    def convert(vertices: tuple[int, int]) -> Edges:
+        room = graph.indptr[vertices[1]] - graph.indptr[vertices[0]]
+        source, target = np.empty(room, np.int32), np.empty(room, np.int32)
+        kept = _renumber(*vertices, graph.indptr, graph.indices, number, loops, source, target)
+        return Edges(target[:kept], source[:kept]) if reverse else Edges(source[:kept], target[:kept])
+
+    return group_edges(order, spread(convert, bounds))
+
+
+def mirror(dag: Csr) -> Csr:
+    """The layered graph with every edge reversed, and rank r numbered n - 1 - r."""
+    return renumber(dag, np.arange(dag.order - 1, -1, -1, dtype=np.int32), dag.order, reverse=True)
+
+
+def transpose(graph: Csr) -> Csr:
+    def reverse(bounds: tuple[int, int]) -> Edges:
+        start, stop = bounds
+        return Edges(graph.indices[start:stop], graph.sources(start, stop), graph.weights[start:stop])
+
+    return group_edges(graph.order, spread(reverse, ranges(len(graph.indices))))
+
+
+def _edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
+    cuts = np.searchsorted(graph.indptr, [stop for _, stop in ranges(len(graph.indices))]).tolist()
+    return list(zip([0, *cuts], cuts, strict=False))
+
+
+@kernel
+def _renumber(
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    number: Array,
+    loops: bool,
+    source: Array,
+    target: Array,
+) -> int:
+    kept = 0
+    for vertex in range(first, last):
+        own = number[vertex]
+        for edge in range(indptr[vertex], indptr[vertex + 1]):
+            other = number[np.uint32(indices[edge])]
+            source[kept], target[kept] = own, other
+            kept += loops | (own != other)
+    return kept
+
+
+@kernel
+def _count(source: Array, shift: int, counts: Array) -> None:
+    for edge in range(len(source)):
+        counts[np.uint32(source[edge] >> shift)] += 1
+
+
+@kernel
+def _scatter(
+    source: Array,
+    target: Array,
+    weight: Array,
+    shift: int,
+    target_bits: int,
+    cursors: Array,
+    keys: Array,
+    weights: Array,
+) -> None:
+    for edge in range(len(source)):
+        bucket = np.uint32(source[edge] >> shift)
+        at = np.uint64(cursors[bucket])
+        cursors[bucket] += 1
+        keys[at] = source[edge] << target_bits | target[edge]
+        if len(weights):
+            weights[at] = weight[edge]
+
+
+@kernel
+def _sort_buckets(
+    starts: Array,
+    all_keys: Array,
+    all_weights: Array,
+    shift: int,
+    target_bits: int,
+    spare_keys: Array,
+    spare_weights: Array,
+    digits: Array,
+    degrees: Array,
+) -> None:
+    """Sort each bucket, move its distinct edges to its front, and count them by source."""
+    passes = max((shift + target_bits + _DIGIT_BITS - 1) // _DIGIT_BITS, 1)
+    width = (shift + target_bits + passes - 1) // passes
+    mask = (1 << width) - 1
+    weighted = len(all_weights) > 0
+    for bucket in range(len(starts) - 1):
+        start, size = starts[bucket], starts[bucket + 1] - starts[bucket]
+        home_keys, home_weights = all_keys[start:], all_weights[start:]
+        keys, weights, other_keys, other_weights = home_keys, home_weights, spare_keys, spare_weights
+        for done in range(passes):
+            low = done * width
+            for digit in range(mask + 1):
+                digits[digit] = 0
+            for edge in range(size):
+                digits[np.uint64(keys[edge] >> low & mask)] += 1
+            total = 0
+            for digit in range(mask + 1):
+                digits[digit], total = total, total + digits[digit]
+            for edge in range(size):
+                key = keys[edge]
+                slot = np.uint64(key >> low & mask)
+                at = np.uint64(digits[slot])
+                digits[slot] += 1
+                other_keys[at] = key
+                if weighted:
+                    other_weights[at] = weights[edge]
+            keys, weights, other_keys, other_weights = other_keys, other_weights, keys, weights
+        kept, previous = 0, -1
+        for edge in range(size):
+            key = keys[edge]
+            if key != previous:
+                home_keys[kept] = previous = key
+                degrees[np.uint64(key >> target_bits)] += 1
+                if weighted:
+                    home_weights[kept] = weights[edge]
+                kept += 1
+            elif weighted and weights[edge] < home_weights[kept - 1]:
+                home_weights[kept - 1] = weights[edge]
+
+
+@kernel
+def _unpack(
+    first: int,
+    last: int,
+    starts: Array,
+    keys: Array,
+    weights: Array,
+    shift: int,
+    target_bits: int,
+    indptr: Array,
+    indices: Array,
+    kept_weights: Array,
+) -> None:
+    mask = (1 << target_bits) - 1
+    for bucket in range(first, last):
+        start, stop = indptr[bucket << shift], indptr[min((bucket + 1) << shift, len(indptr) - 1)]
+        sorted_keys, targets = keys[starts[bucket] :], indices[start:stop]
+        for edge in range(stop - start):
+            targets[edge] = sorted_keys[edge] & mask
+        if len(weights):
+            for edge in range(stop - start):
+                kept_weights[start + edge] = weights[starts[bucket] + edge]

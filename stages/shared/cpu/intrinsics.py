@@ -1,0 +1,91 @@
+"""Processor instructions that Numba has no name for. They can be called from kernels only."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from stages.shared.cpu.jit import inline
+from stages.shared.graph import Array
+
+_I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+
+
+def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    row = context.cast(builder, args[1], signature.args[1], types.int64)
+    stride = builder.extract_value(array.strides, 0)
+    return builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [builder.mul(row, stride)])
+
+
+def _prefetch(typing: Any, array: Any, row: Any) -> Any:
+    """Start loading `array[row]` into the cache. A row out of bounds is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [_row_address(context, builder, signature, args), _I32(0), _I32(3), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, row), generate
+
+
+def _load_word(typing: Any, data: Any, at: Any) -> Any:
+    """The eight bytes from `data[at]` on, as a uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _row_address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, _I64.as_pointer()), align=1)
+
+    return types.uint64(data, at), generate
+
+
+def _trailing_zeros(typing: Any, word: Any) -> Any:
+    """The place of the lowest set bit of a word that is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), generate
+
+
+def _folded_product(typing: Any, left: Any, right: Any) -> Any:
+    """The high half of the 128-bit product xor the low half: a one-instruction hash."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.mul(builder.zext(args[0], _I128), builder.zext(args[1], _I128))
+        return builder.xor(
+            builder.trunc(product, _I64), builder.trunc(builder.lshr(product, _I128(64)), _I64)
+        )
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
+load_word: Callable[[Array, Any], Any] = intrinsic(_load_word)
+trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)
+folded_product: Callable[[Any, Any], Any] = intrinsic(_folded_product)
+
+# How many loop steps ahead to prefetch: enough to cover a miss to memory with cheap steps.
+AHEAD = 16
+
+ZERO, ONE = np.uint64(0), np.uint64(1)
+
+
+@inline
+def bit(place: int) -> Any:
+    """The word with only bit `place % 64` set."""
+    return ONE << np.uint64(place & 63)
+
+
+@inline
+def prefetch_rows(indptr: Array, indices: Array, queue: Array, at: int, end: int) -> None:
+    """For a loop over `queue[:end]` that is at `at`: fetch the neighbours of the vertices to come."""
+    if at + AHEAD < end:
+        prefetch(indptr, queue[at + AHEAD])
+    if at + AHEAD // 2 < end:
+        prefetch(indices, indptr[queue[at + AHEAD // 2]])

@@ -1,0 +1,96 @@
+"""Spreads kernel calls over the cores. Kernels release the GIL, so plain threads do.
+
+Numba's own `parallel=True` aborts the process when several Dask threads call it at once, unless
+system libraries are installed, and takes five times as long to compile.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
+
+from stages.shared.limits import cores
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+# Handing work to a thread costs about 100 microseconds: the time of this many cheap loop steps.
+GRAIN = 2**15
+# More ranges than threads, so that one slow range does not leave the other threads idle.
+_RANGES_PER_THREAD = 4
+
+_THREADS: ContextVar[int] = ContextVar("threads", default=cores())
+_POOL = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="reachline")  # threads start on demand
+
+
+def thread_count() -> int:
+    return _THREADS.get()
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    token = _THREADS.set(max(count, 1))
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
+def spread(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """`[function(item) for item in items]`, on as many threads as this task was given."""
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting, failed, share = iter(range(len(items))), threading.Event(), thread_count() // threads
+
+    def drain() -> None:
+        with using_threads(share):
+            try:
+                while not failed.is_set() and (number := next(waiting, None)) is not None:
+                    results[number] = function(items[number])
+            except BaseException:
+                failed.set()
+                raise
+
+    helpers = [_POOL.submit(drain) for _ in range(threads - 1)]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            helper.result()
+    return results
+
+
+def ranges(total: int, grain: int = GRAIN) -> list[tuple[int, int]]:
+    """Cut `range(total)` into pieces of at least `grain`, enough for every thread."""
+    count = max(1, min(total // grain, thread_count() * _RANGES_PER_THREAD))
+    return list(pairwise(total * number // count for number in range(count + 1)))
+
+
+def over_ranges(kernel: Callable[..., T], total: int, *args: Any, grain: int = GRAIN) -> list[T]:
+    """Call `kernel(start, stop, *args)` on ranges that cover `range(total)`."""
+    return spread(lambda bounds: kernel(*bounds, *args), ranges(total, grain))
+
+
+class Spares(Generic[T]):
+    """Scratch memory the size of the graph, lent to one thread at a time and handed back clean.
+
+    This is what lets a search that visits ten vertices cost ten steps, not an allocation.
+    """
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self._make = make
+        self._free: list[T] = []
+
+    @contextmanager
+    def borrow(self) -> Iterator[T]:
+        try:
+            spare = self._free.pop()
+        except IndexError:
+            spare = self._make()
+        yield spare
+        self._free.append(spare)  # not after an exception, when it may be dirty

@@ -1,0 +1,1 @@
+"""What every CUDA kernel is built from: the launcher, frontier expansion and the layered sweep."""

@@ -1,0 +1,136 @@
+"""The named arrays in which graphs travel between kernels.
+
+An *id* is the user's. A *vertex* is its place among the sorted ids. A *component* is a strongly
+connected component. A *rank* is a component's place in the order by layer, which is topological.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+NO_WEIGHTS = np.empty(0, np.float64)
+
+
+class Edges(NamedTuple):
+    source: Array  # int32
+    target: Array  # int32
+    weight: Array = NO_WEIGHTS  # float64; empty where there are none
+
+
+class Csr(NamedTuple):
+    """The neighbours of v are `indices[indptr[v]:indptr[v + 1]]`, ascending and distinct."""
+
+    indptr: Array  # int64, so that 2^31 edges and more fit
+    indices: Array  # int32
+    weights: Array = NO_WEIGHTS
+
+    @property
+    def order(self) -> int:
+        """The number of vertices."""
+        return len(self.indptr) - 1
+
+    @property
+    def degrees(self) -> Array:
+        return np.diff(self.indptr)
+
+    def sources(self, start: int, stop: int) -> Array:
+        """The vertex that each of the edges `start:stop` leaves."""
+        first, last = np.searchsorted(self.indptr, [start, stop], side="right") - 1
+        bounds = np.clip(self.indptr[first : last + 2], start, stop)
+        return np.repeat(np.arange(first, first + len(bounds) - 1, dtype=np.int32), np.diff(bounds))
+
+
+def offsets(counts: Array) -> Array:
+    """Where each run of `counts[i]` items starts, and where the last one ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+class Components(NamedTuple):
+    of_vertex: Array  # int32
+    size: Array  # int32, by component
+
+
+class Ranking(NamedTuple):
+    """The components in topological order. Every array is int32 and indexed by rank."""
+
+    component: Array
+    layer: Array  # the longest path that ends here; ascending
+    height: Array  # the longest path that starts here
+
+    def rank_of_component(self) -> Array:
+        rank = np.empty_like(self.component)
+        rank[self.component] = np.arange(len(rank), dtype=np.int32)
+        return rank
+
+    def layer_starts(self) -> Array:
+        return offsets(np.bincount(self.layer))
+
+
+class LayeredEdges(NamedTuple):
+    """The condensation over ranks: every edge leads to a higher one, and edges are grouped by layer.
+
+    Its *mirror* reverses every edge and numbers rank r as n - 1 - r. That is again a layered graph,
+    so one kernel serves both directions.
+    """
+
+    graph: Csr
+    layer_starts: Array  # the first rank of each layer, then the number of ranks
+
+
+# A reach set is one cache line: exact bits for the landmarks, then a Bloom filter of all components.
+SET_WORDS = 8
+LANDMARK_WORDS = 4
+
+
+class Side(NamedTuple):
+    """One direction of the index: the layered graph or its mirror, and what each rank reaches in it."""
+
+    indptr: Array
+    indices: Array
+    sets: Array  # uint64, SET_WORDS a rank
+
+
+# The columns of `Index.intervals`: layer and height, then low, first and post for each dimension.
+LAYER, HEIGHT, LOW, FIRST, POST = range(5)
+
+
+class Index(NamedTuple):
+    forward: Side
+    backward: Side  # the mirror
+    intervals: Array  # int32, a row a rank
+
+
+def aligned(rows: int, columns: int, dtype: type[np.generic]) -> Array:
+    """A matrix of zeros that starts on a cache line, so that a 64-byte row costs one miss, not two."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(rows, columns)
+
+
+_ATTACHED: dict[int, dict[Hashable, Any]] = {}
+
+
+def attached(array: Array, key: Hashable, make: Callable[[], T]) -> T:
+    """A companion of a graph's array, such as scratch memory or a device copy, that lives as long as it."""
+    if id(array) not in _ATTACHED:
+        _ATTACHED.setdefault(id(array), {})
+        weakref.finalize(array, _ATTACHED.pop, id(array), None)
+    companions = _ATTACHED[id(array)]
+    companion: T = companions[key] if key in companions else companions.setdefault(key, make())
+    return companion
+
+
+def detach_all(key: Hashable) -> None:
+    for companions in list(_ATTACHED.values()):
+        companions.pop(key, None)

@@ -1,0 +1,99 @@
+"""The graph's ids in sorted order: from an id to its vertex, and back."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+
+from stages.shared import arrow
+from stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import over_ranges
+from stages.shared.graph import Array
+from stages.shared.inputs import id_types
+
+# A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
+DENSE_ENOUGH = 8
+
+
+class Ids:
+    def __init__(self, values: pa.Array, kind: pa.DataType) -> None:
+        self.values = values  # canonical, sorted and distinct
+        self.type = kind  # as they came, and as they go out
+
+    @staticmethod
+    def of(column: pa.ChunkedArray, kind: pa.DataType) -> Ids:
+        chunks = [id_types.canonical(chunk, str) for chunk in column.chunks]
+        return Ids(arrow.whole(pa.chunked_array(chunks, id_types.canonical_type(kind))), kind)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def slice(self, start: int, stop: int) -> pa.Array:
+        return id_types.restore(self.values[start:stop], self.type)
+
+    def take(self, vertices: Array) -> pa.Array:
+        return id_types.restore(self.values.take(arrow.from_numpy(vertices)), self.type)
+
+    def find(self, column: pa.Array) -> Array:
+        """The vertex of each id in a canonical column; -1 where it is null or not in the graph."""
+        column = id_types.convert(column, self.values.type)
+        vertices = self._lookup(column)
+        if column.null_count:
+            vertices[arrow.to_numpy(column.is_null())] = -1
+        return vertices
+
+    def find_one(self, value: object) -> int:
+        """As `find`, for one Python value, by bisection: no table is built."""
+        is_integer = pa.types.is_integer(self.values.type)
+        if type(value) is not (
+            int if is_integer else str if self.values.type == pa.large_string() else bytes
+        ):
+            try:
+                value = id_types.convert(id_types.from_python([value]), self.values.type)[0].as_py()
+            except UnicodeDecodeError:
+                return -1
+        if value is None:
+            return -1
+        at = bisect_left(range(len(self)), value, key=lambda vertex: self.values[vertex].as_py())  # type: ignore[call-overload]
+        return int(at) if at < len(self) and self.values[at].as_py() == value else -1
+
+    @cached_property
+    def _lookup(self) -> Callable[[pa.Array], Array]:
+        if pa.types.is_integer(self.values.type) and len(self):
+            numbers = arrow.to_numpy(self.values)
+            if (span := int(numbers[-1]) - int(numbers[0]) + 1) <= DENSE_ENOUGH * len(self):
+                table = np.full(span, -1, np.int32)
+                table[numbers - numbers[0]] = np.arange(len(self), dtype=np.int32)
+                return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
+        for seed in count():
+            keys = KeyTable(len(self))
+            keys.add(keys_of(self.values, seed))
+            if keys.count == len(self):  # else two ids share a key
+                break
+
+        def by_hash(column: pa.Array) -> Array:
+            vertices = keys.find(keys_of(column, seed))
+            drop_mismatches(column, self.values, vertices)
+            return vertices
+
+        return by_hash
+
+
+def look_up(column: pa.Array, lowest: int, table: Array) -> Array:
+    """`table[id - lowest]` for 64-bit integer ids, and -1 outside the table."""
+    vertices = np.empty(len(column), np.int32)
+    over_ranges(_look_up, len(column), arrow.to_numpy(column).view(np.int64), lowest, table, vertices)
+    return vertices
+
+
+@kernel
+def _look_up(start: int, stop: int, ids: Array, lowest: int, table: Array, vertices: Array) -> None:
+    for row in range(start, stop):
+        place = np.uint64(ids[row]) - np.uint64(lowest)  # wraps, so one test covers both ends
+        vertices[row] = table[place] if place < np.uint64(len(table)) else -1

@@ -1,0 +1,17 @@
+"""Edge, vertex and query files as text. docs/input.md says what is detected, and what is refused."""
+
+from stages.shared.inputs.columns import Wanted
+from stages.shared.inputs.text.delimited import open_delimited
+from stages.shared.inputs.text.graph_formats import open_dimacs, open_gra, open_matrix_market, recognise
+from stages.shared.inputs.text.stream import TextFile
+from stages.shared.inputs.text.values import TextTable
+from stages.shared.location import Location
+from stages.shared.settings import FileSettings
+
+_GRAPH_FORMATS = {"mtx": open_matrix_market, "dimacs": open_dimacs, "gra": open_gra}
+
+
+def open_text(location: Location, settings: FileSettings, wanted: Wanted) -> TextTable:
+    """Work out a file's layout from its first lines. The rest is read by `TextTable.tables`."""
+    file = TextFile(location, settings, wanted.key)
+    return _GRAPH_FORMATS.get(settings.format or recognise(file), open_delimited)(file, wanted)

@@ -1,0 +1,58 @@
+"""The stated limits, and the refusal of work that memory cannot hold."""
+
+import os
+import resource
+from pathlib import Path
+
+from stages.shared.errors import BadInput, in_bytes
+
+# Vertices are int32, and the largest value is kept free to mean "beyond every vertex".
+MAX_VERTICES = 2**31 - 2
+# A path of MAX_VERTICES such weights still has a finite float64 length.
+MAX_WEIGHT = 1e290
+# Also the block size of the text readers. A `.gra` line of this length lists two million children.
+MAX_LINE_BYTES = 16 * 2**20
+
+
+def cores() -> int:
+    """The cores that this process may use, under its affinity mask and its container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    match _cgroup("cpu.max").split():
+        case [quota, period] if quota.isdigit():
+            return min(count, -(-int(quota) // int(period)))
+    return count
+
+
+def usable_memory(limit: int | None = None) -> int:
+    """The bytes that this process may hold in all: what it has and what is free, within every limit."""
+    import psutil
+
+    bounds = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
+    bounds += [int(text) for name in _CGROUP_MEMORY if (text := _cgroup(name)).isdigit()]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        bounds.append(address_space)
+    return min([*bounds, limit] if limit else bounds)
+
+
+def require_memory(what: str, needed: int, limit: int | None) -> None:
+    """Refuse with the estimate, which is kinder than being killed halfway."""
+    if needed > (usable := usable_memory(limit)):
+        remedy = "raise memory_limit" if usable == limit else "run it on a machine with more memory"
+        raise BadInput(
+            f"{what} needs about {in_bytes(needed)} of memory, and {in_bytes(usable)} can be had: {remedy}"
+        )
+
+
+def require_vertices(what: str, count: int) -> None:
+    if count > MAX_VERTICES:
+        raise BadInput(f"{what} has {count:,} vertices, and the limit is {MAX_VERTICES:,}: split the graph")
+
+
+_CGROUP_MEMORY = ("memory.max", "memory/memory.limit_in_bytes")
+
+
+def _cgroup(name: str) -> str:
+    try:
+        return Path("/sys/fs/cgroup", name).read_text().strip()
+    except OSError:
+        return ""

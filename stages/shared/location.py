@@ -1,0 +1,154 @@
+"""A file or folder, on the local disk or behind an fsspec URL. Its name is never read as a pattern."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import re
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import IO, Any
+
+from stages.shared.errors import BadInput
+
+Info = dict[str, Any]
+
+
+def is_url(text: str) -> bool:
+    return re.match(r"([A-Za-z][\w+.-]*::)*[A-Za-z][\w+.-]+://", text) is not None
+
+
+def without_credentials(text: str) -> str:
+    """The text with the password and the query string of each URL hidden."""
+    text = re.sub(r"(://)[^/\s]+@", r"\1***@", text)
+    return re.sub(r"(://[^\s?]*\?)[^\s=]+=[^\s'\"]*", r"\1***", text)
+
+
+@dataclass(frozen=True)
+class Location:
+    path: str  # as its file system names it
+    origin: str = ""  # the URL that selects the file system; empty for the local one
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    @staticmethod
+    def parse(text: str, options: Mapping[str, Any] | None = None) -> Location:
+        if not is_url(text) or text.startswith("file://"):
+            return Location(os.path.abspath(os.path.expanduser(text.removeprefix("file://"))))
+        import fsspec
+
+        try:
+            _, path = fsspec.core.url_to_fs(text, **(options or {}))
+        except (ImportError, ValueError, TypeError) as error:
+            raise BadInput(f"cannot open {without_credentials(text)}: {error}") from error
+        return Location(path.rstrip("/"), text, options or {})
+
+    @property
+    def is_local(self) -> bool:
+        return not self.origin
+
+    @property
+    def fs(self) -> Any:
+        import fsspec
+
+        if self.is_local:
+            return fsspec.filesystem("file")
+        fs, _ = fsspec.core.url_to_fs(self.origin, **self.options)
+        fs.invalidate_cache()  # other processes write here too
+        return fs
+
+    @property
+    def name(self) -> str:
+        return posixpath.basename(self.path)
+
+    @property
+    def parent(self) -> Location:
+        return replace(self, path=posixpath.dirname(self.path))
+
+    def __truediv__(self, name: str) -> Location:
+        return replace(self, path=posixpath.join(self.path, name))
+
+    def __str__(self) -> str:
+        if self.is_local:
+            return self.path
+        scheme = self.origin.partition("://")[0]
+        return without_credentials(self.path if is_url(self.path) else f"{scheme}://{self.path.lstrip('/')}")
+
+    def info(self) -> Info | None:
+        """`type` (`file` or `directory`), `size`, and `stamp`, which changes with the content."""
+        try:
+            return _local_info(self.path) if self.is_local else _remote_info(self.fs.info(self.path))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def children(self) -> dict[str, Info]:
+        """The entries of this folder by name, in order. A folder that does not exist has none."""
+        try:
+            if self.is_local:
+                found = {name: (self / name).info() or _BROKEN_LINK for name in os.listdir(self.path)}
+            else:
+                entries = self.fs.ls(self.path, detail=True)
+                named = ((entry["name"].rstrip("/"), entry) for entry in entries)
+                found = {posixpath.basename(at): _remote_info(e) for at, e in named if at != self.path}
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        return dict(sorted(found.items()))
+
+    def open(self, mode: str = "rb") -> IO[bytes]:
+        file: IO[bytes] = open(self.path, mode) if self.is_local else self.fs.open(self.path, mode)  # noqa: SIM115
+        return file
+
+    def read_bytes(self) -> bytes:
+        with self.open() as file:
+            return file.read()
+
+    def write_bytes(self, data: bytes, aside: Location | None = None) -> None:
+        """Replace the file in one step. A local one is first written to the folder `aside`, or beside it."""
+        if not self.is_local:
+            self.parent.make_folder()
+            self.fs.pipe_file(self.path, data)
+            return
+        draft = (aside or self.parent) / f"{self.name}.draft"
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft.path, self.path)
+
+    def make_folder(self) -> None:
+        if self.is_local:
+            os.makedirs(self.path, exist_ok=True)
+        elif not self.fs.async_impl:  # object stores have no folders, and would make a bucket instead
+            self.fs.makedirs(self.path, exist_ok=True)
+
+    def remove(self) -> None:
+        """Delete this file, or this folder and all in it, if it exists."""
+        with suppress(FileNotFoundError):
+            if self.is_local:
+                is_folder = os.path.isdir(self.path) and not os.path.islink(self.path)
+                (shutil.rmtree if is_folder else os.unlink)(self.path)
+            else:
+                for path in self.fs.find(self.path):
+                    self.fs.rm_file(path)
+
+
+_BROKEN_LINK: Info = {"type": "missing", "size": 0, "stamp": None}
+_VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "last_modified", "created")
+
+
+def _local_info(path: str) -> Info:
+    stat = os.stat(path)
+    return {
+        "type": "directory" if os.path.isdir(path) else "file",
+        "size": stat.st_size,
+        # A program can put the modification time back, but not the change time.
+        "stamp": f"{stat.st_ino}-{stat.st_size}-{stat.st_mtime_ns}-{stat.st_ctime_ns}",
+        "changed_ns": stat.st_ctime_ns,
+    }
+
+
+def _remote_info(entry: Info) -> Info:
+    version = next((entry[key] for key in _VERSION_KEYS if entry.get(key)), None)
+    size = entry.get("size") or 0
+    return {"type": entry["type"], "size": size, "stamp": version and f"{size}-{version}"}

@@ -1,0 +1,131 @@
+"""Reading and writing Reachline's own tables."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass, field, replace
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stages.shared import arrow
+from stages.shared.cpu.threads import spread
+from stages.shared.errors import ReachlineError
+from stages.shared.graph import Array, aligned, offsets
+from stages.shared.location import Location
+from stages.shared.parts import Part, new_hash, task_of
+from stages.shared.schema import FORMAT_VERSION, TABLES, is_public
+
+# Large enough to hide the cost of a file and a task, small enough to keep every core busy.
+PART_ROWS = 2**20
+# Columns of the private tables that ascend, and so shrink to almost nothing as differences.
+_ASCENDING = {"vertex", "source", "rank", "layer", "dimension"}
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    folder: Location
+    parts: tuple[Part, ...]
+    held: dict[str, pa.Buffer] = field(default_factory=dict, repr=False)
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    def share(self, task: int) -> StoredTable:
+        """The rows that one task wrote."""
+        return replace(self, parts=tuple(part for part in self.parts if task_of(part.name) == task))
+
+    def hold(self) -> StoredTable:
+        """The same table, readable even after its files are replaced: mapped if local, else fetched."""
+        return replace(self, held={part.name: _contents(self.folder / part.name) for part in self.parts})
+
+    def read_part(self, part: Part, columns: list[str] | None = None) -> pa.Table:
+        at = self.folder / part.name
+        try:
+            contents = self.held[part.name] if self.held else _contents(at)
+            if contents.size != part.size:
+                raise OSError(f"it has {contents.size:,} bytes, not {part.size:,}")
+            file = pq.ParquetFile(pa.BufferReader(contents), page_checksum_verification=True)
+            return file.read(columns, use_threads=False)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise ReachlineError(f"{at} is damaged or gone ({error}): run the job again") from error
+
+    def read(self, columns: list[str] | None = None) -> pa.Table:
+        return pa.concat_tables(spread(lambda part: self.read_part(part, columns), self.parts))
+
+    def column(self, name: str, dtype: type[np.generic] = np.int32, width: int = 0) -> Array:
+        """A column as one array; with `width`, a binary column as a matrix of that many columns."""
+        values = aligned(self.rows, width, dtype) if width else np.empty(self.rows, dtype)
+        starts = offsets(np.array([part.rows for part in self.parts]))
+
+        def fill(number: int) -> None:
+            column = self.read_part(self.parts[number], [name])[name]
+            values[starts[number] : starts[number + 1]] = arrow.to_numpy(column).view(dtype)
+
+        spread(fill, range(len(self.parts)))
+        return values
+
+    def schema(self) -> pa.Schema:
+        return self.read_part(self.parts[0]).schema
+
+
+def write_part(at: Location, table_name: str, rows: pa.Table) -> Part:
+    _check_columns(table_name, rows.schema)
+    metadata = {**(rows.schema.metadata or {}), b"reachline.format_version": str(FORMAT_VERSION)}
+    with at.open("wb") as file:
+        sink = _HashingSink(file)
+        pq.write_table(rows.replace_schema_metadata(metadata), sink, **_encoding(table_name, rows.schema))
+    return Part(at.name, rows.num_rows, sink.size, sink.hash.hexdigest())
+
+
+def _encoding(table_name: str, schema: pa.Schema) -> dict[str, Any]:
+    common = {"write_page_checksum": True, "write_batch_size": 2**14}
+    if is_public(table_name):
+        return {**common, "compression": "snappy", "use_dictionary": ["status"]}
+    return {
+        **common,
+        "compression": "none",
+        "use_dictionary": False,
+        "write_statistics": False,
+        "column_encoding": {name: "DELTA_BINARY_PACKED" for name in schema.names if name in _ASCENDING},
+    }
+
+
+def _check_columns(table_name: str, schema: pa.Schema) -> None:
+    if (declared := TABLES.get(table_name)) is None:
+        return
+    columns = {
+        name: kind
+        for name, kind in declared.columns.items()
+        if name in schema.names or name not in declared.optional
+    }
+    wrong_type = any(
+        str(f.type) != columns[f.name] for f in schema if not columns.get(f.name, "id").endswith("id")
+    )
+    if schema.names != list(columns) or wrong_type:
+        raise TypeError(f"{table_name} is declared as {columns}, and was given {schema.types} {schema.names}")
+
+
+def _contents(at: Location) -> pa.Buffer:
+    if not at.is_local:
+        return pa.py_buffer(at.read_bytes())
+    with pa.memory_map(at.path) as file:
+        return file.read_buffer()
+
+
+class _HashingSink(io.RawIOBase):
+    """Hashes what is written while it is still in the processor's cache."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.hash, self.size = file, new_hash(), 0
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self.hash.update(data)
+        self.size += len(data)
+        return self.file.write(data)

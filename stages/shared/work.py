@@ -1,0 +1,169 @@
+"""A task's view of the run: the tables it may read and write, and the back end it computes on."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stages.shared import arrow, clock
+from stages.shared.backend import Backend, Unsuited, on_device
+from stages.shared.cpu.threads import spread
+from stages.shared.location import Location
+from stages.shared.memo import Memo
+from stages.shared.parts import Part, part_name
+from stages.shared.table import PART_ROWS, StoredTable, write_part
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+Columns = Mapping[str, Any]  # NumPy or Arrow arrays of one length
+
+
+@dataclass
+class Receipt:
+    """What a task did, sent back to the run beside its return value."""
+
+    parts: list[tuple[str, Part]] = field(default_factory=list)
+    kernel_spans: list[clock.Span] = field(default_factory=list)
+    backends: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+    peak_memory: int = 0
+
+
+class Stash(NamedTuple):
+    """Rows that one task of a stage leaves for another."""
+
+    name: str
+    rows: int
+
+
+@dataclass
+class Work:
+    tables: dict[str, StoredTable]
+    memo: Memo
+    build: Location  # where this stage's tables and scratch files go; its name is the build's token
+    backend: Backend = field(default_factory=Backend)
+    memory_limit: int | None = None
+    one_process: bool = True  # whether all tasks share this process's memory
+    cancelled: threading.Event | None = None
+    receipt: Receipt = field(default_factory=Receipt)
+
+    def compute(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a stage's CPU function, or its CUDA twin, on the clock."""
+        with self.timed():
+            result, backend = self._on_backend(function, *args, **kwargs)
+        self.receipt.backends.add(backend)
+        return result
+
+    def dispatch(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """As `compute`, for a function that reads input: that is not time in kernels."""
+        return self._on_backend(function, *args, **kwargs)[0]
+
+    def _on_backend(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> tuple[T, str]:
+        if self.backend.name == "cuda":
+            try:
+                return on_device(self.backend, function, *args, **kwargs), "cuda"
+            except Unsuited as reason:
+                self.receipt.warnings.append(f"moved from the GPU to the CPU: {reason}")
+        return function(*args, **kwargs), "cpu"
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Count the block towards `compute_seconds`."""
+        self._stop_if_cancelled()
+        start = time.time()
+        yield
+        self.receipt.kernel_spans += clock.without_compiling(start, time.time())
+
+    def write(self, table: str, rows: int, columns: Callable[[int, int], Columns], task: int = 0) -> None:
+        """Write a table, or task number `task`'s share of it. `columns(start, stop)` gives those rows."""
+
+        def write_one(start: int) -> None:
+            part = as_table(columns(start, min(start + PART_ROWS, rows)))
+            self.write_part(table, part, task, start // PART_ROWS)
+
+        spread(write_one, range(0, max(rows, 1), PART_ROWS))
+
+    def write_columns(self, table: str, columns: Columns, task: int = 0) -> None:
+        rows = len(next(iter(columns.values())))
+        self.write(table, rows, lambda start, stop: {k: v[start:stop] for k, v in columns.items()}, task)
+
+    def write_part(self, table: str, rows: pa.Table, task: int, number: int = 0) -> None:
+        self._stop_if_cancelled()
+        at = self.build / table / part_name(task, number, self.build.name)
+        at.parent.make_folder()
+        # Dask runs a task again when it loses a worker, so a part must appear whole or not at all.
+        draft = self.scratch_file() if at.is_local else at
+        self.receipt.parts.append((table, write_part(draft, table, rows)._replace(name=at.name)))
+        if draft is not at:
+            os.replace(draft.path, at.path)
+
+    def scratch_file(self) -> Location:
+        self._stop_if_cancelled()
+        folder = self.build / "scratch"
+        folder.make_folder()
+        return folder / f"{uuid.uuid4().hex}.parquet"
+
+    def stash(self, columns: Columns) -> Stash:
+        """Leave rows for a later task: in memory within one process, as Parquet between workers."""
+        rows = as_table(columns)
+        if self.one_process:
+            self.memo.put(name := uuid.uuid4().hex, (), rows)
+            return Stash(name, rows.num_rows)
+        at = self.scratch_file()
+        with at.open("wb") as file:
+            pq.write_table(rows, file, use_dictionary=False, write_statistics=False)
+        return Stash(at.name, rows.num_rows)
+
+    def fetch(self, stash: Stash) -> pa.Table:
+        def read() -> pa.Table:
+            with (self.build / "scratch" / stash.name).open() as file:
+                return pq.ParquetFile(file).read(use_threads=False)
+
+        return self.memo.get(stash.name, (), read)
+
+    def take(self, stash: Stash) -> pa.Table:
+        """Fetch rows for the last time."""
+        rows = self.fetch(stash)
+        self.memo.pop(stash.name)
+        return rows
+
+    def _stop_if_cancelled(self) -> None:
+        if self.cancelled is not None and self.cancelled.is_set():
+            raise InterruptedError("the run has stopped")
+
+
+def as_table(columns: Columns) -> pa.Table:
+    arrays = [arrow.from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns.values()]
+    return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+class Loader(Generic[T]):
+    """Decodes tables into the arrays that kernels take, once per process."""
+
+    def __init__(self, decode: Callable[[Work], T], tables: tuple[str, ...]) -> None:
+        self._decode, self._tables = decode, tables
+        functools.update_wrapper(self, decode)
+
+    def __call__(self, work: Work) -> T:
+        return work.memo.get(self, self._tables, lambda: self._decode(work))
+
+    def keep(self, work: Work, value: T) -> None:
+        """Spare this process from decoding what it has just written."""
+        work.memo.put(self, self._tables, value)
+
+
+def loader(*tables: str) -> Callable[[Callable[[Work], T]], Loader[T]]:
+    """Make a `Loader`. Its value is freed once no stage still to run reads all of `tables`."""
+    return lambda decode: Loader(decode, tables)
