@@ -58,9 +58,12 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
             prefetch(weights, indptr[items[ahead]])
         if distance > length[vertex]:
             continue
-        if wanted > 0 and (wanted := wanted - trail.wanted[vertex]) == 0:
-            break
-        if (budget := budget - 1 - indptr[vertex + 1] + indptr[vertex]) < 0:
+        if wanted > 0:
+            wanted -= trail.wanted[vertex]
+            if wanted == 0:
+                break
+        budget -= 1 + indptr[vertex + 1] - indptr[vertex]
+        if budget < 0:
             return count, False
         for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
             other, through = np.uint32(indices[edge]), distance + weights[edge]

@@ -121,7 +121,8 @@ def _settle_component(
                     )
         if head == tail or work >= 4 * room:  # often enough to stop soon, seldom enough to cost little
             work = 0
-            if (on_cycle := _parent_cycle(members, network.rank, source, trail)) >= 0:
+            on_cycle = _parent_cycle(members, network.rank, source, trail)
+            if on_cycle >= 0:
                 total, magnitude = _cycle_weight(graph, on_cycle, trail.parent)
                 if total < -_EPSILON * magnitude:
                     poisoned = on_cycle

@@ -45,6 +45,22 @@ def _verdict(earlier: int, steps: int, step: int, applies: bool, reachable: int)
 
 
 @inline
+def out_of_order(u: Array, v: Array) -> bool:
+    """For the rows of `intervals` of two different ranks: whether u cannot reach v, by layer or height."""
+    return bool((u[LAYER] >= v[LAYER]) | (u[HEIGHT] <= v[HEIGHT]))
+
+
+@inline
+def outside_interval(u: Array, v: Array, shift: int) -> bool:
+    return bool((v[LOW + shift] < u[LOW + shift]) | (v[POST + shift] > u[POST + shift]))
+
+
+@inline
+def in_subtree(u: Array, v: Array, shift: int) -> bool:
+    return bool((u[FIRST + shift] <= v[POST + shift]) & (v[POST + shift] <= u[POST + shift]))
+
+
+@inline
 def share_a_landmark(below: Array, source: int, above: Array, mirrored_target: int) -> bool:
     shared = ZERO
     for word in range(LANDMARK_WORDS):
@@ -100,11 +116,9 @@ def _test(
         u, v = intervals[np.uint32(s)], intervals[np.uint32(t)]
         outside, in_tree = False, False
         for shift in range(0, len(u) - LOW, 3):
-            outside |= (v[LOW + shift] < u[LOW + shift]) | (v[POST + shift] > u[POST + shift])
-            in_tree |= (u[FIRST + shift] <= v[POST + shift]) & (v[POST + shift] <= u[POST + shift])
-        verdict = _verdict(
-            UNDECIDED, steps, _ORDER, (s != t) & ((u[LAYER] >= v[LAYER]) | (u[HEIGHT] <= v[HEIGHT])), 0
-        )
+            outside |= outside_interval(u, v, shift)
+            in_tree |= in_subtree(u, v, shift)
+        verdict = _verdict(UNDECIDED, steps, _ORDER, (s != t) & out_of_order(u, v), 0)
         verdict = _verdict(verdict, steps, _GRAIL, outside, 0)
         verdicts[row] = verdict = _verdict(verdict, steps, _TREE, in_tree, 1)
         rows[count], source[count], target[count] = row, s, t

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.query.reach.label_tests import lacks_bits, share_a_landmark
+from stages.query.reach.label_tests import (
+    in_subtree,
+    lacks_bits,
+    out_of_order,
+    outside_interval,
+    share_a_landmark,
+)
 from stages.query.reach.steps import UNDECIDED, Step
 from stages.query.sweep import LANES
 from stages.shared.cpu.heap import pop, push
@@ -24,8 +30,12 @@ _FORWARD, _BACKWARD = 1, 2
 
 # Work is counted in edges scanned. Expanding a rank costs cache misses worth this many.
 _RANK_COST = 8
-# A lone pair may search for this long however narrow its window: a sweep has overheads too.
+# A search gives up at this many times a sweep's cost for one lane: the last few pairs fill no sweep.
+_PATIENCE = 2
+# A lone pair may search for this long however small the graph: a sweep has overheads too.
 _LEAST_BUDGET = 2**10
+# Up to this many ranks and edges between a pair, as in a deep and narrow graph, scanning them all is faster.
+_NARROW_WINDOW = 2**10
 _PAIRS_PER_RANGE = 2**9
 
 
@@ -34,6 +44,7 @@ class _Scratch(NamedTuple):
     seen: Array
     forward_heap: Array
     backward_heap: Array
+    window_marks: Array
 
 
 def search_pairs(index: Index, source: Array, target: Array, sharing: Array) -> Array:
@@ -42,14 +53,24 @@ def search_pairs(index: Index, source: Array, target: Array, sharing: Array) -> 
     verdicts = np.empty(len(source), np.uint8)
 
     def allocate() -> _Scratch:
-        return _Scratch(np.zeros(n, np.uint8), *np.empty((3, n + 2), np.int32))
+        seen, fore, back = np.empty((3, n + 2), np.int32)
+        return _Scratch(np.zeros(n, np.uint8), seen, fore, back, np.empty(_NARROW_WINDOW + 2, np.bool_))
 
     spares = attached(index.intervals, _Scratch, lambda: Spares(allocate))
 
     def search(start: int, stop: int) -> None:
         with spares.borrow() as scratch:
             _search_range(
-                start, stop, source, target, sharing, *index.forward, *index.backward, *scratch, verdicts
+                start,
+                stop,
+                source,
+                target,
+                sharing,
+                *index.forward,
+                *index.backward,
+                index.intervals,
+                *scratch,
+                verdicts,
             )
 
     over_ranges(search, len(source), grain=_PAIRS_PER_RANGE)
@@ -62,6 +83,7 @@ def _expand(
     indices: Array,
     sets: Array,
     other_sets: Array,
+    intervals: Array,
     heap: Array,
     size: int,
     goal: int,
@@ -72,9 +94,13 @@ def _expand(
     count: int,
 ) -> tuple[bool, int, int, int]:
     """Expand one side's next rank. Returns whether a path is found, the new sizes, and the work done."""
-    last = len(marks) - 1
+    last = len(intervals) - 1
     rank = heap[0]
     size = pop(heap, size)
+    u = intervals[np.uint32(rank if side == _FORWARD else last - goal)]
+    v = intervals[np.uint32(goal if side == _FORWARD else last - rank)]
+    if out_of_order(u, v) | outside_interval(u, v, 0) | in_subtree(u, v, 0):
+        return in_subtree(u, v, 0), size, count, _RANK_COST
     edge, end, fresh = indptr[rank], indptr[rank + 1], count
     while edge < end and indices[edge] <= limit:
         child = indices[edge]
@@ -93,8 +119,49 @@ def _expand(
             if share_a_landmark(sets, child, other_sets, last - goal):
                 return True, size, count, 0
             prefetch(indices, indptr[child])
+            prefetch(intervals, seen[at])
             size = push(heap, size, child)
     return False, size, count, _RANK_COST + edge - indptr[rank]
+
+
+@inline
+def _scan_window(indptr: Array, indices: Array, s: int, t: int, reached: Array) -> bool:
+    """Hand a mark on through every rank from s to t: in order, with no heap and no labels to fetch."""
+    width = t - s
+    for place in range(width + 1):
+        reached[place] = place == 0
+    for place in range(width):
+        if reached[place]:
+            for edge in range(np.uint64(indptr[s + place]), np.uint64(indptr[s + place + 1])):
+                reached[np.uint32(min(indices[edge] - s, width + 1))] = True
+    return bool(reached[width])
+
+
+@inline
+def _prefetch_pair(
+    s: int,
+    t: int,
+    indptr: Array,
+    indices: Array,
+    back_indptr: Array,
+    back_indices: Array,
+    below: Array,
+    above: Array,
+    intervals: Array,
+) -> None:
+    last = len(intervals) - 1
+    if indptr[t] - indptr[s] + t - s < _NARROW_WINDOW:
+        for rank in range(s, t, 8):
+            prefetch(indptr, rank)
+        for edge in range(indptr[s], indptr[t], 16):
+            prefetch(indices, edge)
+    else:
+        prefetch(indices, indptr[s])
+        prefetch(back_indices, back_indptr[last - t])
+        for end in (s, t):
+            prefetch(intervals, end)
+            prefetch(below, end)
+            prefetch(above, last - end)
 
 
 @kernel
@@ -110,31 +177,45 @@ def _search_range(
     back_indptr: Array,
     back_indices: Array,
     above: Array,
+    intervals: Array,
     marks: Array,
     seen: Array,
     fore: Array,
     back: Array,
+    window_marks: Array,
     verdicts: Array,
 ) -> None:
-    last = len(marks) - 1
+    last = len(intervals) - 1
     for pair in range(start, stop):
         if pair + 2 < stop:
             s, t = source[pair + 2], target[pair + 2]
             prefetch(indptr, s)
             prefetch(indptr, t)
             prefetch(back_indptr, last - t)
-            s, t = source[pair + 1], target[pair + 1]
-            prefetch(indices, indptr[s])
-            prefetch(back_indices, back_indptr[last - t])
-            for end in (s, t):
-                prefetch(below, end)
-                prefetch(above, last - end)
+            _prefetch_pair(
+                source[pair + 1],
+                target[pair + 1],
+                indptr,
+                indices,
+                back_indptr,
+                back_indices,
+                below,
+                above,
+                intervals,
+            )
         s, t = source[pair], target[pair]
         if s >= t:
             verdicts[pair] = _YES if s == t else _NO
             continue
         window = indptr[t] - indptr[s] + t - s
-        budget = max(window // LANES, _LEAST_BUDGET) // sharing[pair] if sharing[pair] else 2**62
+        if window < _NARROW_WINDOW:
+            verdicts[pair] = _YES if _scan_window(indptr, indices, s, t, window_marks) else _NO
+            continue
+        budget = (
+            max(_PATIENCE * (window + len(indices) + last) // LANES, _LEAST_BUDGET) // sharing[pair]
+            if sharing[pair]
+            else 2**62
+        )
         if budget < 4 * _RANK_COST:
             verdicts[pair] = UNDECIDED
             continue
@@ -155,6 +236,7 @@ def _search_range(
                     indices,
                     below,
                     above,
+                    intervals,
                     fore,
                     fore_size,
                     t,
@@ -171,6 +253,7 @@ def _search_range(
                     back_indices,
                     above,
                     below,
+                    intervals,
                     back,
                     back_size,
                     last - s,
