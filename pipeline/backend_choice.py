@@ -28,9 +28,7 @@ def choose_backend(asked: str, probe: Callable[[], list[Probe]]) -> Choice:
         return Choice("cuda", f"{worst.detail} passed the self-test")
     if asked == "cuda":
         raise BadInput(f"backend: cuda has no usable GPU: {worst.detail}, or set backend: cpu")
-    return Choice(
-        "cpu", worst.detail if worst.has_driver else worst.detail.partition(":")[0], worst.has_driver
-    )
+    return Choice("cpu", worst.detail if worst.has_driver else worst.detail.partition(":")[0], worst.has_driver)
 
 
 def has_driver() -> bool:
@@ -49,22 +47,17 @@ def probe_gpu() -> Probe:
         from stages.shared.cuda.device import device_name
     except ImportError as error:
         return Probe(
-            False,
-            f"cuDF or CuPy cannot be imported ({error}): install the gpu extra, with pip install '.[gpu]'",
+            False, f"cuDF or CuPy cannot be imported ({error}): install the gpu extra, with pip install '.[gpu]'"
         )
     try:
         name = device_name()
         if name is None:
-            return Probe(
-                False, "the NVIDIA driver shows no device: check nvidia-smi and CUDA_VISIBLE_DEVICES"
-            )
+            return Probe(False, "the NVIDIA driver shows no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
         from pipeline.self_test import first_disagreement
 
         if (kernel := first_disagreement()) is not None:
             return Probe(False, f"{name} disagrees with the CPU in the self-test of {kernel}: report this")
     except Exception as error:  # CUDA's errors have no common base
         cause = str(error).strip().partition("\n")[0]
-        return Probe(
-            False, f"the GPU failed its self-test ({type(error).__name__}: {cause}): check the driver"
-        )
+        return Probe(False, f"the GPU failed its self-test ({type(error).__name__}: {cause}): check the driver")
     return Probe(True, name)

@@ -6,7 +6,7 @@ import signal
 import sys
 import traceback
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
@@ -45,13 +45,7 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
     loaded = load_config(config, overrides)
     if dry_run:
         for step in runner.dry_run(loaded, until, force):
-            state = (
-                "skipped"
-                if not step.wanted
-                else "cached"
-                if step.build
-                else f"would run, since {step.reason}"
-            )
+            state = "skipped" if not step.wanted else "cached" if step.build else f"would run, since {step.reason}"
             click.echo(printable(f"{step.name}: {state}"))
         return
     display: AbstractContextManager[Progress] = nullcontext(Progress())
@@ -68,11 +62,7 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
 @click.argument("config")
 @_set_option
 @click.option(
-    "--sample",
-    default="200",
-    show_default=True,
-    metavar="N|all",
-    help="Rows or sources to check in each result.",
+    "--sample", default="200", show_default=True, metavar="N|all", help="Rows or sources to check in each result."
 )
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), help="Chooses the sample.")
 def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> None:
@@ -99,25 +89,17 @@ def ask(output: str, source: str, target: str, weighted: bool) -> None:
     with console_log(notes_to_stderr=True):
         route = api.open(output).path(source, target, weighted=weighted)
     click.echo(
-        printable(
-            f"no: {source} does not reach {target}"
-            if route is None
-            else "yes: " + " -> ".join(map(str, route))
-        )
+        printable(f"no: {source} does not reach {target}" if route is None else "yes: " + " -> ".join(map(str, route)))
     )
 
 
-@cli.command(
-    epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items())
-)
+@cli.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items()))
 @click.argument("kind", type=click.Choice([*GRAPH_KINDS, "pairs"]), metavar="KIND")
 @click.argument("folder")
 @click.option("--vertices", type=int, help="How many; a grid and R-MAT round it. Each kind has a default.")
 @click.option("--edges", type=int, help="How many, where the kind leaves that open.")
 @click.option("--pairs", type=int, help="Also write this many query pairs.")
-@click.option(
-    "--positive", type=float, help="The share of pairs that come from random walks.  [default: 0.5]"
-)
+@click.option("--positive", type=float, help="The share of pairs that come from random walks.  [default: 0.5]")
 @click.option("--weights", is_flag=True, help="Add a column of weights from 1 to 255.")
 @click.option("--string-ids", is_flag=True, help="Write the ids as strings.")
 @click.option("--graph", metavar="FILE", help="For the kind `pairs`: a Parquet edge list to draw them from.")
@@ -155,7 +137,7 @@ def _stop(number: int, _: object) -> None:
     raise Stopped(number)
 
 
-def main() -> NoReturn:
+def main() -> None:
     """The one place where exceptions become exit statuses."""
     # NumPy's BLAS would start a spinning thread for each core, and nothing here multiplies matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

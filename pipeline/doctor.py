@@ -6,7 +6,7 @@ from importlib import metadata
 
 from pipeline import __version__
 from pipeline.backend_choice import probe_gpu
-from stages.shared.cpu.jit import cache_folder
+from stages.shared.cpu.kernel_cache import cache_folder
 from stages.shared.errors import in_bytes
 from stages.shared.limits import cores, usable_memory
 
@@ -34,13 +34,7 @@ def diagnose() -> Iterator[tuple[str, str]]:
             yield package, "not installed"
     yield "cores", str(cores())
     yield "memory", f"{in_bytes(usable_memory())} usable"
-    yield (
-        "kernel cache",
-        str(cache_folder() or "no writable folder, so every run compiles: set REACHLINE_CACHE"),
-    )
+    yield ("kernel cache", str(cache_folder() or "no writable folder, so every run compiles: set REACHLINE_CACHE"))
     probe = probe_gpu()
-    yield (
-        "GPU",
-        f"usable: {probe.detail} passed the self-test" if probe.usable else f"not usable: {probe.detail}",
-    )
+    yield ("GPU", f"usable: {probe.detail} passed the self-test" if probe.usable else f"not usable: {probe.detail}")
     yield "backend: auto", "cuda" if probe.usable else "cpu"

@@ -76,9 +76,7 @@ class Run:
     def reaches(self, source: Id, target: Id) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
         work = self._work("labels")
-        verdicts = reach.decide(
-            load.index(work), load.rank_of_vertex(work), self._vertex(source), self._vertex(target)
-        )
+        verdicts = reach.decide(load.index(work), load.rank_of_vertex(work), self._vertex(source), self._vertex(target))
         return bool(is_reachable(verdicts)[0])
 
     def reaches_many(self, frame: Any, *, source: str | None = None, target: str | None = None) -> pa.Table:
@@ -88,22 +86,14 @@ class Run:
         name its columns, where they are not `src` and `dst`, `source` and `target`, or the only two.
         """
         work, table = self._work("labels"), pa.table(frame)
-        table = table.select(
-            [number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)]
-        )
+        table = table.select([number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)])
         if len(set(table.column_names)) < table.num_columns:
-            raise BadInput(
-                f"two columns of the frame have one name, among {listing(table.column_names)}: rename one"
-            )
-        names = Wanted("reaches_many", {"source": source, "target": target}).choose(
-            table.column_names, "the frame"
-        )
+            raise BadInput(f"two columns of the frame have one name, among {listing(table.column_names)}: rename one")
+        names = Wanted("reaches_many", {"source": source, "target": target}).choose(table.column_names, "the frame")
 
         def vertices(role: str) -> Array:
             check_type(table.field(names[role]), role, "the frame", "reaches_many")
-            column = id_types.canonical(
-                table[names[role]], lambda row: f"column {quote(names[role])}, row {row + 1:,}"
-            )
+            column = id_types.canonical(table[names[role]], lambda row: f"column {quote(names[role])}, row {row + 1:,}")
             return load.ids(work).find(column)
 
         ends = vertices("source"), vertices("target")
@@ -116,9 +106,7 @@ class Run:
     def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
         """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
         if weighted and not self._snapshot.builds["ingest"].facts["weighted"]:
-            raise BadInput(
-                "this graph has no weights: name their column in edges.weight, and run the job again"
-            )
+            raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
         settings = QuerySettings(witness=True, weighted=weighted)
         columns, _ = pairs.answer(self._work("labels"), settings, self._vertex(source), self._vertex(target))
         route: list[Id] | None = columns["path"][0].as_py()
@@ -139,9 +127,7 @@ class Run:
     def _repr_html_(self) -> str:
         from pipeline.display.report import render_summary
 
-        warnings = [
-            f"{name}: {text}" for name, build in self._snapshot.builds.items() for text in build.warnings
-        ]
+        warnings = [f"{name}: {text}" for name, build in self._snapshot.builds.items() for text in build.warnings]
         rows = {name: self._snapshot.tables[name].rows for name in self.tables}
         return render_summary(self.output, self._facts(), rows, [_STALE] * self._snapshot.is_stale + warnings)
 
@@ -152,9 +138,7 @@ class Run:
         work, sources = self._work("layers"), self._vertex(start)
         view = views.condensed(work, forward)
         reached: list[Id] = (
-            load.ids(work)
-            .take(closure.closure(view, sources, offsets(closure.count(view, sources))))
-            .to_pylist()
+            load.ids(work).take(closure.closure(view, sources, offsets(closure.count(view, sources)))).to_pylist()
         )
         return reached
 
@@ -165,9 +149,7 @@ class Run:
 
     def _work(self, stage: str) -> Work:
         if stage not in self._snapshot.builds:
-            raise BadInput(
-                f"the run at {self.output} stopped before the stage {stage}: run it without --until"
-            )
+            raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
         return Work(self._snapshot.tables, self._memo, self._output)
 
 

@@ -51,9 +51,7 @@ def list_steps(config: Config, until: str | None) -> list[Step]:
     steps = [Step(stage, settings.get(stage.name), []) for stage in GRAPH_STAGES]
     steps[0].input_keys = [key for key in ("edges", "vertices") if key in inputs]
     for name, query in config.queries.items():
-        steps.append(
-            Step(query_stage(name, query), query, [key for key in [f"queries.{name}"] if key in inputs])
-        )
+        steps.append(Step(query_stage(name, query), query, [key for key in [f"queries.{name}"] if key in inputs]))
 
     names = [step.name for step in steps]
     if until is not None and until != "query":
@@ -80,33 +78,23 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool) -> None
                 raise
             continue
         step.fingerprint = _hash(step.description)
-        builds = [
-            b for b in (store.manifest.pending.get(step.name), store.manifest.current.get(step.name)) if b
-        ]
-        step.reason = (
-            _difference(builds[0].description, step.description) if builds else "it has not been built"
-        )
+        builds = [b for b in (store.manifest.pending.get(step.name), store.manifest.current.get(step.name)) if b]
+        step.reason = _difference(builds[0].description, step.description) if builds else "it has not been built"
         for build in builds:
             if step.build is None and build.fingerprint == step.fingerprint:
-                step.reason = (
-                    "--force" if force and step.wanted else store.damage(build) or _over_limit(step, build)
-                )
+                step.reason = "--force" if force and step.wanted else store.damage(build) or _over_limit(step, build)
                 step.build = None if step.reason else build
 
 
 def find_inputs(step: Step, config: Config) -> dict[str, Input]:
-    return {
-        key: find_input(key, config.file_settings()[key], config.storage_options) for key in step.input_keys
-    }
+    return {key: find_input(key, config.file_settings()[key], config.storage_options) for key in step.input_keys}
 
 
 def changed_input(step: Step, config: Config) -> str | None:
     """The first input file that is not as it was when the run was planned."""
 
     def stamps(inputs: dict[str, Input]) -> set[tuple[str, object]]:
-        return {
-            (str(file.location), file.info["stamp"]) for source in inputs.values() for file in source.files
-        }
+        return {(str(file.location), file.info["stamp"]) for source in inputs.values() for file in source.files}
 
     try:
         now = stamps(find_inputs(step, config))
@@ -128,11 +116,7 @@ def _describe(step: Step, steps: list[Step], store: Store) -> dict[str, Any]:
         "version": step.stage.version,
         "settings": _flatten(step.settings.model_dump()) if step.settings else {},
         "inputs": {key: content(source) for key, source in step.inputs.items()},
-        "stages": {
-            other.name: other.fingerprint
-            for other in steps
-            if set(other.stage.writes) & set(step.stage.reads)
-        },
+        "stages": {other.name: other.fingerprint for other in steps if set(other.stage.writes) & set(step.stage.reads)},
     }
 
 
@@ -166,8 +150,4 @@ def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
 
 def _over_limit(step: Step, build: Build) -> str:
     is_limited = build.facts.get("kind") in ("traverse", "closure")
-    return (
-        "it is over max_rows"
-        if is_limited and build.facts["rows"] > getattr(step.settings, "max_rows", 0)
-        else ""
-    )
+    return "it is over max_rows" if is_limited and build.facts["rows"] > getattr(step.settings, "max_rows", 0) else ""

@@ -49,17 +49,10 @@ class RunRecord:
     def as_dict(self) -> dict[str, Any]:
         record = asdict(self)
         for stage in record["stages"]:
-            stage |= stage.pop("facts") | {
-                key: round(stage[key], 6) for key in ("seconds", "compute_seconds")
-            }
+            stage |= stage.pop("facts") | {key: round(stage[key], 6) for key in ("seconds", "compute_seconds")}
         record["started"] = datetime.fromtimestamp(self.started, UTC).isoformat(timespec="seconds")
         record["config"] = record.pop("config")  # the longest part goes last
-        return {
-            "reachline": __version__,
-            "format_version": FORMAT_VERSION,
-            **record,
-            "seconds": round(self.seconds, 3),
-        }
+        return {"reachline": __version__, "format_version": FORMAT_VERSION, **record, "seconds": round(self.seconds, 3)}
 
     def as_json(self) -> bytes:
         return json.dumps(self.as_dict(), indent=2).encode() + b"\n"

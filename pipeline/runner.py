@@ -23,9 +23,7 @@ if TYPE_CHECKING:
     from pipeline.scheduling.engine import Engine
 
 
-def run_config(
-    config: Config, progress: Progress, until: str | None = None, force: bool = False
-) -> RunRecord:
+def run_config(config: Config, progress: Progress, until: str | None = None, force: bool = False) -> RunRecord:
     """Raises a `ReachlineError`, after it has written run.json where it could."""
     steps = list_steps(config, until)
     with ExitStack() as stack:
@@ -60,9 +58,7 @@ def _opening(config: Config) -> Iterator[None]:
     except ReachlineError as error:
         raise type(error)(scrub(str(error), config)) from None
     except Exception as error:  # each fsspec back end has its own
-        raise BadInput(
-            scrub(f"cannot use the output {config.output}, or an input: {error}", config)
-        ) from None
+        raise BadInput(scrub(f"cannot use the output {config.output}, or an input: {error}", config)) from None
 
 
 def _check(steps: list[Step], store: Store) -> None:
@@ -75,9 +71,7 @@ def _check(steps: list[Step], store: Store) -> None:
 
 
 class _Run:
-    def __init__(
-        self, config: Config, store: Store, steps: list[Step], progress: Progress, confirm: Confirm
-    ) -> None:
+    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress, confirm: Confirm) -> None:
         self.config, self.store, self.steps, self.progress, self.confirm_lock = (
             config,
             store,
@@ -85,9 +79,7 @@ class _Run:
             progress,
             confirm,
         )
-        self.record = RunRecord(
-            public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps]
-        )
+        self.record = RunRecord(public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps])
         self.engine: Engine | None = None
 
     def execute(self, force: bool) -> RunRecord:
@@ -99,9 +91,7 @@ class _Run:
             self._stop_engine(wait=True)
             for step in self.steps:
                 if step.wanted and (name := changed_input(step, self.config)):
-                    self._warn(
-                        f"{name} changed after it was read: the tables show it as it was, so run again"
-                    )
+                    self._warn(f"{name} changed after it was read: the tables show it as it was, so run again")
             self._publish()
             self._write_record()
         except BaseException as error:
@@ -130,10 +120,7 @@ class _Run:
             self._note_choice(choose_backend("cuda", lambda: [probe_gpu()]))
         else:
             used_gpu = any(step.build and "cuda" in step.build.backend for step in self.steps)
-            self.record.backend, self.record.backend_reason = (
-                "cuda" if used_gpu else "cpu",
-                "nothing had to run",
-            )
+            self.record.backend, self.record.backend_reason = ("cuda" if used_gpu else "cpu", "nothing had to run")
 
     def _note_choice(self, choice: Choice) -> None:
         self.record.backend, self.record.backend_reason = choice.backend, choice.reason
@@ -166,9 +153,7 @@ class _Run:
         facts = step.stage.run(job)
         self._refuse_changed_input(step)
 
-        record.compute_seconds = clock.covered(
-            span for receipt in job.receipts for span in receipt.kernel_spans
-        )
+        record.compute_seconds = clock.covered(span for receipt in job.receipts for span in receipt.kernel_spans)
         record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)
         parts = sorted(part for receipt in job.receipts for part in receipt.parts)
         build = Build(
@@ -179,9 +164,7 @@ class _Run:
             tables={table: [part for name, part in parts if name == table] for table in step.stage.writes},
             facts=facts,
             warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
-            backend="+".join(
-                sorted({name for receipt in job.receipts for name in receipt.backends}, reverse=True)
-            )
+            backend="+".join(sorted({name for receipt in job.receipts for name in receipt.backends}, reverse=True))
             or "cpu",
         )
         self.confirm_lock()
@@ -240,12 +223,7 @@ class _Run:
     def _stale_tables(self) -> list[str]:
         planned = {step.name: step.fingerprint for step in self.steps}
         builds = self.store.manifest.current.items()
-        outdated = [
-            table
-            for name, build in builds
-            if planned.get(name) != build.fingerprint
-            for table in build.tables
-        ]
+        outdated = [table for name, build in builds if planned.get(name) != build.fingerprint for table in build.tables]
         return outdated + self.store.unlisted_tables()
 
     def _mark_stale(self) -> None:
@@ -253,9 +231,7 @@ class _Run:
         marker = self.store.output / "STALE.txt"
         if tables := self._stale_tables():
             text = "Reachline: the latest run has not finished well. These tables are from an earlier run,\n"
-            text += "and may not match the present config and input:\n\n" + "".join(
-                f"{table}\n" for table in tables
-            )
+            text += "and may not match the present config and input:\n\n" + "".join(f"{table}\n" for table in tables)
             marker.write_bytes(text.encode(), aside=self.store.output / PRIVATE)
         elif marker.info():
             marker.remove()

@@ -30,9 +30,7 @@ def read_document(path: str) -> dict[str, Any]:
     except OSError as error:
         raise BadInput(f"cannot read the config {path}: {error.strerror}") from error
     if len(raw) > MAX_CONFIG_BYTES:
-        raise BadInput(
-            f"{path} is over the {MAX_CONFIG_BYTES >> 20} MiB limit for a config: put long lists in files"
-        )
+        raise BadInput(f"{path} is over the {MAX_CONFIG_BYTES >> 20} MiB limit for a config: put long lists in files")
     try:
         text = raw.decode(marked_encoding(raw) or "utf-8")
     except UnicodeDecodeError as error:
@@ -68,16 +66,11 @@ def expand_environment(value: Any, source: str, key: str = "") -> Any:
 
     def look_up(match: re.Match[str]) -> str:
         if not match[1] and match[2] not in os.environ:
-            raise BadInput(
-                f"{source}: {key} uses ${{{match[2]}}}, which is not set: export it, or write the value"
-            )
+            raise BadInput(f"{source}: {key} uses ${{{match[2]}}}, which is not set: export it, or write the value")
         return match[0][1:] if match[1] else os.environ[match[2]]
 
     if isinstance(value, Mapping):
-        return {
-            name: expand_environment(item, source, f"{key}.{name}".lstrip("."))
-            for name, item in value.items()
-        }
+        return {name: expand_environment(item, source, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [expand_environment(item, source, key) for item in value]
     if isinstance(value, os.PathLike):
@@ -101,9 +94,7 @@ def _parse(text: str, source: str, keys: tuple[str, ...] = ()) -> Any:
         )
         raise BadInput(f"{source}{line}: not valid YAML: {hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
-        raise BadInput(
-            f"{source}: not valid YAML: {getattr(error, 'reason', 'it is nested too deeply')}"
-        ) from None
+        raise BadInput(f"{source}: not valid YAML: {getattr(error, 'reason', 'it is nested too deeply')}") from None
     return node and _Builder(source).build(node, keys)
 
 
@@ -115,8 +106,7 @@ class _Builder:
         self.values += 1
         if self.values > MAX_VALUES or len(keys) > MAX_DEPTH:
             raise self._error(
-                node,
-                f"with its aliases, the config is over the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels",
+                node, f"with its aliases, the config is over the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels"
             )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise self._error(node, f"the tag {quote(node.tag)} is not supported: put the value in quotes")
@@ -128,9 +118,7 @@ class _Builder:
         if kind == "null" and keys[-2:] != ("sources", "[]"):
             return None
         # No model says what a file system's options need, so these take YAML's types.
-        is_typed = kind in ("bool", "float") or (
-            kind == "int" and re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", text)
-        )
+        is_typed = kind in ("bool", "float") or (kind == "int" and re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", text))
         return yaml.safe_load(text) if kind != "str" and is_typed and "storage_options" in keys else text
 
     def _mapping(self, node: yaml.MappingNode, keys: tuple[str, ...]) -> dict[str, Any]:

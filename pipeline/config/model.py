@@ -57,9 +57,7 @@ class Config(Settings):
 
     def file_settings(self) -> dict[str, FileSettings]:
         """Every input that has a path, by its key."""
-        every = {"edges": self.edges, "vertices": self.vertices} | {
-            f"queries.{n}": q for n, q in self.queries.items()
-        }
+        every = {"edges": self.edges, "vertices": self.vertices} | {f"queries.{n}": q for n, q in self.queries.items()}
         return {key: settings for key, settings in every.items() if settings and settings.path}
 
 
@@ -90,17 +88,11 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise BadInput(f"{source}: {_explain(first)}") from None
     try:
-        queries = {
-            name: _resolve(_check_query(name, q, config), folder) for name, q in config.queries.items()
-        }
+        queries = {name: _resolve(_check_query(name, q, config), folder) for name, q in config.queries.items()}
         if len({name.casefold() for name in queries}) < len(queries):
-            raise ValueError(
-                f"queries has names that differ only in letter case, among {listing(queries)}: rename one"
-            )
+            raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
         if config.edges.source and config.edges.source == config.edges.target:
-            raise ValueError(
-                f"edges.source and edges.target both name {quote(config.edges.source)}: change one"
-            )
+            raise ValueError(f"edges.source and edges.target both name {quote(config.edges.source)}: change one")
         generate = config.generate
         return config.model_copy(
             update={
@@ -108,8 +100,7 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
                 "vertices": config.vertices and _resolve(config.vertices, folder),
                 "output": _absolute(config.output, folder),
                 "queries": queries,
-                "generate": generate
-                and generate.model_copy(update={"folder": _absolute(generate.folder, folder)}),
+                "generate": generate and generate.model_copy(update={"folder": _absolute(generate.folder, folder)}),
             }
         )
     except ValueError as error:
@@ -139,9 +130,7 @@ def _check_query(name: str, query: QuerySettings, config: Config) -> QuerySettin
         )
     for option in sorted(query.model_fields_set - {"kind", *FileSettings.model_fields, *kind.options}):
         takers = " or ".join(other for other in KINDS if option in KINDS[other].options)
-        raise ValueError(
-            f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}"
-        )
+        raise ValueError(f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}")
     if "sources" not in kind.options and not query.path:
         raise ValueError(f"{key}.path is required for kind {query.kind}: name a file of pairs")
     if "path" in query.model_fields_set and not query.path:
@@ -149,9 +138,7 @@ def _check_query(name: str, query: QuerySettings, config: Config) -> QuerySettin
     if query.path and query.sources is not None:
         raise ValueError(f"{key} has both path and sources: keep one")
     if query.source and not query.path:
-        raise ValueError(
-            f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]"
-        )
+        raise ValueError(f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]")
     if query.weighted and not config.edges.weight:
         raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
     weighted = "weighted" in kind.options and bool(config.edges.weight) and query.weighted is not False

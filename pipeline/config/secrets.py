@@ -24,11 +24,7 @@ def public_config(config: Config) -> dict[str, Any]:
         if isinstance(value, list | tuple):
             return [hide(item) for item in value]
         return (
-            repr(value)
-            if isinstance(value, bytes)
-            else without_credentials(value)
-            if isinstance(value, str)
-            else value
+            repr(value) if isinstance(value, bytes) else without_credentials(value) if isinstance(value, str) else value
         )
 
     shown: dict[str, Any] = hide(config.model_dump())
@@ -40,10 +36,7 @@ def public_config(config: Config) -> dict[str, Any]:
 
 def scrub(text: str, config: Config) -> str:
     """A message without secrets: a storage library's error may quote what it was given."""
-    options = [
-        config.storage_options,
-        *(settings.storage_options for settings in config.file_settings().values()),
-    ]
+    options = [config.storage_options, *(settings.storage_options for settings in config.file_settings().values())]
     for secret in sorted(_texts(options), key=len, reverse=True):
         text = text.replace(secret, _HIDDEN)
     return without_credentials(text)

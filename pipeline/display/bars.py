@@ -14,9 +14,7 @@ from stages.shared.errors import counted
 
 class Bars(Progress):
     def __init__(self) -> None:
-        name, state = (
-            TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[state]}")
-        )
+        name, state = (TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[state]}"))
         self._display = Display(name, BarColumn(bar_width=24), state, redirect_stderr=sys.stderr.isatty())
         self._bar: TaskID | None = None
         self._added = self._done = 0
@@ -39,9 +37,7 @@ class Bars(Progress):
             self.stage_started(stage)
         assert self._bar is not None
         outcome = duration(stage.seconds) if stage.status == "ran" else "cached"
-        self._display.update(
-            self._bar, total=1, completed=1, state=f"{outcome:>8}  {counted(stage.rows, 'row')}"
-        )
+        self._display.update(self._bar, total=1, completed=1, state=f"{outcome:>8}  {counted(stage.rows, 'row')}")
         self._bar = None
 
     def tasks_added(self, count: int) -> None:

@@ -41,9 +41,7 @@ def render_report(run: dict[str, Any]) -> str:
     )
 
 
-def render_summary(
-    output: str, facts: dict[str, dict[str, Any]], tables: dict[str, int], warnings: list[str]
-) -> str:
+def render_summary(output: str, facts: dict[str, dict[str, Any]], tables: dict[str, int], warnings: list[str]) -> str:
     """What Jupyter shows for a finished run."""
     return _template("summary.html.j2").render(
         output=output, counts=graph_counts(facts), tables=tables, warnings=warnings
@@ -69,11 +67,7 @@ def _size_bars(histogram: list[int]) -> list[Bar]:
     """On a log scale, since there are often a million of one size and one of another."""
     top = math.log1p(max(histogram, default=0))
     labels = ("1" if k == 0 else f"{2**k:,} to {2 ** (k + 1) - 1:,}" for k in range(len(histogram)))
-    return [
-        Bar(label, count, math.log1p(count) / top)
-        for label, count in zip(labels, histogram, strict=True)
-        if count
-    ]
+    return [Bar(label, count, math.log1p(count) / top) for label, count in zip(labels, histogram, strict=True) if count]
 
 
 def _width_bars(layers: dict[str, Any]) -> list[Bar]:
@@ -91,7 +85,5 @@ def _width_bars(layers: dict[str, Any]) -> list[Bar]:
 
 def _step_bars(query: dict[str, Any]) -> list[Bar]:
     return [
-        Bar(_STEP_NAMES[step], count, count / query["rows"])
-        for step, count in query["decided_by"].items()
-        if count
+        Bar(_STEP_NAMES[step], count, count / query["rows"]) for step, count in query["decided_by"].items() if count
     ]

@@ -49,9 +49,7 @@ def write_generated(settings: GenerateSettings) -> list[str]:
         lines.append(_write(settings, "edges.parquet", ids, source, target, weights))
     if settings.pairs:
         require_memory(f"generating {settings.pairs:,} pairs", settings.pairs * _BYTES_PER_ROW, None)
-        pairs = make_pairs(
-            np.random.default_rng([settings.seed, 1]), source, target, settings.pairs, settings.positive
-        )
+        pairs = make_pairs(np.random.default_rng([settings.seed, 1]), source, target, settings.pairs, settings.positive)
         lines.append(_write(settings, "pairs.parquet", ids, *pairs))
     return lines
 
@@ -86,12 +84,7 @@ def _read_graph(path: str) -> tuple[pa.Array, Array, Array]:
 
 
 def _write(
-    settings: GenerateSettings,
-    name: str,
-    ids: pa.Array,
-    source: Array,
-    target: Array,
-    weights: Array | None = None,
+    settings: GenerateSettings, name: str, ids: pa.Array, source: Array, target: Array, weights: Array | None = None
 ) -> str:
     file, (receipt, text) = Path(settings.folder, name), settings.receipt(name)
     schema = pa.schema(
@@ -99,10 +92,7 @@ def _write(
     )
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        with (
-            open(draft := file.with_name(f"_{name}"), "wb") as stream,
-            pq.ParquetWriter(stream, schema) as writer,
-        ):
+        with open(draft := file.with_name(f"_{name}"), "wb") as stream, pq.ParquetWriter(stream, schema) as writer:
             for start in range(0, len(source), PART_ROWS):
                 rows = slice(start, start + PART_ROWS)
                 columns = [ids.take(arrow.from_numpy(ends[rows])) for ends in (source, target)]

@@ -55,10 +55,7 @@ def rmat(random: Generator, n: int, m: int) -> EdgeList:
     source, target = np.zeros((2, m), np.int32)
     for _ in range(min(round(math.log2(n)), 30)):
         draw = random.random(m, np.float32)
-        source, target = (
-            source * 2 + (draw >= 0.76),
-            target * 2 + (((draw >= 0.57) & (draw < 0.76)) | (draw >= 0.95)),
-        )
+        source, target = (source * 2 + (draw >= 0.76), target * 2 + (((draw >= 0.57) & (draw < 0.76)) | (draw >= 0.95)))
     return source, target
 
 

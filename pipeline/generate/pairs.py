@@ -8,9 +8,7 @@ from stages.shared.graph import Array, offsets
 MAX_WALK = 20
 
 
-def make_pairs(
-    random: Generator, source: Array, target: Array, count: int, positive: float
-) -> tuple[Array, Array]:
+def make_pairs(random: Generator, source: Array, target: Array, count: int, positive: float) -> tuple[Array, Array]:
     """Random pairs and, as a share `positive`, the ends of random walks; shuffled together."""
     walks = round(count * positive)
     present = np.zeros(max(source.max(), target.max()) + 1, np.bool_)

@@ -60,9 +60,7 @@ def _overlaps(location: Location, output: Location) -> bool:
     # The pattern must not match, now or after the run, the output or a folder that holds it.
     below = output.path[len(root.path) :].strip("/")
     part = part_name(0, 0, "0" * 12)
-    written = [
-        f"{below}/{name}".split("/") for name in (f"components/{part}", f"results/name/{part}", *OWN_FILES)
-    ]
+    written = [f"{below}/{name}".split("/") for name in (f"components/{part}", f"results/name/{part}", *OWN_FILES)]
     paths = ("/".join(parts[:end]) for parts in written for end in range(1, len(parts) + 1))
     return not pattern or any(re.match(glob_translate(pattern), path) for path in paths)
 

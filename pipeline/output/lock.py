@@ -100,7 +100,5 @@ def _is_alive(holder: dict[str, Any]) -> bool:
 
 
 def _held(output: Location, holder: dict[str, Any]) -> OutputLocked:
-    who = "process {pid} on {host}, since {since}".format_map(
-        dict.fromkeys(("pid", "host", "since"), "?") | holder
-    )
+    who = "process {pid} on {host}, since {since}".format_map(dict.fromkeys(("pid", "host", "since"), "?") | holder)
     return OutputLocked(f"another run holds {output} ({who}): wait for it to end, or choose another output")

@@ -49,16 +49,12 @@ class Manifest:
                     f"{FORMAT_VERSION}: upgrade Reachline, or choose another output"
                 )
         try:
-            return Manifest(
-                *({name: _build(b) for name, b in stored[key].items()} for key in ("current", "pending"))
-            )
+            return Manifest(*({name: _build(b) for name, b in stored[key].items()} for key in ("current", "pending")))
         except (KeyError, TypeError, AttributeError):
             return Manifest()
 
     def write(self, output: Location) -> None:
-        Manifest.location(output).write_bytes(
-            json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}).encode()
-        )
+        Manifest.location(output).write_bytes(json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}).encode())
 
 
 def read_json(at: Location) -> dict[str, Any]:

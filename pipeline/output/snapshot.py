@@ -27,9 +27,7 @@ def take_snapshot(output: Location) -> Snapshot:
         store, record = Store(output), read_json(output / "run.json")
         if not (builds := store.manifest.current):
             failure = f" (its run failed: {record['error']})" if record.get("error") else ""
-            raise BadInput(
-                f"{output} holds no finished run{failure}: name the `output` of a config that has been run"
-            )
+            raise BadInput(f"{output} holds no finished run{failure}: name the `output` of a config that has been run")
         try:
             tables = {name: _hold(store, build, name) for build in builds.values() for name in build.tables}
         except FileNotFoundError as error:

@@ -72,11 +72,7 @@ class Store:
         current = {table for build in self.manifest.current.values() for table in build.tables}
         retired = []
         for table in self._tables_in(self.output):
-            if (
-                table not in current
-                and not _foreign(self.output / table)
-                and not _foreign(self.output / STALE / table)
-            ):
+            if table not in current and not _foreign(self.output / table) and not _foreign(self.output / STALE / table):
                 move_table(self.output / table, self.output / STALE / table)
                 retired.append(table)
         for table in self._tables_in(self.output / STALE):
@@ -99,9 +95,7 @@ class Store:
         self._clear_leftovers()
 
     def _clear_leftovers(self) -> None:
-        for token in self.builds.children().keys() - {
-            build.token for build in self.manifest.pending.values()
-        }:
+        for token in self.builds.children().keys() - {build.token for build in self.manifest.pending.values()}:
             (self.builds / token).remove()
 
     def _remember_digests(self, build: Build, published: str | None = None) -> None:

@@ -64,9 +64,7 @@ class Cluster:
     def everywhere(self, function: Callable[[], T]) -> list[T]:
         answers = self._client.run(_sealed(function), on_error="return").values()
         for answer in answers:
-            if isinstance(answer, Exception) and not isinstance(
-                answer, OSError
-            ):  # OSError: the worker has gone
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):  # OSError: the worker has gone
                 raise answer
         return [pickle.loads(answer) for answer in answers if isinstance(answer, bytes)]
 
@@ -95,10 +93,8 @@ class Cluster:
         if gpus:
             from dask_cuda import LocalCUDACluster
 
-            return self._closing.enter_context(LocalCUDACluster(n_workers=self._settings.workers, **options))
-        return self._closing.enter_context(
-            LocalCluster(n_workers=self._settings.workers or cores(), **options)
-        )
+            return self._closing.enter_context(LocalCUDACluster(**options))  # a worker for each GPU
+        return self._closing.enter_context(LocalCluster(n_workers=self._settings.workers or cores(), **options))
 
     def _connect(self, cluster: Any) -> None:
         address, timeout = self._settings.scheduler, self._settings.timeout
@@ -106,7 +102,7 @@ class Cluster:
             self._client = self._closing.enter_context(Client(cluster, timeout=timeout, set_as_default=False))
         except (OSError, ValueError) as error:
             raise BadInput(
-                f"cannot reach the Dask scheduler at {address} within {timeout:g} s: start it, or correct dask.scheduler"
+                f"no Dask scheduler answers at {address} in {timeout:g} s: start it, or correct dask.scheduler"
             ) from error
         try:
             self._client.wait_for_workers(1, timeout=timeout)
@@ -116,9 +112,7 @@ class Cluster:
             ) from None
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         self.workers = sum(worker["nthreads"] for worker in workers)
-        self.memory_limit: int | None = min(
-            (w["memory_limit"] for w in workers if w["memory_limit"]), default=None
-        )
+        self.memory_limit: int | None = min((w["memory_limit"] for w in workers if w["memory_limit"]), default=None)
 
     def _check_package(self) -> None:
         def installed() -> str:  # a local function travels whole, and so runs without the package
@@ -130,9 +124,7 @@ class Cluster:
 
         for worker, answer in self._client.run(installed).items():
             if answer != f"has Reachline {__version__}":
-                raise BadInput(
-                    f"the Dask worker {worker} {answer}: install reachline {__version__} on every worker"
-                )
+                raise BadInput(f"the Dask worker {worker} {answer}: install reachline {__version__} on every worker")
 
     def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
         last_seen = time.monotonic()

@@ -62,9 +62,7 @@ class StageJob:
         if not self.scheduler.one_process:
             threads = None if len(functions) < workers else 1
         self.progress.tasks_added(len(functions))
-        outcomes = self.scheduler.run(
-            [Task(self.name, f, self.work, threads) for f in functions], self._on_done
-        )
+        outcomes = self.scheduler.run([Task(self.name, f, self.work, threads) for f in functions], self._on_done)
         self.receipts += [outcome.receipt for outcome in outcomes]
         return [outcome.value for outcome in outcomes]
 
@@ -100,19 +98,10 @@ class Engine:
             self._cancelled if self._scheduler.one_process else None,
         )
         work.build.make_folder()
-        self._scheduler.everywhere(
-            partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads})
-        )
+        self._scheduler.everywhere(partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads}))
         facts = {name: build.facts for name, build in builds.items()}
         job = StageJob(
-            step.name,
-            step.settings,
-            step.stage.writes[0],
-            step.inputs,
-            facts,
-            work,
-            self._scheduler,
-            self._progress,
+            step.name, step.settings, step.stage.writes[0], step.inputs, facts, work, self._scheduler, self._progress
         )
         if tables:
             job.run(_require_memory, _memory_needed(step, facts))
@@ -141,12 +130,8 @@ def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, 
         (store.builds / "probe").make_folder()
         probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
         probe.write_bytes(b"")
-        inputs = [
-            source.files[0].location for step in steps for source in step.inputs.values() if source.files
-        ]
-        cluster.check_visible(
-            {f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs}
-        )
+        inputs = [source.files[0].location for step in steps for source in step.inputs.values() if source.files]
+        cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
         return cluster, choice or choose_backend(config.backend, lambda: cluster.everywhere(probe_gpu))
     except BaseException:
         cluster.close(wait=False)

@@ -41,9 +41,7 @@ class Task:
             failure.add_note(traceback.format_exc())
             return Outcome(None, work.receipt, failure)
         # The system records only the process's highest use ever, which is this task's if it has risen.
-        work.receipt.peak_memory = max(
-            before, _resident(), _high_water() if _high_water() > high_water else 0
-        )
+        work.receipt.peak_memory = max(before, _resident(), _high_water() if _high_water() > high_water else 0)
         return Outcome(value, work.receipt)
 
 

@@ -20,9 +20,7 @@ def _find_cycles(work: Work) -> Facts:
     size = components.size[cyclic]
 
     def rows(start: int, stop: int) -> Columns:
-        path = arrow.lists(
-            starts[start : stop + 1] - starts[start], ids.take(vertices[starts[start] : starts[stop]])
-        )
+        path = arrow.lists(starts[start : stop + 1] - starts[start], ids.take(vertices[starts[start] : starts[stop]]))
         return {"component": cyclic[start:stop], "size": size[start:stop], "path": path}
 
     def shown(row: int) -> Facts:
@@ -31,7 +29,4 @@ def _find_cycles(work: Work) -> Facts:
         return {"component": int(cyclic[row]), "size": int(size[row]), "hops": len(path) - 1, "path": names}
 
     work.write("cycles", len(cyclic), rows)
-    return {
-        "rows": len(cyclic),
-        "largest": [shown(row) for row in np.argsort(-size, kind="stable")[:_SHOWN_CYCLES]],
-    }
+    return {"rows": len(cyclic), "largest": [shown(row) for row in np.argsort(-size, kind="stable")[:_SHOWN_CYCLES]]}

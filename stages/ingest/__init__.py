@@ -2,11 +2,4 @@
 
 from stages.shared.stage import Stage
 
-STAGE = Stage(
-    "ingest",
-    version=1,
-    reads=(),
-    writes=("vertices", "edges"),
-    bytes_per_vertex=40,
-    bytes_per_edge=36,
-)
+STAGE = Stage("ingest", version=1, reads=(), writes=("vertices", "edges"), bytes_per_vertex=40, bytes_per_edge=36)

@@ -38,9 +38,7 @@ def prepare(rows: Rows) -> Rows:
     return rows
 
 
-def build_graph(
-    pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool
-) -> Numbered:
+def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
     kind = id_type_of(batches, kinds)
     places = [(batch, role) for batch in batches for role in batch if role != "weight"]
@@ -49,11 +47,7 @@ def build_graph(
     values, vertices = number_ids(columns, id_types.canonical_type(kind))
     numbered = {(id(batch), role): column for (batch, role), column in zip(places, vertices, strict=True)}
     chunks = [
-        Edges(
-            numbered[id(b), "source"],
-            numbered[id(b), "target"],
-            arrow.to_numpy(b["weight"]) if b else NO_WEIGHTS,
-        )
+        Edges(numbered[id(b), "source"], numbered[id(b), "target"], arrow.to_numpy(b["weight"]) if b else NO_WEIGHTS)
         for b in batches
         if (id(b), "source") in numbered
     ]
@@ -71,9 +65,7 @@ def declared_batches(declared: list[range]) -> list[Decoded]:
 
 def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:
     """The type that holds every id: that of the files' footers, unless the values need more."""
-    columns = [
-        column for batch in batches for role, column in batch.items() if role != "weight" and len(column)
-    ]
+    columns = [column for batch in batches for role, column in batch.items() if role != "weight" and len(column)]
     known = {id_types.canonical_type(kind) for kind in kinds if not pa.types.is_null(kind)}
     return id_types.common_type([*kinds, *({column.type for column in columns} - known)], columns)
 
@@ -83,15 +75,11 @@ def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, li
     if not (total := sum(map(len, columns))):
         return pa.nulls(0, kind), [np.empty(0, np.int32) for _ in columns]
     if pa.types.is_integer(kind):
-        bounds = spread(
-            lambda v: (int(v.min()), int(v.max())), [arrow.to_numpy(c) for c in columns if len(c)]
-        )
+        bounds = spread(lambda v: (int(v.min()), int(v.max())), [arrow.to_numpy(c) for c in columns if len(c)])
         lowest, highest = min(low for low, _ in bounds), max(high for _, high in bounds)
         if highest - lowest < _DIRECT_RANGE * total and highest < 2**63:
             return _number_directly(columns, kind, lowest, highest - lowest + 1)
-    for seed in count():
-        if numbered := _number_by_hash(columns, seed):
-            break
+    numbered = next(filter(None, (_number_by_hash(columns, seed) for seed in count())))
     columns.clear()
     return numbered
 

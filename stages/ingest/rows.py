@@ -40,9 +40,7 @@ class Rows:
                 valid = arrow.to_numpy(column.is_valid())
                 if not self.drop_nulls:
                     where = batch.where(role)(int(valid.argmin()))
-                    raise BadInput(
-                        f"{where}: the id is null or empty: remove such rows, or set edges.nulls: drop"
-                    )
+                    raise BadInput(f"{where}: the id is null or empty: remove such rows, or set edges.nulls: drop")
                 keep = valid if keep is None else keep & valid
         if "weight" in self.piece.file.columns:
             columns["weight"] = _weights(batch, keep)

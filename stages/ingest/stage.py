@@ -29,12 +29,8 @@ def run(job: Job) -> Facts:
     datasets = [open_input(job, source) for source in job.inputs.values()]
     pieces = [piece for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]
-    files = [
-        file for dataset in datasets for file in dataset.typed_files() if sum(file.group_rows) or not pieces
-    ]
-    kinds = [
-        id_types.id_type(file.type_of(role)) for file in files for role in file.columns if role != "weight"
-    ]
+    files = [file for dataset in datasets for file in dataset.typed_files() if sum(file.group_rows) or not pieces]
+    kinds = [id_types.id_type(file.type_of(role)) for file in files for role in file.columns if role != "weight"]
     edge_rows = sum(piece.rows for piece in datasets[0].pieces())
 
     job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
@@ -69,9 +65,7 @@ def _build(
     for rows, stashes in read:
         tables = map(work.take, stashes)
         rows.batches = [{name: arrow.whole(t[name]) for name in t.column_names} for t in tables] or None
-    ids, graph, self_loop = work.compute(
-        cpu.build_graph, [rows for rows, _ in read], declared, kinds, directed
-    )
+    ids, graph, self_loop = work.compute(cpu.build_graph, [rows for rows, _ in read], declared, kinds, directed)
     pa.default_memory_pool().release_unused()
 
     def vertex_rows(start: int, stop: int) -> Columns:

@@ -1,5 +1,6 @@
 """Every seeded choice in the index. Both back ends take them from here, and so build the same index."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,17 +47,13 @@ def set_seeds(layered: LayeredEdges, mirror: LayeredEdges, seed: int) -> Seeds:
     slices of the ranks, so that in a deep or even graph some landmark lies between any distant pair.
     """
     n = layered.graph.order
-    bloom_bit = (LANDMARKS + _random_bits(-(-n // 4), seed, 0).view(np.uint16)[:n] % _BLOOM_BITS).astype(
-        np.uint16
-    )
+    bloom_bit = (LANDMARKS + _random_bits(-(-n // 4), seed, 0).view(np.uint16)[:n] % _BLOOM_BITS).astype(np.uint16)
     if n <= LANDMARKS:
         return Seeds(bloom_bit, np.arange(n, dtype=np.int32))
     score = (layered.graph.degrees + 1) * (mirror.graph.degrees[::-1] + 1)
     half = LANDMARKS // 2
     cuts = np.arange(half + 1) * n // half
-    spread = [
-        start + int(score[start:stop].argmax()) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)
-    ]
+    spread = [start + int(score[start:stop].argmax()) for start, stop in pairwise(cuts)]
     score[spread] = 0
     threshold = np.partition(score, n - half)[n - half]
     above, tied = np.flatnonzero(score > threshold), np.flatnonzero(score == threshold)

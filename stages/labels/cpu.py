@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.labels.choices import Labels, Seeds
-from stages.shared.cpu.intrinsics import AHEAD, bit, prefetch
+from stages.shared.cpu.intrinsics import AHEAD, bit, prefetch, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
 
@@ -56,12 +56,7 @@ def _search(
                     child = other
             if child >= 0:
                 visited[child >> 6] |= bit(child)
-                frames[depth, 0], frames[depth, 1], frames[depth, 2], frames[depth, 3] = (
-                    rank,
-                    edge,
-                    left,
-                    began,
-                )
+                frames[depth, 0], frames[depth, 1], frames[depth, 2], frames[depth, 3] = (rank, edge, left, began)
                 depth, rank, began = depth + 1, child, finished
                 start, stop = indptr[rank], indptr[rank + 1]
                 edge, left = start + turns[rank], stop - start
@@ -83,7 +78,7 @@ def _lowest(indptr: Array, indices: Array, post: Array, low: Array) -> None:
     for rank in range(len(post) - 1, -1, -1):
         least = post[rank]
         for edge in range(indptr[rank], indptr[rank + 1]):
-            least = min(least, low[np.uint32(indices[edge])])
+            least = min(least, low[unsigned(indices[edge])])
         low[rank] = least
 
 
@@ -95,6 +90,6 @@ def _collect(indptr: Array, indices: Array, bloom_bit: Array, landmarks: Array, 
         sets[rank, bloom_bit[rank] >> 6] |= bit(bloom_bit[rank])
         for edge in range(indptr[rank + 1] - 1, indptr[rank] - 1, -1):
             prefetch(sets, indices[max(edge - 2 * AHEAD, 0)])
-            child = np.uint32(indices[edge])
+            child = unsigned(indices[edge])
             for word in range(SET_WORDS):
                 sets[rank, word] |= sets[child, word]

@@ -32,10 +32,7 @@ def _label(work: Work, seed: int, dimension: int) -> None:
     labels = work.compute(cpu.label, layered, turns, dimension % 2 == 1)
 
     def rows(start: int, stop: int) -> Columns:
-        keys = {
-            "dimension": np.full(stop - start, dimension, np.int32),
-            "rank": np.arange(start, stop, dtype=np.int32),
-        }
+        keys = {"dimension": np.full(stop - start, dimension, np.int32), "rank": np.arange(start, stop, dtype=np.int32)}
         return keys | {name: values[start:stop] for name, values in labels._asdict().items()}
 
     work.write("labels", layered.graph.order, rows, task=dimension)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.shared.cpu.csr import renumber
-from stages.shared.cpu.intrinsics import prefetch_rows
+from stages.shared.cpu.intrinsics import prefetch_rows, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import Array, Csr, LayeredEdges, Ranking, offsets
 
@@ -27,7 +27,7 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
 @kernel
 def _peel(indptr: Array, indices: Array, waiting: Array, queue: Array, layer_of: Array) -> None:
     for edge in range(len(indices)):
-        waiting[np.uint32(indices[edge])] += 1
+        waiting[unsigned(indices[edge])] += 1
     tail = 0
     for component in range(len(waiting)):
         queue[tail] = component
@@ -40,7 +40,7 @@ def _peel(indptr: Array, indices: Array, waiting: Array, queue: Array, layer_of:
         component = queue[head]
         layer_of[component] = depth
         for edge in range(indptr[component], indptr[component + 1]):
-            other = np.uint32(indices[edge])
+            other = unsigned(indices[edge])
             waiting[other] -= 1
             queue[tail] = other
             tail += waiting[other] == 0
@@ -60,5 +60,5 @@ def _heights(indptr: Array, indices: Array, height: Array) -> None:
     for rank in range(len(height) - 1, -1, -1):
         tallest = -1
         for edge in range(indptr[rank], indptr[rank + 1]):
-            tallest = max(tallest, height[np.uint32(indices[edge])])
+            tallest = max(tallest, height[unsigned(indices[edge])])
         height[rank] = tallest + 1

@@ -25,11 +25,7 @@ def _layer(work: Work) -> Facts:
 
     def edge_rows(start: int, stop: int) -> Columns:
         source = layered.graph.sources(start, stop)
-        return {
-            "layer": ranking.layer.take(source),
-            "source": source,
-            "target": layered.graph.indices[start:stop],
-        }
+        return {"layer": ranking.layer.take(source), "source": source, "target": layered.graph.indices[start:stop]}
 
     work.write_columns("layers", {"component": numbers, "layer": layer, "cyclic": cyclic})
     work.write_columns("ranks", {"rank": numbers, **ranking._asdict()})

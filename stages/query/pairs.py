@@ -51,12 +51,11 @@ def run(job: Job) -> Facts:
     }
 
 
-def answer(
-    work: Work, settings: QuerySettings, sources: Array, targets: Array
-) -> tuple[dict[str, pa.Array], Array]:
+def answer(work: Work, settings: QuerySettings, sources: Array, targets: Array) -> tuple[dict[str, pa.Array], Array]:
     """The result columns for pairs of vertices, where -1 is an unknown id; and each pair's verdict."""
     verdicts = work.compute(reach.decide, load.index(work), load.rank_of_vertex(work), sources, targets)
-    reachable, more = is_reachable(verdicts), {}
+    reachable = is_reachable(verdicts)
+    more: dict[str, pa.Array] = {}
     if follows_edges(settings):
         from stages.query.routes import route_columns
 
@@ -98,9 +97,7 @@ def _answer_piece(
     for number, batch in enumerate(piece.batches(schema.stored_names(piece.file), size) if piece else [None]):
         sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
         results, verdicts = answer(work, settings, sources, targets)
-        work.write_part(
-            table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number
-        )
+        work.write_part(table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number)
         tally.rows += len(sources)
         tally.reachable += results["reachable"].true_count
         tally.verdicts += np.bincount(verdicts, minlength=VERDICTS)

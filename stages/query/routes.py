@@ -20,9 +20,7 @@ def route_columns(
     network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
     rows = np.flatnonzero(reachable)
     rows = rows[np.argsort(sources[rows], kind="stable")]
-    found = work.compute(
-        paths.routes, network, sources[rows], targets[rows], settings.max_hops, settings.witness
-    )
+    found = work.compute(paths.routes, network, sources[rows], targets[rows], settings.max_hops, settings.witness)
     if (undefined := rows[found.length == -np.inf]).size:
         raise negative_cycle(work, network, sources[undefined.min()], targets[undefined.min()], forward=True)
 
@@ -41,11 +39,7 @@ def route_columns(
 def length_column(length: Array, settings: QuerySettings, valid: Array | None = None) -> dict[str, pa.Array]:
     if settings.weighted:
         return {"distance": arrow.from_numpy(length, valid)}
-    return {
-        "hops": arrow.from_numpy(
-            (length if valid is None else np.where(valid, length, 0)).astype(np.int32), valid
-        )
-    }
+    return {"hops": arrow.from_numpy((length if valid is None else np.where(valid, length, 0)).astype(np.int32), valid)}
 
 
 def negative_cycle(work: Work, network: Network, source: int, target: int, forward: bool) -> BadInput:

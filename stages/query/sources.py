@@ -85,9 +85,7 @@ def _count(work: Work, settings: QuerySettings, sources: Array) -> Array:
         return work.compute(closure.count, views.condensed(work, forward), sources)
     from stages.query.paths import cpu as paths
 
-    return work.compute(
-        paths.tree_sizes, views.network(work, forward, False, False), sources, settings.max_hops
-    )
+    return work.compute(paths.tree_sizes, views.network(work, forward, False, False), sources, settings.max_hops)
 
 
 def _write_counts(settings: QuerySettings, table: str, work: Work, item: tuple[int, Share]) -> None:
@@ -100,16 +98,12 @@ def _write_counts(settings: QuerySettings, table: str, work: Work, item: tuple[i
 def _plan(job: Job, settings: QuerySettings, shares: list[Share]) -> tuple[int, list[Share]]:
     rows, tasks, total = 0, [], shares[0].stash.rows
     for wave in range(0, len(shares), _WAVE_TASKS):
-        for share_rows, share_tasks in job.map(
-            partial(_plan_share, settings), shares[wave : wave + _WAVE_TASKS]
-        ):
+        for share_rows, share_tasks in job.map(partial(_plan_share, settings), shares[wave : wave + _WAVE_TASKS]):
             rows += share_rows
             tasks += share_tasks
         if rows > settings.max_rows:
             done = min(shares[: wave + _WAVE_TASKS][-1].stop, total)
-            size = counted(rows, "row") + (
-                f" for the first {done:,} of {total:,} sources" if done < total else ""
-            )
+            size = counted(rows, "row") + (f" for the first {done:,} of {total:,} sources" if done < total else "")
             raise BadInput(
                 f"the result would have {size}, and max_rows is {settings.max_rows:,}: "
                 "raise max_rows, name fewer sources, or ask for kind: count"
@@ -126,19 +120,14 @@ def _plan_share(settings: QuerySettings, work: Work, share: Share) -> tuple[int,
 
 
 def _require_disk(work: Work, rows: int) -> None:
-    if (
-        work.build.is_local
-        and (free := shutil.disk_usage(work.build.parent.path).free) < rows * _LEAST_BYTES_PER_ROW
-    ):
+    if work.build.is_local and (free := shutil.disk_usage(work.build.parent.path).free) < rows * _LEAST_BYTES_PER_ROW:
         raise BadInput(
             f"the result would have {rows:,} rows, and the disk has {in_bytes(free)} free: "
             "make room, name fewer sources, or ask for kind: count"
         )
 
 
-def _write_rows(
-    settings: QuerySettings, table: str, both_ways: bool, work: Work, item: tuple[int, Share]
-) -> None:
+def _write_rows(settings: QuerySettings, table: str, both_ways: bool, work: Work, item: tuple[int, Share]) -> None:
     task, share = item
     sources, starts = share.column(work, "vertex"), offsets(share.column(work, "count"))
     ids, forward = load.ids(work), settings.direction == "forward"
@@ -157,9 +146,7 @@ def _write_rows(
         network = views.network(work, forward, bool(settings.weighted), both_ways and not settings.weighted)
         trees = work.compute(paths.trees, network, sources, starts, settings.max_hops)
         if (undefined := np.flatnonzero(trees.length == -np.inf)).size:
-            raise negative_cycle(
-                work, network, source_of_row[undefined[0]], trees.vertex[undefined[0]], forward
-            )
+            raise negative_cycle(work, network, source_of_row[undefined[0]], trees.vertex[undefined[0]], forward)
 
         def rows(start: int, stop: int) -> Columns:
             return {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import ONE, ZERO, bit, prefetch, trailing_zeros
+from stages.shared.cpu.intrinsics import ONE, ZERO, bit, prefetch, trailing_zeros, unsigned
 from stages.shared.cpu.jit import inline, kernel
 from stages.shared.cpu.threads import Spares, spread, thread_count, using_threads
 from stages.shared.graph import Array, aligned, attached
@@ -32,9 +32,7 @@ class _Scratch(NamedTuple):
 Reader = Callable[[int, Array, Array], object]
 
 
-def sweep_blocks(
-    indptr: Array, indices: Array, seeds: Array, read: Reader, last_ranks: Array | None = None
-) -> None:
+def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last_ranks: Array | None = None) -> None:
     """Sweep each block of LANES seeds, up to its last rank, and let `read` see the rows."""
     n = len(indptr) - 1
 
@@ -61,9 +59,7 @@ def has_lane(rows: Array, rank: int, lane: int) -> bool:
 
 
 @kernel
-def _sweep(
-    indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, pending: Array, reached: Array
-) -> int:
+def _sweep(indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, pending: Array, reached: Array) -> int:
     first, highest = len(rows), 0
     for lane in range(len(seeds)):
         seed = seeds[lane]
@@ -80,7 +76,7 @@ def _sweep(
         reached[count] = rank
         count += 1
         for edge in range(indptr[rank], indptr[rank + 1]):
-            child = np.uint32(indices[edge])
+            child = unsigned(indices[edge])
             if child > last:
                 break
             if edge + _AHEAD < len(indices) and indices[edge + _AHEAD] <= last:

@@ -37,11 +37,5 @@ class Unknown:
 
 
 def _shown(value: object) -> str:
-    text = (
-        "null"
-        if value is None
-        else repr(value).removeprefix("b")
-        if isinstance(value, bytes)
-        else repr(value)
-    )
+    text = "null" if value is None else repr(value).removeprefix("b") if isinstance(value, bytes) else repr(value)
     return text if len(text) <= 80 else text[:77] + "..."

@@ -16,9 +16,7 @@ def condensed(work: Work, forward: bool) -> Condensed:
         rank = load.rank_of_vertex(work) if forward else layered.graph.order - 1 - load.rank_of_vertex(work)
         with work.timed():
             vertices = np.arange(len(rank), dtype=np.int32)
-            return Condensed(
-                layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank))
-            )
+            return Condensed(layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank)))
 
     return work.memo.get((Condensed, forward), ("layered_edges",), build)
 
@@ -32,18 +30,10 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
         method = Method.HOPS
         if weighted and len(graph.weights):
             is_acyclic = view.layered.graph.order == graph.order
-            method = (
-                Method.NEGATIVE
-                if graph.weights.min() < 0
-                else Method.ACYCLIC
-                if is_acyclic
-                else Method.DIJKSTRA
-            )
+            method = Method.NEGATIVE if graph.weights.min() < 0 else Method.ACYCLIC if is_acyclic else Method.DIJKSTRA
         against = load.graph(work) if not forward else _reversed(work) if both_ways else NO_EDGES
         with work.timed():
-            blocks = (
-                block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
-            )
+            blocks = block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
         return Network(int(method), graph, against, view.rank, view.members, blocks)
 
     return work.memo.get((Network, forward, weighted, both_ways), ("edges",), build)

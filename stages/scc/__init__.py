@@ -3,10 +3,5 @@
 from stages.shared.stage import Stage
 
 STAGE = Stage(
-    "scc",
-    version=1,
-    reads=("vertices", "edges"),
-    writes=("components",),
-    bytes_per_vertex=50,
-    bytes_per_edge=4,
+    "scc", version=1, reads=("vertices", "edges"), writes=("components",), bytes_per_vertex=50, bytes_per_edge=4
 )

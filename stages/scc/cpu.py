@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import prefetch, prefetch_rows
+from stages.shared.cpu.intrinsics import prefetch, prefetch_rows, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.cpu.threads import over_ranges
 from stages.shared.graph import Array, Components, Csr
@@ -90,7 +90,7 @@ def _sweep_forward(first: int, last: int, indptr: Array, indices: Array, state: 
         if state[vertex] == _REACHED:
             state[vertex], changed = _EXPANDED, True
             for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                other = np.uint32(indices[edge])
+                other = unsigned(indices[edge])
                 if state[other] == _UNSEEN:
                     state[other] = _REACHED
     return changed
@@ -102,7 +102,7 @@ def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Arr
     for vertex in range(first, last):
         if state[vertex] == _EXPANDED:
             for edge in range(indptr[vertex], indptr[vertex + 1]):
-                if state[np.uint32(indices[edge])] == _GIANT:
+                if state[unsigned(indices[edge])] == _GIANT:
                     state[vertex], changed = _GIANT, True
                     break
     return changed
@@ -112,7 +112,7 @@ def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Arr
 def _trim(indptr: Array, indices: Array, waiting: Array, queue: Array, low: Array) -> int:
     """Peel off the vertices with no incoming edge until none is left, and return their number."""
     for edge in range(len(indices)):
-        waiting[np.uint32(indices[edge])] += 1
+        waiting[unsigned(indices[edge])] += 1
     tail = 0
     for vertex in range(len(waiting)):
         queue[tail] = vertex
@@ -123,7 +123,7 @@ def _trim(indptr: Array, indices: Array, waiting: Array, queue: Array, low: Arra
         vertex = queue[head]
         head += 1
         for edge in range(indptr[vertex], indptr[vertex + 1]):
-            other = np.uint32(indices[edge])
+            other = unsigned(indices[edge])
             waiting[other] -= 1
             queue[tail] = other
             tail += waiting[other] == 0

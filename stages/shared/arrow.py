@@ -15,11 +15,7 @@ from stages.shared.graph import Array
 def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
     """Numbers or booleans, null where not `valid`. The rows of a matrix become fixed-size binary values."""
     values = np.ascontiguousarray(values)
-    kind = (
-        pa.binary(values.shape[1] * values.itemsize)
-        if values.ndim == 2
-        else pa.from_numpy_dtype(values.dtype)
-    )
+    kind = pa.binary(values.shape[1] * values.itemsize) if values.ndim == 2 else pa.from_numpy_dtype(values.dtype)
     data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(values.reshape(-1))
     return pa.Array.from_buffers(kind, len(values), [None if valid is None else _bits(valid), data])
 

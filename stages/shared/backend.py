@@ -18,9 +18,14 @@ class Unsuited(Exception):
     """The work does not fit the device, or is too deep for it. The CPU takes it over."""
 
 
-def on_device(backend: Backend, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+class DeviceResult(NamedTuple):
+    value: Any
+    handed_over: list[str]  # the parts of the work that the CPU did, and why
+
+
+def on_device(backend: Backend, function: Callable[..., Any], *args: Any, **kwargs: Any) -> DeviceResult:
     from stages.shared.cuda.device import device_session
 
-    package = function.__module__.removesuffix(".cpu")
-    with device_session(backend.device_memory):
-        return getattr(import_module(f"{package}.cuda"), function.__name__)(*args, **kwargs)
+    twin = getattr(import_module(function.__module__.removesuffix("cpu") + "cuda"), function.__name__)
+    with device_session(backend.device_memory) as handed_over:
+        return DeviceResult(twin(*args, **kwargs), handed_over)

@@ -30,9 +30,7 @@ def quote(value: object, limit: int = 80) -> str:
 def listing(values: Iterable[object], limit: int = 20, separator: str = ", ") -> str:
     """Several values, quoted, the first `limit` of them."""
     quoted = [quote(value) for value in values]
-    return separator.join(quoted[:limit]) + (
-        f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
-    )
+    return separator.join(quoted[:limit]) + (f" and {len(quoted) - limit:,} more" if len(quoted) > limit else "")
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -121,12 +121,12 @@ def aligned(rows: int, columns: int, dtype: type[np.generic]) -> Array:
 _ATTACHED: dict[int, dict[Hashable, Any]] = {}
 
 
-def attached(array: Array, key: Hashable, make: Callable[[], T]) -> T:
+def attached(owner: object, key: Hashable, make: Callable[[], T]) -> T:
     """A companion of a graph's array, such as scratch memory or a device copy, that lives as long as it."""
-    if id(array) not in _ATTACHED:
-        _ATTACHED.setdefault(id(array), {})
-        weakref.finalize(array, _ATTACHED.pop, id(array), None)
-    companions = _ATTACHED[id(array)]
+    if id(owner) not in _ATTACHED:
+        _ATTACHED.setdefault(id(owner), {})
+        weakref.finalize(owner, _ATTACHED.pop, id(owner), None)
+    companions = _ATTACHED[id(owner)]
     companion: T = companions[key] if key in companions else companions.setdefault(key, make())
     return companion
 

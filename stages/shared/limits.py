@@ -38,9 +38,7 @@ def require_memory(what: str, needed: int, limit: int | None) -> None:
     """Refuse with the estimate, which is kinder than being killed halfway."""
     if needed > (usable := usable_memory(limit)):
         remedy = "raise memory_limit" if usable == limit else "run it on a machine with more memory"
-        raise BadInput(
-            f"{what} needs about {in_bytes(needed)} of memory, and {in_bytes(usable)} can be had: {remedy}"
-        )
+        raise BadInput(f"{what} needs about {in_bytes(needed)} of memory, and {in_bytes(usable)} can be had: {remedy}")
 
 
 def require_vertices(what: str, count: int) -> None:

@@ -33,9 +33,7 @@ class Memo:
 
     def retain(self, tables: Collection[str]) -> None:
         """Free whatever derives from a table that is not among these, or from no table."""
-        self._values = {
-            key: kept for key, kept in self._values.items() if kept[1] and set(kept[1]) <= set(tables)
-        }
+        self._values = {key: kept for key, kept in self._values.items() if kept[1] and set(kept[1]) <= set(tables)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _of_this_process, (self.run,)

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, SupportsInt, TypeGuard
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
@@ -20,9 +20,7 @@ class Settings(BaseModel):
     def _empty_means_default(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
-        return {
-            key: value for key, value in given.items() if value is not None or key not in cls.model_fields
-        }
+        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
 
 
 class FileSettings(Settings):
@@ -108,7 +106,5 @@ class QuerySettings(FileSettings):
         return [str(int(item)) if _is_whole(item) else item for item in value]
 
 
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) or (
-        isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-    )
+def _is_whole(value: object) -> TypeGuard[SupportsInt]:
+    return isinstance(value, Integral) or (isinstance(value, float) and value.is_integer() and abs(value) <= 2**53)

@@ -24,7 +24,12 @@ Item = TypeVar("Item")
 Facts = dict[str, Any]
 
 
-class Job(Protocol):
+class Mapper(Protocol):
+    def map(self, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
+        """Run a Dask task for each item, side by side."""
+
+
+class Job(Mapper, Protocol):
     settings: Any
     table: str  # the first that the stage writes
     inputs: dict[str, Input]  # by config key: `edges`, `queries.audit`
@@ -32,9 +37,6 @@ class Job(Protocol):
 
     def run(self, task: Callable[Concatenate[Work, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run one Dask task, with every core of its machine."""
-
-    def map(self, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
-        """Run a Dask task for each item, side by side."""
 
     def warn(self, message: str) -> None: ...
 

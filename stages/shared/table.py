@@ -98,13 +98,9 @@ def _check_columns(table_name: str, schema: pa.Schema) -> None:
     if (declared := TABLES.get(table_name)) is None:
         return
     columns = {
-        name: kind
-        for name, kind in declared.columns.items()
-        if name in schema.names or name not in declared.optional
+        name: kind for name, kind in declared.columns.items() if name in schema.names or name not in declared.optional
     }
-    wrong_type = any(
-        str(f.type) != columns[f.name] for f in schema if not columns.get(f.name, "id").endswith("id")
-    )
+    wrong_type = any(str(f.type) != columns[f.name] for f in schema if not columns.get(f.name, "id").endswith("id"))
     if schema.names != list(columns) or wrong_type:
         raise TypeError(f"{table_name} is declared as {columns}, and was given {schema.types} {schema.names}")
 

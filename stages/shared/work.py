@@ -62,21 +62,23 @@ class Work:
     def compute(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a stage's CPU function, or its CUDA twin, on the clock."""
         with self.timed():
-            result, backend = self._on_backend(function, *args, **kwargs)
-        self.receipt.backends.add(backend)
+            result, backends = self._on_backend(function, *args, **kwargs)
+        self.receipt.backends |= backends
         return result
 
     def dispatch(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """As `compute`, for a function that reads input: that is not time in kernels."""
         return self._on_backend(function, *args, **kwargs)[0]
 
-    def _on_backend(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> tuple[T, str]:
+    def _on_backend(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> tuple[T, set[str]]:
         if self.backend.name == "cuda":
             try:
-                return on_device(self.backend, function, *args, **kwargs), "cuda"
+                value, handed_over = on_device(self.backend, function, *args, **kwargs)
+                self.receipt.warnings += [f"moved in part from the GPU to the CPU: {why}" for why in handed_over]
+                return value, {"cuda", "cpu"} if handed_over else {"cuda"}
             except Unsuited as reason:
                 self.receipt.warnings.append(f"moved from the GPU to the CPU: {reason}")
-        return function(*args, **kwargs), "cpu"
+        return function(*args, **kwargs), {"cpu"}
 
     @contextmanager
     def timed(self) -> Iterator[None]:

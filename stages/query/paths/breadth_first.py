@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import ZERO, bit, prefetch, prefetch_rows
+from stages.shared.cpu.intrinsics import ZERO, bit, prefetch, prefetch_rows, unsigned
 from stages.shared.cpu.jit import routine
 from stages.shared.graph import Array, Csr
 
@@ -50,9 +50,9 @@ def breadth_first(
                     ahead = queue[at + 4]
                     for edge in range(indptr[ahead], min(indptr[ahead + 1], indptr[ahead] + 4)):
                         prefetch(parent, indices[edge])
-                vertex = np.uint32(queue[at])
+                vertex = unsigned(queue[at])
                 for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                    other = np.uint32(indices[edge])
+                    other = unsigned(indices[edge])
                     if parent[other] < 0:
                         parent[other], length[other], queue[tail] = vertex, hops, other
                         level_edges += indptr[other + 1] - indptr[other]
@@ -70,7 +70,7 @@ def _pull(indptr: Array, indices: Array, head: int, level_end: int, trail: Trail
     for vertex in range(len(parent)):
         if parent[vertex] < 0:
             for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                other = np.uint32(indices[edge])
+                other = unsigned(indices[edge])
                 if frontier[other >> 6] & bit(other) != ZERO:
                     parent[vertex], queue[tail] = other, vertex
                     tail += 1
@@ -112,13 +112,7 @@ def meet_breadth_first(
 
 @routine
 def _level(
-    graph: Csr,
-    rank: Array,
-    window: tuple[int, int],
-    head: int,
-    level_end: int,
-    trail: Trail,
-    other_parent: Array,
+    graph: Csr, rank: Array, window: tuple[int, int], head: int, level_end: int, trail: Trail, other_parent: Array
 ) -> tuple[int, int, int]:
     tail, edges = level_end, 0
     for at in range(head, level_end):

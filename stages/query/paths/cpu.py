@@ -2,6 +2,7 @@
 
 import math
 from contextlib import AbstractContextManager
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stages.query.paths.in_order import in_order
 from stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
 from stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from stages.shared.cpu.heap import pop, push
+from stages.shared.cpu.intrinsics import widened
 from stages.shared.cpu.jit import kernel, routine
 from stages.shared.cpu.threads import Spares, over_ranges
 from stages.shared.graph import Array, attached, offsets
@@ -39,9 +41,7 @@ def routes(network: Network, sources: Array, targets: Array, max_hops: int | Non
         vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
         with _trail(network) as fore, _trail(network) as back:
             while True:
-                first, used = _route_groups(
-                    first, last, *pairs, network, fore, back, length, sizes, vertices, used
-                )
+                first, used = _route_groups(first, last, *pairs, network, fore, back, length, sizes, vertices, used)
                 if first == last:
                     return vertices[:used]
                 vertices = np.resize(vertices, 4 * len(vertices))
@@ -52,9 +52,7 @@ def routes(network: Network, sources: Array, targets: Array, max_hops: int | Non
 
 def negative_cycle(network: Network, source: int, target: int) -> tuple[Array, float]:
     """A negative cycle between the two, from its smallest vertex round to it again, and its weight."""
-    tree, (size,) = _grow_trees(
-        network, np.array([source], np.int32), np.array([0, network.along.order]), None
-    )
+    tree, (size,) = _grow_trees(network, np.array([source], np.int32), np.array([0, network.along.order]), None)
     walk: dict[int, int] = {}
     vertex = int(target)
     while vertex not in walk:
@@ -63,10 +61,7 @@ def negative_cycle(network: Network, source: int, target: int) -> tuple[Array, f
     cycle = np.array(list(walk)[walk[vertex] :][::-1])
     cycle = np.append(np.roll(cycle, -cycle.argmin()), cycle.min())
     indptr, indices, weights = network.along
-    edges = (
-        indptr[u] + np.searchsorted(indices[indptr[u] : indptr[u + 1]], v)
-        for u, v in zip(cycle, cycle[1:], strict=False)
-    )
+    edges = (indptr[u] + np.searchsorted(indices[indptr[u] : indptr[u + 1]], v) for u, v in pairwise(cycle))
     return cycle, math.fsum(weights[edge] for edge in edges)
 
 
@@ -114,7 +109,7 @@ def _grow(
     """Where `starts` leaves no room for a tree, it is only counted."""
     n = len(trail.parent)
     for number in range(first, last):
-        count, _ = _explore(network, np.int64(sources[number]), max_hops, -1, n, UNLIMITED, trail)
+        count, _ = _explore(network, widened(sources[number]), max_hops, -1, n, UNLIMITED, trail)
         sizes[number], row = count, starts[number]
         if starts[number + 1] - row >= count:
             if count * _SCAN_SHARE > n:
@@ -159,7 +154,7 @@ def _route_groups(
     """
     for group in range(first, last):
         pair, end, used_before = groups[group], groups[group + 1], used
-        source, spent, tried = np.int64(sources[pair]), 0, 0
+        source, spent, tried = widened(sources[pair]), 0, 0
         while pair < end:
             done, stop, count = pair - groups[group], pair, 0
             if network.method == _NEGATIVE or (done > 0 and end - pair > 1 and spent > tried):
@@ -173,7 +168,7 @@ def _route_groups(
                 for other in range(pair, end):
                     fore.wanted[targets[other]] = 0
             else:
-                ends = network.along, network.against, network.rank, source, np.int64(targets[pair])
+                ends = network.along, network.against, network.rank, source, widened(targets[pair])
                 if network.method == _HOPS:
                     count, back_count, work = meet_breadth_first(*ends, max_hops, fore, back)
                 else:

@@ -7,7 +7,7 @@ other order would make the last digit depend on which search happened to answer 
 import numpy as np
 
 from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import prefetch
+from stages.shared.cpu.intrinsics import prefetch, unsigned
 from stages.shared.cpu.jit import inline, routine
 from stages.shared.graph import Array, Csr
 
@@ -50,7 +50,7 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
     begin(trail, source)
     count, size = 1, _push(keys, items, 0, 0.0, source)
     while size > 0:
-        distance, vertex = keys[0], np.uint32(items[0])
+        distance, vertex = keys[0], unsigned(items[0])
         size = _pop(keys, items, size)
         for ahead in range(1, min(size, 5)):
             prefetch(length, items[ahead])
@@ -66,7 +66,7 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
         if budget < 0:
             return count, False
         for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-            other, through = np.uint32(indices[edge]), distance + weights[edge]
+            other, through = unsigned(indices[edge]), distance + weights[edge]
             if through < length[other]:
                 prefetch(indptr, other)
                 trail.touched[count] = other
@@ -109,14 +109,7 @@ def meet_dijkstra(
 
 @routine
 def _settle(
-    graph: Csr,
-    rank: Array,
-    window: tuple[int, int],
-    size: int,
-    count: int,
-    best: float,
-    trail: Trail,
-    remaining: Array,
+    graph: Csr, rank: Array, window: tuple[int, int], size: int, count: int, best: float, trail: Trail, remaining: Array
 ) -> tuple[int, int, float, int]:
     distance, vertex = trail.heap_keys[0], trail.heap_items[0]
     size = _pop(trail.heap_keys, trail.heap_items, size)
@@ -124,11 +117,7 @@ def _settle(
         return size, count, best, 0
     for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
         other, through = graph.indices[edge], distance + graph.weights[edge]
-        if (
-            through <= best * _SLACK
-            and through < trail.length[other]
-            and window[0] <= rank[other] <= window[1]
-        ):
+        if through <= best * _SLACK and through < trail.length[other] and window[0] <= rank[other] <= window[1]:
             trail.touched[count] = other
             count += trail.parent[other] < 0
             trail.length[other], trail.parent[other] = through, vertex

@@ -60,9 +60,7 @@ def in_order(network: Network, source: int, last_rank: int, budget: int, trail: 
 
 
 @inline
-def _relax(
-    vertex: int, other: int, weight: float, tolerance: float, tail: int, room: int, trail: Trail
-) -> int:
+def _relax(vertex: int, other: int, weight: float, tolerance: float, tail: int, room: int, trail: Trail) -> int:
     through = trail.length[vertex] + weight
     if through < trail.length[other] - tolerance:
         trail.length[other], trail.parent[other] = through, vertex
@@ -103,22 +101,14 @@ def _settle_component(
             work += room
             for edge in range(blocks.starts[current], blocks.starts[current + 1]):
                 tail = _relax(
-                    blocks.source[edge],
-                    blocks.target[edge],
-                    blocks.weight[edge],
-                    tolerance,
-                    tail,
-                    room,
-                    trail,
+                    blocks.source[edge], blocks.target[edge], blocks.weight[edge], tolerance, tail, room, trail
                 )
         else:
             vertex = trail.ring[head % room]
             head, work, trail.stamps[vertex] = head + 1, work + 1, 0
             for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
                 if network.rank[graph.indices[edge]] == current:
-                    tail = _relax(
-                        vertex, graph.indices[edge], graph.weights[edge], tolerance, tail, room, trail
-                    )
+                    tail = _relax(vertex, graph.indices[edge], graph.weights[edge], tolerance, tail, room, trail)
         if head == tail or work >= 4 * room:  # often enough to stop soon, seldom enough to cost little
             work = 0
             on_cycle = _parent_cycle(members, network.rank, source, trail)

@@ -64,8 +64,5 @@ def block_edges(graph: Csr, rank: Array, ranks: int) -> Blocks:
     owner = rank[source[inner]].astype(np.int64)
     inner = inner[np.argsort(owner << 32 | graph.indices[inner] >> _BLOCK_BITS, kind="stable")]
     return Blocks(
-        offsets(np.bincount(owner, minlength=ranks)),
-        source[inner],
-        graph.indices[inner],
-        graph.weights[inner],
+        offsets(np.bincount(owner, minlength=ranks)), source[inner], graph.indices[inner], graph.weights[inner]
     )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stages.shared.cpu.intrinsics import unsigned
 from stages.shared.cpu.jit import inline
 from stages.shared.graph import Array
 
@@ -46,5 +47,5 @@ def begin(trail: Trail, source: int) -> None:
 @inline
 def wipe(trail: Trail, count: int) -> None:
     for at in range(count):
-        vertex = np.uint32(trail.touched[at])
+        vertex = unsigned(trail.touched[at])
         trail.length[vertex], trail.parent[vertex] = np.inf, -1

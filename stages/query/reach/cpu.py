@@ -11,6 +11,7 @@ from stages.query.reach.label_tests import apply_label_tests
 from stages.query.reach.search import search_pairs
 from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from stages.query.sweep import LANES, has_lane, sweep_blocks
+from stages.shared.cpu.intrinsics import unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import Array, Index, Side, offsets
 
@@ -24,9 +25,7 @@ def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int
     verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
     may_sweep = bool(steps >> Step.BIT_PARALLEL & 1)
     if len(rows) and steps >> Step.SEARCH & 1:
-        sharing = (
-            _sharing(source, target, len(index.intervals)) if may_sweep else np.zeros(len(rows), np.int32)
-        )
+        sharing = _sharing(source, target, len(index.intervals)) if may_sweep else np.zeros(len(rows), np.int32)
         verdicts[rows] = found = search_pairs(index, source, target, sharing)
         still_open = np.flatnonzero(found == UNDECIDED)
         rows, source, target = rows[still_open], source[still_open], target[still_open]
@@ -75,9 +74,9 @@ def _sweep_from(side: Side, seeds: Array, source: Array, target: Array) -> Array
 @kernel
 def _raise_to_multiplicity(ends: Array, counts: Array, sharing: Array) -> None:
     for pair in range(len(ends)):
-        counts[np.uint32(ends[pair])] += 1
+        counts[unsigned(ends[pair])] += 1
     for pair in range(len(ends)):
-        sharing[pair] = max(sharing[pair], counts[np.uint32(ends[pair])])
+        sharing[pair] = max(sharing[pair], counts[unsigned(ends[pair])])
 
 
 @kernel

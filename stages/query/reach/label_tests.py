@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stages.query.reach.steps import UNDECIDED, Step
-from stages.shared.cpu.intrinsics import AHEAD, ZERO, prefetch
+from stages.shared.cpu.intrinsics import AHEAD, ZERO, prefetch, unsigned
 from stages.shared.cpu.jit import inline, kernel
 from stages.shared.cpu.threads import ranges, spread
 from stages.shared.graph import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, SET_WORDS, Array, Index
@@ -31,9 +31,7 @@ def apply_label_tests(index: Index, rank: Array, sources: Array, targets: Array,
 
     def test(bounds: tuple[int, int]) -> Array:
         start, stop = bounds
-        count = _test(
-            start, stop, sources, targets, rank, *labels, steps, verdicts, *open_pairs[:, start:stop]
-        )
+        count = _test(start, stop, sources, targets, rank, *labels, steps, verdicts, *open_pairs[:, start:stop])
         return open_pairs[:, start : start + count]
 
     return Tested(verdicts, *np.concatenate(spread(test, ranges(len(sources))), axis=1))
@@ -113,7 +111,7 @@ def _test(
             prefetch(intervals, source[at + AHEAD])
             prefetch(intervals, target[at + AHEAD])
         row, s, t = rows[at], source[at], target[at]
-        u, v = intervals[np.uint32(s)], intervals[np.uint32(t)]
+        u, v = intervals[unsigned(s)], intervals[unsigned(t)]
         outside, in_tree = False, False
         for shift in range(0, len(u) - LOW, 3):
             outside |= outside_interval(u, v, shift)

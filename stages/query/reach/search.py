@@ -10,17 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.query.reach.label_tests import (
-    in_subtree,
-    lacks_bits,
-    out_of_order,
-    outside_interval,
-    share_a_landmark,
-)
+from stages.query.reach.label_tests import in_subtree, lacks_bits, out_of_order, outside_interval, share_a_landmark
 from stages.query.reach.steps import UNDECIDED, Step
 from stages.query.sweep import LANES
 from stages.shared.cpu.heap import pop, push
-from stages.shared.cpu.intrinsics import prefetch
+from stages.shared.cpu.intrinsics import prefetch, unsigned
 from stages.shared.cpu.jit import inline, kernel
 from stages.shared.cpu.threads import Spares, over_ranges
 from stages.shared.graph import SET_WORDS, Array, Index, attached
@@ -97,14 +91,14 @@ def _expand(
     last = len(intervals) - 1
     rank = heap[0]
     size = pop(heap, size)
-    u = intervals[np.uint32(rank if side == _FORWARD else last - goal)]
-    v = intervals[np.uint32(goal if side == _FORWARD else last - rank)]
+    u = intervals[unsigned(rank if side == _FORWARD else last - goal)]
+    v = intervals[unsigned(goal if side == _FORWARD else last - rank)]
     if out_of_order(u, v) | outside_interval(u, v, 0) | in_subtree(u, v, 0):
         return in_subtree(u, v, 0), size, count, _RANK_COST
     edge, end, fresh = indptr[rank], indptr[rank + 1], count
     while edge < end and indices[edge] <= limit:
         child = indices[edge]
-        place = np.uint32(child if side == _FORWARD else last - child)
+        place = unsigned(child if side == _FORWARD else last - child)
         edge += 1
         if marks[place] == 0:
             prefetch(sets, child)
@@ -114,7 +108,7 @@ def _expand(
         elif marks[place] != side:
             return True, size, count, 0
     for at in range(fresh, count):
-        child = np.uint32(seen[at] if side == _FORWARD else last - seen[at])
+        child = unsigned(seen[at] if side == _FORWARD else last - seen[at])
         if not lacks_bits(sets, child, goal, 0, SET_WORDS):
             if share_a_landmark(sets, child, other_sets, last - goal):
                 return True, size, count, 0
@@ -133,7 +127,7 @@ def _scan_window(indptr: Array, indices: Array, s: int, t: int, reached: Array) 
     for place in range(width):
         if reached[place]:
             for edge in range(np.uint64(indptr[s + place]), np.uint64(indptr[s + place + 1])):
-                reached[np.uint32(min(indices[edge] - s, width + 1))] = True
+                reached[unsigned(min(indices[edge] - s, width + 1))] = True
     return bool(reached[width])
 
 
@@ -193,15 +187,7 @@ def _search_range(
             prefetch(indptr, t)
             prefetch(back_indptr, last - t)
             _prefetch_pair(
-                source[pair + 1],
-                target[pair + 1],
-                indptr,
-                indices,
-                back_indptr,
-                back_indices,
-                below,
-                above,
-                intervals,
+                source[pair + 1], target[pair + 1], indptr, indices, back_indptr, back_indices, below, above, intervals
             )
         s, t = source[pair], target[pair]
         if s >= t:
@@ -269,4 +255,4 @@ def _search_range(
                 break
         verdicts[pair] = verdict
         for at in range(count):
-            marks[np.uint32(seen[at])] = 0
+            marks[unsigned(seen[at])] = 0

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stages.shared.cpu.intrinsics import unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.cpu.threads import over_ranges, ranges, spread
 from stages.shared.graph import NO_WEIGHTS, Array, Csr, Edges, offsets
@@ -90,20 +91,13 @@ def _edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
 
 @kernel
 def _renumber(
-    first: int,
-    last: int,
-    indptr: Array,
-    indices: Array,
-    number: Array,
-    loops: bool,
-    source: Array,
-    target: Array,
+    first: int, last: int, indptr: Array, indices: Array, number: Array, loops: bool, source: Array, target: Array
 ) -> int:
     kept = 0
     for vertex in range(first, last):
         own = number[vertex]
         for edge in range(indptr[vertex], indptr[vertex + 1]):
-            other = number[np.uint32(indices[edge])]
+            other = number[unsigned(indices[edge])]
             source[kept], target[kept] = own, other
             kept += loops | (own != other)
     return kept
@@ -112,7 +106,7 @@ def _renumber(
 @kernel
 def _count(source: Array, shift: int, counts: Array) -> None:
     for edge in range(len(source)):
-        counts[np.uint32(source[edge] >> shift)] += 1
+        counts[unsigned(source[edge] >> shift)] += 1
 
 
 @kernel
@@ -127,7 +121,7 @@ def _scatter(
     weights: Array,
 ) -> None:
     for edge in range(len(source)):
-        bucket = np.uint32(source[edge] >> shift)
+        bucket = unsigned(source[edge] >> shift)
         at = np.uint64(cursors[bucket])
         cursors[bucket] += 1
         keys[at] = source[edge] << target_bits | target[edge]

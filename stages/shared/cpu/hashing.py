@@ -59,9 +59,7 @@ def drop_mismatches(ids: pa.Array, known: pa.Array, numbers: Array) -> int:
 
 
 def _bytes_of(ids: pa.Array) -> tuple[Array, Array]:
-    return arrow.buffer(ids, 1)[8 * ids.offset : 8 * (ids.offset + len(ids) + 1)].view(
-        np.int64
-    ), arrow.buffer(ids, 2)
+    return arrow.buffer(ids, 1)[8 * ids.offset : 8 * (ids.offset + len(ids) + 1)].view(np.int64), arrow.buffer(ids, 2)
 
 
 @inline

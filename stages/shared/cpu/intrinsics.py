@@ -58,9 +58,7 @@ def _folded_product(typing: Any, left: Any, right: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         product = builder.mul(builder.zext(args[0], _I128), builder.zext(args[1], _I128))
-        return builder.xor(
-            builder.trunc(product, _I64), builder.trunc(builder.lshr(product, _I128(64)), _I64)
-        )
+        return builder.xor(builder.trunc(product, _I64), builder.trunc(builder.lshr(product, _I128(64)), _I64))
 
     return types.uint64(types.uint64, types.uint64), generate
 
@@ -69,6 +67,11 @@ prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Array, Any], Any] = intrinsic(_load_word)
 trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)
 folded_product: Callable[[Any, Any], Any] = intrinsic(_folded_product)
+
+# Numba tests every signed index for being negative, which slows the tightest loops.
+unsigned: Callable[[Any], Any] = np.uint32
+# Each new mix of argument types compiles a routine again, so callers widen an int32 first.
+widened: Callable[[Any], Any] = np.int64
 
 # How many loop steps ahead to prefetch: enough to cover a miss to memory with cheap steps.
 AHEAD = 16

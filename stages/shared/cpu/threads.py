@@ -22,7 +22,8 @@ GRAIN = 2**15
 # More ranges than threads, so that one slow range does not leave the other threads idle.
 _RANGES_PER_THREAD = 4
 
-_THREADS: ContextVar[int] = ContextVar("threads", default=cores())
+_CORES = cores()
+_THREADS: ContextVar[int] = ContextVar("threads", default=_CORES)
 _POOL = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="reachline")  # threads start on demand
 
 

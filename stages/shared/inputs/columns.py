@@ -21,9 +21,7 @@ class Wanted(NamedTuple):
     def of(key: str, settings: FileSettings) -> "Wanted":
         match settings:
             case EdgeSettings(source=source, target=target, weight=weight):
-                return Wanted(
-                    key, {"source": source, "target": target} | ({"weight": weight} if weight else {})
-                )
+                return Wanted(key, {"source": source, "target": target} | ({"weight": weight} if weight else {}))
             case VertexSettings(id=name):
                 return Wanted(key, {"id": name})
             case QuerySettings(kind="reach" | "distance", source=source, target=target):
@@ -49,9 +47,7 @@ class Wanted(NamedTuple):
             return set(given) <= folded
         return any(set(convention) <= folded for convention in self._conventions())
 
-    def choose(
-        self, names: Sequence[str], file: str, earlier: dict[str, str] | None = None
-    ) -> dict[str, str]:
+    def choose(self, names: Sequence[str], file: str, earlier: dict[str, str] | None = None) -> dict[str, str]:
         """The column for each role. An earlier file's choice holds wherever it can: order may differ."""
         if earlier and all(names.count(name) == 1 for name in earlier.values()):
             return earlier
@@ -64,9 +60,7 @@ class Wanted(NamedTuple):
                 return chosen | {role: self._named(role, usual[role], free, file) for role in missing}
         if len(free) != len(missing) or len(set(free)) != len(free):
             keys = " and ".join(f"{self.key}.{role}" for role in missing)
-            raise BadInput(
-                f"{file}: cannot tell the {' and '.join(missing)} among {listing(names)}: set {keys}"
-            )
+            raise BadInput(f"{file}: cannot tell the {' and '.join(missing)} among {listing(names)}: set {keys}")
         if len(free) == 2 and (_usual_role(free[0]) == "target" or _usual_role(free[1]) == "source"):
             free.reverse()  # `target,src` says which is which, though it is not one convention
         return chosen | dict(zip(missing, free, strict=True))
@@ -79,9 +73,7 @@ class Wanted(NamedTuple):
         if len(matches) == 1:
             return matches[0]
         problem = "more than one column" if matches else "no column"
-        raise BadInput(
-            f"{file} has {problem} {quote(name)}: set {self.key}.{role} to one of {listing(names)}"
-        )
+        raise BadInput(f"{file} has {problem} {quote(name)}: set {self.key}.{role} to one of {listing(names)}")
 
 
 def fold(name: str) -> str:

@@ -18,7 +18,7 @@ from stages.shared.inputs.columns import Wanted
 from stages.shared.inputs.files import Input, InputFile
 from stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
 from stages.shared.settings import FileSettings
-from stages.shared.stage import Job
+from stages.shared.stage import Mapper
 from stages.shared.work import Work
 
 
@@ -44,16 +44,12 @@ def check_input(source: Input) -> None:
             open_text(file.location, source.settings, wanted)
 
 
-def open_input(job: Job, source: Input) -> Dataset:
+def open_input(job: Mapper, source: Input) -> Dataset:
     opened = _open_files(source)
     constants = _partition_columns(source.files)
-    texts = [
-        n for n, file in enumerate(source.files) if not opened[n] and not _is_parquet(file, source.settings)
-    ]
+    texts = [n for n, file in enumerate(source.files) if not opened[n] and not _is_parquet(file, source.settings)]
     convert = partial(_convert_text, source.settings, Wanted.of(source.key, source.settings))
-    converted = dict(
-        zip(texts, job.map(convert, [(source.files[n], constants[n]) for n in texts]), strict=True)
-    )
+    converted = dict(zip(texts, job.map(convert, [(source.files[n], constants[n]) for n in texts]), strict=True))
     files: list[ParquetFile] = []
     for number, file in enumerate(opened):
         files += [file] if file else converted[number].files if number in converted else []
@@ -72,11 +68,7 @@ def _open_files(source: Input) -> list[ParquetFile | None]:
     opened = []
     for file, constants in zip(source.files, _partition_columns(source.files), strict=True):
         is_parquet = _is_parquet(file, source.settings)
-        found = (
-            open_parquet(file.location, str(file.location), constants, wanted, earlier)
-            if is_parquet
-            else None
-        )
+        found = open_parquet(file.location, str(file.location), constants, wanted, earlier) if is_parquet else None
         earlier = earlier or (found.columns if found else None)
         opened.append(found)
     return opened

@@ -71,26 +71,20 @@ def _files_at(location: Location, key: str) -> list[InputFile]:
     # A pattern with ** matches a folder and the files in it, which must still count once.
     files = {at.path: (at, info) for match in matches for at, info in _walk(match, match.info(), key)}
     if not files and "_SUCCESS" not in location.children():  # Spark leaves only that for an empty table
-        raise BadInput(
-            f"{key}.path: {location} holds no files, other than hidden ones that start with _ or ."
-        )
+        raise BadInput(f"{key}.path: {location} holds no files, other than hidden ones that start with _ or .")
     return [InputFile(at, info, _partition(_below(root, at.parent.path))) for at, info in files.values()]
 
 
 def _walk(location: Location, info: Info | None, key: str) -> Iterator[tuple[Location, Info]]:
     if info is None or info["type"] == "missing":
-        hint = (
-            "write / between folders" if "\\" in location.path else "relative paths start at the config file"
-        )
+        hint = "write / between folders" if "\\" in location.path else "relative paths start at the config file"
         raise BadInput(f"{key}.path: {location} does not exist ({hint})")
     if info["type"] != "directory":
         yield location, info
         return
     for name, child in location.children().items():
         if name in _TABLE_LOGS:
-            raise BadInput(
-                f"{key}.path: {location} is a {_TABLE_LOGS[name]} table: export it as plain Parquet"
-            )
+            raise BadInput(f"{key}.path: {location} is a {_TABLE_LOGS[name]} table: export it as plain Parquet")
         if not _is_skipped(name):
             yield from _walk(location / name, child, key)
 

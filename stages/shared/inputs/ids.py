@@ -51,9 +51,7 @@ class Ids:
     def find_one(self, value: object) -> int:
         """As `find`, for one Python value, by bisection: no table is built."""
         is_integer = pa.types.is_integer(self.values.type)
-        if type(value) is not (
-            int if is_integer else str if self.values.type == pa.large_string() else bytes
-        ):
+        if type(value) is not (int if is_integer else str if self.values.type == pa.large_string() else bytes):
             try:
                 value = id_types.convert(id_types.from_python([value]), self.values.type)[0].as_py()
             except UnicodeDecodeError:

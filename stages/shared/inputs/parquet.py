@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -62,9 +63,7 @@ class Piece(NamedTuple):
     def batches(self, names: list[str], size: int = BATCH_ROWS) -> Iterator[Batch]:
         """The named columns, and no others, at most `size` rows at a time."""
         file, done = self.file, self.first_row
-        stored = [
-            name for name in dict.fromkeys(names) if name not in file.constants and name not in file.ranges
-        ]
+        stored = [name for name in dict.fromkeys(names) if name not in file.constants and name not in file.ranges]
         with _reading(file.location, file.shown) as reader:
             for batch in reader.iter_batches(size, self.groups, stored, use_threads=False):
                 columns = {name: batch.column(name) for name in stored}
@@ -79,11 +78,13 @@ class Piece(NamedTuple):
             raise BadInput(f"{file.shown} is damaged: it has fewer rows than its footer says. Write it again")
 
     def is_plain(self, role: str) -> bool:
-        """Whether another Parquet reader, such as cuDF's, would see the same ids as they stand."""
-        kind, name = self.file.type_of(role), self.file.columns[role]
+        """Whether another Parquet reader, such as cuDF's, would see the same values as they stand."""
+        kind, name, at = self.file.type_of(role), self.file.columns[role], self.file.location
         is_stored = name not in self.file.constants and name not in self.file.ranges
-        is_simple = pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string())
-        return is_stored and is_simple and self.file.location.is_local
+        usual = (pa.float32(), pa.float64()) if role == "weight" else (pa.string(), pa.large_string())
+        # cuDF reads a path as a pattern, and a dot in a name as a nested column.
+        is_literal = at.is_local and not glob.has_magic(at.path) and "." not in name
+        return is_stored and is_literal and (pa.types.is_integer(kind) or kind in usual)
 
 
 class Batch(NamedTuple):
@@ -145,9 +146,7 @@ def _reading(location: Location, shown: str) -> Iterator[pq.ParquetFile]:
         raise
     except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
         cause = str(error).strip().partition("\n")[0]
-        raise BadInput(
-            f"{shown} is damaged or is not Parquet: write it again, or remove it ({cause})"
-        ) from error
+        raise BadInput(f"{shown} is damaged or is not Parquet: write it again, or remove it ({cause})") from error
 
 
 def check_type(column: pa.Field, role: str, shown: str, key: str) -> None:
@@ -179,9 +178,7 @@ def _pandas_index(schema: pa.Schema, rows: int) -> tuple[set[str], dict[str, ran
         }
     except (KeyError, TypeError, ValueError):
         ranges = {}
-    return set(filter(is_unnamed_index, schema.names)), {
-        name: run for name, run in ranges.items() if len(run) == rows
-    }
+    return set(filter(is_unnamed_index, schema.names)), {name: run for name, run in ranges.items() if len(run) == rows}
 
 
 def _columns_with_nulls(footer: pq.FileMetaData) -> set[str]:

@@ -34,9 +34,7 @@ def open_delimited(file: TextFile, wanted: Wanted) -> TextTable:
             _refuse_second_header(file, layout, block)
             yield dict(zip(layout.names, block, strict=True))
 
-    return TextTable(
-        file, wanted, names, fields, layout.delimiter, warnings=[layout.note] if layout.note else []
-    )
+    return TextTable(file, wanted, names, fields, layout.delimiter, warnings=[layout.note] if layout.note else [])
 
 
 def split_fields(file: TextFile, numbers: Array, lines: pa.Array, width: int) -> Block:
@@ -92,9 +90,7 @@ def _csv_blocks(file: TextFile, layout: Layout) -> Iterator[Block]:
         elif len(held) > 2 * MAX_LINE_BYTES:
             break
     if held:
-        raise file.error(
-            'a field opens with a quote (") that is never closed: close it, or double it inside quotes'
-        )
+        raise file.error('a field opens with a quote (") that is never closed: close it, or double it inside quotes')
 
 
 def _parse_csv(file: TextFile, layout: Layout, line: int, text: bytes) -> Block | None:
@@ -109,9 +105,7 @@ def _parse_csv(file: TextFile, layout: Layout, line: int, text: bytes) -> Block 
         ragged.append(row.text)
         return "error"
 
-    is_utf8 = text.isascii() or len(text.decode(errors="ignore").encode()) == len(
-        text
-    )  # the handler needs it
+    is_utf8 = text.isascii() or len(text.decode(errors="ignore").encode()) == len(text)  # the handler needs it
     marked = text + (_END + layout.delimiter * (len(names) - 1) + "\n").encode()
     try:
         table = csv.read_csv(
@@ -153,9 +147,7 @@ def _refuse_second_header(file: TextFile, layout: Layout, block: Block) -> None:
         return
     same = pa.scalar(True)
     for name, column in zip(layout.header, block, strict=False):
-        found = pc.match_substring_regex(
-            column.view(pa.binary()), rf"^(\xef\xbb\xbf)?\s*{_escaped(name)}\s*$"
-        )
+        found = pc.match_substring_regex(column.view(pa.binary()), rf"^(\xef\xbb\xbf)?\s*{_escaped(name)}\s*$")
         same = pc.and_(same, found)
         if not pc.any(same).as_py():
             return

@@ -42,20 +42,13 @@ def recognise(file: TextFile) -> str:
 def open_matrix_market(file: TextFile, wanted: Wanted) -> TextTable:
     line, banner = file.head[0] if file.head else (1, "")
     kinds = r"(real|double|integer|pattern|complex)\s+(general|symmetric|skew-symmetric|hermitian)"
-    if not (
-        match := re.fullmatch(rf"%%matrixmarket\s+matrix\s+coordinate\s+{kinds}", banner.strip().lower())
-    ):
-        raise file.error(
-            "expected `%%MatrixMarket matrix coordinate FIELD SYMMETRY`: only that form is read", line
-        )
+    if not (match := re.fullmatch(rf"%%matrixmarket\s+matrix\s+coordinate\s+{kinds}", banner.strip().lower())):
+        raise file.error("expected `%%MatrixMarket matrix coordinate FIELD SYMMETRY`: only that form is read", line)
     field, symmetry = match.groups()
-    line, (rows, columns, entries) = _size_line(
-        file, "^%", rf"{_COUNT}\s+{_COUNT}\s+{_COUNT}", "ROWS COLUMNS ENTRIES"
-    )
+    line, (rows, columns, entries) = _size_line(file, "^%", rf"{_COUNT}\s+{_COUNT}\s+{_COUNT}", "ROWS COLUMNS ENTRIES")
     if rows != columns:
         raise file.error(
-            f"a {rows} x {columns} matrix is not square, so rows and columns are not one set of vertices",
-            line,
+            f"a {rows} x {columns} matrix is not square, so rows and columns are not one set of vertices", line
         )
     vertices = _declare(file, 1, rows)
     width = {"pattern": 2, "complex": 4}.get(field, 3)
@@ -78,9 +71,7 @@ def open_dimacs(file: TextFile, wanted: Wanted) -> TextTable:
     vertices, names = _declare(file, 1, count), ["source", "target", "weight"]
 
     def fields() -> Fields:
-        return (
-            dict(zip(names, block, strict=True)) for block in _entries(file, line, "^c", 4, 1, vertices, arcs)
-        )
+        return (dict(zip(names, block, strict=True)) for block in _entries(file, line, "^c", 4, 1, vertices, arcs))
 
     return TextTable(file, wanted, names, fields, declared=vertices)
 
@@ -92,9 +83,7 @@ def open_gra(file: TextFile, wanted: Wanted) -> TextTable:
     def fields() -> Fields:
         seen = np.zeros(count, np.bool_)
         for numbers, lines in file.lines(line):
-            parts = pc.extract_regex(
-                lines.view(pa.binary()), r"^(?P<vertex>[0-9]+)\s*:(?P<children>[0-9\s]*)#$"
-            )
+            parts = pc.extract_regex(lines.view(pa.binary()), r"^(?P<vertex>[0-9]+)\s*:(?P<children>[0-9\s]*)#$")
             if (row := arrow.first_true(parts.is_null())) is not None:
                 raise file.error("expected `vertex: child child ... #`", int(numbers[row]))
             heads, tails = (column.view(pa.string()) for column in parts.flatten())
@@ -103,14 +92,10 @@ def open_gra(file: TextFile, wanted: Wanted) -> TextTable:
             rows = pc.list_parent_indices(children).filter(filled)
             sources = _vertices(file, numbers, heads, vertices)
             seen[arrow.to_numpy(sources)] = True
-            targets = _vertices(
-                file, numbers[arrow.to_numpy(rows)], children.flatten().filter(filled), vertices
-            )
+            targets = _vertices(file, numbers[arrow.to_numpy(rows)], children.flatten().filter(filled), vertices)
             yield {"source": sources.take(rows), "target": targets}
         if not seen.all():
-            raise file.error(
-                f"it declares {count:,} vertices, and has no line for {seen.argmin()}: is it cut off?"
-            )
+            raise file.error(f"it declares {count:,} vertices, and has no line for {seen.argmin()}: is it cut off?")
 
     return TextTable(file, wanted, ["source", "target"], fields, declared=vertices)
 
@@ -143,22 +128,15 @@ def _entries(
         if tags and (row := arrow.first_true(pc.not_equal(block[0], "a"))) is not None:
             raise file.error("expected `a SOURCE TARGET WEIGHT`", int(numbers[row]))
         count += len(lines)
-        yield [
-            *(_vertices(file, numbers, text, vertices) for text in block[tags : tags + 2]),
-            *block[tags + 2 :],
-        ]
+        yield [*(_vertices(file, numbers, text, vertices) for text in block[tags : tags + 2]), *block[tags + 2 :]]
     if count != declared:
-        raise file.error(
-            f"it declares {declared:,} entries and has {count:,}: is it cut off? Else correct the count"
-        )
+        raise file.error(f"it declares {declared:,} entries and has {count:,}: is it cut off? Else correct the count")
 
 
 def _vertices(file: TextFile, numbers: Array, text: pa.Array, vertices: range) -> pa.Array:
     parsed = id_types.convert(text.view(pa.binary()).cast(pa.large_binary()), pa.int64())
     values = arrow.to_numpy(parsed)
-    if (
-        wrong := arrow.to_numpy(parsed.is_null()) | (values < vertices.start) | (values >= vertices.stop)
-    ).any():
+    if (wrong := arrow.to_numpy(parsed.is_null()) | (values < vertices.start) | (values >= vertices.stop)).any():
         row = int(wrong.argmax())
         value = text.view(pa.binary())[row].as_py().decode(errors="replace")
         raise file.error(

@@ -42,9 +42,7 @@ class _Row(NamedTuple):
 def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
     settings, lines = file.settings, file.head
     delimiter = settings.delimiter or {"tsv": "\t", "whitespace": WHITESPACE}.get(settings.format or "")
-    if lines and (
-        declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0][1])
-    ):  # Excel's own first line
+    if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0][1])):  # Excel's own first line
         delimiter, lines = delimiter or declared[1], lines[1:]
     pattern = {True: ANY_COMMENT, None: COMMENT, False: None}[settings.comments]
     opens_with_comment = bool(pattern and lines and re.match(pattern, lines[0][1].lstrip()))
@@ -57,15 +55,9 @@ def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
     comment = pattern if settings.comments or opens_with_comment or delimiter == WHITESPACE else None
 
     # NumPy and people write the header as the last comment.
-    above = [_Row(n, _split(text.lstrip("#% \t"), delimiter)) for n, text in comments if n < rows[0].line][
-        -1:
-    ]
+    above = [_Row(n, _split(text.lstrip("#% \t"), delimiter)) for n, text in comments if n < rows[0].line][-1:]
     named = [row for row in above if wanted.is_header(row.fields) and len(row.fields) == _width(rows)]
-    if (
-        named
-        and settings.header is not False
-        and not any(wanted.is_header(row.fields) for row in rows[:_TITLE_LINES])
-    ):
+    if named and settings.header is not False and not any(wanted.is_header(row.fields) for row in rows[:_TITLE_LINES]):
         rows = named + rows
     if unmarked := _marked_header(rows[0], wanted):
         rows[0] = unmarked
@@ -75,9 +67,7 @@ def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
 
     at, note = _header_at(file, rows, wanted, opens_with_comment)
     if comment is None and (stray := [n for n, _ in comments if n < rows[at or 0].line]) and at is None:
-        raise file.error(
-            f"this may be a comment or a row: set {file.key}.comments to true or false", stray[0]
-        )
+        raise file.error(f"this may be a comment or a row: set {file.key}.comments to true or false", stray[0])
     if at is None:
         width = max((n + 1 for row in rows for n, text in enumerate(row.fields) if text), default=0)
         names = wanted.names_without_header(width) + [""] * (len(rows[0].fields) - width)
@@ -107,40 +97,25 @@ def _delimiter(file: TextFile, lines: list[str], wanted: Wanted) -> str:
         rows = [_Row(0, _split(line, delimiter)) for line in lines]
         if (width := _width(rows)) > 1:
             shares[delimiter] = sum(len(row.fields) == width for row in rows) / len(rows)
-        headers += [
-            (n, delimiter) for n, row in enumerate(rows[:_TITLE_LINES]) if wanted.is_header(row.fields)
-        ][:1]
+        headers += [(n, delimiter) for n, row in enumerate(rows[:_TITLE_LINES]) if wanted.is_header(row.fields)][:1]
     if headers:
         # Of delimiters under which one line is the header, the first: a lone `id` is then a column of CSV.
         first = [delimiter for n, delimiter in headers if n == min(headers)[0]]
         line = lines[min(headers)[0]]
         delimiter = next((d for d in first if len(_split(line, d)) > 1), usual or "\t")
-        return (
-            _tab_or_whitespace(lines[min(headers)[0] :], usual)
-            if delimiter == "\t" and "\t" in line
-            else delimiter
-        )
+        return _tab_or_whitespace(lines[min(headers)[0] :], usual) if delimiter == "\t" and "\t" in line else delimiter
     best = [delimiter for delimiter, share in shares.items() if share == max(shares.values())]
     if len(wanted.roles) == 1 and (not best or shares[best[0]] < 1 or (usual and best == [WHITESPACE])):
         return usual or "\t"  # one id a line, with whatever it contains
     if "\t" in best:
         return _tab_or_whitespace(lines, usual)
     marks = [delimiter for delimiter in best if delimiter != WHITESPACE]
-    if ";" in marks and all(
-        re.search(r"[0-9],[0-9]", line) and "," not in line.split(";")[0] for line in lines
-    ):
+    if ";" in marks and all(re.search(r"[0-9],[0-9]", line) and "," not in line.split(";")[0] for line in lines):
         return ";"  # the commas are decimal
-    if (
-        WHITESPACE in best
-        and marks
-        and not usual
-        and not any(re.search(f"[{_DELIMITERS}] ", line) for line in lines)
-    ):
+    if WHITESPACE in best and marks and not usual and not any(re.search(f"[{_DELIMITERS}] ", line) for line in lines):
         marks.append(WHITESPACE)
     if len(marks) > 1 or (best == [WHITESPACE] and len(wanted.roles) == 1 and not _first_are_numbers(lines)):
-        raise file.error(
-            f"the fields may be separated by any of {listing(best)}, or by none: set {file.key}.delimiter"
-        )
+        raise file.error(f"the fields may be separated by any of {listing(best)}, or by none: set {file.key}.delimiter")
     if not marks and usual in shares:  # ragged rows are an error, not a reason to split at spaces
         return usual
     return marks[0] if marks else usual if usual and not best else WHITESPACE
@@ -166,61 +141,43 @@ def _marked_header(row: _Row, wanted: Wanted) -> _Row | None:
 
 def _ids_are_numbers(rows: Sequence[_Row], wanted: Wanted) -> bool:
     plain = [row for row in rows if not re.match(ANY_COMMENT, row.fields[0])]
-    return bool(plain) and all(
-        _NUMBER.fullmatch(text) for row in plain for text in row.fields[: len(wanted.id_roles)]
-    )
+    return bool(plain) and all(_NUMBER.fullmatch(text) for row in plain for text in row.fields[: len(wanted.id_roles)])
 
 
-def _header_at(
-    file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool
-) -> tuple[int | None, str | None]:
+def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool) -> tuple[int | None, str | None]:
     """Which row is the header, if any; rows above it are a title."""
     if file.settings.header is False:
         return None, None
     id_count, width = len(wanted.id_roles), _width(rows)
     at = next((n for n, row in enumerate(rows[:_TITLE_LINES]) if wanted.is_header(row.fields)), None)
     if at is not None:
-        like_rows = [
-            row for row in rows[:at] if len(row.fields) == len(rows[at].fields) and row.filled >= id_count
-        ]
-        if (
-            not like_rows
-            or file.settings.header
-            or (id_count == 1 and _ids_are_numbers(rows[at + 1 :], wanted))
-        ):
+        like_rows = [row for row in rows[:at] if len(row.fields) == len(rows[at].fields) and row.filled >= id_count]
+        if not like_rows or file.settings.header or (id_count == 1 and _ids_are_numbers(rows[at + 1 :], wanted)):
             return at, None
         raise file.error(
             f"this looks like a header, but line {like_rows[0].line} above it looks like a row: "
             f"set {file.key}.skip_rows: {rows[at].line - 1}, or {file.key}.header: false",
             rows[at].line,
         )
-    at = next(
-        (n for n, row in enumerate(rows) if len(row.fields) == width and row.filled >= min(id_count, width)),
-        0,
-    )
+    at = next((n for n, row in enumerate(rows) if len(row.fields) == width and row.filled >= min(id_count, width)), 0)
     if file.settings.header:
         return at, None
     first, rest = rows[at], [row for row in rows[at + 1 :] if len(row.fields) == width]
-    note = f"{file.location}: took line {first.line}, {listing(first.fields)}, as the header; {file.key}.header settles it"
+    note = f"{file.location}: took line {first.line}, {listing(first.fields)}, as the header"
     if not any(_NUMBER.fullmatch(text) for text in first.fields):
         columns = [[row.fields[n] for row in rest if row.fields[n]] for n in range(width)]
         numeric = [bool(column) and all(map(_NUMBER.fullmatch, column)) for column in columns]
         ids = first.fields[:id_count]
         recurs = any(text and text in row.fields[:id_count] for row in rest for text in ids)
         could_be_ids = any(re.fullmatch(r"(?i)na|n/a|nan|null|none", text) for text in first.fields)
-        if (
-            not recurs
-            and not could_be_ids
-            and any(n and t for n, t in zip(numeric, first.fields, strict=True))
-        ):
+        if not recurs and not could_be_ids and any(n and t for n, t in zip(numeric, first.fields, strict=True)):
             return at, note
         names = set(map(fold, wanted.names_without_header(width)))
         if any(name and fold(name) not in names for name in map(wanted.roles.get, wanted.id_roles)):
             return at, None  # the config names a column, so the message that follows lists this line
         if not (recurs or commented or file.suffix in (".e", ".v") or width < id_count):
             raise file.error(
-                f"{listing(first.fields)} may be a header or a row: set {file.key}.header to true or false",
-                first.line,
+                f"{listing(first.fields)} may be a header or a row: set {file.key}.header to true or false", first.line
             )
     if at and len(rows[0].fields) != width:
         raise file.error(

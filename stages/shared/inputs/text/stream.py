@@ -67,9 +67,7 @@ class TextFile:
                 block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if b"\0" in block:
                 line = number + block.count(b"\n", 0, block.index(b"\0"))
-                raise self.error(
-                    f"a zero byte: the file is damaged or not text, or needs {self.key}.encoding", line
-                )
+                raise self.error(f"a zero byte: the file is damaged or not text, or needs {self.key}.encoding", line)
             skipped = max(0, min(skip + 1 - number, lines := block.count(b"\n")))
             if block := block.split(b"\n", skipped)[-1]:
                 yield number + skipped, block

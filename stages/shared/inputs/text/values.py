@@ -75,13 +75,9 @@ class TextTable:
                 "for a file from Windows probably to cp1252"
             ) from None
         if self.file.settings.trim:
-            if pc.any(
-                pc.starts_with(text, ' "')
-            ).as_py():  # after `, ` the reader does not see a quote as one
+            if pc.any(pc.starts_with(text, ' "')).as_py():  # after `, ` the reader does not see a quote as one
                 quoted = pc.match_substring_regex(text, r'^ +".*" *$')
-                inner = pc.replace_substring(
-                    pc.replace_substring_regex(text, r'^ +"(.*)" *$', r"\1"), '""', '"'
-                )
+                inner = pc.replace_substring(pc.replace_substring_regex(text, r'^ +"(.*)" *$', r"\1"), '""', '"')
                 text = pc.if_else(quoted, inner, text)
             text = pc.utf8_trim_whitespace(text)
         return pc.if_else(pc.equal(pc.binary_length(text), 0), None, text)
@@ -149,8 +145,7 @@ class _Weights:
                 self.seen.setdefault(mark, f"{where(row)}: the weight {quote(text[row].as_py())}")
                 self.proven = self.proven or (mark == "." and self.point_is_sure)
                 self.proven = (
-                    self.proven
-                    or not pc.all(pc.match_substring_regex(text.filter(has_mark), _GROUPED)).as_py()
+                    self.proven or not pc.all(pc.match_substring_regex(text.filter(has_mark), _GROUPED)).as_py()
                 )
         plain = text
         if self.mark:  # the other mark can then only group thousands
@@ -164,9 +159,7 @@ class _Weights:
             raise BadInput(f"{self.seen[',']} has a comma, and there are points too: set {self.key}.decimal")
         plain = pc.replace_substring(plain, ",", ".")
         if (row := arrow.first_true(pc.invert(pc.match_substring_regex(plain, f"^{NUMBER}$")))) is not None:
-            raise BadInput(
-                f"{where(row)}: the weight {quote(text[row].as_py())} is not a finite number: correct it"
-            )
+            raise BadInput(f"{where(row)}: the weight {quote(text[row].as_py())} is not a finite number: correct it")
         return pc.utf8_ltrim(plain, "+").cast(pa.float64())
 
     def finish(self) -> None:

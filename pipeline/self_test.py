@@ -1,0 +1,89 @@
+"""Runs every CUDA driver on one small graph, and holds each result against the CPU's."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from stages.condense.cpu import condense
+from stages.cycles.cpu import shortest_cycles
+from stages.ingest.cpu import build_graph
+from stages.labels.choices import child_turns, set_seeds
+from stages.labels.cpu import label, reach_sets
+from stages.layers.cpu import layer
+from stages.query.closure.condensed import Condensed
+from stages.query.closure.cpu import closure, count
+from stages.query.paths.cpu import trees
+from stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
+from stages.query.reach.cpu import decide
+from stages.query.reach.steps import is_reachable
+from stages.scc.cpu import strong_components
+from stages.shared.backend import Backend, on_device
+from stages.shared.cpu.csr import group_edges, mirror
+from stages.shared.graph import Csr, Edges, Index, LayeredEdges, Side, offsets
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_VERTICES = 600
+
+
+class _Disagreement(Exception):
+    pass
+
+
+def first_disagreement() -> str | None:
+    try:
+        _run()
+    except _Disagreement as kernel:
+        return str(kernel)
+    return None
+
+
+def _run() -> None:
+    _agreed(lambda numbered: numbered.ids.values.to_pylist(), build_graph, [], [range(5, 9), range(7)], [], True)
+    graph = _graph()
+    components = _agreed(tuple, strong_components, graph)
+    _agreed(lambda cycles: cycles[0], shortest_cycles, graph, components, np.flatnonzero(components.size > 1))
+    ranking, layered = _agreed(tuple, layer, _agreed(tuple, condense, graph, components, True))
+    dag, rank = layered.graph, ranking.rank_of_component()[components.of_vertex]
+    mirrored = LayeredEdges(mirror(dag), dag.order - layered.layer_starts[::-1])
+
+    labels, seeds = (_agreed(tuple, label, layered, child_turns(layered, 0, 0), False), set_seeds(layered, mirrored, 0))
+    index = Index(
+        Side(dag.indptr, dag.indices, _agreed(np.asarray, reach_sets, layered, seeds)),
+        Side(mirrored.graph.indptr, mirrored.graph.indices, reach_sets(mirrored, seeds.mirrored())),
+        np.column_stack([ranking.layer, ranking.height, *labels]),
+    )
+    sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 4000), dtype=np.int32)
+    _agreed(is_reachable, decide, index, rank, sources, targets)
+
+    vertices = np.arange(_VERTICES, dtype=np.int32)
+    view, few = (Condensed(layered, rank, group_edges(dag.order, [Edges(rank, vertices)], _VERTICES)), vertices[:8])
+    starts = offsets(_agreed(np.asarray, count, view, few))
+    _agreed(np.asarray, closure, view, few, starts)
+    network = Network(int(Method.DIJKSTRA), graph, NO_EDGES, rank, view.members, NO_BLOCKS)
+    _agreed(lambda found: found[:2], trees, network, few, starts, None)
+
+
+def _graph() -> Csr:
+    """Mostly acyclic, with some cycles, and vertices for a thread, a warp and a block each."""
+    random = np.random.default_rng(0)
+    source = np.concatenate([random.integers(_VERTICES, size=1200), np.repeat([0, 1], [300, 40])])
+    target = np.minimum(
+        source + random.integers(1, _VERTICES, size=len(source)) // np.where(source > 1, 4, 1), _VERTICES - 1
+    )
+    source, target = (np.append(source, target[:12]).astype(np.int32), np.append(target, source[:12]).astype(np.int32))
+    return group_edges(_VERTICES, [Edges(source, target, random.random(len(source)))])
+
+
+def _agreed(essence: Callable[[T], Any], function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """The CPU's result, if the device's has the same `essence`: all but the choice among equal paths."""
+    expected = function(*args, **kwargs)
+    if not _equal(essence(expected), essence(on_device(Backend("cuda"), function, *args, **kwargs).value)):
+        raise _Disagreement(function.__name__)
+    return expected
+
+
+def _equal(one: Any, other: Any) -> bool:
+    return all(map(_equal, one, other)) if isinstance(one, tuple) else np.array_equal(one, other)

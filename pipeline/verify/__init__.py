@@ -1,0 +1,51 @@
+"""`reachline verify`: holds the published tables against the input, with plain NumPy and Python.
+
+Nothing here calls a kernel of the stages. Only the decoding of the input files is shared with them.
+"""
+
+from collections.abc import Iterator
+
+from pipeline.config import Config
+from pipeline.output.store import Store
+from pipeline.plan import assess, list_steps
+from pipeline.verify import index, results, structure
+from pipeline.verify.inputs import InputReader
+from pipeline.verify.published import Published
+from stages.shared.errors import BadInput, ReachlineError
+
+_CHECKS = {
+    "ingest": structure.check_ingest,
+    "scc": structure.check_components,
+    "condense": structure.check_condensation,
+    "layers": structure.check_layers,
+    "labels": index.check_index,
+    "cycles": structure.check_cycles,
+}
+
+
+def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str]:
+    """A line for each stage that is right. Raises a `ReachlineError` that names the first wrong row."""
+    store, steps = Store(config.output_location()), list_steps(config, None)
+    if not (current := store.manifest.current):
+        raise BadInput(f"{store.output} holds no finished run: run the config first")
+    assess(steps, config, store, force=False)
+    tables = Published(store.output)
+    with InputReader() as reader:
+        graph = reader.graph(steps[0].inputs, config.edges)
+        for step in steps:
+            if step.name not in current:
+                raise ReachlineError(f"{step.name} has not been published: run the config to its end")
+            if current[step.name].fingerprint != step.fingerprint:
+                raise ReachlineError(
+                    f"{step.name} is out of date, since {step.reason or 'its latest run failed'}: run the config again"
+                )
+            if step.name in _CHECKS:
+                finding = _CHECKS[step.name](graph, tables)
+            else:
+                query = config.queries[step.name.removeprefix("query:")]
+                asked = reader.query(step.inputs, query, graph)
+                finding = results.check_result(graph, tables.read(step.stage.writes[0]), query, asked, sample, seed)
+            # This comes second since it cannot name a row, but it also covers the rows outside the sample.
+            if damage := store.damage(current[step.name]):
+                raise ReachlineError(f"{damage}: it is not as it was written, so run the config again")
+            yield f"{step.name}: ok, {finding}"

@@ -1,0 +1,101 @@
+"""The input files as the checks see them: ids numbered by Arrow's own sort and hash table."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.verify.graph import Graph
+from stages.ingest.rows import Rows
+from stages.query.pair_schema import PairSchema
+from stages.shared import arrow
+from stages.shared.graph import Array
+from stages.shared.inputs import id_types
+from stages.shared.inputs.dataset import Dataset, open_input
+from stages.shared.inputs.files import Input
+from stages.shared.location import Location
+from stages.shared.memo import Memo
+from stages.shared.settings import EdgeSettings, QuerySettings
+from stages.shared.work import Work
+
+
+@dataclass
+class InputGraph:
+    ids: pa.Array  # canonical and sorted
+    edges: Graph
+
+    def vertices(self, column: pa.Array | pa.ChunkedArray) -> Array:
+        """The vertex of each id, or -1."""
+        column = id_types.convert(id_types.canonical(column, lambda row: f"row {row + 1:,}"), self.ids.type)
+        return arrow.to_numpy(pc.index_in(column, value_set=self.ids).fill_null(-1))
+
+
+class Asked(NamedTuple):
+    sources: Array  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
+    targets: Array | None = None
+    columns: pa.Table | None = None  # of the query's files, for pairs
+
+
+class InputReader:
+    """Stands in for a `Job`, so that text is converted as in a run, but in a temporary folder."""
+
+    def __enter__(self) -> Self:
+        self._folder = tempfile.TemporaryDirectory(prefix="reachline-")
+        self._work = Work({}, Memo("verify"), Location(self._folder.name))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._folder.cleanup()
+
+    def map(self, task: Callable[[Work, Any], Any], items: Sequence[Any]) -> list[Any]:
+        return [task(self._work, item) for item in items]
+
+    def graph(self, inputs: dict[str, Input], settings: EdgeSettings) -> InputGraph:
+        datasets = [open_input(self, source) for source in inputs.values()]
+        batches = [
+            b for data in datasets for piece in data.pieces() for b in Rows(piece, settings.nulls == "drop").decode()
+        ]
+        batches += [{"id": pa.array(np.arange(ids.start, ids.stop))} for data in datasets for ids in data.declared]
+        columns = [column for batch in batches for role, column in batch.items() if role != "weight"]
+        kind = id_types.canonical_type(id_types.common_type([column.type for column in columns], columns))
+
+        def joined(*roles: str) -> pa.ChunkedArray:
+            return pa.chunked_array([id_types.convert(b[r], kind) for r in roles for b in batches if r in b], kind)
+
+        ids = arrow.whole(joined("source", "target", "id").unique().sort())
+        source, target = (arrow.to_numpy(pc.index_in(joined(role), value_set=ids)) for role in ("source", "target"))
+        weights = [arrow.to_numpy(batch["weight"]) for batch in batches if "weight" in batch]
+        weight = np.concatenate([np.empty(0), *weights]) if settings.weight else None
+        if not settings.directed:
+            source, target = np.concatenate([source, target]), np.concatenate([target, source])
+            weight = None if weight is None else np.tile(weight, 2)
+        return InputGraph(ids, Graph(len(ids), source, target, weight))
+
+    def query(self, inputs: dict[str, Input], settings: QuerySettings, graph: InputGraph) -> Asked:
+        data = open_input(self, *inputs.values()) if inputs else None
+        if data and settings.kind in ("reach", "distance"):
+            return _pairs(data, graph)
+        if data:
+            columns = [
+                b.ids("source") for piece in data.pieces() for b in piece.batches([piece.file.columns["source"]])
+            ]
+        elif settings.sources is not None:
+            columns = [id_types.from_python(settings.sources)]
+        else:
+            return Asked(np.arange(len(graph.ids)))
+        return Asked(np.setdiff1d(np.concatenate([[-1], *map(graph.vertices, columns)]), [-1]))
+
+
+def _pairs(data: Dataset, graph: InputGraph) -> Asked:
+    schema = PairSchema.of(data, pa.types.is_integer(graph.ids.type))
+    batches = [batch for piece in data.pieces() for batch in piece.batches(schema.stored_names(piece.file))]
+    sources, targets = (
+        np.concatenate([np.empty(0, np.int32), *(graph.vertices(batch.column(role)) for batch in batches)])
+        for role in ("source", "target")
+    )
+    rows = [pa.table(schema.conform(batch, graph.ids.type)) for batch in batches]
+    return Asked(sources, targets, pa.concat_tables(rows) if rows else None)

@@ -1,0 +1,24 @@
+import cupy as cp
+import numpy as np
+
+from stages.cycles.cpu import smallest_vertices, trace_cycles
+from stages.shared.cuda import csr
+from stages.shared.cuda.device import download, require
+from stages.shared.cuda.frontier import UNSEEN, Frontier
+from stages.shared.cuda.launcher import Kernels
+from stages.shared.graph import Array, Components, Csr
+
+KERNELS = Kernels(__file__)
+
+
+def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[Array, Array]:
+    require(40 * graph.order + 4 * len(graph.indices))
+    roots = smallest_vertices(components)[cyclic]
+    state, closing = cp.full(graph.order, UNSEEN, cp.uint64), cp.full(len(components.size), UNSEEN, cp.uint64)
+    frontier, component = Frontier(csr.upload(graph), cp.asarray(roots)), cp.asarray(components.of_vertex)
+    state[frontier.items] = frontier.items.astype(cp.uint64)
+    for level in frontier.levels():
+        frontier.advance(KERNELS["search_components"], level, component, state, closing)
+    # The low half of a visit is the vertex that it came from.
+    last = np.where(components.size[cyclic] > 1, download(closing)[cyclic].astype(np.int32), roots)
+    return trace_cycles(roots, last, download(state).astype(np.int32), int(components.size[cyclic].sum()))

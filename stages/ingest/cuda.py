@@ -1,0 +1,78 @@
+"""Reads edges into cuDF piece by piece, numbers the ids there, and hands the vertices to CuPy."""
+
+import cudf
+import cupy as cp
+import pyarrow as pa
+
+from stages.ingest.cpu import Numbered, declared_batches, id_type_of
+from stages.ingest.rows import Decoded, Rows
+from stages.shared import arrow
+from stages.shared.backend import Unsuited
+from stages.shared.cuda import csr, frames
+from stages.shared.cuda.device import download, require
+from stages.shared.cuda.frames import Series
+from stages.shared.inputs import id_types
+from stages.shared.inputs.ids import Ids
+from stages.shared.limits import MAX_WEIGHT, require_vertices
+
+
+def prepare(rows: Rows) -> Rows:
+    """A piece that cuDF can read is left for it."""
+    if not all(map(rows.piece.is_plain, rows.piece.file.columns)):
+        rows.decode()
+    return rows
+
+
+def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
+    require(sum(rows.piece.rows for rows in pieces) * (16 + csr.BYTES_PER_EDGE * (1 if directed else 2)))
+    if pa.uint64() in kinds and len(set(kinds)) > 1:  # only the values can tell which type holds them all
+        for rows in pieces:
+            rows.decode()
+    kind = id_type_of([batch for rows in pieces for batch in rows.batches or ()] + declared_batches(declared), kinds)
+    canonical = id_types.canonical_type(kind)
+    if canonical == pa.large_binary():
+        raise Unsuited("cuDF has no type for binary ids")
+    batches = [batch for rows in pieces for batch in _on_device(rows, canonical)]
+    batches += [_upload(batch, canonical) for batch in declared_batches(declared)]
+
+    # A column holds fewer than 2^31 rows, so the distinct ids are gathered a batch at a time.
+    known = None
+    for batch in batches:
+        columns = [column.unique() for role, column in batch.items() if role != "weight" and len(column)]
+        if columns:
+            known = cudf.concat(columns if known is None else [known, *columns], ignore_index=True).unique()
+    if known is None:
+        values = pa.nulls(0, canonical)
+    else:
+        require_vertices("the graph", len(known))
+        known = known.sort_values(ignore_index=True)
+        values = arrow.whole(known.to_arrow()).cast(canonical)
+
+    edges = [batch for batch in batches if "source" in batch and len(batch["source"])]
+    source, target = (
+        cp.concatenate(
+            [cp.empty(0, cp.int32), *(known.searchsorted(b[role]).astype(cp.int32) for b in edges if known is not None)]
+        )
+        for role in ("source", "target")
+    )
+    weights = [batch["weight"].to_cupy() + 0.0 for batch in edges if "weight" in batch]
+    del batches, edges
+    self_loop = cp.zeros(len(values), cp.bool_)
+    self_loop[source[source == target]] = True
+    if not directed:
+        source, target, weights = (cp.concatenate([source, target]), cp.concatenate([target, source]), weights * 2)
+    graph = csr.group_edges(len(values), source, target, cp.concatenate(weights) if weights else None)
+    return Numbered(Ids(values, kind), csr.to_host(*graph), download(self_loop))
+
+
+def _on_device(rows: Rows, kind: pa.DataType) -> list[dict[str, Series]]:
+    columns = frames.read_columns(rows.piece, list(rows.piece.file.columns), kind) if rows.batches is None else None
+    if columns and "weight" in columns:
+        columns["weight"] = columns["weight"].astype("float64")
+        if not bool((cp.abs(columns["weight"].to_cupy()) <= MAX_WEIGHT).all()):
+            columns = None
+    return [columns] if columns else [_upload(batch, kind) for batch in rows.decode()]
+
+
+def _upload(batch: Decoded, kind: pa.DataType) -> dict[str, Series]:
+    return {role: frames.from_arrow(c if role == "weight" else id_types.convert(c, kind)) for role, c in batch.items()}

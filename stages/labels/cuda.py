@@ -1,0 +1,56 @@
+"""The same labels as the CPU's, from sweeps alone: the host reads nothing back until the end."""
+
+import cupy as cp
+import numpy as np
+
+from stages.labels.choices import Labels, Seeds
+from stages.shared.cuda.device import download
+from stages.shared.cuda.launcher import Kernels
+from stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
+from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+
+KERNELS = Kernels(__file__)
+
+
+def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
+    n = layered.graph.order
+    sweeper = Sweeper(layered, reserve=80 * n)
+    order_of_visits = cp.asarray(_first_children(layered, turns)), int(descending)
+    parent, jump, depth = cp.full(n + 1, n, cp.int32), cp.full(n + 1, n, cp.int32), cp.zeros(n + 1, cp.int32)
+    sweeper.sweep(KERNELS["choose_parents"], RANKS | EDGES, n, *order_of_visits, parent, depth, jump)
+
+    size = cp.ones(n + 1, cp.int32)
+    sweeper.sweep(KERNELS["subtree_sizes"], RANKS, parent, size, backward=True)
+
+    keys = cp.empty(n, cp.int64)
+    KERNELS["sibling_keys"](n, n, *order_of_visits, parent, keys)
+    siblings = cp.argsort(keys)
+    keys, sizes = keys[siblings], size[siblings]
+    before = cp.cumsum(sizes, dtype=cp.int64) - sizes
+    first = cp.zeros(n + 1, cp.int32)
+    first[siblings] = (before - before[cp.searchsorted(keys, keys >> 32 << 32)]).astype(cp.int32)
+    sweeper.sweep(KERNELS["place_subtrees"], RANKS, parent, first)
+
+    post = (first + size - 1)[:n]
+    low = post.copy()
+    sweeper.sweep(KERNELS["lowest"], EDGES, low, backward=True)
+    return Labels(download(low), download(first[:n]), download(post))
+
+
+def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
+    n = layered.graph.order
+    sweeper = Sweeper(layered, reserve=(8 * SET_WORDS + 2) * n)
+    sets = cp.zeros((n, SET_WORDS), cp.uint64)
+    KERNELS["seed_sets"](n, n, cp.asarray(seeds.bloom_bit), cp.asarray(seeds.landmarks), len(seeds.landmarks), sets)
+    sweeper.sweep(KERNELS["collect_sets"], EDGES, sets, backward=True)
+    host = aligned(n, SET_WORDS, np.uint64)
+    host[:] = download(sets)
+    return host
+
+
+def _first_children(layered: LayeredEdges, turns: Array) -> Array:
+    """The child that each rank visits first, and last the first root: the roots are ranks 0, 1, ..."""
+    first_child = turns.copy()
+    parents = np.flatnonzero(layered.graph.degrees)
+    first_child[parents] = layered.graph.indices[layered.graph.indptr[parents] + turns[parents]]
+    return first_child

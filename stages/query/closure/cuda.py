@@ -1,0 +1,59 @@
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import cupy as cp
+import numpy as np
+
+from stages.query.closure.condensed import Condensed
+from stages.query.sweep import LANES, WORDS
+from stages.shared.cuda.device import DeviceArray, download, require, resident
+from stages.shared.cuda.launcher import Kernels
+from stages.shared.cuda.wolfpath import EDGES, Sweeper
+from stages.shared.graph import Array
+
+KERNELS = Kernels(__file__)
+
+_STRETCH = 1024  # vertices for each thread
+
+# Lists the members of a block's lanes: takes each thread's first place, and the array to fill.
+Lister = Callable[[DeviceArray, DeviceArray], None]
+
+
+def count(view: Condensed, sources: Array) -> Array:
+    seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
+    counts = cp.zeros(len(seeds), cp.int64)
+    for first, tallies, _ in _sweep_blocks(view, seeds):
+        counts[first : first + len(tallies)] = tallies.sum(axis=1)
+    return download(counts)[seed_of_source]
+
+
+def closure(view: Condensed, sources: Array, starts: Array) -> Array:
+    require(4 * int(starts[-1]))
+    vertices = cp.empty(int(starts[-1]), cp.int32)
+    for first, tallies, list_members in _sweep_blocks(view, view.rank[sources]):
+        flat = tallies.reshape(-1)
+        list_members(cp.cumsum(flat, dtype=cp.int64) - flat + int(starts[first]), vertices)
+    return download(vertices)
+
+
+def _sweep_blocks(view: Condensed, seeds: Array) -> Iterator[tuple[int, DeviceArray, Lister]]:
+    """For each block of seeds: its first, how many vertices each reaches in each stretch, and its lister."""
+    if not len(seeds):
+        return
+    n, ranks = len(view.rank), view.layered.graph.order
+    rank, all_seeds, stretches = resident(view.rank), cp.asarray(seeds), -(-n // _STRETCH)
+    sweeper = Sweeper(view.layered, reserve=8 * WORDS * ranks + 24 * LANES * stretches)
+    rows = cp.empty((ranks, WORDS), cp.uint64)
+    for first in range(0, len(seeds), LANES):
+        lanes = min(LANES, len(seeds) - first)
+
+        def visit(is_listing: bool, places: DeviceArray, vertices: DeviceArray, lanes: int = lanes) -> None:
+            shape = n, lanes, _STRETCH, stretches
+            KERNELS["visit_members"](lanes * stretches, rows, rank, *shape, int(is_listing), places, vertices)
+
+        rows.fill(0)
+        KERNELS["seed_lanes"](lanes, all_seeds[first:], lanes, rows)
+        sweeper.sweep(KERNELS["spread_lanes"], EDGES, rows)
+        tallies = cp.empty((lanes, stretches), cp.int64)
+        visit(False, tallies, cp.empty(0, cp.int32))
+        yield first, tallies, partial(visit, True)

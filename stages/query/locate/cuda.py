@@ -1,0 +1,41 @@
+"""Reads a query's ids into cuDF, and finds them among the graph's by bisection on the device."""
+
+import cupy as cp
+import numpy as np
+import pyarrow as pa
+
+from stages.query.locate import cpu
+from stages.shared import arrow
+from stages.shared.cuda import frames
+from stages.shared.cuda.device import download, kept_on_device, require
+from stages.shared.graph import Array
+from stages.shared.inputs import id_types
+from stages.shared.inputs.ids import Ids
+from stages.shared.inputs.parquet import Batch
+
+
+def vertices_of(ids: Ids, batch: Batch, role: str) -> Array:
+    kind, rows = ids.values.type, len(batch.column(role))
+    is_whole_piece = rows == batch.piece.rows
+    read = frames.read_columns(batch.piece, [role], kind) if is_whole_piece and len(ids) else None
+    present: Array | slice = slice(None)
+    if read:
+        column = read[role]
+    else:
+        host = batch.ids(role)
+        if not len(ids) or pa.large_binary() in (kind, host.type):  # cuDF has no type for binary ids
+            return cpu.vertices_of(ids, batch, role)
+        host = id_types.convert(host, kind)
+        column, present = frames.from_arrow(host.drop_null()), arrow.to_numpy(host.is_valid())
+
+    def upload() -> frames.Series:
+        require(ids.values.nbytes)
+        return frames.from_arrow(ids.values)
+
+    vertices = np.full(rows, -1, np.int32)
+    if len(column):
+        known = kept_on_device(ids, upload)
+        place = known.searchsorted(column)
+        is_known = known.searchsorted(column, side="right") > place
+        vertices[present] = download(cp.where(is_known, place, -1))
+    return vertices

@@ -1,0 +1,109 @@
+"""Li's algorithm. Each round trims, splits every subgraph by a search from many sources, and then takes
+one component out of each subgraph. `kernels.cu` explains the labels.
+
+A long chain of small cycles defeats every method that goes level by level, so the rounds are bounded,
+and the CPU finishes what is left.
+"""
+
+import cupy as cp
+import numpy as np
+
+from stages.scc import cpu
+from stages.shared.backend import Unsuited
+from stages.shared.cpu.csr import group_edges
+from stages.shared.cuda import csr
+from stages.shared.cuda.device import DeviceArray, download, hand_over, require
+from stages.shared.cuda.frontier import DeviceCsr, Frontier
+from stages.shared.cuda.launcher import Kernels
+from stages.shared.graph import Components, Csr, Edges
+
+KERNELS = Kernels(__file__)
+
+MAX_ROUNDS = 48
+_TRIMS_PER_ROUND = 16
+
+
+def strong_components(graph: Csr) -> Components:
+    n = graph.order
+    if n >= 2**30:
+        raise Unsuited("its labels need a bit more than the vertex numbers have")
+    require(48 * n + (8 + csr.BYTES_PER_EDGE) * len(graph.indices))
+    forward = csr.upload(graph)
+    backward, _ = csr.group_edges(n, forward.indices, csr.sources_of(forward))
+    label, active = cp.zeros(n, cp.int32), cp.arange(n, dtype=cp.int32)
+    degree = max(len(graph.indices) / max(n, 1), 1.0)
+    random = np.random.default_rng(0)  # it changes only the speed
+
+    try:
+        for _ in range(MAX_ROUNDS):
+            if not len(active := _trim(forward, label, active)):
+                break
+            _renumber(label, active)
+            sources = int(min(len(active) / 10, len(active) / degree**2))  # Li's k
+            _reach_forward(forward, label, active[cp.asarray(random.choice(len(active), sources, replace=False))])
+            pivots = _renumber(label, active)
+            _reach_forward(forward, label, pivots)
+            label[pivots] = ~label[pivots]
+            _search("reach_backward", backward, label, pivots)
+            KERNELS["name_by_pivot"](len(active), active, len(active), pivots, label)
+            active = active[label[active] >= 0]
+        reason = f"{MAX_ROUNDS} rounds left some components unfinished"
+    except Unsuited as too_deep:
+        reason = str(too_deep)
+    if len(active):
+        hand_over(reason)
+        _finish_on_cpu(graph, label, active)
+    return _by_smallest_vertex(label)
+
+
+def _trim(graph: DeviceCsr, label: DeviceArray, active: DeviceArray) -> DeviceArray:
+    links = cp.zeros(graph.order, cp.bool_), cp.zeros(graph.order, cp.bool_)
+    for _ in range(_TRIMS_PER_ROUND):
+        Frontier(graph, active, searches=0).advance(KERNELS["find_links"], label, *links)
+        KERNELS["trim"](len(active), active, len(active), label, *links)
+        before, active = len(active), active[label[active] >= 0]
+        if len(active) in (before, 0):
+            break
+    return active
+
+
+def _renumber(label: DeviceArray, active: DeviceArray) -> DeviceArray:
+    """Label the subgraphs 0, 2, 4, ... by a prefix sum over their elections, and return their pivots."""
+    pivot_of_label = cp.full(2 * len(label), -1, cp.int32)
+    KERNELS["elect"](len(active), active, len(active), label, pivot_of_label)
+    is_used = pivot_of_label >= 0
+    label[active] = 2 * (cp.cumsum(is_used, dtype=cp.int32) - 1)[label[active]]
+    return pivot_of_label[is_used]
+
+
+def _reach_forward(graph: DeviceCsr, label: DeviceArray, sources: DeviceArray) -> None:
+    label[sources] = label[sources] + 1
+    _search("reach_forward", graph, label, sources)
+
+
+def _search(kernel: str, graph: DeviceCsr, label: DeviceArray, sources: DeviceArray) -> None:
+    frontier = Frontier(graph, sources)
+    for _ in frontier.levels():
+        frontier.advance(KERNELS[kernel], label)
+
+
+def _finish_on_cpu(graph: Csr, label: DeviceArray, active: DeviceArray) -> None:
+    """The active vertices are a union of components, so the graph among them has the same ones."""
+    vertices = download(active)
+    number = np.full(graph.order, -1, np.int32)
+    number[vertices] = np.arange(len(vertices), dtype=np.int32)
+    source, target = number[graph.sources(0, len(graph.indices))], number[graph.indices]
+    inside = (source >= 0) & (target >= 0)
+    component = cpu.strong_components(group_edges(len(vertices), [Edges(source[inside], target[inside])])).of_vertex
+    delegate = np.empty(len(vertices), np.int32)
+    delegate[component] = vertices
+    label[active] = cp.asarray(~delegate[component])
+
+
+def _by_smallest_vertex(label: DeviceArray) -> Components:
+    n = len(label)
+    smallest, size = cp.full(n, n, cp.int32), cp.zeros(n, cp.int32)
+    KERNELS["measure"](n, label, n, smallest, size)
+    is_smallest = smallest[~label] == cp.arange(n, dtype=cp.int32)
+    number = cp.cumsum(is_smallest, dtype=cp.int32) - 1
+    return Components(download(number[smallest[~label]]), download(size[~label[is_smallest]]))

@@ -1,0 +1,55 @@
+// Li et al. (2014): forward-backward search in all subgraphs at once, with trimming.
+//
+// One array holds a vertex's subgraph, whether it has been visited, and its component. Subgraph k is
+// labelled 2k, what a forward search has reached in it 2k + 1, and what the backward search then reaches
+// ~(2k + 1). In the end each vertex has ~v, where v is a vertex that stands for its component.
+#include "shared/cuda/frontier.cuh"
+
+KERNEL find_links(FRONTIER_PARAMETERS, const int* label, bool* has_out, bool* has_in) {
+  expand(FRONTIER, [=](Step step) {
+    if (step.from != step.to && label[step.from] == label[step.to]) has_out[step.from] = has_in[step.to] = true;
+    return false;
+  });
+}
+
+// A vertex that nothing in its subgraph enters, or leaves, is a component by itself.
+KERNEL trim(const int* active, int count, int* label, bool* has_out, bool* has_in) {
+  FOR_EACH(i, count) {
+    const int vertex = active[i];
+    if (!has_out[vertex] || !has_in[vertex]) label[vertex] = ~vertex;
+    has_out[vertex] = has_in[vertex] = false;
+  }
+}
+
+// All vertices of a subgraph write to one place, and whichever wins is its pivot.
+KERNEL elect(const int* active, int count, const int* label, int* pivot_of_label) {
+  FOR_EACH(i, count) pivot_of_label[label[active[i]]] = active[i];
+}
+
+KERNEL reach_forward(FRONTIER_PARAMETERS, int* label) {
+  expand(FRONTIER, [=](Step step) {
+    const int reached = label[step.from];
+    return label[step.to] == reached - 1 && atomicCAS(&label[step.to], reached - 1, reached) == reached - 1;
+  });
+}
+
+KERNEL reach_backward(FRONTIER_PARAMETERS, int* label) {
+  expand(FRONTIER, [=](Step step) {
+    const int reached = ~label[step.from];
+    return label[step.to] == reached && atomicCAS(&label[step.to], reached, ~reached) == reached;
+  });
+}
+
+KERNEL name_by_pivot(const int* active, int count, const int* pivots, int* label) {
+  FOR_EACH(i, count) {
+    const int vertex = active[i];
+    if (label[vertex] < 0) label[vertex] = ~pivots[~label[vertex] / 2];
+  }
+}
+
+KERNEL measure(const int* label, int order, int* smallest, int* size) {
+  FOR_EACH(vertex, order) {
+    atomicMin(&smallest[~label[vertex]], (int)vertex);
+    atomicAdd(&size[~label[vertex]], 1);
+  }
+}

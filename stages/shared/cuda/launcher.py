@@ -1,0 +1,59 @@
+"""The one way in which kernels are launched.
+
+CuPy checks no argument: it passes any Python int as 64 bits, and ignores an array's type and strides.
+Here each argument is held against the kernel's own C signature.
+"""
+
+import operator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import cupy as cp
+import numpy as np
+
+from stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
+
+# Kernels loop over their items, so more blocks than this would only add scheduling.
+_MAX_BLOCKS = 2**16
+
+
+class Kernels:
+    """The kernels of the `kernels.cu` beside a module. They are compiled at the first launch."""
+
+    def __init__(self, beside: str) -> None:
+        self.code = flatten(Path(beside).with_name("kernels.cu"))
+        self.signatures = signatures(self.code)
+
+    def __getitem__(self, name: str) -> "Kernel":
+        return Kernel(self, name, self.signatures[name])
+
+    @cached_property
+    def module(self) -> Any:
+        return cp.RawModule(code=self.code, options=OPTIONS)
+
+
+class Kernel:
+    def __init__(self, kernels: Kernels, name: str, parameters: list[Parameter]) -> None:
+        self._kernels, self._name, self._parameters = kernels, name, parameters
+
+    def __call__(self, threads: int, *arguments: Any) -> None:
+        """Launch on the current stream, with up to `threads` threads in whole blocks."""
+        if len(arguments) != len(self._parameters):
+            raise TypeError(f"{self._name} takes {len(self._parameters)} arguments, not {len(arguments)}")
+        checked = tuple(map(self._check, self._parameters, arguments))
+        if threads:
+            blocks = min(-(-int(threads) // BLOCK), _MAX_BLOCKS)
+            self._kernels.module.get_function(self._name)((blocks,), (BLOCK,), checked)
+
+    def _check(self, parameter: Parameter, argument: Any) -> Any:
+        wanted = f"{self._name} needs {parameter.name} as {np.dtype(parameter.dtype)}"
+        if not parameter.is_array:
+            if not isinstance(argument, int | np.integer):
+                raise TypeError(f"{wanted}, not as {type(argument).__name__}")
+            return parameter.dtype(operator.index(argument))  # which refuses a value that does not fit
+        if not isinstance(argument, cp.ndarray):
+            raise TypeError(f"{wanted} on the device, not as {type(argument).__name__}")
+        if argument.dtype != parameter.dtype or not argument.flags.c_contiguous:
+            raise TypeError(f"{wanted} and contiguous, not as {argument.dtype} with strides {argument.strides}")
+        return argument
