@@ -69,7 +69,8 @@ def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
     if comment is None and (stray := [n for n, _ in comments if n < rows[at or 0].line]) and at is None:
         raise file.error(f"this may be a comment or a row: set {file.key}.comments to true or false", stray[0])
     if at is None:
-        width = max((n + 1 for row in rows for n, text in enumerate(row.fields) if text), default=0)
+        regular = [row.fields for row in rows if len(row.fields) == len(rows[0].fields)]
+        width = max(n + 1 for fields in regular for n, text in enumerate(fields) if text)
         names = wanted.names_without_header(width) + [""] * (len(rows[0].fields) - width)
         return Layout(delimiter, names, rows[0].line - 1, None, comment)
     return Layout(delimiter, _names(rows[at], rows[at + 1 :]), rows[at].line, rows[at].fields, comment, note)
@@ -77,7 +78,8 @@ def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == WHITESPACE:
-        return re.split(r"[ \t\v\f]+", line.strip(" \t\v\f"))
+        fields = re.findall(r'"((?:[^"]|"")*)"(?!\S)|(\S+)', line, re.ASCII)
+        return [bare or quoted.replace('""', '"') for quoted, bare in fields] or [""]
     try:
         return [text.strip() for text in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except (csv.Error, StopIteration):  # a field beyond the module's limit, or no field
@@ -165,7 +167,7 @@ def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool
     first, rest = rows[at], [row for row in rows[at + 1 :] if len(row.fields) == width]
     note = f"{file.location}: took line {first.line}, {listing(first.fields)}, as the header"
     if not any(_NUMBER.fullmatch(text) for text in first.fields):
-        columns = [[row.fields[n] for row in rest if row.fields[n]] for n in range(width)]
+        columns = [[text for row in rest for text in row.fields[n : n + 1] if text] for n in range(len(first.fields))]
         numeric = [bool(column) and all(map(_NUMBER.fullmatch, column)) for column in columns]
         ids = first.fields[:id_count]
         recurs = any(text and text in row.fields[:id_count] for row in rest for text in ids)

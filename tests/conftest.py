@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.project import Project
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+# No test may look for credentials, at the instance-metadata address or anywhere else.
+os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--real-gpu", action="store_true", help="run tests/cuda on a device, not on the emulator")
+    parser.addoption(
+        "--gpu-stack", action="store_true", help="require the real cuDF, CuPy and dask-cuda, and check them"
+    )
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("REACHLINE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("REACHLINE_DATA does not name the folder of real graphs")
+    return Path(folder).resolve()

@@ -1,0 +1,48 @@
+"""These tests run on the emulator, or with --real-gpu on a device."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipeline import backend_choice
+from stages.shared.backend import Backend, on_device
+from tests.emulator.device import DEVICE
+
+STANDINS = Path(__file__).parents[1] / "emulator/standins"
+
+
+@pytest.fixture(scope="session")
+def is_real(pytestconfig):
+    if pytestconfig.getoption("--real-gpu"):
+        probe = backend_choice.probe_gpu()
+        assert probe.usable, probe.detail
+        return True
+    sys.path.insert(0, str(STANDINS))
+    import cupy
+
+    assert Path(cupy.__file__).parent == STANDINS
+    return False
+
+
+@pytest.fixture
+def gpu(is_real, monkeypatch):
+    """Calls a CPU function's CUDA twin. Runs with `backend: cuda` skip the self-test, which has its own tests."""
+    DEVICE.reset()
+    monkeypatch.setattr("pipeline.scheduling.engine.probe_gpu", lambda: backend_choice.Probe(True, "the test's device"))
+
+    def call(function, *arguments, memory=None):
+        value, handed_over = on_device(Backend("cuda", memory), function, *arguments)
+        assert not handed_over
+        return value
+
+    return call
+
+
+@pytest.fixture
+def emulator(is_real):
+    if is_real:
+        pytest.skip("it looks inside the emulator")
+    DEVICE.reset()
+    yield DEVICE
+    DEVICE.reset()

@@ -1,0 +1,91 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+import reachline
+from tests.project import ROOT, SMALL_ANSWERS, SMALL_PAIRS, Project
+
+NEW_EDGES = {"source": ["d", "b", "c", "e"], "target": ["a", "f", "f", "b"]}
+NEW_ANSWERS = [False, True, False, True]
+PUBLIC = ["components", "condensation", "layers", "cycles", "results/q"]
+
+
+@pytest.mark.parametrize("how", ["kill", "full"])
+def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
+    project = Project(tmp_path / "job").small().query("gone", SMALL_PAIRS)
+    project.run(dask={"workers": 1})
+    old = {name: project.table(name) for name in PUBLIC}
+    del project.config["queries"]["gone"]
+    project.edges(NEW_EDGES).save()
+
+    command = [sys.executable, "-m", "tests.pipeline.interrupted", project.folder, how]
+    stops = int(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=900).stdout)
+    assert stops > 60
+    new = {name: Project(tmp_path / f"job-{stops}").table(name) for name in PUBLIC}
+
+    resumed_from = set()
+    for stop in range(1, stops):
+        stopped = Project(tmp_path / f"job-{stop}")
+        found = {name: stopped.table(name) for name in PUBLIC}
+        assert all(found[name] in (old[name], new[name]) for name in PUBLIC), stop
+        assert found in (old, new) or (stopped.output / "STALE.txt").exists(), stop
+        opened = reachline.open(stopped.output)
+        assert {name: opened[name] for name in PUBLIC} in (old, new), stop
+
+        manifest = json.loads((stopped.output / ".reachline/manifest.json").read_text())
+        reachline.run(stopped.folder / "job.yaml")
+        assert not set(stopped.ran()) & manifest["pending"].keys(), stop
+        resumed_from.add(len(stopped.ran()))
+        assert stopped.answers() == NEW_ANSWERS
+        assert {name: stopped.table(name) for name in PUBLIC} == new
+        assert os.listdir(stopped.output / "results") == ["q"]
+        assert sorted(os.listdir(stopped.output / ".reachline")) == ["builds", "digests.json", "lock", "manifest.json"]
+        assert os.listdir(stopped.output / ".reachline/builds") == []
+        assert not (stopped.output / "STALE.txt").exists()
+    assert resumed_from == set(range(8))
+
+
+STUCK_IN_LAYERS = """
+import time
+from pipeline.cli import main
+from stages.layers import cpu
+cpu.layer = lambda dag: print("stuck", flush=True) or time.sleep(600)
+main()
+"""
+
+
+@contextmanager
+def stuck_run(project):
+    command = [sys.executable, "-c", STUCK_IN_LAYERS, "run", project.save()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("stuck" in line for line in process.stdout)
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=lambda number: number.name)
+def test_a_signal_ends_the_run_cleanly_and_the_next_one_goes_on(project, number):
+    project.small().run()
+    with stuck_run(project.edges(NEW_EDGES)) as process:
+        process.send_signal(number)
+        assert process.wait(60) == 128 + number
+        assert process.stderr.read() == f"error: stopped by {number.name}: the same command goes on from here\n"
+    assert (project.record["status"], project.answers()) == ("failed", SMALL_ANSWERS)
+    project.run()
+    assert (project.ran(), project.answers()) == (["layers", "labels", "cycles", "query:q"], NEW_ANSWERS)
+
+
+def test_a_second_run_names_the_holder_and_a_dead_one_needs_no_clean_up(project):
+    with stuck_run(project.small()) as process:
+        second = project.cli()
+        assert second.returncode == 3
+        assert f"another run holds {project.output} (process {process.pid} on " in second.stderr
+        assert not (project.output / "run.json").exists()
+    assert project.cli().returncode == 0

@@ -1,0 +1,155 @@
+import shutil
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numba.core.dispatcher import Dispatcher
+
+import reachline
+from pipeline.config import load_config
+from pipeline.verify import verify_output
+from stages.shared.graph import Components
+from tests.every_kind import add_every_kind
+from tests.graphs import graphs, random_graph, with_weights
+from tests.project import Project, command
+
+
+def verify(project, sample=None):
+    return list(verify_output(load_config(project.folder / "job.yaml"), sample, 0))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("finished"))
+    add_every_kind(project, with_weights(random_graph(4, 24, 50, backward=0.2), 4, "whole")).run(
+        labels={"dimensions": 2}
+    )
+    return project.folder
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return Project(shutil.copytree(finished, tmp_path / "copy"))
+
+
+def corrupt(project, table, column, change, choose=lambda row: True):
+    """Change one value, in the first chosen row of the first part. Returns that row's number, from 1."""
+    part = min((project.output / table).iterdir())
+    stored = pq.read_table(part)
+    rows = stored.to_pylist()
+    at = next(number for number, row in enumerate(rows) if choose(row))
+    rows[at][column] = change(rows[at][column])
+    pq.write_table(pa.Table.from_pylist(rows, stored.schema), part)
+    return at + 1
+
+
+@settings(max_examples=15)
+@given(graphs(max_order=30), st.sampled_from(["tenths", "negative", "negative tenths"]))
+def test_right_tables_pass(project, sample, weights):
+    add_every_kind(project, with_weights(sample, 0, weights)).run()
+    assert len(verify(project)) == 19
+
+
+def plus_one(value):
+    return value + 1
+
+
+def is_long(row):
+    return len(row["path"] or ()) > 2
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "change", "choose"),
+    [
+        ("vertices", "id", plus_one, lambda row: row["id"] == 5),
+        ("vertices", "self_loop", lambda value: not value, bool),
+        ("edges", "target", plus_one, lambda row: row["source"] > 3),
+        ("edges", "weight", plus_one, bool),
+        ("components", "size", plus_one, lambda row: row["id"] == 7),
+        ("components", "component", lambda value: 0, lambda row: row["id"] == 23),
+        ("components", "component", lambda value: None, lambda row: row["id"] == 3),
+        ("condensation", "target", plus_one, lambda row: row["source"] > 1),
+        ("layers", "layer", plus_one, lambda row: row["component"] == 0),
+        ("layers", "cyclic", lambda value: not value, lambda row: row["component"] == 2),
+        ("ranks", "height", plus_one, bool),
+        ("layered_edges", "target", plus_one, bool),
+        ("labels", "low", plus_one, bool),
+        ("labels", "first", lambda value: 0, lambda row: row["low"] > 0),
+        ("labels", "post", lambda value: -1, bool),
+        ("landmarks", "bits", lambda value: bytes(64), bool),
+        ("landmarks", "bits", lambda value: value[:31] + b"\x80" + value[32:], bool),
+        ("cycles", "path", lambda path: path[:-1], is_long),
+        ("results/reach", "reachable", lambda value: True, lambda row: not row["reachable"]),
+        ("results/reach", "reachable", lambda value: False, lambda row: row["source"] == 9 and row["reachable"]),
+        ("results/reach", "status", lambda value: "unknown_both", bool),
+        ("results/reach", "target", plus_one, lambda row: row["source"] == 2),
+        ("results/witness", "path", lambda path: [path[0], path[-1]], is_long),
+        ("results/near", "path", lambda path: None, is_long),
+        ("results/hops", "hops", plus_one, is_long),
+        ("results/distance", "distance", lambda value: np.nextafter(value, 99), is_long),
+        ("results/traverse-forward", "distance", plus_one, lambda row: row["distance"] > 0),
+        ("results/levels-backward", "parent", lambda value: 99, lambda row: row["hops"] == 2),
+        ("results/closure-backward", "id", plus_one, lambda row: row["source"] == 6),
+        ("results/count-forward", "count", plus_one, lambda row: row["source"] == 11),
+    ],
+)
+def test_each_corrupted_table_is_caught_at_its_row(copy, table, column, change, choose):
+    row = corrupt(copy, table, column, change, choose)
+    with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row {row} \("):
+        verify(copy)
+
+
+@pytest.mark.parametrize(
+    "table", ["components", "condensation", "cycles", "labels", "results/hops", "results/closure-forward"]
+)
+def test_a_missing_last_row_is_caught(copy, table):
+    part = max((copy.output / table).iterdir())
+    pq.write_table(pq.read_table(part).slice(0, pq.read_metadata(part).num_rows - 1), part)
+    with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row \d+ \(missing\)"):
+        verify(copy)
+
+
+def test_a_kernel_that_splits_a_component_is_caught(project, monkeypatch):
+    monkeypatch.setattr(
+        "stages.scc.cpu.strong_components", lambda graph: Components(np.arange(5, dtype=np.int32), np.ones(5, np.int32))
+    )
+    project.small().run(until="condense")
+    with pytest.raises(reachline.ReachlineError, match="so a component was split"):
+        verify(project)
+
+
+def test_a_changed_row_outside_the_sample_still_fails(copy):
+    corrupt(copy, "results/reach", "reachable", lambda value: not value)
+    with pytest.raises(reachline.ReachlineError, match="not as it was written"):
+        verify(copy, sample=0)
+
+
+def test_exit_statuses(copy):
+    config = copy.folder / "job.yaml"
+    passed = command("verify", config, "--sample", "5")
+    assert passed.returncode == 0
+    assert "query:reach: ok, 5 of 576 rows checked" in passed.stdout
+    assert command("verify", config, "--set", "output=nowhere").returncode == 2
+    outdated = command("verify", config, "--set", "edges.directed=false")
+    assert (outdated.returncode, "ingest is out of date" in outdated.stderr) == (1, True)
+    shutil.rmtree(copy.output / "layers")
+    missing = command("verify", config, "--sample", "all")
+    assert (missing.returncode, "layers is missing" in missing.stderr) == (1, True)
+
+
+def test_verify_calls_no_kernel(copy, monkeypatch):
+    kernels = [
+        (module, name)
+        for key, module in list(sys.modules.items())
+        if key.startswith("stages.")
+        for name, value in vars(module).items()
+        if isinstance(value, Dispatcher)
+    ]
+    assert len(kernels) > 25
+    for module, name in kernels:
+        monkeypatch.setattr(module, name, None)
+    assert len(verify(copy)) == 19

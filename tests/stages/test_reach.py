@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stages.query.reach.cpu import decide
+from stages.query.reach.steps import UNDECIDED, Step, is_reachable, mask_of
+from stages.shared.cpu.threads import using_threads
+from tests.graphs import build_index, graphs, random_graph
+
+COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
+
+
+@settings(max_examples=150)
+@given(graphs(max_order=700), st.integers(1, 5), st.integers(0, 99))
+def test_all_pairs_agree_with_scipy(sample, dimensions, seed):
+    built = build_index(sample, dimensions, seed)
+    verdicts = decide(built.index, built.rank, *sample.all_pairs())
+    assert verdicts.all()
+    assert np.array_equal(is_reachable(verdicts), sample.hops().ravel() < np.inf)
+
+
+@pytest.mark.parametrize("step", list(Step)[1:], ids=lambda step: step.name)
+@settings(max_examples=25)
+@given(graphs(max_order=500), st.integers(1, 5))
+def test_each_step_alone_is_never_wrong(step, sample, dimensions):
+    built = build_index(sample, dimensions)
+    verdicts = decide(built.index, built.rank, *sample.all_pairs(), mask_of(step))
+    decided = verdicts != UNDECIDED
+    assert np.array_equal(is_reachable(verdicts)[decided], sample.hops().ravel()[decided] < np.inf)
+    assert (verdicts[decided] // 2 == step).all()
+    assert decided.all() or step not in COMPLETE_STEPS
+
+
+@pytest.mark.parametrize("step", list(Step)[1:], ids=lambda step: step.name)
+@pytest.mark.parametrize(("edges", "span"), [(12_000, None), (30_000, 400), (6000, 40)])
+def test_each_step_alone_on_graphs_with_many_more_ranks_than_landmarks(step, edges, span):
+    sample = random_graph(edges, 4000, edges, backward=0.002, span=span)
+    built, sources = build_index(sample), np.arange(0, 4000, 40)
+    pairs = np.repeat(sources, 4000).astype(np.int32), np.tile(np.arange(4000, dtype=np.int32), len(sources))
+    verdicts = decide(built.index, built.rank, *pairs, mask_of(step))
+    decided = verdicts != UNDECIDED
+    assert decided.all() if step in COMPLETE_STEPS else decided.any()
+    assert np.array_equal(is_reachable(verdicts)[decided], sample.hops(sources).ravel()[decided] < np.inf)
+
+
+@pytest.mark.parametrize("shared_end", ["source", "target"])
+@pytest.mark.parametrize("threads", [1, 5])
+def test_pairs_that_share_an_end_are_swept_and_lone_ones_searched(shared_end, threads):
+    sample = random_graph(3, 20_000, 100_000, backward=0)
+    built, random = build_index(sample), np.random.default_rng(0)
+    few, many = (
+        np.repeat(random.choice(20_000, 20), 2000).astype(np.int32),
+        random.integers(20_000, size=40_000, dtype=np.int32),
+    )
+    pairs = (few, many) if shared_end == "source" else (many, few)
+    facing = sample if shared_end == "source" else sample._replace(source=sample.target, target=sample.source)
+
+    with using_threads(threads):
+        verdicts = decide(built.index, built.rank, *pairs)
+        lone = decide(built.index, built.rank, many[:2000], many[2000:4000]) // 2
+
+    assert np.array_equal(is_reachable(verdicts), facing.hops(few[::2000])[np.arange(40_000) // 2000, many] < np.inf)
+    assert (verdicts // 2 == Step.BIT_PARALLEL).sum() > (verdicts // 2 == Step.SEARCH).sum()
+    assert (lone == Step.SEARCH).sum() > (lone == Step.BIT_PARALLEL).sum()
