@@ -102,7 +102,7 @@ class _Run:
         return self.record
 
     def _prepare(self, force: bool) -> None:
-        self.store.settle()
+        self.store.recover()
         if self.config.generate and not self.config.generate.is_written():
             from pipeline.generate.files import write_generated
 
@@ -199,7 +199,7 @@ class _Run:
         self.record.status, self.record.error = "failed", str(failure) or "interrupted"
         if not isinstance(error, OutputLocked):
             # Each step may fail as the run did, on a full disk. The first one makes room.
-            for salvage in (self.store.settle, self._publish_what_fits, self._write_record):
+            for salvage in (self.store.recover, self._publish_what_fits, self._write_record):
                 with suppress(Exception):
                     salvage()
         return failure
@@ -207,7 +207,7 @@ class _Run:
     def _write_record(self) -> None:
         current, output = self.store.manifest.current, self.store.output
         for step, record in zip(self.steps, self.record.stages, strict=True):
-            record.published = step.build is not None and step.build is current.get(step.name)
+            record.published = step.build is not None and step.build == current.get(step.name)
             if step.build and step.wanted and record.status == "skipped":
                 record.status = "cached"
                 record.describe(step.build)

@@ -1,7 +1,7 @@
 """The tables in an output folder.
 
 Stages build their tables aside, under `.reachline/builds/<token>`. Writing the manifest commits them;
-`settle` then moves them into place. Whatever a crash interrupts, the next `settle` completes.
+then they are moved into place. Whatever a crash interrupts, the next run's `recover` completes.
 """
 
 from collections.abc import Iterator
@@ -57,15 +57,13 @@ class Store:
         """Keep a finished build, so that a run that is stopped before it publishes can go on from it."""
         (self.builds / build.token / "scratch").remove()
         self._remember_digests(build)
-        self.manifest.pending[stage] = build
-        self.manifest.write(self.output)
+        self._commit(Manifest(self.manifest.current, self.manifest.pending | {stage: build}))
 
     def publish(self, builds: dict[str, Build]) -> None:
         """Make exactly these builds the published ones."""
         if builds != self.manifest.current or self.manifest.pending:
-            self.manifest = Manifest(builds, {})
-            self.manifest.write(self.output)
-        self.settle()
+            self._commit(Manifest(builds, {}))
+        self._settle()
 
     def retire_others(self) -> list[str]:
         """Move tables that are not published any more to `stale/`, where nobody takes them for current."""
@@ -85,7 +83,12 @@ class Store:
         current = {table for build in self.manifest.current.values() for table in build.tables}
         return [table for table in self._tables_in(self.output) if table not in current]
 
-    def settle(self) -> None:
+    def recover(self) -> None:
+        """Go by the manifest on disk: finish moving what it publishes, and clear what it does not know."""
+        self.manifest = Manifest.read(self.output)
+        self._settle()
+
+    def _settle(self) -> None:
         for build in self.manifest.current.values():
             for table, parts in build.tables.items():
                 if _holds(aside := self.builds / build.token / table, parts):
@@ -93,6 +96,10 @@ class Store:
                     replace_table(aside, self.output / table)
                     self._remember_digests(build, table)
         self._clear_leftovers()
+
+    def _commit(self, manifest: Manifest) -> None:
+        manifest.write(self.output)
+        self.manifest = manifest  # only now: files must never move for a manifest that is not on disk
 
     def _clear_leftovers(self) -> None:
         for token in self.builds.children().keys() - {build.token for build in self.manifest.pending.values()}:

@@ -20,12 +20,13 @@ from tests.graphs import Sample, build_index, random_graph
 
 
 def with_every_degree(backward=0.01):
-    """Vertices for a thread, a warp and a block, on both sides of each bound, and many that share children."""
+    """Vertices for a thread, a warp and a block, on both sides of each bound, shared children, and cycles."""
     sample, random = random_graph(11, 700, 1500, backward), np.random.default_rng(0)
     degrees = [15, 16, 17, 31, 32, 33, 127, 128, 129, 400]
     hubs = np.repeat(700 + np.arange(len(degrees)), degrees)
     children = np.concatenate([random.choice(700, degree, replace=False) for degree in degrees])
-    return Sample(700 + len(degrees), np.append(sample.source, hubs), np.append(sample.target, children))
+    source, target = np.append(sample.source, hubs), np.append(sample.target, children)
+    return Sample(700 + len(degrees), np.append(source, target[:40]), np.append(target, source[:40]))
 
 
 def with_wide_and_thin_layers():

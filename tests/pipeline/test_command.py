@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.project import COMMAND, ROOT, SMALL_ANSWERS, Project, command
+from tests.project import COMMAND, ROOT, SMALL, SMALL_ANSWERS, Project, command
 
 
 def test_a_run_logs_plain_lines_and_ends_with_a_summary(project):
@@ -72,7 +72,7 @@ def test_a_rerun_imports_no_heavy_library(project):
 
 def test_make_run_with_spaces_brackets_and_shell_signs_in_paths(tmp_path):
     project = Project(tmp_path / "my [1] 'data' $HOME & `co`; (é)*")
-    project.small().edges(project.table("../edges.parquet"), "edges [new]/part 1.parquet").config["edges"]["path"] = (
+    project.small().edges(SMALL, "edges [new]/part 1.parquet").config["edges"]["path"] = (
         "edges [new]/*.parquet"
     )
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}

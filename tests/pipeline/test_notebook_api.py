@@ -142,5 +142,5 @@ def test_the_example_notebook_runs(tmp_path):
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path / "docs"}}).execute()
     shown = str([cell.get("outputs") for cell in notebook.cells])
     assert "22 vertices, 33 edges" in shown
-    assert "orm → migrations → schema → orm" in shown
+    assert "migrations → schema → orm → migrations" in shown
     assert "admin → web-kit → http → tls" in shown

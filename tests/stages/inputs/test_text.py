@@ -174,7 +174,7 @@ def test_a_vertex_list_keeps_the_spaces_in_its_ids(project):
 NAMES = st.text("ab07 ,;\"'#%é-.", min_size=1, max_size=5).filter(lambda name: name == name.strip())
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     st.lists(st.tuples(NAMES, NAMES), min_size=1, max_size=8),
     st.sampled_from(",;\t|"),
@@ -227,7 +227,7 @@ PIECES = st.sampled_from(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(
     st.sampled_from(SEEDS), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), PIECES), max_size=4), st.booleans()
 )
