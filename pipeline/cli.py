@@ -1,6 +1,7 @@
 """The `reachline` command. Each subcommand imports what it needs when it runs, so that all start fast."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -143,6 +144,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make some million objects that never become garbage.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may be ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:

@@ -18,6 +18,7 @@ MAX_CONFIG_BYTES = 2**22
 MAX_VALUES = 2**20  # after aliases are expanded
 MAX_DEPTH = 32
 
+_HINTS = {"\\t": "indent with spaces, not tabs", "escape": "write / in paths"}
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)\}")
 # Braces would end a YAML flow mapping, so a variable's are swapped for private-use characters meanwhile.
 _HIDE, _SHOW = "\\1\ue000\\2\ue001", str.maketrans("\ue000\ue001", "{}")
@@ -85,13 +86,8 @@ def _parse(text: str, source: str, keys: tuple[str, ...] = ()) -> Any:
         # Not str(error), which quotes the line, and the line may hold a secret.
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = error.problem or ""
-        hint = (
-            "indent with spaces, not tabs"
-            if "\\t" in problem
-            else "write / in paths"
-            if "escape" in problem
-            else problem
-        )
+        hints = (hint for sign, hint in _HINTS.items() if sign in problem)
+        hint = next(hints, "replace its no-break spaces by plain ones" if "\xa0" in text else problem)
         raise BadInput(f"{source}{line}: not valid YAML: {hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise BadInput(f"{source}: not valid YAML: {getattr(error, 'reason', 'it is nested too deeply')}") from None

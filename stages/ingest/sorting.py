@@ -1,14 +1,46 @@
-"""Sorts distinct ids: integers by value, strings by their bytes, which for UTF-8 is by code point."""
+"""Sorts distinct ids: integers by value, strings by their bytes, which for UTF-8 is by code point.
+
+Comparing strings costs a cache miss each time. So they are first sorted as integers, by the eight bytes
+after the prefix that all share, and only those that tie are compared.
+"""
+
+import os
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from stages.shared import arrow
+from stages.shared.cpu.hashing import bytes_of, word_at
+from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.threads import over_ranges, ranges, spread
 from stages.shared.graph import Array
 
 
 def sorted_order(ids: pa.Array) -> Array:
     if pa.types.is_integer(ids.type):
         return np.argsort(arrow.to_numpy(ids))
-    return arrow.to_numpy(pc.sort_indices(ids)).view(np.int64)
+    shared = len(os.path.commonprefix(list(pc.min_max(ids.view(pa.large_binary())).as_py().values())))
+    keys = np.empty(len(ids), np.uint64)
+    over_ranges(_leading_words, len(ids), *bytes_of(ids), shared, keys)
+    order = np.argsort(keys.byteswap(inplace=True))  # the first byte must weigh most
+
+    keys = keys[order]
+    ties = np.concatenate([[False], keys[1:] == keys[:-1], [False]])
+    tied = np.flatnonzero(ties[1:] | ties[:-1])
+
+    def break_ties(bounds: tuple[int, int]) -> None:
+        places = tied[slice(*bounds)]
+        by_bytes = pc.sort_indices(ids.take(arrow.from_numpy(order[places])))
+        order[places] = order[places][arrow.to_numpy(by_bytes)]
+
+    cuts = np.searchsorted(keys[tied], keys[tied[[start for start, stop in ranges(len(tied)) if start < stop]]])
+    spread(break_ties, list(pairwise([*cuts, len(tied)])))
+    return order
+
+
+@kernel
+def _leading_words(start: int, stop: int, bounds: Array, data: Array, skip: int, keys: Array) -> None:
+    for row in range(start, stop):
+        keys[row] = word_at(data, bounds[row] + skip, bounds[row + 1])

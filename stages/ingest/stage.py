@@ -36,6 +36,8 @@ def run(job: Job) -> Facts:
     job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
     read = job.map(partial(_read, edges.nulls == "drop"), pieces)
     facts = job.run(_build, read, declared, kinds, edges.directed, edges.weight is not None)
+    if not facts["vertices"]:
+        job.warn("the input has no rows, so the graph is empty")
     if facts["dropped_nulls"]:
         job.warn(f"dropped {counted(facts['dropped_nulls'], 'row')} with a null id")
     return {**facts, "input_rows": edge_rows}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.labels.choices import Labels, Seeds
-from stages.shared.cpu.intrinsics import AHEAD, bit, prefetch, unsigned
+from stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
 
@@ -90,6 +90,4 @@ def _collect(indptr: Array, indices: Array, bloom_bit: Array, landmarks: Array, 
         sets[rank, bloom_bit[rank] >> 6] |= bit(bloom_bit[rank])
         for edge in range(indptr[rank + 1] - 1, indptr[rank] - 1, -1):
             prefetch(sets, indices[max(edge - 2 * AHEAD, 0)])
-            child = unsigned(indices[edge])
-            for word in range(SET_WORDS):
-                sets[rank, word] |= sets[child, word]
+            merge_row(sets, rank, indices[edge])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import ONE, ZERO, bit, prefetch, trailing_zeros, unsigned
+from stages.shared.cpu.intrinsics import ONE, ZERO, bit, merge_row, prefetch, trailing_zeros, unsigned
 from stages.shared.cpu.jit import inline, kernel
 from stages.shared.cpu.threads import Spares, spread, thread_count, using_threads
 from stages.shared.graph import Array, aligned, attached
@@ -81,8 +81,7 @@ def _sweep(indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, 
                 break
             if edge + _AHEAD < len(indices) and indices[edge + _AHEAD] <= last:
                 prefetch(rows, indices[edge + _AHEAD])
-            for part in range(WORDS):
-                rows[child, part] |= rows[rank, part]
+            merge_row(rows, child, rank)
             pending[child >> 6] |= bit(child)
             highest = max(highest, child)
     return count

@@ -60,6 +60,12 @@ def test_bad_input_is_exit_2_and_one_line(project, arguments):
     assert done.stderr.startswith("error: ")
 
 
+def test_an_ascii_locale_does_not_end_a_run(project):
+    project.small().query("é", path="q.parquet")
+    done = project.cli(env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_a_rerun_imports_no_heavy_library(project):
     project.small().run()
     imported = {
@@ -72,9 +78,7 @@ def test_a_rerun_imports_no_heavy_library(project):
 
 def test_make_run_with_spaces_brackets_and_shell_signs_in_paths(tmp_path):
     project = Project(tmp_path / "my [1] 'data' $HOME & `co`; (é)*")
-    project.small().edges(SMALL, "edges [new]/part 1.parquet").config["edges"]["path"] = (
-        "edges [new]/*.parquet"
-    )
+    project.small().edges(SMALL, "edges [new]/part 1.parquet").config["edges"]["path"] = "edges [new]/*.parquet"
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
     venv = [
         "VENV=" + sys.prefix,

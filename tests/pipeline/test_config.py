@@ -52,7 +52,8 @@ def test_a_dict_takes_paths_and_numpy_ids(tmp_path):
 def test_aliases_merges_and_typed_storage_options(load):
     config = load(
         BASE
-        + "storage_options: {anon: false, key: '007', port: 22}\nqueries:\n  a: &a {path: p, witness: yes}\n  b: {<<: *a, max_hops: 2}"
+        + "storage_options: {anon: false, key: '007', port: 22}\n"
+        + "queries:\n  a: &a {path: p, witness: yes}\n  b: {<<: *a, max_hops: 2}"
     )
     assert (config.queries["b"].witness, config.queries["b"].max_hops) == (True, 2)
     assert config.storage_options == {"anon": False, "key": "007", "port": 22}
@@ -87,6 +88,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
         ("edges: e.csv\noutput: o", "edges must hold keys"),
         ("", "must be YAML with at least the keys"),
         (BASE + "output: again", "line 3: the key 'output' is given twice"),
+        ("edges:\n  path:\xa0e\n  weight: w", "replace its no-break spaces"),
         ("edges:\n\tpath: e", "line 2: not valid YAML: indent with spaces"),
         ('edges: {path: "C:\\data\\e.csv"}', "write / in paths"),
         ("output: caf\xe9".encode("cp1252"), "line 1: not UTF-8"),

@@ -48,7 +48,7 @@ def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
 
 
 def test_stages_import_neither_the_pipeline_nor_each_other():
-    files = [file for file in (ROOT / "stages").glob("*/**/*.py")]
+    files = list((ROOT / "stages").glob("*/**/*.py"))
     assert len(files) > 50
     for file in files:
         imported = set(re.findall(r"^\s*(?:from|import) (pipeline|dask|stages\.\w+)", file.read_text(), re.MULTILINE))

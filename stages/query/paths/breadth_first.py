@@ -3,8 +3,8 @@
 import numpy as np
 
 from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import ZERO, bit, prefetch, prefetch_rows, unsigned
-from stages.shared.cpu.jit import routine
+from stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_rows, unsigned
+from stages.shared.cpu.jit import inline, routine
 from stages.shared.graph import Array, Csr
 
 # A level goes bottom-up when its edges are more than 1/_PULL_SHARE of those not yet scanned. Beamer has
@@ -20,63 +20,69 @@ def breadth_first(
 
     Returns the number of vertices touched, and whether the budget of edges sufficed.
     """
-    indptr, indices = along.indptr, along.indices
-    length, parent, queue = trail.length, trail.parent, trail.touched
-    n = len(parent)
-    begin(trail, source)
-    head, tail, hops = 0, 1, 0
-    unscanned, level_edges = len(indices), indptr[source + 1] - indptr[source]
-    while head < tail and hops < max_hops:
-        if wanted > 0:
-            for at in range(head, tail):
-                wanted -= trail.wanted[queue[at]]
-            if wanted == 0:
-                break
+    indptr, queue, via, seen = along.indptr, trail.touched, trail.ring, trail.bits
+    n = len(trail.parent)
+    queue[0], via[0] = source, source
+    seen[source >> 6] |= bit(source)
+    head, tail, hops, unscanned = 0, 1, 0, len(along.indices)
+    while head < tail:
+        # A level is found with the bits alone, which fit the cache. Only now are the large arrays touched.
+        level_edges = 0
+        for at in range(head, tail):
+            ahead = queue[min(at + AHEAD, tail - 1)]
+            prefetch(indptr, ahead)
+            prefetch(trail.parent, ahead)
+            prefetch(trail.length, ahead)
+            vertex = unsigned(queue[at])
+            trail.parent[vertex], trail.length[vertex] = via[at], hops
+            seen[vertex >> 6] |= bit(vertex)
+            level_edges += indptr[vertex + 1] - indptr[vertex]
+            if wanted > 0:
+                wanted -= trail.wanted[vertex]
+        if wanted == 0 or hops == max_hops:
+            break
         # The second test keeps the scan of all vertices in proportion to the work that it replaces.
         pull = len(against.indices) > 0 and level_edges * _PULL_SHARE > unscanned and level_edges * 2 > n
         budget -= n if pull else level_edges + tail - head
         if budget < 0:
-            return tail, False
-        level_end, hops, unscanned, level_edges = tail, hops + 1, unscanned - level_edges, 0
+            break
         if pull:
-            tail = _pull(against.indptr, against.indices, head, tail, trail)
-            for at in range(level_end, tail):
-                length[queue[at]] = hops
-                level_edges += indptr[queue[at] + 1] - indptr[queue[at]]
+            found = _pull(against.indptr, against.indices, n, seen, queue, via, tail)
         else:
-            for at in range(head, level_end):
-                prefetch_rows(indptr, indices, queue, at, tail)
-                if at + 4 < tail:
-                    ahead = queue[at + 4]
-                    for edge in range(indptr[ahead], min(indptr[ahead + 1], indptr[ahead] + 4)):
-                        prefetch(parent, indices[edge])
-                vertex = unsigned(queue[at])
-                for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                    other = unsigned(indices[edge])
-                    if parent[other] < 0:
-                        parent[other], length[other], queue[tail] = vertex, hops, other
-                        level_edges += indptr[other + 1] - indptr[other]
-                        tail += 1
-        head = level_end
-    return tail, True
+            found = _push(indptr, along.indices, seen, queue, via, head, tail)
+        head, tail, hops, unscanned = tail, found, hops + 1, unscanned - level_edges
+    for at in range(tail):
+        seen[queue[at] >> 6] = ZERO
+    return tail, budget >= 0
 
 
-@routine
-def _pull(indptr: Array, indices: Array, head: int, level_end: int, trail: Trail) -> int:
-    """A bottom-up level: each vertex not yet reached looks for a parent in the frontier."""
-    parent, queue, frontier, tail = trail.parent, trail.touched, trail.bits, level_end
+@inline
+def _push(indptr: Array, indices: Array, seen: Array, queue: Array, via: Array, head: int, level_end: int) -> int:
+    """A top-down level: the frontier looks for vertices not yet seen. It does not branch on what it finds."""
+    tail = level_end
     for at in range(head, level_end):
-        frontier[queue[at] >> 6] |= bit(queue[at])
-    for vertex in range(len(parent)):
-        if parent[vertex] < 0:
+        prefetch_rows(indptr, indices, queue, at, level_end)
+        vertex = unsigned(queue[at])
+        for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            other = unsigned(indices[edge])
+            word = seen[other >> 6]
+            seen[other >> 6] = word | bit(other)
+            queue[unsigned(tail)], via[unsigned(tail)] = other, vertex
+            tail += word & bit(other) == ZERO
+    return tail
+
+
+@inline
+def _pull(indptr: Array, indices: Array, n: int, seen: Array, queue: Array, via: Array, tail: int) -> int:
+    """A bottom-up level: each vertex not yet seen looks for a parent that is, and so is in the frontier."""
+    for vertex in range(n):
+        if seen[vertex >> 6] & bit(vertex) == ZERO:
             for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
                 other = unsigned(indices[edge])
-                if frontier[other >> 6] & bit(other) != ZERO:
-                    parent[vertex], queue[tail] = other, vertex
+                if seen[other >> 6] & bit(other) != ZERO:
+                    queue[tail], via[tail] = vertex, other
                     tail += 1
                     break
-    for word in range(len(frontier)):
-        frontier[word] = ZERO
     return tail
 
 

@@ -7,12 +7,14 @@ other order would make the last digit depend on which search happened to answer 
 import numpy as np
 
 from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import prefetch, unsigned
+from stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
 from stages.shared.cpu.jit import inline, routine
 from stages.shared.graph import Array, Csr
 
 # More than the relative rounding error of a sum of 2^31 weights, in any order.
 _SLACK = 1 + 1e-6
+# A refill moves about one entry in this many.
+_SAMPLES = 8
 
 
 @inline
@@ -43,13 +45,41 @@ def _pop(keys: Array, items: Array, size: int) -> int:
 
 
 @routine
+def _refill(keys: Array, items: Array, pile: int, length: Array, indptr: Array) -> tuple[int, int, float]:
+    """Move the nearest part of the pile to the empty heap. Returns its size, the pile's start and the horizon.
+
+    Most entries go stale while they wait, and are dropped here without ever having been sorted. The horizon
+    is the least of a few samples, so a steady share of the pile moves, and scanning it stays linear.
+    """
+    waiting, horizon, size = len(keys) - pile, np.inf, 0
+    for sample in range(_SAMPLES):
+        horizon = min(horizon, keys[pile + (2 * sample + 1) * waiting // (2 * _SAMPLES)])
+    kept = len(keys)
+    for at in range(len(keys) - 1, pile - 1, -1):
+        if at - AHEAD >= pile and keys[at - AHEAD] <= horizon:
+            prefetch(length, items[at - AHEAD])
+        key, item = keys[at], items[at]
+        if key > horizon:
+            kept -= 1
+            keys[kept], items[kept] = key, item
+        elif key == length[item]:
+            prefetch(indptr, item)
+            size = _push(keys, items, size, key, item)
+    return size, kept, horizon
+
+
+@routine
 def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) -> tuple[int, bool]:
     """Search until the `wanted` vertices are settled, or all if it is negative. Returns as `breadth_first`."""
     indptr, indices, weights = graph.indptr, graph.indices, graph.weights
     length, parent, keys, items = trail.length, trail.parent, trail.heap_keys, trail.heap_items
     begin(trail, source)
     count, size = 1, _push(keys, items, 0, 0.0, source)
-    while size > 0:
+    horizon, pile = 0.0, len(keys)  # entries beyond the horizon wait unsorted, from `pile` to the arrays' end
+    while size > 0 or pile < len(keys):
+        if size == 0:
+            size, pile, horizon = _refill(keys, items, pile, length, indptr)
+            continue
         distance, vertex = keys[0], unsigned(items[0])
         size = _pop(keys, items, size)
         for ahead in range(1, min(size, 5)):
@@ -66,13 +96,17 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
         if budget < 0:
             return count, False
         for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            prefetch(length, indices[min(edge + np.uint64(AHEAD), np.uint64(indptr[vertex + 1] - 1))])
             other, through = unsigned(indices[edge]), distance + weights[edge]
             if through < length[other]:
-                prefetch(indptr, other)
                 trail.touched[count] = other
                 count += length[other] == np.inf
                 length[other], parent[other] = through, vertex
-                size = _push(keys, items, size, through, other)
+                if through <= horizon:
+                    size = _push(keys, items, size, through, other)
+                else:
+                    pile -= 1
+                    keys[pile], items[pile] = through, other
     return count, True
 
 

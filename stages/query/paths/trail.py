@@ -19,13 +19,13 @@ class Trail(NamedTuple):
     bits: Array  # a bit for each vertex or rank
     heap_keys: Array
     heap_items: Array
-    ring: Array  # Bellman-Ford's queue
+    ring: Array  # Bellman-Ford's queue; for a breadth-first search, the parents of those in `touched`
     stamps: Array  # by vertex; zero between uses
 
 
 def new_trail(n: int, weights: int) -> Trail:
     """Most of this is never touched, and then takes no memory."""
-    entries = n + weights + 4
+    entries = 2 * n + weights + 4  # an entry for each edge, and while a pile is refilled, for each vertex
     return Trail(
         length=np.full(n, np.inf),
         parent=np.full(n, -1, np.int32),

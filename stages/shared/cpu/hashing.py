@@ -47,7 +47,7 @@ def keys_of(ids: pa.Array, seed: int) -> Array:
     if pa.types.is_integer(ids.type):
         return arrow.to_numpy(ids).view(np.int64)
     keys = np.empty(len(ids), np.int64)
-    over_ranges(_hash, len(ids), *_bytes_of(ids), seed, keys)
+    over_ranges(_hash, len(ids), *bytes_of(ids), seed, keys)
     return keys
 
 
@@ -55,11 +55,13 @@ def drop_mismatches(ids: pa.Array, known: pa.Array, numbers: Array) -> int:
     """Set to -1 each number under which `known` has another id, and return how many those are."""
     if pa.types.is_integer(ids.type):
         return 0
-    return sum(over_ranges(_drop_mismatches, len(ids), *_bytes_of(ids), *_bytes_of(known), numbers))
+    return sum(over_ranges(_drop_mismatches, len(ids), *bytes_of(ids), *bytes_of(known), numbers))
 
 
-def _bytes_of(ids: pa.Array) -> tuple[Array, Array]:
-    return arrow.buffer(ids, 1)[8 * ids.offset : 8 * (ids.offset + len(ids) + 1)].view(np.int64), arrow.buffer(ids, 2)
+def bytes_of(ids: pa.Array) -> tuple[Array, Array]:
+    """Where each string starts, and their bytes."""
+    bounds = arrow.buffer(ids, 1)[8 * ids.offset : 8 * (ids.offset + len(ids) + 1)]
+    return bounds.view(np.int64), arrow.buffer(ids, 2)
 
 
 @inline

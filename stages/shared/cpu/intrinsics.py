@@ -13,6 +13,7 @@ from stages.shared.cpu.jit import inline
 from stages.shared.graph import Array
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+_LINE = ir.VectorType(_I64, 8)
 
 
 def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -44,6 +45,21 @@ def _load_word(typing: Any, data: Any, at: Any) -> Any:
     return types.uint64(data, at), generate
 
 
+def _merge_row(typing: Any, rows: Any, into: Any, source: Any) -> Any:
+    """`rows[into] |= rows[source]` for rows of 64 bytes, as vectors: the compiler cannot know that it may."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(argument: int) -> Any:
+            shape = types.void(signature.args[0], signature.args[argument])
+            return builder.bitcast(_row_address(context, builder, shape, (args[0], args[argument])), _LINE.as_pointer())
+
+        merged = builder.or_(builder.load(address(1), align=8), builder.load(address(2), align=8))
+        builder.store(merged, address(1), align=8)
+        return context.get_dummy_value()
+
+    return types.void(rows, into, source), generate
+
+
 def _trailing_zeros(typing: Any, word: Any) -> Any:
     """The place of the lowest set bit of a word that is not zero."""
 
@@ -65,6 +81,7 @@ def _folded_product(typing: Any, left: Any, right: Any) -> Any:
 
 prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Array, Any], Any] = intrinsic(_load_word)
+merge_row: Callable[[Array, Any, Any], None] = intrinsic(_merge_row)
 trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)
 folded_product: Callable[[Any, Any], Any] = intrinsic(_folded_product)
 

@@ -58,7 +58,8 @@ def test_strings_are_numbered_in_the_order_of_their_bytes(values):
 
 def test_many_sparse_ids_make_the_hash_table_grow():
     values = np.random.default_rng(0).integers(-(2**63), 2**63, size=300_000)[np.arange(500_000) % 300_000]
-    for column in (pa.array(values), pa.array(values).cast(pa.large_string())):
+    urls = pa.array([f"https://{value % 50}.example/{value}" for value in values.tolist()], pa.large_string())
+    for column in (pa.array(values), pa.array(values).cast(pa.large_string()), urls):
         distinct, (vertices,) = cpu.number_ids([column], column.type)
         assert distinct == column.unique().sort()
         assert np.array_equal(ids.Ids(distinct, column.type).find(column), vertices)

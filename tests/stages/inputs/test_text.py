@@ -63,6 +63,7 @@ AMBIGUOUS = [
     ("src;dst;w\na;b;1.234\n", {"weight": "w"}, {"decimal": ","}, [("a", "b", 1234)]),
     ('src,dst,w\na,b,"1,234.5"\n', {"weight": "w"}, {"decimal": "."}, [("a", "b", 1234.5)]),
     ("src,dst\n1,2.0\n2,3.0\n", {}, {"ids": "integer"}, [(1, 2), (2, 3)]),
+    ("src,dst\n1,3\xa0000\n", {}, {"ids": "text"}, [("1", "3\xa0000")]),
     ("src,dst\n1,1.0\n", {}, {"ids": "text"}, [("1", "1.0")]),
     ("Exported,today\nsrc,dst\n1,2\n", {}, {"skip_rows": 1}, [(1, 2)]),
     ("My graph\n1,2\n2,3\n", {}, {"skip_rows": 1}, [(1, 2), (2, 3)]),
@@ -152,6 +153,22 @@ def test_bad_files_are_refused_with_the_cause(project, content, message):
     assert message in found
 
 
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("src,dst\n-,-\n1,2\n2,3\n", "row 1: the id '-' is not an integer as most others are"),
+        ("src,dst\nNew York,New\xa0York\n", "column 'dst', row 1: the id 'New\\xa0York' has an unusual space"),
+        ("src,dst\ncafe\u0301,caf\xe9\n", "decomposed accent"),
+    ],
+)
+def test_ids_that_may_be_slips_are_kept_with_a_warning(project, content, warning):
+    (found,) = project.edges(content, "e.csv").run().record["warnings"]
+    edges = project.edge_list()
+    assert warning in found
+    assert project.edges(content, "e.csv", ids="text").run().record["warnings"] == []
+    assert project.edge_list() == edges == [tuple(line.split(",")) for line in content.splitlines()[1:]]
+
+
 def test_vertex_and_query_files_as_text(project):
     project.edges("1 2\n2 3\n", "edges.txt").query("q", "From;To;Why\r\n1;3;007\r\n9;1;\r\n", "q.csv")
     project.query("list", "9\n1\n", "list.txt", kind="count")
@@ -167,7 +184,9 @@ def test_vertex_and_query_files_as_text(project):
 
 
 def test_a_vertex_list_keeps_the_spaces_in_its_ids(project):
-    project.edges("src,dst\na,b\n", "e.csv").run(vertices={"path": project.write("v.csv", "id\nNew York\nSan Jose\n")})
+    project.edges("src,dst\na,b\n", "e.csv").run(
+        vertices={"path": project.write("v.csv", "Cities\n\nid\nNew York\nSan Jose\n")}
+    )
     assert project.columns("components")["id"] == ["New York", "San Jose", "a", "b"]
 
 

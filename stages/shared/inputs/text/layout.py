@@ -154,7 +154,9 @@ def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool
     at = next((n for n, row in enumerate(rows[:_TITLE_LINES]) if wanted.is_header(row.fields)), None)
     if at is not None:
         like_rows = [row for row in rows[:at] if len(row.fields) == len(rows[at].fields) and row.filled >= id_count]
-        if not like_rows or file.settings.header or (id_count == 1 and _ids_are_numbers(rows[at + 1 :], wanted)):
+        stands_apart = bool(like_rows) and like_rows[-1].line < rows[at].line - 1
+        stands_apart |= id_count == 1 and _ids_are_numbers(rows[at + 1 :], wanted)
+        if not like_rows or stands_apart or file.settings.header:
             return at, None
         raise file.error(
             f"this looks like a header, but line {like_rows[0].line} above it looks like a row: "

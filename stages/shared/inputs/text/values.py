@@ -17,7 +17,9 @@ from stages.shared.inputs.text.stream import TextFile
 NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 # What a spreadsheet or a data frame makes of an integer id: 7.0, 7,00, 1.23457E+11, 1,234.
-_SPOILT_INTEGER = r"-?[0-9]+[.,]0+|-?[0-9]([.,][0-9]+)?[eE]\+[0-9]+|-?[1-9][0-9]{0,2}([,.][0-9]{3})+"
+_SPOILT_INTEGER = r"-?[0-9]+[.,]0+|-?[0-9]([.,][0-9]+)?[eE]\+[0-9]+|-?[1-9][0-9]{0,2}([,. \x{a0}\x{202f}][0-9]{3})+"
+# No-break and zero-width spaces, and accents that are stored apart from their letter.
+_LOOKS_LIKE_ANOTHER = r"[\x{a0}\x{202f}\x{200b}\x{feff}\x{300}-\x{36f}]"
 _GROUPED = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -54,7 +56,7 @@ class TextTable:
                 columns[name] = column
             rows += len(column)
             yield pa.table(columns)
-        ids.finish()
+        self.warnings += ids.finish()
         weights.finish()
         if not rows:
             yield pa.table({name: pa.nulls(0) for name in self.names})
@@ -88,7 +90,8 @@ class _Ids:
 
     def __init__(self, file: TextFile) -> None:
         self.key, self.mode = file.key, file.settings.ids
-        self.all_numbers, self.spoilt = True, ""
+        self.all_numbers, self.integer_majority = True, 0
+        self.firsts: dict[str, str] = {}  # for each kind of odd id, where the first one is
 
     def parse(self, text: pa.Array, where: id_types.Where) -> pa.Array:
         if self.mode == "text":
@@ -96,26 +99,40 @@ class _Ids:
         if self.mode == "integer":
             return self._integers(text, where)
         if (numbers := id_types.as_integers(text)) is not None:
+            self.integer_majority += len(text)
             return numbers
         if (row := arrow.first_true(pc.match_substring(text, "\n"))) is not None:
             raise BadInput(
                 f"{where(row)}: the id {quote(text[row].as_py())} spans lines: close the stray quote, "
                 f"or set {self.key}.ids: text if it is meant"
             )
+        is_integer = pc.match_substring_regex(text, f"^{id_types.INTEGER}$")
+        self.integer_majority += 2 * is_integer.true_count - len(text)
+        self._note("text", pc.invert(is_integer), text, where)
+        if not pc.all(pc.string_is_ascii(text)).as_py():
+            self._note("lookalike", pc.match_substring_regex(text, _LOOKS_LIKE_ANOTHER), text, where)
         if self.all_numbers:
-            numeric = pc.match_substring_regex(text, f"^({id_types.INTEGER}|{_SPOILT_INTEGER})$")
-            self.all_numbers = bool(pc.all(numeric).as_py())
-            row = arrow.first_true(pc.match_substring_regex(text, f"^({_SPOILT_INTEGER})$"))
-            if row is not None and not self.spoilt:
-                self.spoilt = f"{where(row)}: the id {quote(text[row].as_py())}"
+            is_spoilt = pc.match_substring_regex(text, f"^({_SPOILT_INTEGER})$")
+            self.all_numbers = bool(pc.all(pc.or_(is_integer, is_spoilt)).as_py())
+            self._note("spoilt", is_spoilt, text, where)
         return text
 
-    def finish(self) -> None:
-        if self.all_numbers and self.spoilt:
+    def finish(self) -> list[str]:
+        """Warnings about ids that are taken as they stand, though they may not be meant so."""
+        if self.all_numbers and "spoilt" in self.firsts:
             raise BadInput(
-                f"{self.spoilt} may be an integer that was saved as a formatted number: "
+                f"{self.firsts['spoilt']} may be an integer that was saved as a formatted number: "
                 f"set {self.key}.ids to integer (7.0 is 7) or to text (it is an id of its own)"
             )
+        doubts = {"lookalike": "has an unusual space or a decomposed accent, so it differs from ids that look the same"}
+        if self.integer_majority > 0:
+            doubts["text"] = "is not an integer as most others are, so all are read as text"
+        remedy = f"if that is meant, set {self.key}.ids: text"
+        return [f"{self.firsts[kind]} {doubt}: {remedy}" for kind, doubt in doubts.items() if kind in self.firsts]
+
+    def _note(self, kind: str, mask: pa.Array, text: pa.Array, where: id_types.Where) -> None:
+        if kind not in self.firsts and (row := arrow.first_true(mask)) is not None:
+            self.firsts[kind] = f"{where(row)}: the id {quote(text[row].as_py())}"
 
     def _integers(self, text: pa.Array, where: id_types.Where) -> pa.Array:
         plain = pc.replace_substring_regex(text, r"^(-?)\+?0*([0-9]+?)([.,]0{1,2})?$", r"\1\2")

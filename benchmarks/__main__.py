@@ -1,0 +1,50 @@
+import os
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import click
+
+from benchmarks import kernels, pipeline_costs, reachability
+from benchmarks.harness import Bench
+from pipeline.backend_choice import probe_gpu
+from stages.shared.errors import in_bytes
+from stages.shared.limits import cores, usable_memory
+
+SECTIONS = {
+    "reach": reachability.against_peers,
+    "shared": reachability.shared_sources,
+    "scc": kernels.components,
+    "traversals": kernels.traversals,
+    "strings": pipeline_costs.string_ids,
+    "rerun": pipeline_costs.rerun,
+    "question": pipeline_costs.single_question,
+    "scaling": pipeline_costs.scaling,
+    "dimensions": pipeline_costs.dimensions,
+    "large": pipeline_costs.large,
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--runs", default=3, show_default=True, help="Each figure is the median of this many.")
+@click.option("--cap", default=60.0, show_default=True, help="The seconds that a peer gets.")
+@click.option("--scale", default=1.0, show_default=True, help="Shrinks every graph and query, for a quick look.")
+@click.option("--graph", "graphs", multiple=True, help="Only these graphs.")
+@click.option("--folder", default="out/bench", show_default=True, type=Path)
+def main(sections: tuple[str, ...], runs: int, cap: float, scale: float, graphs: tuple[str, ...], folder: Path) -> None:
+    """Print the SECTIONS as Markdown. By default, all but `large`, which needs 16 GB."""
+    data, gpu = os.environ.get("REACHLINE_DATA"), probe_gpu()
+    bench = Bench(
+        folder.resolve() / f"scale-{scale:g}", runs, cap, scale, graphs, Path(data) if data else None, gpu.usable
+    )
+    versions = (
+        f"{name} {metadata.version(name)}" for name in ("numba", "pyarrow", "pyreachability", "scipy", "duckdb")
+    )
+    print(f"{cores()} cores, {in_bytes(usable_memory())}, {gpu.detail if gpu.usable else 'no GPU'}")
+    print(f"Python {platform.python_version()}, {', '.join(versions)}")
+    for name in sections or [name for name in SECTIONS if name != "large"]:
+        SECTIONS[name](bench)
+
+
+main()

@@ -1,0 +1,143 @@
+"""Reachability queries and whole runs, against the fastest of pyreachability's C++ indexes."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from benchmarks.harness import (
+    THREADS,
+    Bench,
+    print_table,
+    require_equal,
+    seconds,
+    thread_headers,
+    timed_process,
+    versus,
+)
+from stages.shared.errors import in_bytes
+
+METHODS = ("grail", "bfl", "preach", "feline", "ferrari", "oreach")
+_LARGE_GRAPHS = ("random-dag", "citation-dag", "dense-dag", "rmat")
+# Every method first answers this share of the pairs. Those that come near the best then run in full.
+_TRIAL_SHARE, _NEAR = 0.01, 1.3
+
+
+class Timing(NamedTuple):
+    query: float
+    whole: float
+    memory: int = 0
+
+
+class Contest(NamedTuple):
+    ours: dict[str, Timing]  # by column of the table
+    peers: dict[str, Timing]
+    trials: dict[str, str]
+    memory_bound: int
+
+    def row(self, measure: str) -> list[str]:
+        """The fastest peer for this measure, then each of our runs against it."""
+        if not self.peers:
+            return ["all over the cap", *(seconds(getattr(timing, measure)) for timing in self.ours.values())]
+        best, name = min((getattr(timing, measure), name) for name, timing in self.peers.items())
+        return [f"{name}, {seconds(best)}", *(versus(getattr(timing, measure), best) for timing in self.ours.values())]
+
+
+def against_peers(bench: Bench) -> None:
+    contests = {graph: _contest(bench, bench.inputs(graph), "pairs.parquet") for graph in bench.graphs()}
+    header = ["Graph", "Fastest peer", *_our_settings(bench)]
+    print_table("Query kernels", header, [[graph, *contest.row("query")] for graph, contest in contests.items()])
+
+    rows = [[graph, *contest.row("whole")] for graph, contest in contests.items()]
+    if all(graph in contests and contests[graph].peers for graph in _LARGE_GRAPHS):
+        large = [
+            (min(t.whole for t in contests[graph].peers.values()), contests[graph].ours) for graph in _LARGE_GRAPHS
+        ]
+        means = (geometric_mean(best / ours[column].whole for best, ours in large) for column in header[2:])
+        rows.append(["geometric mean of the first four", "", *(f"**{mean:.1f}x**" for mean in means)])
+    print_table("Whole process", header, rows)
+
+    memory = [
+        [g, in_bytes(max(t.memory for t in c.ours.values())), in_bytes(c.memory_bound)] for g, c in contests.items()
+    ]
+    print_table("Peak memory", ["Graph", "Peak", "0.5 GB + 48 B an edge + 300 B a vertex"], memory)
+    trials = [[graph, *contest.trials.values()] for graph, contest in contests.items()]
+    print_table(
+        "The peers' trials: queries / whole process, one run; slow ones scaled up from 1% of the pairs",
+        ["Graph", *METHODS],
+        trials,
+    )
+
+
+def shared_sources(bench: Bench) -> None:
+    rows = []
+    for graph in bench.graphs(["random-dag", "dense-dag"]):
+        inputs, random = bench.inputs(graph), np.random.default_rng(0)
+        ids = np.unique(np.concatenate(pq.read_table(inputs / "edges.parquet").columns))
+        source, target = np.meshgrid(*random.choice(ids, (2, min(1000, len(ids) // 2)), replace=False), indexing="ij")
+        pq.write_table(pa.table({"source": source.ravel(), "target": target.ravel()}), inputs / "grid.parquet")
+        rows.append([graph, *_contest(bench, inputs, "grid.parquet", measures=("query",)).row("query")])
+    print_table("1,000 sources x 1,000 targets", ["Graph", "Fastest peer", *_our_settings(bench)], rows)
+
+
+def memory_bound(vertices: int, edges: int) -> int:
+    return 500_000_000 + 48 * edges + 300 * vertices
+
+
+def _our_settings(bench: Bench) -> dict[str, str]:
+    on_cpu = {header: f"dask.workers={count}" for header, count in zip(thread_headers(), THREADS, strict=True)}
+    return on_cpu | ({"GPU": "backend=cuda"} if bench.has_gpu else {})
+
+
+def _contest(bench: Bench, inputs: Path, pairs: str, measures: tuple[str, ...] = ("query", "whole")) -> Contest:
+    first = bench.job(inputs, pairs=pairs)
+    answers = pq.read_table(first.output / "results/q")["reachable"].to_numpy()
+
+    def ours(setting: str) -> Timing:
+        job = bench.job(inputs, "--set", setting, pairs=pairs)
+        require_equal(pq.read_table(job.output / "results/q")["reachable"].to_numpy(), answers, "its first run")
+        return Timing(job.stages["query:q"]["compute_seconds"], job.process.seconds, job.process.peak_memory)
+
+    def peer(method: str, share: float, cap: float | None) -> Timing:
+        files = inputs / "edges.parquet", inputs / pairs, bench.folder / "peer.parquet"
+        process = timed_process(
+            [sys.executable, str(Path(__file__).with_name("peer.py")), method, *map(str, files), str(share)], cap
+        )
+        theirs, query = pq.read_table(files[2])["reachable"].to_numpy(), float(process.output)
+        require_equal(answers[: len(theirs)], theirs, method)
+        return Timing(query / share, process.seconds + query / share - query)
+
+    trials: dict[str, Timing] = {}
+    for method in METHODS:
+        with suppress(subprocess.TimeoutExpired):
+            trials[method] = peer(method, _TRIAL_SHARE, bench.cap)
+            if trials[method].whole < bench.cap / 10:  # a short trial is mostly cold caches
+                trials[method] = peer(method, 1, bench.cap)
+
+    contenders: dict[str, Callable[[], Timing]] = {
+        name: partial(ours, text) for name, text in _our_settings(bench).items()
+    }
+    for method, trial in trials.items():
+        is_near = any(getattr(trial, m) <= _NEAR * min(getattr(t, m) for t in trials.values()) for m in measures)
+        if is_near and trial.whole < _NEAR * bench.cap:
+            contenders[method] = partial(peer, method, 1, 3 * bench.cap)
+    medians = {
+        name: Timing(*map(median, zip(*runs, strict=True))) for name, runs in bench.alternate(contenders).items()
+    }
+    return Contest(
+        {name: timing for name, timing in medians.items() if name not in METHODS},
+        {name: timing for name, timing in medians.items() if name in METHODS},
+        {
+            m: f"{seconds(trials[m].query)} / {seconds(trials[m].whole)}" if m in trials else "over the cap"
+            for m in METHODS
+        },
+        memory_bound(first.stages["ingest"]["vertices"], first.stages["ingest"]["edges"]),
+    )

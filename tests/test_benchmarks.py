@@ -1,0 +1,17 @@
+"""The benchmarks run and compare answers. No time is asserted."""
+
+import subprocess
+import sys
+
+from tests.project import ROOT
+
+
+def test_the_benchmark_runs_at_a_small_scale(tmp_path):
+    sections = ["reach", "scc", "traversals", "strings", "question"]
+    options = ["--scale", "0.002", "--runs", "1", "--graph", "rmat", "--folder", tmp_path]
+    done = subprocess.run(
+        [sys.executable, "-m", "benchmarks", *sections, *options], cwd=ROOT, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("| rmat |") == 5
+    assert "| Distances, rmat |" in done.stdout
