@@ -142,6 +142,8 @@ def main() -> None:
     """The one place where exceptions become exit statuses."""
     # NumPy's BLAS would start a spinning thread for each core, and nothing here multiplies matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Imports make some million objects that never become garbage.
     gc.set_threshold(200_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may be ASCII

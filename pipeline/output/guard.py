@@ -4,8 +4,6 @@ import os
 import re
 from dataclasses import replace
 
-from fsspec.utils import glob_translate
-
 from pipeline.config import Config
 from pipeline.output.manifest import Manifest
 from stages.shared.errors import BadInput
@@ -57,6 +55,8 @@ def _overlaps(location: Location, output: Location) -> bool:
         return True
     if not _within(output.path, root.path):
         return False
+    from fsspec.utils import glob_translate
+
     # The pattern must not match, now or after the run, the output or a folder that holds it.
     below = output.path[len(root.path) :].strip("/")
     part = part_name(0, 0, "0" * 12)

@@ -32,12 +32,6 @@ class Numbered(NamedTuple):
     self_loop: Array  # bool, by vertex
 
 
-def prepare(rows: Rows) -> Rows:
-    """The part of reading a piece that can happen beside the reading of others."""
-    rows.decode()
-    return rows
-
-
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
     kind = id_type_of(batches, kinds)

@@ -16,13 +16,6 @@ from stages.shared.inputs.ids import Ids
 from stages.shared.limits import MAX_WEIGHT, require_vertices
 
 
-def prepare(rows: Rows) -> Rows:
-    """A piece that cuDF can read is left for it."""
-    if not all(map(rows.piece.is_plain, rows.piece.file.columns)):
-        rows.decode()
-    return rows
-
-
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     require(sum(rows.piece.rows for rows in pieces) * (16 + csr.BYTES_PER_EDGE * (1 if directed else 2)))
     if pa.uint64() in kinds and len(set(kinds)) > 1:  # only the values can tell which type holds them all

@@ -1,13 +1,16 @@
 """Reads the pieces of the input side by side, then numbers the ids and sorts the edges in one task."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 import pyarrow as pa
 
-from stages.ingest import STAGE, cpu
+from stages.ingest import STAGE
+from stages.ingest.reading import cpu as reading
 from stages.ingest.rows import Rows
-from stages.shared import arrow, load
+from stages.shared import arrow
 from stages.shared.errors import counted
 from stages.shared.inputs import id_types
 from stages.shared.inputs.dataset import check_input, open_input
@@ -34,7 +37,9 @@ def run(job: Job) -> Facts:
     edge_rows = sum(piece.rows for piece in datasets[0].pieces())
 
     job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
-    read = job.map(partial(_read, edges.nulls == "drop"), pieces)
+    with ThreadPoolExecutor(1) as importer:  # importing holds the GIL and reading does not, so they overlap
+        importer.submit(import_module, "numba")
+        read = job.map(partial(_read, edges.nulls == "drop"), pieces)
     facts = job.run(_build, read, declared, kinds, edges.directed, edges.weight is not None)
     if not facts["vertices"]:
         job.warn("the input has no rows, so the graph is empty")
@@ -50,7 +55,7 @@ def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bo
 
 
 def _read(drop_nulls: bool, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
-    rows = work.dispatch(cpu.prepare, Rows(piece, drop_nulls))
+    rows = work.dispatch(reading.prepare, Rows(piece, drop_nulls))
     stashes = [work.stash(batch) for batch in rows.batches or ()]
     rows.batches = None
     return rows, stashes
@@ -64,6 +69,10 @@ def _build(
     directed: bool,
     weighted: bool,
 ) -> Facts:
+    # These need Numba, which is imported while the pieces are being read, and so not before.
+    from stages.ingest import cpu
+    from stages.shared import load
+
     for rows, stashes in read:
         tables = map(work.take, stashes)
         rows.batches = [{name: arrow.whole(t[name]) for name in t.column_names} for t in tables] or None

@@ -11,9 +11,11 @@ from tests.graphs import build_index, graphs, random_graph
 COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
 
 
-@settings(max_examples=150)
+@pytest.mark.parametrize("least_pairs_for_the_table", [0, 2**40])
+@settings(max_examples=100)
 @given(graphs(max_order=700), st.integers(1, 5), st.integers(0, 99))
-def test_all_pairs_agree_with_scipy(sample, dimensions, seed):
+def test_all_pairs_agree_with_scipy(monkeypatch, least_pairs_for_the_table, sample, dimensions, seed):
+    monkeypatch.setattr("stages.query.reach.table._LEAST_PAIRS", least_pairs_for_the_table)
     built = build_index(sample, dimensions, seed)
     verdicts = decide(built.index, built.rank, *sample.all_pairs())
     assert verdicts.all()

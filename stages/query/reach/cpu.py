@@ -2,11 +2,13 @@
 
 Label tests settle most pairs. The others are searched one by one, each for as long as its share of a
 bit-parallel sweep would cost; what is still open then is swept. So many pairs from one source go to
-the sweep at once, and no pair costs much more than 1/512 of a pass over the graph.
+the sweep at once, and no pair costs much more than 1/512 of a pass over the graph. A small
+graph with very many pairs skips all that for its whole closure.
 """
 
 import numpy as np
 
+from stages.query.reach import table
 from stages.query.reach.label_tests import apply_label_tests
 from stages.query.reach.search import search_pairs
 from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
@@ -22,6 +24,8 @@ _PAIRS_WORTH_GROUPING = 64
 
 def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
     """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
+    if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):
+        return table.look_up_pairs(index.forward, rank, sources, targets)
     verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
     may_sweep = bool(steps >> Step.BIT_PARALLEL & 1)
     if len(rows) and steps >> Step.SEARCH & 1:

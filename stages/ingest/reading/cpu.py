@@ -1,0 +1,6 @@
+from stages.ingest.rows import Rows
+
+
+def prepare(rows: Rows) -> Rows:
+    rows.decode()
+    return rows
