@@ -3,6 +3,7 @@
 import logging
 import pickle
 import queue
+import signal
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -34,6 +35,8 @@ class Cluster:
         try:
             self._connect(self._start(gpus) if settings.scheduler == "processes" else settings.scheduler)
             self._check_package()
+            if settings.scheduler == "processes":  # Ctrl-C reaches them too, and it is for the run to end them
+                self.everywhere(_ignore_interrupts)
         except BaseException:
             self._closing.close()
             raise
@@ -138,6 +141,10 @@ class Cluster:
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > _PATIENCE * self._settings.timeout:
                     raise ReachlineError("the Dask cluster has lost all its workers") from None
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _sealed(function: Callable[[], object]) -> Callable[[], bytes]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.labels.choices import Labels, Seeds
-from stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, unsigned
+from stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
 
@@ -60,9 +60,8 @@ def _search(
                 depth, rank, began = depth + 1, child, finished
                 start, stop = indptr[rank], indptr[rank + 1]
                 edge, left = start + turns[rank], stop - start
-                for ahead in range(start, min(stop, start + 8)):
-                    prefetch(indptr, indices[ahead])
-                    prefetch(turns, indices[ahead])
+                prefetch_neighbours(indptr, indices, rank, indptr)
+                prefetch_neighbours(indptr, indices, rank, turns)
                 continue
             first[rank], post[rank] = began, finished
             finished, depth = finished + 1, depth - 1

@@ -3,21 +3,19 @@
 import numpy as np
 
 from stages.shared.cpu.csr import renumber
-from stages.shared.cpu.intrinsics import prefetch_rows, unsigned
+from stages.shared.cpu.intrinsics import unsigned
 from stages.shared.cpu.jit import kernel
-from stages.shared.graph import Array, Csr, LayeredEdges, Ranking, offsets
+from stages.shared.cpu.peeling import peel
+from stages.shared.graph import Array, Csr, LayeredEdges, Ranking
 
 
 def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     """Rank the components by layer, then by number, and express the edges in ranks."""
     n = dag.order
-    layer_of, order = np.zeros(n, np.int32), np.empty(n + 1, np.int32)
-    _peel(dag.indptr, dag.indices, np.zeros(n, np.int32), order, layer_of)
-
-    starts = offsets(np.bincount(layer_of))
-    rank = np.empty(n, np.int32)
-    ranking = Ranking(order[:n], np.empty(n, np.int32), np.empty(n, np.int32))
-    _rank(layer_of, starts[:-1].copy(), rank, ranking.component, ranking.layer)
+    peeled, starts = peel(dag)
+    layers = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    ranking, rank = Ranking(np.empty(n, np.int32), layers, np.empty(n, np.int32)), np.empty(n, np.int32)
+    _rank(peeled, layers, starts[:-1].copy(), rank, ranking.component)
 
     graph = renumber(dag, rank, n)
     _heights(graph.indptr, graph.indices, ranking.height)
@@ -25,34 +23,14 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
 
 
 @kernel
-def _peel(indptr: Array, indices: Array, waiting: Array, queue: Array, layer_of: Array) -> None:
-    for edge in range(len(indices)):
-        waiting[unsigned(indices[edge])] += 1
-    tail = 0
-    for component in range(len(waiting)):
-        queue[tail] = component
-        tail += waiting[component] == 0
-    depth, layer_end = 0, tail
-    for head in range(len(waiting)):
-        if head == layer_end:
-            depth, layer_end = depth + 1, tail
-        prefetch_rows(indptr, indices, queue, head, tail)
-        component = queue[head]
-        layer_of[component] = depth
-        for edge in range(indptr[component], indptr[component + 1]):
-            other = unsigned(indices[edge])
-            waiting[other] -= 1
-            queue[tail] = other
-            tail += waiting[other] == 0
-
-
-@kernel
-def _rank(layer_of: Array, next_rank: Array, rank: Array, components: Array, layers: Array) -> None:
-    for component in range(len(layer_of)):
-        depth = layer_of[component]
-        at = next_rank[depth]
-        next_rank[depth] += 1
-        rank[component], components[at], layers[at] = at, component, depth
+def _rank(peeled: Array, layers: Array, next_rank: Array, rank: Array, components: Array) -> None:
+    """A counting sort by layer. `rank` holds each component's layer until its turn comes."""
+    for at in range(len(peeled)):
+        rank[peeled[at]] = layers[at]
+    for component in range(len(rank)):
+        at = next_rank[rank[component]]
+        next_rank[rank[component]] += 1
+        rank[component], components[at] = at, component
 
 
 @kernel

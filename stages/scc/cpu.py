@@ -13,8 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import prefetch, prefetch_rows, unsigned
+from stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
 from stages.shared.cpu.jit import kernel
+from stages.shared.cpu.peeling import peel
 from stages.shared.cpu.threads import over_ranges
 from stages.shared.graph import Array, Components, Csr
 
@@ -39,8 +40,11 @@ def strong_components(graph: Csr) -> Components:
         _repeat(_sweep_forward, graph, state)
         state[pivot] = _GIANT
         _repeat(_sweep_back, graph, state)
-    elif _trim(indptr, indices, np.zeros(n, np.int32), queue, low) == n:
-        return Components(root, np.ones(n, np.int32))
+    else:
+        trimmed, _ = peel(graph)
+        if len(trimmed) == n:
+            return Components(root, np.ones(n, np.int32))
+        low[trimmed] = _DONE
 
     _pearce(indptr, indices, state, pivot, low, root, queue, np.empty(n, np.int32), np.empty(n, np.int64))
     size = np.zeros(n, np.int32)
@@ -109,30 +113,6 @@ def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Arr
 
 
 @kernel
-def _trim(indptr: Array, indices: Array, waiting: Array, queue: Array, low: Array) -> int:
-    """Peel off the vertices with no incoming edge until none is left, and return their number."""
-    for edge in range(len(indices)):
-        waiting[unsigned(indices[edge])] += 1
-    tail = 0
-    for vertex in range(len(waiting)):
-        queue[tail] = vertex
-        tail += waiting[vertex] == 0
-    head = 0
-    while head < tail:
-        prefetch_rows(indptr, indices, queue, head, tail)
-        vertex = queue[head]
-        head += 1
-        for edge in range(indptr[vertex], indptr[vertex + 1]):
-            other = unsigned(indices[edge])
-            waiting[other] -= 1
-            queue[tail] = other
-            tail += waiting[other] == 0
-    for vertex in range(len(waiting)):
-        low[vertex] = _DONE if waiting[vertex] == 0 else 0
-    return tail
-
-
-@kernel
 def _pearce(
     indptr: Array,
     indices: Array,
@@ -173,9 +153,8 @@ def _pearce(
                     edge = indptr[vertex]
                     low[vertex] = entered[depth] = clock
                     clock += 1
-                    for ahead in range(edge, min(indptr[vertex + 1], edge + 8)):
-                        prefetch(low, indices[ahead])
-                        prefetch(indptr, indices[ahead])
+                    prefetch_neighbours(indptr, indices, vertex, low)
+                    prefetch_neighbours(indptr, indices, vertex, indptr)
                     continue
                 if least == entered[depth]:
                     while waiting < n and low[stack[waiting]] >= least:

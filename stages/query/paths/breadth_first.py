@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_rows, unsigned
+from stages.query.paths.trail import Trail, begin, in_window
+from stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_neighbours, prefetch_rows, unsigned
 from stages.shared.cpu.jit import inline, routine
 from stages.shared.graph import Array, Csr
 
@@ -120,17 +120,19 @@ def meet_breadth_first(
 def _level(
     graph: Csr, rank: Array, window: tuple[int, int], head: int, level_end: int, trail: Trail, other_parent: Array
 ) -> tuple[int, int, int]:
-    tail, edges = level_end, 0
+    tail, edges, hops = level_end, 0, trail.length[trail.touched[head]] + 1
     for at in range(head, level_end):
         prefetch_rows(graph.indptr, graph.indices, trail.touched, at, level_end)
-        vertex = trail.touched[at]
+        vertex, ahead = trail.touched[at], trail.touched[min(at + AHEAD // 4, level_end - 1)]
+        prefetch_neighbours(graph.indptr, graph.indices, ahead, trail.parent)
         for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
             other = graph.indices[edge]
-            if trail.parent[other] < 0 and window[0] <= rank[other] <= window[1]:
-                trail.parent[other], trail.length[other] = vertex, trail.length[vertex] + 1
+            if trail.parent[other] < 0 and in_window(rank, window, other):
+                trail.parent[other], trail.length[other] = vertex, hops
                 trail.touched[tail] = other
                 tail += 1
                 if other_parent[other] >= 0:
-                    return other, tail, edges
-                edges += graph.indptr[other + 1] - graph.indptr[other]
+                    return other, tail, 0
+    for at in range(level_end, tail):
+        edges += graph.indptr[trail.touched[at] + 1] - graph.indptr[trail.touched[at]]
     return -1, tail, edges

@@ -6,8 +6,8 @@ other order would make the last digit depend on which search happened to answer 
 
 import numpy as np
 
-from stages.query.paths.trail import Trail, begin
-from stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
+from stages.query.paths.trail import Trail, begin, in_window
+from stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
 from stages.shared.cpu.jit import inline, routine
 from stages.shared.graph import Array, Csr
 
@@ -42,6 +42,18 @@ def _pop(keys: Array, items: Array, size: int) -> int:
         at = child
     keys[at], items[at] = key, item
     return size
+
+
+@inline
+def _prefetch_next(graph: Csr, size: int, trail: Trail) -> None:
+    """The edges of those that may come after the heap's top, and the neighbours of the top itself."""
+    for at in range(1, min(size, 5)):
+        vertex = trail.heap_items[at]
+        prefetch(trail.length, vertex)
+        prefetch(graph.indices, graph.indptr[vertex])
+        prefetch(graph.weights, graph.indptr[vertex])
+    if size > 0:
+        prefetch_neighbours(graph.indptr, graph.indices, trail.heap_items[0], trail.length)
 
 
 @routine
@@ -82,10 +94,7 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
             continue
         distance, vertex = keys[0], unsigned(items[0])
         size = _pop(keys, items, size)
-        for ahead in range(1, min(size, 5)):
-            prefetch(length, items[ahead])
-            prefetch(indices, indptr[items[ahead]])
-            prefetch(weights, indptr[items[ahead]])
+        _prefetch_next(graph, size, trail)
         if distance > length[vertex]:
             continue
         if wanted > 0:
@@ -147,13 +156,15 @@ def _settle(
 ) -> tuple[int, int, float, int]:
     distance, vertex = trail.heap_keys[0], trail.heap_items[0]
     size = _pop(trail.heap_keys, trail.heap_items, size)
+    _prefetch_next(graph, size, trail)
     if distance > trail.length[vertex]:
         return size, count, best, 0
     for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
         other, through = graph.indices[edge], distance + graph.weights[edge]
-        if through <= best * _SLACK and through < trail.length[other] and window[0] <= rank[other] <= window[1]:
+        if through <= best * _SLACK and through < trail.length[other] and in_window(rank, window, other):
             trail.touched[count] = other
-            count += trail.parent[other] < 0
+            count += trail.length[other] == np.inf
+            prefetch(graph.indptr, other)
             trail.length[other], trail.parent[other] = through, vertex
             size = _push(trail.heap_keys, trail.heap_items, size, through, other)
             best = min(best, through + remaining[other])

@@ -45,6 +45,12 @@ def begin(trail: Trail, source: int) -> None:
 
 
 @inline
+def in_window(rank: Array, window: tuple[int, int], vertex: int) -> bool:
+    """A path stays between the ranks of its ends. Within one component, that prunes too little to look up."""
+    return bool(window[0] == window[1] or window[0] <= rank[vertex] <= window[1])
+
+
+@inline
 def wipe(trail: Trail, count: int) -> None:
     for at in range(count):
         vertex = unsigned(trail.touched[at])

@@ -103,6 +103,13 @@ def bit(place: int) -> Any:
 
 
 @inline
+def prefetch_neighbours(indptr: Array, indices: Array, vertex: int, values: Array) -> None:
+    """Fetch the values of a vertex's first few neighbours. A longer row overlaps its misses by itself."""
+    for edge in range(indptr[vertex], min(indptr[vertex + 1], indptr[vertex] + 8)):
+        prefetch(values, indices[edge])
+
+
+@inline
 def prefetch_rows(indptr: Array, indices: Array, queue: Array, at: int, end: int) -> None:
     """For a loop over `queue[:end]` that is at `at`: fetch the neighbours of the vertices to come."""
     if at + AHEAD < end:

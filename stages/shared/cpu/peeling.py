@@ -1,0 +1,36 @@
+"""Kahn's peeling: remove the vertices with no incoming edge, round after round, until none is left."""
+
+import numpy as np
+
+from stages.shared.cpu.intrinsics import prefetch_rows, unsigned
+from stages.shared.cpu.jit import kernel
+from stages.shared.graph import Array, Csr
+
+
+def peel(graph: Csr) -> tuple[Array, Array]:
+    """The vertices that no cycle leads to, in the order of their removal; and where each round starts."""
+    queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
+    rounds = _peel(graph.indptr, graph.indices, np.zeros(graph.order, np.int32), queue, round_starts)
+    return queue[: round_starts[rounds]], round_starts[: rounds + 1].copy()
+
+
+@kernel
+def _peel(indptr: Array, indices: Array, waiting: Array, queue: Array, round_starts: Array) -> int:
+    for edge in range(len(indices)):
+        waiting[unsigned(indices[edge])] += 1
+    tail = 0
+    for vertex in range(len(waiting)):
+        queue[tail] = vertex
+        tail += waiting[vertex] == 0
+    rounds = round_starts[0] = 0
+    while round_starts[rounds] < tail:
+        rounds += 1
+        round_starts[rounds] = tail
+        for head in range(round_starts[rounds - 1], round_starts[rounds]):
+            prefetch_rows(indptr, indices, queue, head, tail)
+            for edge in range(indptr[queue[head]], indptr[queue[head] + 1]):
+                other = unsigned(indices[edge])
+                waiting[other] -= 1
+                queue[tail] = other
+                tail += waiting[other] == 0
+    return rounds
