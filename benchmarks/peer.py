@@ -2,7 +2,7 @@
 
     python peer.py METHOD EDGES PAIRS ANSWERS SHARE
 
-It answers the first SHARE of the pairs, and prints the seconds that `query_batch` took. The generated
+It answers a random SHARE of the pairs, and prints the seconds that `query_batch` took. The generated
 ids are already 0 to n - 1, so it is spared numbering them, and it writes nothing but the answers.
 """
 
@@ -12,6 +12,7 @@ import time
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 from pyreachability import Graph, catalog
 
 
@@ -23,11 +24,17 @@ class WithoutPandas:
             raise ModuleNotFoundError(name)
 
 
+def sample(rows: int, share: float) -> NDArray[np.bool_]:
+    """Not the first rows: a file that is sorted by source has only a few sources there."""
+    return np.random.default_rng(0).random(rows) < share
+
+
 def main(method: str, edges: str, pairs: str, answers: str, share: str) -> None:
     sys.meta_path.insert(0, WithoutPandas())
     source, target = (column.to_numpy().astype(np.int32) for column in pq.ParquetFile(edges).read().columns)
     asked = pq.ParquetFile(pairs).read()
-    asked = asked[: round(len(asked) * float(share))]
+    if float(share) < 1:
+        asked = asked.filter(sample(len(asked), float(share)))
     batch = np.column_stack([column.to_numpy().astype(np.int32) for column in asked.columns])
     index = catalog.get(method)()
     index.build(Graph.from_edges(source, target, int(max(source.max(), target.max())) + 1))
@@ -37,4 +44,5 @@ def main(method: str, edges: str, pairs: str, answers: str, share: str) -> None:
     pq.write_table(asked.append_column("reachable", pa.array(reachable)), answers)
 
 
-main(*sys.argv[1:])
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -23,6 +23,7 @@ from benchmarks.harness import (
     timed_process,
     versus,
 )
+from benchmarks.peer import sample
 from stages.shared.errors import in_bytes
 
 METHODS = ("grail", "bfl", "preach", "feline", "ferrari", "oreach")
@@ -69,27 +70,33 @@ def against_peers(bench: Bench) -> None:
         [g, in_bytes(max(t.memory for t in c.ours.values())), in_bytes(c.memory_bound)] for g, c in contests.items()
     ]
     print_table("Peak memory", ["Graph", "Peak", "0.5 GB + 48 B an edge + 300 B a vertex"], memory)
+    _print_trials(contests)
+
+
+def shared_sources(bench: Bench) -> None:
+    contests = {}
+    for graph in bench.graphs(["random-dag", "dense-dag"]):
+        inputs, random = bench.inputs(graph), np.random.default_rng(0)
+        ids = np.unique(np.concatenate(pq.read_table(inputs / "edges.parquet").columns))
+        source, target = np.meshgrid(*random.choice(ids, (2, min(1000, len(ids) // 2)), replace=False), indexing="ij")
+        pq.write_table(pa.table({"source": source.ravel(), "target": target.ravel()}), inputs / "grid.parquet")
+        contests[graph] = _contest(bench, inputs, "grid.parquet", measures=("query",))
+    rows = [[graph, *contest.row("query")] for graph, contest in contests.items()]
+    print_table("1,000 sources x 1,000 targets", ["Graph", "Fastest peer", *_our_settings(bench)], rows)
+    _print_trials(contests)
+
+
+def memory_bound(vertices: int, edges: int) -> int:
+    return 500_000_000 + 48 * edges + 300 * vertices
+
+
+def _print_trials(contests: dict[str, Contest]) -> None:
     trials = [[graph, *contest.trials.values()] for graph, contest in contests.items()]
     print_table(
         "The peers' trials: queries / whole process, one run; slow ones scaled up from 1% of the pairs",
         ["Graph", *METHODS],
         trials,
     )
-
-
-def shared_sources(bench: Bench) -> None:
-    rows = []
-    for graph in bench.graphs(["random-dag", "dense-dag"]):
-        inputs, random = bench.inputs(graph), np.random.default_rng(0)
-        ids = np.unique(np.concatenate(pq.read_table(inputs / "edges.parquet").columns))
-        source, target = np.meshgrid(*random.choice(ids, (2, min(1000, len(ids) // 2)), replace=False), indexing="ij")
-        pq.write_table(pa.table({"source": source.ravel(), "target": target.ravel()}), inputs / "grid.parquet")
-        rows.append([graph, *_contest(bench, inputs, "grid.parquet", measures=("query",)).row("query")])
-    print_table("1,000 sources x 1,000 targets", ["Graph", "Fastest peer", *_our_settings(bench)], rows)
-
-
-def memory_bound(vertices: int, edges: int) -> int:
-    return 500_000_000 + 48 * edges + 300 * vertices
 
 
 def _our_settings(bench: Bench) -> dict[str, str]:
@@ -112,7 +119,7 @@ def _contest(bench: Bench, inputs: Path, pairs: str, measures: tuple[str, ...] =
             [sys.executable, str(Path(__file__).with_name("peer.py")), method, *map(str, files), str(share)], cap
         )
         theirs, query = pq.read_table(files[2])["reachable"].to_numpy(), float(process.output)
-        require_equal(answers[: len(theirs)], theirs, method)
+        require_equal(answers[sample(len(answers), share)], theirs, method)
         return Timing(query / share, process.seconds + query / share - query)
 
     trials: dict[str, Timing] = {}

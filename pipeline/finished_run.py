@@ -153,4 +153,6 @@ class Run:
         return Work(self._snapshot.tables, self._memo, self._output)
 
 
-_STALE = "the latest run has not finished well, so these tables are from an earlier one: see STALE.txt and run.json"
+_STALE = (
+    "the latest run is still going or has failed, so these tables are from an earlier one: see STALE.txt and run.json"
+)

@@ -1,13 +1,12 @@
 """One run: plan, build what is out of date, publish, and record what happened."""
 
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from pipeline.backend_choice import Choice, choose_backend, probe_gpu
 from pipeline.config import Config
-from pipeline.config.secrets import public_config, scrub
+from pipeline.config.secrets import public_config, scrub, storage_errors
 from pipeline.display.progress import Progress
 from pipeline.display.report import render_report
 from pipeline.output.guard import check_output
@@ -27,7 +26,7 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
     """Raises a `ReachlineError`, after it has written run.json where it could."""
     steps = list_steps(config, until)
     with ExitStack() as stack:
-        with _opening(config):
+        with storage_errors(config):
             output = config.output_location()
             check_output(config, output)
             Manifest.read(output)  # a newer format is refused before anything is written
@@ -39,7 +38,7 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
 def dry_run(config: Config, until: str | None = None, force: bool = False) -> list[Step]:
     """The steps with their reasons to run. Nothing is written."""
     steps = list_steps(config, until)
-    with _opening(config):
+    with storage_errors(config):
         check_output(config, config.output_location())
         store = Store(config.output_location())
         if config.generate and not config.generate.is_written():
@@ -49,16 +48,6 @@ def dry_run(config: Config, until: str | None = None, force: bool = False) -> li
             assess(steps, config, store, force)
             _check(steps, store)
     return steps
-
-
-@contextmanager
-def _opening(config: Config) -> Iterator[None]:
-    try:
-        yield
-    except ReachlineError as error:
-        raise type(error)(scrub(str(error), config)) from None
-    except Exception as error:  # each fsspec back end has its own
-        raise BadInput(scrub(f"cannot use the output {config.output}, or an input: {error}", config)) from None
 
 
 def _check(steps: list[Step], store: Store) -> None:
@@ -72,13 +61,8 @@ def _check(steps: list[Step], store: Store) -> None:
 
 class _Run:
     def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress, confirm: Confirm) -> None:
-        self.config, self.store, self.steps, self.progress, self.confirm_lock = (
-            config,
-            store,
-            steps,
-            progress,
-            confirm,
-        )
+        self.config, self.store, self.steps = config, store, steps
+        self.progress, self.confirm_lock = progress, confirm
         self.record = RunRecord(public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps])
         self.engine: Engine | None = None
 
@@ -124,9 +108,8 @@ class _Run:
 
     def _note_choice(self, choice: Choice) -> None:
         self.record.backend, self.record.backend_reason = choice.backend, choice.reason
-        (self._warn if choice.is_surprise else self.progress.note)(
-            f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}"
-        )
+        tell = self._warn if choice.is_surprise else self.progress.note
+        tell(f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}")
 
     def _advance(self, step: Step, record: StageRecord) -> None:
         if step.build is None:
@@ -156,6 +139,7 @@ class _Run:
         record.compute_seconds = clock.covered(span for receipt in job.receipts for span in receipt.kernel_spans)
         record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)
         parts = sorted(part for receipt in job.receipts for part in receipt.parts)
+        backends = {name for receipt in job.receipts for name in receipt.backends}
         build = Build(
             token=job.work.build.name,
             fingerprint=step.fingerprint,
@@ -164,8 +148,7 @@ class _Run:
             tables={table: [part for name, part in parts if name == table] for table in step.stage.writes},
             facts=facts,
             warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
-            backend="+".join(sorted({name for receipt in job.receipts for name in receipt.backends}, reverse=True))
-            or "cpu",
+            backend="+".join(sorted(backends, reverse=True)) or "cpu",
         )
         self.confirm_lock()
         self.store.add(step.name, build)
@@ -214,9 +197,7 @@ class _Run:
         self.record.stale = self._stale_tables()
         self.record.seconds = time.time() - self.record.started
         (output / "run.json").write_bytes(self.record.as_json(), aside=output / PRIVATE)
-        (output / "report.html").write_bytes(
-            render_report(self.record.as_dict()).encode(errors="backslashreplace"), aside=output / PRIVATE
-        )
+        (output / "report.html").write_bytes(render_report(self.record.as_dict()).encode(), aside=output / PRIVATE)
         self._mark_stale()
         self.store.digests.save()
 
@@ -230,7 +211,7 @@ class _Run:
         """This is written before the work starts, so that it is there even if the run is killed."""
         marker = self.store.output / "STALE.txt"
         if tables := self._stale_tables():
-            text = "Reachline: the latest run has not finished well. These tables are from an earlier run,\n"
+            text = "Reachline: the latest run is still going, or has failed. These tables are from an earlier run,\n"
             text += "and may not match the present config and input:\n\n" + "".join(f"{table}\n" for table in tables)
             marker.write_bytes(text.encode(), aside=self.store.output / PRIVATE)
         elif marker.info():

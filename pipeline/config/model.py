@@ -93,14 +93,18 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
         if config.edges.source and config.edges.source == config.edges.target:
             raise ValueError(f"edges.source and edges.target both name {quote(config.edges.source)}: change one")
-        generate = config.generate
+        if generate := config.generate:
+            paths = {"folder": generate.folder, "graph": generate.graph}
+            generate = generate.model_copy(
+                update={key: path and _absolute(path, folder) for key, path in paths.items()}
+            )
         return config.model_copy(
             update={
                 "edges": _resolve(config.edges, folder),
                 "vertices": config.vertices and _resolve(config.vertices, folder),
                 "output": _absolute(config.output, folder),
                 "queries": queries,
-                "generate": generate and generate.model_copy(update={"folder": _absolute(generate.folder, folder)}),
+                "generate": generate,
             }
         )
     except ValueError as error:

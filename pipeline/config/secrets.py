@@ -1,10 +1,12 @@
 """Keeps `storage_options` and passwords in URLs out of run.json, logs, messages and the report."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pipeline.config.model import Config
 from stages.query import KINDS
+from stages.shared.errors import BadInput, ReachlineError
 from stages.shared.location import without_credentials
 from stages.shared.settings import FileSettings
 
@@ -40,6 +42,17 @@ def scrub(text: str, config: Config) -> str:
     for secret in sorted(_texts(options), key=len, reverse=True):
         text = text.replace(secret, _HIDDEN)
     return without_credentials(text)
+
+
+@contextmanager
+def storage_errors(config: Config) -> Iterator[None]:
+    """Around first touching the output and the inputs: whatever goes wrong is a message without secrets."""
+    try:
+        yield
+    except ReachlineError as error:
+        raise type(error)(scrub(str(error), config)) from None
+    except Exception as error:  # each fsspec back end has its own
+        raise BadInput(scrub(f"cannot use the output {config.output}, or an input: {error}", config)) from None
 
 
 def _texts(value: object) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pipeline.output.manifest import Build, Manifest, read_json
 from pipeline.output.store import Store
 from stages.shared.errors import BadInput, ReachlineError
-from stages.shared.location import Location
+from stages.shared.location import Location, without_credentials
 from stages.shared.schema import RESULTS
 from stages.shared.table import StoredTable
 
@@ -24,7 +24,12 @@ class Snapshot(NamedTuple):
 def take_snapshot(output: Location) -> Snapshot:
     for attempt in range(_ATTEMPTS):
         time.sleep(attempt * _PAUSE_SECONDS)
-        store, record = Store(output), read_json(output / "run.json")
+        try:
+            store, record = Store(output), read_json(output / "run.json")
+        except BadInput:
+            raise
+        except Exception as error:  # each fsspec back end has its own
+            raise BadInput(without_credentials(f"cannot read {output}: {error}")) from error
         if not (builds := store.manifest.current):
             failure = f" (its run failed: {record['error']})" if record.get("error") else ""
             raise BadInput(f"{output} holds no finished run{failure}: name the `output` of a config that has been run")

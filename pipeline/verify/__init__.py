@@ -6,6 +6,7 @@ Nothing here calls a kernel of the stages. Only the decoding of the input files 
 from collections.abc import Iterator
 
 from pipeline.config import Config
+from pipeline.config.secrets import storage_errors
 from pipeline.output.store import Store
 from pipeline.plan import assess, list_steps
 from pipeline.verify import index, results, structure
@@ -25,10 +26,11 @@ _CHECKS = {
 
 def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str]:
     """A line for each stage that is right. Raises a `ReachlineError` that names the first wrong row."""
-    store, steps = Store(config.output_location()), list_steps(config, None)
-    if not (current := store.manifest.current):
-        raise BadInput(f"{store.output} holds no finished run: run the config first")
-    assess(steps, config, store, force=False)
+    with storage_errors(config):
+        store, steps = Store(config.output_location()), list_steps(config, None)
+        if not (current := store.manifest.current):
+            raise BadInput(f"{store.output} holds no finished run: run the config first")
+        assess(steps, config, store, force=False)
     tables = Published(store.output)
     with InputReader() as reader:
         graph = reader.graph(steps[0].inputs, config.edges)

@@ -4,7 +4,6 @@ Comparing strings costs a cache miss each time. So they are first sorted as inte
 after the prefix that all share, and only those that tie are compared.
 """
 
-import os
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +20,8 @@ from stages.shared.graph import Array
 def sorted_order(ids: pa.Array) -> Array:
     if pa.types.is_integer(ids.type):
         return np.argsort(arrow.to_numpy(ids))
-    shared = len(os.path.commonprefix(list(pc.min_max(ids.view(pa.large_binary())).as_py().values())))
+    least, greatest = pc.min_max(ids.view(pa.large_binary())).as_py().values()
+    shared = next((at for at, byte in enumerate(least) if byte != greatest[at]), len(least))
     keys = np.empty(len(ids), np.uint64)
     over_ranges(_leading_words, len(ids), *bytes_of(ids), shared, keys)
     order = np.argsort(keys.byteswap(inplace=True))  # the first byte must weigh most

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from stages.shared import arrow
 from stages.shared.errors import counted
 from stages.shared.graph import Array
 from stages.shared.stage import Facts, Job
@@ -20,7 +19,7 @@ class Unknown:
 
     def sample(self, ids: pa.Array, vertices: Array) -> None:
         if len(self.examples) < _EXAMPLES and len(rows := np.flatnonzero(vertices < 0)[:100]):
-            self._remember([_shown(value) for value in ids.take(arrow.from_numpy(rows)).to_pylist()])
+            self._remember([_shown(ids[row].as_py()) for row in rows.tolist()])
 
     def merge(self, other: "Unknown") -> None:
         self.rows += other.rows

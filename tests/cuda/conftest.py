@@ -1,5 +1,7 @@
 """These tests run on the emulator, or with --real-gpu on a device."""
 
+import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -18,6 +20,8 @@ def is_real(pytestconfig):
         probe = backend_choice.probe_gpu()
         assert probe.usable, probe.detail
         return True
+    if not shutil.which("g++") and not os.environ.get("CI"):
+        pytest.skip("the emulator needs g++")
     sys.path.insert(0, str(STANDINS))
     import cupy
 

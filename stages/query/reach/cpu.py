@@ -6,6 +6,8 @@ the sweep at once, and no pair costs much more than 1/512 of a pass over the gra
 graph with very many pairs skips all that for its whole closure.
 """
 
+import math
+
 import numpy as np
 
 from stages.query.reach import table
@@ -20,6 +22,8 @@ from stages.shared.graph import Array, Index, Side, offsets
 _SWEPT = 2 * int(Step.BIT_PARALLEL)
 # Counting the pairs of each source takes an array the size of the graph: not worth it for a few.
 _PAIRS_WORTH_GROUPING = 64
+# A search takes about as long as a sweep over this many ranks and edges.
+_TYPICAL_SEARCH = 256
 
 
 def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
@@ -30,9 +34,10 @@ def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int
     may_sweep = bool(steps >> Step.BIT_PARALLEL & 1)
     if len(rows) and steps >> Step.SEARCH & 1:
         sharing = _sharing(source, target, len(index.intervals)) if may_sweep else np.zeros(len(rows), np.int32)
-        verdicts[rows] = found = search_pairs(index, source, target, sharing)
-        still_open = np.flatnonzero(found == UNDECIDED)
-        rows, source, target = rows[still_open], source[still_open], target[still_open]
+        if not may_sweep or not _is_cheaper_to_sweep_all(index.forward, sharing):
+            verdicts[rows] = found = search_pairs(index, source, target, sharing)
+            still_open = np.flatnonzero(found == UNDECIDED)
+            rows, source, target = rows[still_open], source[still_open], target[still_open]
     if len(rows) and may_sweep:
         verdicts[rows] = _sweep_pairs(index, source, target)
     return verdicts
@@ -45,6 +50,14 @@ def _sharing(source: Array, target: Array, ranks: int) -> Array:
         for ends in (source, target):
             _raise_to_multiplicity(ends, np.zeros(ranks, np.int32), sharing)
     return sharing
+
+
+def _is_cheaper_to_sweep_all(side: Side, sharing: Array) -> bool:
+    """Searching first spares no sweep if a few pairs of each lane are left over anyway."""
+    if len(sharing) < _PAIRS_WORTH_GROUPING:
+        return False
+    sweeps = math.ceil(float((1 / sharing).sum()) / LANES)
+    return sweeps * (len(side.sets) + len(side.indices)) < _TYPICAL_SEARCH * len(sharing)
 
 
 def _sweep_pairs(index: Index, source: Array, target: Array) -> Array:

@@ -101,6 +101,21 @@ def test_files_of_other_writers(project, writer):
     assert project.table("results/q").num_columns == 4
 
 
+@pytest.mark.parametrize(
+    "kind", [pa.string_view(), pa.binary_view(), pa.large_string(), pa.dictionary(pa.int8(), pa.string())]
+)
+def test_a_querys_other_columns_pass_through_whatever_they_hold(project, kind):
+    others = {
+        "when": pa.array([1, None], pa.timestamp("ns", "UTC")),
+        "nested": [{"a": [1.5]}, None],
+        "a.b": [b"\xff", b""],
+    }
+    ends = {"src": pa.array(["a", "nobody"]).cast(kind), "dst": pa.array(["b", None]).cast(kind)}
+    project.edges({name: column[:1] for name, column in ends.items()}).query("q", ends | others).run()
+    assert project.table("results/q").select(list(others)) == project.table("../q.parquet").select(list(others))
+    assert project.columns("results/q")["status"] == ["ok", "unknown_both"]
+
+
 def test_query_parts_that_differ_give_one_schema(project):
     project.write(
         "asked/1.parquet",

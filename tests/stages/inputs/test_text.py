@@ -58,6 +58,8 @@ def test_variants_give_the_clean_files_result(project, variant):
 AMBIGUOUS = [
     (CLEAN.encode("cp1252"), {"weight": "weight"}, {"encoding": "cp1252"}, CLEAN_EDGES),
     ("parent,child\na,b\n", {}, {"header": True}, [("a", "b")]),
+    ("# exported\nparent,child\na,b\n", {}, {"header": True}, [("a", "b")]),
+    ("src,dst\na,b\n# the end, really\n", {}, {"comments": True}, [("a", "b")]),
     ("a b\nc d\n", {}, {"header": False}, [("a", "b"), ("c", "d")]),
     ("src;dst;w\na;b;1,234\n", {"weight": "w"}, {"decimal": ","}, [("a", "b", 1.234)]),
     ("src;dst;w\na;b;1.234\n", {"weight": "w"}, {"decimal": ","}, [("a", "b", 1234)]),

@@ -55,10 +55,7 @@ def _whitespace_blocks(file: TextFile, layout: Layout) -> Iterator[Block]:
         if layout.comment:
             numbers, lines = without(numbers, lines, layout.comment)
         if file.settings.comments is None and (row := _first_match(lines, ANY_COMMENT)) is not None:
-            raise file.error(
-                f"{quote(_shown(lines, row))} may be a comment or a row: set {file.key}.comments to true or false",
-                int(numbers[row]),
-            )
+            raise _comment_or_row(file, _shown(lines, row), int(numbers[row]))
         if _first_match(lines, r'(^|\s)"') is not None:
             yield _quoted_fields(file, layout, numbers, lines)
         else:
@@ -86,7 +83,7 @@ def _csv_blocks(file: TextFile, layout: Layout) -> Iterator[Block]:
         line, held = line if held else first, held + block
         if (columns := _parse_csv(file, layout, line, held)) is not None:
             held = b""
-            yield _rows_with_values(columns, layout)
+            yield _rows_with_values(file, layout, columns)
         elif len(held) > 2 * MAX_LINE_BYTES:
             break
     if held:
@@ -132,7 +129,9 @@ def _parse_csv(file: TextFile, layout: Layout, line: int, text: bytes) -> Block 
     return [arrow.whole(column)[:-1] for column in table.columns]
 
 
-def _rows_with_values(block: Block, layout: Layout) -> Block:
+def _rows_with_values(file: TextFile, layout: Layout, block: Block) -> Block:
+    if not layout.comment and file.settings.comments is None and (row := _first_match(block[0], COMMENT)) is not None:
+        raise _comment_or_row(file, _shown(block[0], row), None)
     blank = pc.match_substring_regex(block[0], r"^\s*$")
     for column in block[1:] if pc.any(blank).as_py() else ():
         blank = pc.and_(blank, pc.match_substring_regex(column, r"^\s*$"))
@@ -167,6 +166,10 @@ def _first_match(lines: pa.Array, pattern: str) -> int | None:
 
 def _shown(lines: pa.Array, row: int) -> str:
     return str(lines.view(pa.binary())[row].as_py().decode(errors="replace"))
+
+
+def _comment_or_row(file: TextFile, text: str, line: int | None) -> BadInput:
+    return file.error(f"{quote(text)} may start a comment or a row: set {file.key}.comments to true or false", line)
 
 
 def _ragged(file: TextFile, text: str, width: int, line: int) -> BadInput:

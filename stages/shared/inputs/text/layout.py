@@ -65,9 +65,7 @@ def detect_layout(file: TextFile, wanted: Wanted) -> Layout:
         comment = ANY_COMMENT
         rows = [row for row in rows if not re.match(comment, row.fields[0])]
 
-    at, note = _header_at(file, rows, wanted, opens_with_comment)
-    if comment is None and (stray := [n for n, _ in comments if n < rows[at or 0].line]) and at is None:
-        raise file.error(f"this may be a comment or a row: set {file.key}.comments to true or false", stray[0])
+    at, note = _header_at(file, rows, wanted)
     if at is None:
         regular = [row.fields for row in rows if len(row.fields) == len(rows[0].fields)]
         width = max(n + 1 for fields in regular for n, text in enumerate(fields) if text)
@@ -146,7 +144,7 @@ def _ids_are_numbers(rows: Sequence[_Row], wanted: Wanted) -> bool:
     return bool(plain) and all(_NUMBER.fullmatch(text) for row in plain for text in row.fields[: len(wanted.id_roles)])
 
 
-def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool) -> tuple[int | None, str | None]:
+def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted) -> tuple[int | None, str | None]:
     """Which row is the header, if any; rows above it are a title."""
     if file.settings.header is False:
         return None, None
@@ -179,7 +177,7 @@ def _header_at(file: TextFile, rows: list[_Row], wanted: Wanted, commented: bool
         names = set(map(fold, wanted.names_without_header(width)))
         if any(name and fold(name) not in names for name in map(wanted.roles.get, wanted.id_roles)):
             return at, None  # the config names a column, so the message that follows lists this line
-        if not (recurs or commented or file.suffix in (".e", ".v") or width < id_count):
+        if not (recurs or file.suffix in (".e", ".v") or width < id_count):
             raise file.error(
                 f"{listing(first.fields)} may be a header or a row: set {file.key}.header to true or false", first.line
             )
