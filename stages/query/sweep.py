@@ -1,7 +1,7 @@
 """The bit-parallel sweep: which ranks each of 512 seeds reaches, in one pass in topological order.
 
-Each rank has a row of one cache line with a bit for each seed, and hands it on to its children. Only
-ranks that some seed reaches are touched, so small closures are cheap too.
+Each rank that some seed reaches gets a row of one cache line with a bit for each seed, and hands it on to
+its children. The others cost neither time nor fresh memory, whose page faults would outweigh a sweep.
 """
 
 from collections.abc import Callable
@@ -18,18 +18,25 @@ from stages.shared.limits import usable_memory
 WORDS = 8
 LANES = 64 * WORDS
 
-_AHEAD = 12
+_AHEAD = 8
 _SMALL_GRAPH = 2**20  # below this many ranks, memory is no reason to use fewer threads
 
 
 class _Scratch(NamedTuple):
     rows: Array
+    row_of: Array
     pending: Array
     reached: Array
 
 
-# Takes the block's number, the rows, and the ranks whose row is not zero.
-Reader = Callable[[int, Array, Array], object]
+class Swept(NamedTuple):
+    rows: Array  # row 0 is empty
+    row_of: Array  # by rank; 0 for those that no seed reaches
+    reached: Array  # the rank of each row from 1 on
+
+
+# Takes the block's number, and what its seeds reach.
+Reader = Callable[[int, Swept], object]
 
 
 def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last_ranks: Array | None = None) -> None:
@@ -37,7 +44,8 @@ def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last
     n = len(indptr) - 1
 
     def allocate() -> _Scratch:
-        return _Scratch(aligned(n, WORDS, np.uint64), np.zeros(n // 64 + 1, np.uint64), np.empty(n, np.int32))
+        rows, pending = aligned(n + 1, WORDS, np.uint64), np.zeros(n // 64 + 1, np.uint64)
+        return _Scratch(rows, np.zeros(n, np.int32), pending, np.empty(n, np.int32))
 
     spares = attached(indptr, _Scratch, lambda: Spares(allocate))
 
@@ -45,8 +53,9 @@ def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last
         last = n - 1 if last_ranks is None else int(last_ranks[block])
         with spares.borrow() as scratch:
             count = _sweep(indptr, indices, seeds[block * LANES : (block + 1) * LANES], last, *scratch)
-            read(block, scratch.rows, scratch.reached[:count])
-            _clear(scratch.rows, scratch.reached[:count])
+            swept = Swept(scratch.rows[: count + 1], scratch.row_of, scratch.reached[:count])
+            read(block, swept)
+            swept.rows[:], swept.row_of[swept.reached] = 0, 0
 
     affordable = thread_count() if n < _SMALL_GRAPH else usable_memory() // (4 * 8 * WORDS * n)
     with using_threads(min(thread_count(), affordable)):
@@ -54,41 +63,42 @@ def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last
 
 
 @inline
-def has_lane(rows: Array, rank: int, lane: int) -> bool:
-    return bool(rows[rank, lane >> 6] & bit(lane) != ZERO)
+def _touch(rank: int, row_of: Array, reached: Array, count: int) -> int:
+    """Give the rank the next row if it has none, and return the number of rows in use."""
+    if row_of[rank] == 0:
+        reached[count], row_of[rank] = rank, count + 1
+        return count + 1
+    return count
 
 
 @kernel
-def _sweep(indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, pending: Array, reached: Array) -> int:
-    first, highest = len(rows), 0
+def _sweep(
+    indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, row_of: Array, pending: Array, reached: Array
+) -> int:
+    count, first, highest = 0, len(rows), 0
     for lane in range(len(seeds)):
-        seed = seeds[lane]
-        rows[seed, lane >> 6] |= bit(lane)
+        seed = unsigned(seeds[lane])
+        count = _touch(seed, row_of, reached, count)
+        rows[row_of[seed], lane >> 6] |= bit(lane)
         pending[seed >> 6] |= bit(seed)
         first, highest = min(first, seed), max(highest, seed)
-    count, word = 0, first >> 6
+    word = first >> 6
     while word <= highest >> 6:
         if pending[word] == ZERO:
             word += 1
             continue
         rank = word * 64 + trailing_zeros(pending[word])
         pending[word] &= pending[word] - ONE
-        reached[count] = rank
-        count += 1
+        prefetch(rows, row_of[min(rank + _AHEAD, last)])
         for edge in range(indptr[rank], indptr[rank + 1]):
             child = unsigned(indices[edge])
             if child > last:
                 break
-            if edge + _AHEAD < len(indices) and indices[edge + _AHEAD] <= last:
-                prefetch(rows, indices[edge + _AHEAD])
-            merge_row(rows, child, rank)
+            if edge + 2 * _AHEAD < len(indices):
+                prefetch(row_of, indices[edge + 2 * _AHEAD])
+                prefetch(rows, row_of[unsigned(indices[edge + _AHEAD])])
+            count = _touch(child, row_of, reached, count)
+            merge_row(rows, row_of[child], row_of[rank])
             pending[child >> 6] |= bit(child)
             highest = max(highest, child)
     return count
-
-
-@kernel
-def _clear(rows: Array, reached: Array) -> None:
-    for at in range(len(reached)):
-        for part in range(WORDS):
-            rows[reached[at], part] = ZERO

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stages.query.closure.condensed import Condensed
-from stages.query.sweep import LANES, WORDS, sweep_blocks
+from stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
 from stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import Array
@@ -16,9 +16,9 @@ def count(view: Condensed, sources: Array) -> Array:
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
     counts = np.empty(-(-len(seeds) // LANES) * LANES, np.int64)
 
-    def read(block: int, rows: Array, reached: Array) -> None:
+    def read(block: int, swept: Swept) -> None:
         planes = np.zeros((_COUNT_BITS, WORDS), np.uint64)
-        _add_sizes(rows, reached, view.members.indptr, planes, np.empty(WORDS, np.uint64))
+        _add_sizes(swept.rows[1:], swept.reached, view.members.indptr, planes, np.empty(WORDS, np.uint64))
         bits = np.unpackbits(planes.view(np.uint8), axis=1, bitorder="little")
         counts[block * LANES : (block + 1) * LANES] = (1 << np.arange(_COUNT_BITS)) @ bits
 
@@ -30,12 +30,18 @@ def closure(view: Condensed, sources: Array, starts: Array) -> Array:
     """The vertices that each source reaches, ascending, from `starts[i]` on for source i."""
     vertices = np.empty(starts[-1], np.int32)
 
-    def read(block: int, rows: Array, reached: Array) -> None:
-        indptr, members, _ = view.members
+    def read(block: int, swept: Swept) -> None:
+        (indptr, members, _), reached = view.members, swept.reached
         found = np.empty((indptr[reached + 1] - indptr[reached]).sum(), np.int32)
         _list_members(reached, indptr, members, found)
         found.sort()
-        _deal(found, view.rank, rows, starts[block * LANES : (block + 1) * LANES].copy(), vertices)
+        _deal(
+            found,
+            swept.row_of[view.rank[found]],
+            swept.rows,
+            starts[block * LANES : (block + 1) * LANES].copy(),
+            vertices,
+        )
 
     sweep_blocks(view.layered.graph.indptr, view.layered.graph.indices, view.rank[sources], read)
     return vertices
@@ -51,7 +57,7 @@ def _add_sizes(rows: Array, reached: Array, member_starts: Array, planes: Array,
             plane, more = trailing_zeros(size), ONE
             size &= size - ONE
             for part in range(WORDS):
-                carry[part] = rows[rank, part]
+                carry[part] = rows[at, part]
             while more != ZERO:
                 more = ZERO
                 for part in range(WORDS):
@@ -72,10 +78,10 @@ def _list_members(reached: Array, member_starts: Array, members: Array, found: A
 
 
 @kernel
-def _deal(found: Array, rank: Array, rows: Array, cursors: Array, vertices: Array) -> None:
+def _deal(found: Array, row: Array, rows: Array, cursors: Array, vertices: Array) -> None:
     for at in range(len(found)):
         for part in range(WORDS):
-            lanes = rows[rank[found[at]], part]
+            lanes = rows[row[at], part]
             while lanes != ZERO:
                 lane = 64 * part + trailing_zeros(lanes)
                 lanes &= lanes - ONE

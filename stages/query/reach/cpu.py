@@ -14,8 +14,8 @@ from stages.query.reach import table
 from stages.query.reach.label_tests import apply_label_tests
 from stages.query.reach.search import search_pairs
 from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
-from stages.query.sweep import LANES, has_lane, sweep_blocks
-from stages.shared.cpu.intrinsics import unsigned
+from stages.query.sweep import LANES, Swept, sweep_blocks
+from stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from stages.shared.cpu.jit import kernel
 from stages.shared.graph import Array, Index, Side, offsets
 
@@ -81,8 +81,8 @@ def _sweep_from(side: Side, seeds: Array, source: Array, target: Array) -> Array
     _group_by_block(lanes, target, starts[:-1].copy(), order, last_ranks)
     verdicts = np.empty(len(source), np.uint8)
 
-    def read(block: int, rows: Array, _: Array) -> None:
-        _read_lanes(order[starts[block] : starts[block + 1]], lanes, target, rows, verdicts)
+    def read(block: int, swept: Swept) -> None:
+        _read_lanes(order[starts[block] : starts[block + 1]], lanes, target, swept.rows, swept.row_of, verdicts)
 
     sweep_blocks(side.indptr, side.indices, seeds.astype(np.int32), read, last_ranks)
     return verdicts
@@ -106,7 +106,8 @@ def _group_by_block(lanes: Array, target: Array, cursors: Array, order: Array, l
 
 
 @kernel
-def _read_lanes(pairs: Array, lanes: Array, target: Array, rows: Array, verdicts: Array) -> None:
+def _read_lanes(pairs: Array, lanes: Array, target: Array, rows: Array, row_of: Array, verdicts: Array) -> None:
     for at in range(len(pairs)):
         pair = pairs[at]
-        verdicts[pair] = _SWEPT + has_lane(rows, target[pair], lanes[pair] % LANES)
+        lane = lanes[pair] % LANES
+        verdicts[pair] = _SWEPT + (rows[row_of[target[pair]], lane >> 6] & bit(lane) != ZERO)
