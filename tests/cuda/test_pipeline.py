@@ -31,7 +31,7 @@ def assert_tables_are_the_cpus(project):
         assert on_gpu[name].select(columns) == on_cpu[name].select(columns), name
 
 
-@pytest.mark.parametrize(("seed", "weights"), enumerate([None, "whole", "tenths", "negative"]))
+@pytest.mark.parametrize(("seed", "weights"), [(0, None), (1, "whole"), (2, "tenths"), (3, "negative")])
 def test_every_kind_on_random_graphs(project, gpu, seed, weights):
     sample = random_graph(seed, 36, 80, backward=0.15)
     sample = with_weights(sample, seed, weights) if weights else sample
