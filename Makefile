@@ -19,7 +19,7 @@ define install
 	@echo "Setting up $(1), once"
 	@test -x $(1)/bin/pip || $(PYTHON) -m venv $(1)
 	@$(1)/bin/python -m pip install --quiet --disable-pip-version-check --compile --editable '.$(if $(filter base,$(2)),,[$(subst +,$(comma),$(2))])'
-	@$(1)/bin/python -m compileall -q reachline.py pipeline stages
+	@$(1)/bin/python -m compileall -q reachline/ reachline/pipeline/ reachline/stages/
 	@touch $@ $(1)/installed-$(if $(findstring gpu,$(2)),gpu,base)
 endef
 

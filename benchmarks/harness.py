@@ -18,11 +18,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import reachline
-from pipeline.generate.files import write_generated
-from pipeline.generate.kinds import GRAPH_KINDS
-from pipeline.generate.settings import GenerateSettings
-from stages.shared.graph import Array
-from stages.shared.limits import cores
+from reachline.pipeline.generate.files import write_generated
+from reachline.pipeline.generate.kinds import GRAPH_KINDS
+from reachline.pipeline.generate.settings import GenerateSettings
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.limits import cores
 
 Key = TypeVar("Key", bound=Hashable)
 T = TypeVar("T")

@@ -11,14 +11,14 @@ from scipy.sparse import csgraph
 
 import reachline
 from benchmarks.harness import THREADS, Bench, print_table, require_equal, seconds, stopwatch, thread_headers, versus
-from stages.query import views
-from stages.query.closure.cpu import count
-from stages.query.paths.cpu import trees
-from stages.scc.cpu import strong_components
-from stages.shared import load
-from stages.shared.cpu.threads import using_threads
-from stages.shared.graph import Array, Csr, offsets
-from stages.shared.work import Work
+from reachline.stages.query import views
+from reachline.stages.query.closure.cpu import count
+from reachline.stages.query.paths.cpu import trees
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared import load
+from reachline.stages.shared.cpu.threads import using_threads
+from reachline.stages.shared.graph import Array, Csr, offsets
+from reachline.stages.shared.work import Work
 
 _SOURCES = 8
 _SAMPLED_COUNTS = 300

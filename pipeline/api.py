@@ -4,11 +4,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.config import load_config
-from pipeline.display.progress import Progress
-from pipeline.finished_run import Run
-from pipeline.runner import run_config
-from stages.shared.location import Location
+from reachline.pipeline.config import load_config
+from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.finished_run import Run, UnknownId
+from reachline.pipeline.runner import run_config
+from reachline.stages.shared.location import Location
+
+__all__ = ["Run", "UnknownId", "open", "run"]
 
 
 def run(

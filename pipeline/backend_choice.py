@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from stages.shared.errors import BadInput
+from reachline.stages.shared.errors import BadInput
 
 
 class Probe(NamedTuple):
@@ -44,7 +44,7 @@ def probe_gpu() -> Probe:
     if not has_driver():
         return Probe(False, "no NVIDIA driver (libcuda.so.1) was found: install one", has_driver=False)
     try:
-        from stages.shared.cuda.device import device_name
+        from reachline.stages.shared.cuda.device import device_name
     except ImportError as error:
         return Probe(
             False, f"cuDF or CuPy cannot be imported ({error}): install the gpu extra, with pip install '.[gpu]'"
@@ -53,7 +53,7 @@ def probe_gpu() -> Probe:
         name = device_name()
         if name is None:
             return Probe(False, "the NVIDIA driver shows no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
-        from pipeline.self_test import first_disagreement
+        from reachline.pipeline.self_test import first_disagreement
 
         if (kernel := first_disagreement()) is not None:
             return Probe(False, f"{name} disagrees with the CPU in the self-test of {kernel}: report this")

@@ -11,10 +11,10 @@ from typing import Any
 
 import click
 
-from pipeline import __version__
-from pipeline.display.text import printable
-from pipeline.generate.kinds import GRAPH_KINDS
-from stages.shared.errors import ReachlineError
+from reachline.pipeline import __version__
+from reachline.pipeline.display.text import printable
+from reachline.pipeline.generate.kinds import GRAPH_KINDS
+from reachline.stages.shared.errors import ReachlineError
 
 _set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."
@@ -39,9 +39,9 @@ def cli() -> None:
 @click.option("--dry-run", is_flag=True, help="Say why each stage would run, and write nothing.")
 def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool, dry_run: bool) -> None:
     """Run the stages of CONFIG that are out of date."""
-    from pipeline import runner
-    from pipeline.config import load_config
-    from pipeline.display.progress import Progress, console_log, summary
+    from reachline.pipeline import runner
+    from reachline.pipeline.config import load_config
+    from reachline.pipeline.display.progress import Progress, console_log, summary
 
     loaded = load_config(config, overrides)
     if dry_run:
@@ -51,7 +51,7 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
         return
     display: AbstractContextManager[Progress] = nullcontext(Progress())
     if sys.stdout.isatty():
-        from pipeline.display.bars import Bars
+        from reachline.pipeline.display.bars import Bars
 
         display = Bars()
     with console_log(), display as progress:
@@ -68,8 +68,8 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), help="Chooses the sample.")
 def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> None:
     """Check the published tables of CONFIG by independent means."""
-    from pipeline.config import load_config
-    from pipeline.verify import verify_output
+    from reachline.pipeline.config import load_config
+    from reachline.pipeline.verify import verify_output
 
     if sample != "all" and not (sample.isascii() and sample.isdigit()):
         raise click.BadParameter("must be a number, or all", param_hint="--sample")
@@ -84,8 +84,8 @@ def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> N
 @click.option("--weighted", is_flag=True, help="The lightest route, not the one with the fewest hops.")
 def ask(output: str, source: str, target: str, weighted: bool) -> None:
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
-    from pipeline import api
-    from pipeline.display.progress import console_log
+    from reachline.pipeline import api
+    from reachline.pipeline.display.progress import console_log
 
     with console_log(notes_to_stderr=True):
         route = api.open(output).path(source, target, weighted=weighted)
@@ -110,7 +110,7 @@ def generate(**options: Any) -> None:
 
     The kind `pairs` writes only pairs, for a graph that you have.
     """
-    from pipeline.generate.files import settings_from_options, write_generated
+    from reachline.pipeline.generate.files import settings_from_options, write_generated
 
     for line in write_generated(settings_from_options(options)):
         click.echo(printable(line))
@@ -119,7 +119,7 @@ def generate(**options: Any) -> None:
 @cli.command()
 def doctor() -> None:
     """Show versions, cores, memory, and whether the GPU is usable."""
-    from pipeline.doctor import diagnose
+    from reachline.pipeline.doctor import diagnose
 
     for name, finding in diagnose():
         click.echo(printable(f"{name:14}{finding}"))

@@ -4,11 +4,11 @@ import platform
 from collections.abc import Iterator
 from importlib import metadata
 
-from pipeline import __version__
-from pipeline.backend_choice import probe_gpu
-from stages.shared.cpu.kernel_cache import cache_folder
-from stages.shared.errors import in_bytes
-from stages.shared.limits import cores, usable_memory
+from reachline.pipeline import __version__
+from reachline.pipeline.backend_choice import probe_gpu
+from reachline.stages.shared.cpu.kernel_cache import cache_folder
+from reachline.stages.shared.errors import in_bytes
+from reachline.stages.shared.limits import cores, usable_memory
 
 _PACKAGES = (
     "numpy",

@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.display.text import graph_counts
-from pipeline.output.snapshot import take_snapshot
-from stages.query import pairs, views
-from stages.query.closure import cpu as closure
-from stages.query.reach import cpu as reach
-from stages.query.reach.steps import is_reachable
-from stages.shared import load
-from stages.shared.errors import BadInput, counted, listing, quote
-from stages.shared.graph import Array, offsets
-from stages.shared.inputs import id_types
-from stages.shared.inputs.columns import Wanted
-from stages.shared.inputs.parquet import check_type, is_unnamed_index
-from stages.shared.location import Location
-from stages.shared.memo import Memo
-from stages.shared.schema import is_public
-from stages.shared.settings import QuerySettings
-from stages.shared.work import Work
+from reachline.pipeline.display.text import graph_counts
+from reachline.pipeline.output.snapshot import take_snapshot
+from reachline.stages.query import pairs, views
+from reachline.stages.query.closure import cpu as closure
+from reachline.stages.query.reach import cpu as reach
+from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.shared import load
+from reachline.stages.shared.errors import BadInput, counted, listing, quote
+from reachline.stages.shared.graph import Array, offsets
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.parquet import check_type, is_unnamed_index
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.memo import Memo
+from reachline.stages.shared.schema import is_public
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.work import Work
 
 Id = int | str | bytes
 
@@ -125,7 +125,7 @@ class Run:
         return f"<reachline.Run {self.output!r}: {counts}>"
 
     def _repr_html_(self) -> str:
-        from pipeline.display.report import render_summary
+        from reachline.pipeline.display.report import render_summary
 
         warnings = [f"{name}: {text}" for name, build in self._snapshot.builds.items() for text in build.warnings]
         rows = {name: self._snapshot.tables[name].rows for name in self.tables}

@@ -10,16 +10,16 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.config import Config
-from pipeline.output.guard import check_input_file
-from pipeline.output.manifest import Build
-from pipeline.output.store import Store
-from stages import GRAPH_STAGES
-from stages.query import query_stage
-from stages.shared.errors import BadInput, quote
-from stages.shared.inputs.files import Input, find_input
-from stages.shared.settings import GraphSettings, Settings
-from stages.shared.stage import Stage
+from reachline.pipeline.config import Config
+from reachline.pipeline.output.guard import check_input_file
+from reachline.pipeline.output.manifest import Build
+from reachline.pipeline.output.store import Store
+from reachline.stages.catalog import GRAPH_STAGES
+from reachline.stages.query import query_stage
+from reachline.stages.shared.errors import BadInput, quote
+from reachline.stages.shared.inputs.files import Input, find_input
+from reachline.stages.shared.settings import GraphSettings, Settings
+from reachline.stages.shared.stage import Stage
 
 # Settings that cannot change a table: files are known by their content, wherever they are.
 _IRRELEVANT = {"path", "storage_options", "max_rows"}

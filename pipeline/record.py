@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from pipeline import __version__
-from pipeline.output.manifest import Build
-from stages.shared.schema import FORMAT_VERSION
-from stages.shared.stage import Facts
+from reachline.pipeline import __version__
+from reachline.pipeline.output.manifest import Build
+from reachline.stages.shared.schema import FORMAT_VERSION
+from reachline.stages.shared.stage import Facts
 
 
 @dataclass

@@ -4,22 +4,22 @@ import time
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
-from pipeline.backend_choice import Choice, choose_backend, probe_gpu
-from pipeline.config import Config
-from pipeline.config.secrets import public_config, scrub, storage_errors
-from pipeline.display.progress import Progress
-from pipeline.display.report import render_report
-from pipeline.output.guard import check_output
-from pipeline.output.lock import Confirm, lock_output
-from pipeline.output.manifest import PRIVATE, Build, Manifest
-from pipeline.output.store import STALE, Store
-from pipeline.plan import Step, assess, changed_input, list_steps
-from pipeline.record import RunRecord, StageRecord
-from stages.shared import clock
-from stages.shared.errors import BadInput, OutputLocked, ReachlineError
+from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from reachline.pipeline.config import Config
+from reachline.pipeline.config.secrets import public_config, scrub, storage_errors
+from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.display.report import render_report
+from reachline.pipeline.output.guard import check_output
+from reachline.pipeline.output.lock import Confirm, lock_output
+from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
+from reachline.pipeline.output.store import STALE, Store
+from reachline.pipeline.plan import Step, assess, changed_input, list_steps
+from reachline.pipeline.record import RunRecord, StageRecord
+from reachline.stages.shared import clock
+from reachline.stages.shared.errors import BadInput, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
-    from pipeline.scheduling.engine import Engine
+    from reachline.pipeline.scheduling.engine import Engine
 
 
 def run_config(config: Config, progress: Progress, until: str | None = None, force: bool = False) -> RunRecord:
@@ -88,7 +88,7 @@ class _Run:
     def _prepare(self, force: bool) -> None:
         self.store.recover()
         if self.config.generate and not self.config.generate.is_written():
-            from pipeline.generate.files import write_generated
+            from reachline.pipeline.generate.files import write_generated
 
             self.progress.note(f"Generating {self.config.generate.folder}")
             write_generated(self.config.generate)
@@ -96,7 +96,7 @@ class _Run:
         self._mark_stale()
         _check(self.steps, self.store)
         if to_run := [step for step in self.steps if step.wanted and step.build is None]:
-            from pipeline.scheduling.engine import Engine
+            from reachline.pipeline.scheduling.engine import Engine
 
             self.engine = Engine(self.config, self.store, to_run, self.progress)
             self._note_choice(self.engine.choice)

@@ -5,22 +5,22 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from stages.condense.cpu import condense
-from stages.cycles.cpu import shortest_cycles
-from stages.ingest.cpu import build_graph
-from stages.labels.choices import child_turns, set_seeds
-from stages.labels.cpu import label, reach_sets
-from stages.layers.cpu import layer
-from stages.query.closure.condensed import Condensed
-from stages.query.closure.cpu import closure, count
-from stages.query.paths.cpu import trees
-from stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
-from stages.query.reach.cpu import decide
-from stages.query.reach.steps import is_reachable
-from stages.scc.cpu import strong_components
-from stages.shared.backend import Backend, on_device
-from stages.shared.cpu.csr import group_edges, mirror
-from stages.shared.graph import Csr, Edges, Index, LayeredEdges, Side, offsets
+from reachline.stages.condense.cpu import condense
+from reachline.stages.cycles.cpu import shortest_cycles
+from reachline.stages.ingest.cpu import build_graph
+from reachline.stages.labels.choices import child_turns, set_seeds
+from reachline.stages.labels.cpu import label, reach_sets
+from reachline.stages.layers.cpu import layer
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.closure.cpu import closure, count
+from reachline.stages.query.paths.cpu import trees
+from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.backend import Backend, on_device
+from reachline.stages.shared.cpu.csr import group_edges, mirror
+from reachline.stages.shared.graph import Csr, Edges, Index, LayeredEdges, Side, offsets
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -6,7 +6,3 @@ edge files -> ingest -> scc -> condense -> layers -> labels -> query:<name> <- q
 In each folder, `__init__.py` says what the stage reads and writes, `stage.py` runs it, `cpu.py` holds
 its Numba kernels, and `cuda.py` drives the CUDA kernels in `kernels.cu`.
 """
-
-from stages import condense, cycles, ingest, labels, layers, scc
-
-GRAPH_STAGES = (ingest.STAGE, scc.STAGE, condense.STAGE, layers.STAGE, labels.STAGE, cycles.STAGE)

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from stages.condense.cpu import condense
-from stages.labels.choices import child_turns, set_seeds
-from stages.labels.cpu import label, reach_sets
-from stages.layers.cpu import layer
-from stages.scc.cpu import strong_components
-from stages.shared.cpu.csr import group_edges, mirror
-from stages.shared.graph import Edges, Index, LayeredEdges, Side
+from reachline.stages.condense.cpu import condense
+from reachline.stages.labels.choices import child_turns, set_seeds
+from reachline.stages.labels.cpu import label, reach_sets
+from reachline.stages.layers.cpu import layer
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.cpu.csr import group_edges, mirror
+from reachline.stages.shared.graph import Edges, Index, LayeredEdges, Side
 
 
 class Sample(NamedTuple):

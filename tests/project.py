@@ -14,6 +14,7 @@ import yaml
 import reachline
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "reachline"
 COMMAND = str(Path(sys.executable).with_name("reachline"))
 
 # a -> b <-> c -> d, e -> d, and a self loop on e.

@@ -2,8 +2,8 @@
 
 import re
 
-from pipeline.config.model import _SECTIONS, Config
-from stages.shared.schema import TABLES
+from reachline.pipeline.config.model import _SECTIONS, Config
+from reachline.stages.shared.schema import TABLES
 from tests.project import ROOT
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}

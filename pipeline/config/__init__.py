@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.config.document import apply_override, expand_environment, read_document
-from pipeline.config.model import Config, validate
+from reachline.pipeline.config.document import apply_override, expand_environment, read_document
+from reachline.pipeline.config.model import Config, validate
 
 __all__ = ["Config", "load_config"]
 

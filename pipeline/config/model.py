@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import ByteSize, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
-from pipeline.generate.settings import GenerateSettings
-from stages.query import KINDS
-from stages.shared.errors import BadInput, listing, quote
-from stages.shared.location import Location, is_url
-from stages.shared.settings import (
+from reachline.pipeline.generate.settings import GenerateSettings
+from reachline.stages.query import KINDS
+from reachline.stages.shared.errors import BadInput, listing, quote
+from reachline.stages.shared.location import Location, is_url
+from reachline.stages.shared.settings import (
     EdgeSettings,
     FileSettings,
     LabelSettings,

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pipeline.config.model import Config
-from stages.query import KINDS
-from stages.shared.errors import BadInput, ReachlineError
-from stages.shared.location import without_credentials
-from stages.shared.settings import FileSettings
+from reachline.pipeline.config.model import Config
+from reachline.stages.query import KINDS
+from reachline.stages.shared.errors import BadInput, ReachlineError
+from reachline.stages.shared.location import without_credentials
+from reachline.stages.shared.settings import FileSettings
 
 _HIDDEN = "***"
 # Replacing a shorter value wherever it occurs would garble messages, and protect no real secret.

@@ -6,10 +6,10 @@ from typing import Self
 from rich.progress import BarColumn, TaskID, TextColumn
 from rich.progress import Progress as Display
 
-from pipeline.display.progress import Progress
-from pipeline.display.text import duration, printable
-from pipeline.record import StageRecord
-from stages.shared.errors import counted
+from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.display.text import duration, printable
+from reachline.pipeline.record import StageRecord
+from reachline.stages.shared.errors import counted
 
 
 class Bars(Progress):

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from pipeline.display.text import duration, graph_counts, printable, result_counts
-from pipeline.record import RunRecord, StageRecord
-from stages.shared.errors import counted
+from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
+from reachline.pipeline.record import RunRecord, StageRecord
+from reachline.stages.shared.errors import counted
 
 _LOG = logging.getLogger("reachline")
 

@@ -10,16 +10,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import ValidationError
 
-from pipeline.generate import graphs
-from pipeline.generate.kinds import GRAPH_KINDS
-from pipeline.generate.pairs import make_pairs
-from pipeline.generate.settings import GenerateSettings
-from stages.shared import arrow
-from stages.shared.errors import BadInput, counted
-from stages.shared.graph import Array
-from stages.shared.inputs.columns import Wanted
-from stages.shared.limits import require_memory
-from stages.shared.table import PART_ROWS
+from reachline.pipeline.generate import graphs
+from reachline.pipeline.generate.kinds import GRAPH_KINDS
+from reachline.pipeline.generate.pairs import make_pairs
+from reachline.pipeline.generate.settings import GenerateSettings
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import BadInput, counted
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.limits import require_memory
+from reachline.stages.shared.table import PART_ROWS
 
 _BYTES_PER_ROW = 48
 

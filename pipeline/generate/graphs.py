@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from stages.shared.graph import Array
+from reachline.stages.shared.graph import Array
 
 EdgeList = tuple[Array, Array]
 

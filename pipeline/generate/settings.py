@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pipeline.generate.kinds import GRAPH_KINDS
-from stages.shared.limits import MAX_VERTICES
-from stages.shared.settings import Settings, Text
+from reachline.pipeline.generate.kinds import GRAPH_KINDS
+from reachline.stages.shared.limits import MAX_VERTICES
+from reachline.stages.shared.settings import Settings, Text
 
 
 class GenerateSettings(Settings):

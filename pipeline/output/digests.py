@@ -4,10 +4,10 @@ import json
 import time
 from pathlib import Path
 
-from pipeline.output.manifest import PRIVATE, read_json
-from stages.shared.errors import BadInput
-from stages.shared.location import Info, Location
-from stages.shared.parts import digest_of
+from reachline.pipeline.output.manifest import PRIVATE, read_json
+from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.location import Info, Location
+from reachline.stages.shared.parts import digest_of
 
 # Hashing a larger input could cost more than ingest's reading of the few columns that it needs.
 _LARGEST_HASHED_INPUT = 2**30

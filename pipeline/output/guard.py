@@ -4,12 +4,12 @@ import os
 import re
 from dataclasses import replace
 
-from pipeline.config import Config
-from pipeline.output.manifest import Manifest
-from stages.shared.errors import BadInput
-from stages.shared.inputs.files import locations, split_pattern
-from stages.shared.location import Location
-from stages.shared.parts import part_name
+from reachline.pipeline.config import Config
+from reachline.pipeline.output.manifest import Manifest
+from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.inputs.files import locations, split_pattern
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.parts import part_name
 
 # The files beside the tables, and how each begins.
 OWN_FILES = {

@@ -16,9 +16,9 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from pipeline.output.manifest import PRIVATE, read_json
-from stages.shared.errors import OutputLocked
-from stages.shared.location import Location
+from reachline.pipeline.output.manifest import PRIVATE, read_json
+from reachline.stages.shared.errors import OutputLocked
+from reachline.stages.shared.location import Location
 
 # A lease outlasts several missed renewals, and clocks that differ a little.
 LEASE_SECONDS = 60.0

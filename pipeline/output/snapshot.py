@@ -3,12 +3,12 @@
 import time
 from typing import Any, NamedTuple
 
-from pipeline.output.manifest import Build, Manifest, read_json
-from pipeline.output.store import Store
-from stages.shared.errors import BadInput, ReachlineError
-from stages.shared.location import Location, without_credentials
-from stages.shared.schema import RESULTS
-from stages.shared.table import StoredTable
+from reachline.pipeline.output.manifest import Build, Manifest, read_json
+from reachline.pipeline.output.store import Store
+from reachline.stages.shared.errors import BadInput, ReachlineError
+from reachline.stages.shared.location import Location, without_credentials
+from reachline.stages.shared.schema import RESULTS
+from reachline.stages.shared.table import StoredTable
 
 # Files move for some milliseconds while a run publishes.
 _ATTEMPTS, _PAUSE_SECONDS = 5, 0.05

@@ -6,13 +6,13 @@ then they are moved into place. Whatever a crash interrupts, the next run's `rec
 
 from collections.abc import Iterator
 
-from pipeline.output.digests import Digests
-from pipeline.output.manifest import PRIVATE, Build, Manifest
-from pipeline.output.moves import move_table, replace_table
-from stages.shared.errors import BadInput, quote
-from stages.shared.location import Location
-from stages.shared.parts import Part, is_part_name
-from stages.shared.schema import RESULTS, TABLES
+from reachline.pipeline.output.digests import Digests
+from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
+from reachline.pipeline.output.moves import move_table, replace_table
+from reachline.stages.shared.errors import BadInput, quote
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.parts import Part, is_part_name
+from reachline.stages.shared.schema import RESULTS, TABLES
 
 STALE = "stale"
 

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
-from pipeline.scheduling.task import Outcome, Task
+from reachline.pipeline.scheduling.task import Outcome, Task
 
 T = TypeVar("T")
 

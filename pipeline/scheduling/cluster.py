@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import dask
 from distributed import Client, KilledWorker, LocalCluster
 
-from pipeline import __version__
-from pipeline.config.model import DaskSettings
-from pipeline.scheduling.task import Outcome, Task
-from stages.shared.errors import BadInput, ReachlineError
-from stages.shared.limits import cores
-from stages.shared.location import Location
+from reachline.pipeline import __version__
+from reachline.pipeline.config.model import DaskSettings
+from reachline.pipeline.scheduling.task import Outcome, Task
+from reachline.stages.shared.errors import BadInput, ReachlineError
+from reachline.stages.shared.limits import cores
+from reachline.stages.shared.location import Location
 
 T = TypeVar("T")
 
@@ -120,10 +120,10 @@ class Cluster:
     def _check_package(self) -> None:
         def installed() -> str:  # a local function travels whole, and so runs without the package
             try:
-                import pipeline.scheduling.task
+                import reachline.pipeline.scheduling.task
             except Exception as error:
                 return f"cannot import Reachline ({error})"
-            return f"has Reachline {pipeline.__version__}"
+            return f"has Reachline {reachline.__version__}"
 
         for worker, answer in self._client.run(installed).items():
             if answer != f"has Reachline {__version__}":

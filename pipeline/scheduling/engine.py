@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from pipeline.backend_choice import Choice, choose_backend, probe_gpu
-from pipeline.config import Config
-from pipeline.display.progress import Progress
-from pipeline.output.manifest import PRIVATE
-from pipeline.output.store import Store
-from pipeline.plan import Step
-from pipeline.scheduling.base import Scheduler
-from pipeline.scheduling.task import Outcome, Task
-from stages.shared.backend import Backend
-from stages.shared.inputs.files import Input
-from stages.shared.limits import cores, require_memory
-from stages.shared.memo import Memo
-from stages.shared.stage import Facts
-from stages.shared.table import StoredTable
-from stages.shared.work import Receipt, Work
+from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from reachline.pipeline.config import Config
+from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.output.manifest import PRIVATE
+from reachline.pipeline.output.store import Store
+from reachline.pipeline.plan import Step
+from reachline.pipeline.scheduling.base import Scheduler
+from reachline.pipeline.scheduling.task import Outcome, Task
+from reachline.stages.shared.backend import Backend
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.limits import cores, require_memory
+from reachline.stages.shared.memo import Memo
+from reachline.stages.shared.stage import Facts
+from reachline.stages.shared.table import StoredTable
+from reachline.stages.shared.work import Receipt, Work
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -119,11 +119,11 @@ def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, 
     is_remote = config.dask.scheduler not in ("threads", "processes")
     choice = None if is_remote else choose_backend(config.backend, lambda: [probe_gpu()])
     if choice and config.dask.scheduler == "threads":
-        from pipeline.scheduling.threads import Threads
+        from reachline.pipeline.scheduling.threads import Threads
 
         return Threads(config.dask.workers or cores()), choice
 
-    from pipeline.scheduling.cluster import Cluster
+    from reachline.pipeline.scheduling.cluster import Cluster
 
     cluster = Cluster(config.dask, gpus=choice is not None and choice.backend == "cuda")
     try:

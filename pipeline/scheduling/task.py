@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from stages.shared.cpu.threads import using_threads
-from stages.shared.errors import ReachlineError
-from stages.shared.limits import cores
-from stages.shared.work import Receipt, Work
+from reachline.stages.shared.cpu.threads import using_threads
+from reachline.stages.shared.errors import ReachlineError
+from reachline.stages.shared.limits import cores
+from reachline.stages.shared.work import Receipt, Work
 
 
 class Outcome(NamedTuple):

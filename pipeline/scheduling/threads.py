@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import dask.threaded
 
-from pipeline.scheduling.task import Outcome, Task
+from reachline.pipeline.scheduling.task import Outcome, Task
 
 T = TypeVar("T")
 

@@ -5,14 +5,14 @@ Nothing here calls a kernel of the stages. Only the decoding of the input files 
 
 from collections.abc import Iterator
 
-from pipeline.config import Config
-from pipeline.config.secrets import storage_errors
-from pipeline.output.store import Store
-from pipeline.plan import assess, list_steps
-from pipeline.verify import index, results, structure
-from pipeline.verify.inputs import InputReader
-from pipeline.verify.published import Published
-from stages.shared.errors import BadInput, ReachlineError
+from reachline.pipeline.config import Config
+from reachline.pipeline.config.secrets import storage_errors
+from reachline.pipeline.output.store import Store
+from reachline.pipeline.plan import assess, list_steps
+from reachline.pipeline.verify import index, results, structure
+from reachline.pipeline.verify.inputs import InputReader
+from reachline.pipeline.verify.published import Published
+from reachline.stages.shared.errors import BadInput, ReachlineError
 
 _CHECKS = {
     "ingest": structure.check_ingest,

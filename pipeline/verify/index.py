@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.verify.inputs import InputGraph
-from pipeline.verify.published import Published, Table
-from stages.shared.errors import counted
-from stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array
+from reachline.pipeline.verify.inputs import InputGraph
+from reachline.pipeline.verify.published import Published, Table
+from reachline.stages.shared.errors import counted
+from reachline.stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array
 
 
 def check_index(graph: InputGraph, tables: Published) -> str:

@@ -9,18 +9,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.verify.graph import Graph
-from stages.ingest.rows import Rows
-from stages.query.pair_schema import PairSchema
-from stages.shared import arrow
-from stages.shared.graph import Array
-from stages.shared.inputs import id_types
-from stages.shared.inputs.dataset import Dataset, open_input
-from stages.shared.inputs.files import Input
-from stages.shared.location import Location
-from stages.shared.memo import Memo
-from stages.shared.settings import EdgeSettings, QuerySettings
-from stages.shared.work import Work
+from reachline.pipeline.verify.graph import Graph
+from reachline.stages.ingest.rows import Rows
+from reachline.stages.query.pair_schema import PairSchema
+from reachline.stages.shared import arrow
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.dataset import Dataset, open_input
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.memo import Memo
+from reachline.stages.shared.settings import EdgeSettings, QuerySettings
+from reachline.stages.shared.work import Work
 
 
 @dataclass

@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from pipeline.verify.graph import Graph
-from pipeline.verify.inputs import Asked, InputGraph
-from pipeline.verify.published import Table
-from pipeline.verify.structure import expect_ids, follow_paths
-from stages.shared import arrow
-from stages.shared.errors import counted, quote
-from stages.shared.graph import Array
-from stages.shared.settings import QuerySettings
+from reachline.pipeline.verify.graph import Graph
+from reachline.pipeline.verify.inputs import Asked, InputGraph
+from reachline.pipeline.verify.published import Table
+from reachline.pipeline.verify.structure import expect_ids, follow_paths
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import counted, quote
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.settings import QuerySettings
 
 
 def check_result(

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from pipeline.verify.graph import Graph
-from pipeline.verify.inputs import InputGraph
-from pipeline.verify.published import Published, Table
-from stages.shared import arrow
-from stages.shared.errors import counted
-from stages.shared.graph import Array, offsets
+from reachline.pipeline.verify.graph import Graph
+from reachline.pipeline.verify.inputs import InputGraph
+from reachline.pipeline.verify.published import Published, Table
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import counted
+from reachline.stages.shared.graph import Array, offsets
 
 
 def check_ingest(graph: InputGraph, tables: Published) -> str:

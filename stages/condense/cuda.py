@@ -1,8 +1,8 @@
 import cupy as cp
 
-from stages.shared.cuda import csr
-from stages.shared.cuda.device import require
-from stages.shared.graph import Components, Csr
+from reachline.stages.shared.cuda import csr
+from reachline.stages.shared.cuda.device import require
+from reachline.stages.shared.graph import Components, Csr
 
 
 def condense(graph: Csr, components: Components, has_self_loops: bool) -> Csr:

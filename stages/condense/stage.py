@@ -1,7 +1,7 @@
-from stages.condense import cpu
-from stages.shared import load
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Columns, Work
+from reachline.stages.condense import cpu
+from reachline.stages.shared import load
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Columns, Work
 
 
 def run(job: Job) -> Facts:

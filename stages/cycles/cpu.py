@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stages.shared.cpu.jit import kernel
-from stages.shared.cpu.threads import over_ranges
-from stages.shared.graph import Array, Components, Csr, offsets
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.graph import Array, Components, Csr, offsets
 
 _COMPONENTS_PER_RANGE = 256
 

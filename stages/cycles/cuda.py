@@ -1,12 +1,12 @@
 import cupy as cp
 import numpy as np
 
-from stages.cycles.cpu import smallest_vertices, trace_cycles
-from stages.shared.cuda import csr
-from stages.shared.cuda.device import download, require
-from stages.shared.cuda.frontier import UNSEEN, Frontier
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.graph import Array, Components, Csr
+from reachline.stages.cycles.cpu import smallest_vertices, trace_cycles
+from reachline.stages.shared.cuda import csr
+from reachline.stages.shared.cuda.device import download, require
+from reachline.stages.shared.cuda.frontier import UNSEEN, Frontier
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.graph import Array, Components, Csr
 
 KERNELS = Kernels(__file__)
 

@@ -1,9 +1,9 @@
 import numpy as np
 
-from stages.cycles import cpu
-from stages.shared import arrow, load
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Columns, Work
+from reachline.stages.cycles import cpu
+from reachline.stages.shared import arrow, load
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Columns, Work
 
 # What the report shows: this many of the largest components, and this many ids of each cycle.
 _SHOWN_CYCLES, _SHOWN_IDS = 10, 12

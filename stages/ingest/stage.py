@@ -7,19 +7,19 @@ from importlib import import_module
 import numpy as np
 import pyarrow as pa
 
-from stages.ingest import STAGE
-from stages.ingest.reading import cpu as reading
-from stages.ingest.rows import Rows
-from stages.shared import arrow
-from stages.shared.errors import counted
-from stages.shared.inputs import id_types
-from stages.shared.inputs.dataset import check_input, open_input
-from stages.shared.inputs.files import Input
-from stages.shared.inputs.parquet import Piece
-from stages.shared.limits import require_memory
-from stages.shared.settings import GraphSettings
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Columns, Stash, Work
+from reachline.stages.ingest import STAGE
+from reachline.stages.ingest.reading import cpu as reading
+from reachline.stages.ingest.rows import Rows
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import counted
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.dataset import check_input, open_input
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.limits import require_memory
+from reachline.stages.shared.settings import GraphSettings
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Columns, Stash, Work
 
 
 def check(inputs: dict[str, Input], settings: GraphSettings) -> None:
@@ -70,8 +70,8 @@ def _build(
     weighted: bool,
 ) -> Facts:
     # These need Numba, which is imported while the pieces are being read, and so not before.
-    from stages.ingest import cpu
-    from stages.shared import load
+    from reachline.stages.ingest import cpu
+    from reachline.stages.shared import load
 
     for rows, stashes in read:
         tables = map(work.take, stashes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array, LayeredEdges
+from reachline.stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array, LayeredEdges
 
 LANDMARKS = 64 * LANDMARK_WORDS
 _BLOOM_BITS = 64 * (SET_WORDS - LANDMARK_WORDS)

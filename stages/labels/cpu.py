@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stages.labels.choices import Labels, Seeds
-from stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+from reachline.stages.labels.choices import Labels, Seeds
+from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
 
 
 def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:

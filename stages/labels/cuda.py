@@ -3,11 +3,11 @@
 import cupy as cp
 import numpy as np
 
-from stages.labels.choices import Labels, Seeds
-from stages.shared.cuda.device import download
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
-from stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+from reachline.stages.labels.choices import Labels, Seeds
+from reachline.stages.shared.cuda.device import download
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
+from reachline.stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
 
 KERNELS = Kernels(__file__)
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from stages.labels import cpu
-from stages.labels.choices import child_turns, set_seeds
-from stages.shared import load
-from stages.shared.settings import LabelSettings
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Columns, Work
+from reachline.stages.labels import cpu
+from reachline.stages.labels.choices import child_turns, set_seeds
+from reachline.stages.shared import load
+from reachline.stages.shared.settings import LabelSettings
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Columns, Work
 
 
 def run(job: Job) -> Facts:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stages.shared.cpu.csr import renumber
-from stages.shared.cpu.intrinsics import unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.cpu.peeling import peel
-from stages.shared.graph import Array, Csr, LayeredEdges, Ranking
+from reachline.stages.shared.cpu.csr import renumber
+from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.graph import Array, Csr, LayeredEdges, Ranking
 
 
 def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:

@@ -1,11 +1,11 @@
 import cupy as cp
 
-from stages.shared.cuda import csr
-from stages.shared.cuda.device import download, require
-from stages.shared.cuda.frontier import Frontier
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.cuda.wolfpath import EDGES, Sweeper
-from stages.shared.graph import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.cuda import csr
+from reachline.stages.shared.cuda.device import download, require
+from reachline.stages.shared.cuda.frontier import Frontier
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
+from reachline.stages.shared.graph import Csr, LayeredEdges, Ranking
 
 KERNELS = Kernels(__file__)
 

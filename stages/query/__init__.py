@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from stages.shared.schema import RESULTS
-from stages.shared.settings import QuerySettings
-from stages.shared.stage import Stage
+from reachline.stages.shared.schema import RESULTS
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.stage import Stage
 
 
 class Kind(NamedTuple):

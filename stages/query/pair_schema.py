@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from stages.shared.errors import BadInput, listing, quote
-from stages.shared.inputs import id_types
-from stages.shared.inputs.dataset import Dataset
-from stages.shared.inputs.parquet import Batch, ParquetFile
+from reachline.stages.shared.errors import BadInput, listing, quote
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.dataset import Dataset
+from reachline.stages.shared.inputs.parquet import Batch, ParquetFile
 
 
 class PairSchema(NamedTuple):

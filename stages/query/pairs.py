@@ -6,19 +6,19 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from stages.query import follows_edges
-from stages.query.locate import cpu as locate
-from stages.query.pair_schema import PairSchema
-from stages.query.reach import cpu as reach
-from stages.query.reach.steps import VERDICTS, Step, is_reachable
-from stages.query.unknown import Unknown
-from stages.shared import arrow, load
-from stages.shared.graph import Array
-from stages.shared.inputs.dataset import open_input
-from stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
-from stages.shared.settings import QuerySettings
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Work, as_table
+from reachline.stages.query import follows_edges
+from reachline.stages.query.locate import cpu as locate
+from reachline.stages.query.pair_schema import PairSchema
+from reachline.stages.query.reach import cpu as reach
+from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
+from reachline.stages.query.unknown import Unknown
+from reachline.stages.shared import arrow, load
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs.dataset import open_input
+from reachline.stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Work, as_table
 
 # A path takes many times the memory of a row, so they are found in smaller batches.
 _WITNESS_ROWS = 2**16
@@ -57,7 +57,7 @@ def answer(work: Work, settings: QuerySettings, sources: Array, targets: Array) 
     reachable = is_reachable(verdicts)
     more: dict[str, pa.Array] = {}
     if follows_edges(settings):
-        from stages.query.routes import route_columns
+        from reachline.stages.query.routes import route_columns
 
         reachable, more = route_columns(work, settings, sources, targets, reachable)
     status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)

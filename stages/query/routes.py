@@ -3,14 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
-from stages.query import views
-from stages.query.paths import cpu as paths
-from stages.query.paths.network import Network
-from stages.shared import arrow, load
-from stages.shared.errors import BadInput, listing, quote
-from stages.shared.graph import Array
-from stages.shared.settings import QuerySettings
-from stages.shared.work import Work
+from reachline.stages.query import views
+from reachline.stages.query.paths import cpu as paths
+from reachline.stages.query.paths.network import Network
+from reachline.stages.shared import arrow, load
+from reachline.stages.shared.errors import BadInput, listing, quote
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.work import Work
 
 
 def route_columns(

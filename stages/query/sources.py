@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.query import views
-from stages.query.closure import cpu as closure
-from stages.query.locate import cpu as locate
-from stages.query.sweep import LANES
-from stages.query.unknown import Unknown
-from stages.shared import arrow, load
-from stages.shared.errors import BadInput, counted, in_bytes
-from stages.shared.graph import Array, offsets
-from stages.shared.inputs import id_types
-from stages.shared.inputs.dataset import open_input
-from stages.shared.inputs.parquet import Piece
-from stages.shared.settings import QuerySettings
-from stages.shared.stage import Facts, Job
-from stages.shared.work import Columns, Stash, Work
+from reachline.stages.query import views
+from reachline.stages.query.closure import cpu as closure
+from reachline.stages.query.locate import cpu as locate
+from reachline.stages.query.sweep import LANES
+from reachline.stages.query.unknown import Unknown
+from reachline.stages.shared import arrow, load
+from reachline.stages.shared.errors import BadInput, counted, in_bytes
+from reachline.stages.shared.graph import Array, offsets
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.dataset import open_input
+from reachline.stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.work import Columns, Stash, Work
 
 _TASK_ROWS = 2**21
 # Sources are counted this many tasks at a time, so that a hopeless query is refused early.
@@ -83,7 +83,7 @@ def _count(work: Work, settings: QuerySettings, sources: Array) -> Array:
     forward = settings.direction == "forward"
     if settings.max_hops is None:
         return work.compute(closure.count, views.condensed(work, forward), sources)
-    from stages.query.paths import cpu as paths
+    from reachline.stages.query.paths import cpu as paths
 
     return work.compute(paths.tree_sizes, views.network(work, forward, False, False), sources, settings.max_hops)
 
@@ -140,8 +140,8 @@ def _write_rows(settings: QuerySettings, table: str, both_ways: bool, work: Work
             return {"source": ids.take(source_of_row[start:stop]), "id": ids.take(reached[start:stop])}
 
     else:
-        from stages.query.paths import cpu as paths
-        from stages.query.routes import length_column, negative_cycle
+        from reachline.stages.query.paths import cpu as paths
+        from reachline.stages.query.routes import length_column, negative_cycle
 
         network = views.network(work, forward, bool(settings.weighted), both_ways and not settings.weighted)
         trees = work.compute(paths.trees, network, sources, starts, settings.max_hops)

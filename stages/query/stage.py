@@ -1,10 +1,10 @@
 from importlib import import_module
 
-from stages.query import KINDS
-from stages.shared.inputs.dataset import check_input
-from stages.shared.inputs.files import Input
-from stages.shared.settings import QuerySettings
-from stages.shared.stage import Facts, Job
+from reachline.stages.query import KINDS
+from reachline.stages.shared.inputs.dataset import check_input
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.settings import QuerySettings
+from reachline.stages.shared.stage import Facts, Job
 
 
 def check(inputs: dict[str, Input], settings: QuerySettings) -> None:
@@ -13,5 +13,5 @@ def check(inputs: dict[str, Input], settings: QuerySettings) -> None:
 
 
 def run(job: Job) -> Facts:
-    facts: Facts = import_module(f"stages.query.{KINDS[job.settings.kind].module}").run(job)
+    facts: Facts = import_module(f"reachline.stages.query.{KINDS[job.settings.kind].module}").run(job)
     return {"kind": job.settings.kind, **facts}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stages.query.closure.condensed import Condensed
-from stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
-from stages.shared import load
-from stages.shared.cpu.csr import group_edges, transpose
-from stages.shared.graph import Csr, Edges
-from stages.shared.work import Work, loader
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
+from reachline.stages.shared import load
+from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.graph import Csr, Edges
+from reachline.stages.shared.work import Work, loader
 
 
 def condensed(work: Work, forward: bool) -> Condensed:

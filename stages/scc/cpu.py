@@ -13,11 +13,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.cpu.peeling import peel
-from stages.shared.cpu.threads import over_ranges
-from stages.shared.graph import Array, Components, Csr
+from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.graph import Array, Components, Csr
 
 _UNSEEN, _REACHED, _EXPANDED, _GIANT = range(4)
 # A graph with a giant component has a small diameter, and a sweep advances several hops.

@@ -8,14 +8,14 @@ and the CPU finishes what is left.
 import cupy as cp
 import numpy as np
 
-from stages.scc import cpu
-from stages.shared.backend import Unsuited
-from stages.shared.cpu.csr import group_edges
-from stages.shared.cuda import csr
-from stages.shared.cuda.device import DeviceArray, download, hand_over, require
-from stages.shared.cuda.frontier import DeviceCsr, Frontier
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.graph import Components, Csr, Edges
+from reachline.stages.scc import cpu
+from reachline.stages.shared.backend import Unsuited
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cuda import csr
+from reachline.stages.shared.cuda.device import DeviceArray, download, hand_over, require
+from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.graph import Components, Csr, Edges
 
 KERNELS = Kernels(__file__)
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pyarrow as pa
 
-from stages.shared.graph import Array
+from reachline.stages.shared.graph import Array
 
 
 def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:

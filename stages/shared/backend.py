@@ -24,7 +24,7 @@ class DeviceResult(NamedTuple):
 
 
 def on_device(backend: Backend, function: Callable[..., Any], *args: Any, **kwargs: Any) -> DeviceResult:
-    from stages.shared.cuda.device import device_session
+    from reachline.stages.shared.cuda.device import device_session
 
     twin = getattr(import_module(function.__module__.removesuffix("cpu") + "cuda"), function.__name__)
     with device_session(backend.device_memory) as handed_over:

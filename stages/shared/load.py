@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from stages.shared import arrow
-from stages.shared.cpu.csr import mirror
-from stages.shared.graph import (
+from reachline.stages.shared import arrow
+from reachline.stages.shared.cpu.csr import mirror
+from reachline.stages.shared.graph import (
     HEIGHT,
     LAYER,
     LOW,
@@ -21,9 +21,9 @@ from stages.shared.graph import (
     aligned,
     offsets,
 )
-from stages.shared.inputs.ids import Ids
-from stages.shared.table import StoredTable
-from stages.shared.work import Work, loader
+from reachline.stages.shared.inputs.ids import Ids
+from reachline.stages.shared.table import StoredTable
+from reachline.stages.shared.work import Work, loader
 
 
 @loader("vertices")

@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 if TYPE_CHECKING:
-    from stages.shared.inputs.files import Input
-    from stages.shared.work import Work
+    from reachline.stages.shared.inputs.files import Input
+    from reachline.stages.shared.work import Work
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -62,4 +62,4 @@ class Stage:
         return facts
 
     def _module(self) -> Any:
-        return import_module(f"stages.{self.name.partition(':')[0]}.stage")
+        return import_module(f"reachline.stages.{self.name.partition(':')[0]}.stage")

@@ -16,13 +16,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from stages.shared import arrow, clock
-from stages.shared.backend import Backend, Unsuited, on_device
-from stages.shared.cpu.threads import spread
-from stages.shared.location import Location
-from stages.shared.memo import Memo
-from stages.shared.parts import Part, part_name
-from stages.shared.table import PART_ROWS, StoredTable, write_part
+from reachline.stages.shared import arrow, clock
+from reachline.stages.shared.backend import Backend, Unsuited, on_device
+from reachline.stages.shared.cpu.threads import spread
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.memo import Memo
+from reachline.stages.shared.parts import Part, part_name
+from reachline.stages.shared.table import PART_ROWS, StoredTable, write_part
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from stages.condense.cpu import condense
-from stages.cycles.cpu import shortest_cycles
-from stages.labels.choices import child_turns, set_seeds
-from stages.labels.cpu import label, reach_sets
-from stages.layers.cpu import layer
-from stages.query.closure.condensed import Condensed
-from stages.query.closure.cpu import closure, count
-from stages.query.paths.cpu import routes, trees
-from stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
-from stages.query.reach.cpu import decide
-from stages.query.reach.steps import Step, is_reachable, mask_of
-from stages.scc.cpu import strong_components
-from stages.shared.cpu.csr import group_edges
-from stages.shared.graph import Edges, offsets
+from reachline.stages.condense.cpu import condense
+from reachline.stages.cycles.cpu import shortest_cycles
+from reachline.stages.labels.choices import child_turns, set_seeds
+from reachline.stages.labels.cpu import label, reach_sets
+from reachline.stages.layers.cpu import layer
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.closure.cpu import closure, count
+from reachline.stages.query.paths.cpu import routes, trees
+from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.graph import Edges, offsets
 from tests.graphs import Sample, build_index, random_graph
 
 

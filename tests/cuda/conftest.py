@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline import backend_choice
-from stages.shared.backend import Backend, on_device
+from reachline.pipeline import backend_choice
+from reachline.stages.shared.backend import Backend, on_device
 from tests.emulator.device import DEVICE
 
 STANDINS = Path(__file__).parents[1] / "emulator/standins"
@@ -33,7 +33,9 @@ def is_real(pytestconfig):
 def gpu(is_real, monkeypatch):
     """Calls a CPU function's CUDA twin. Runs with `backend: cuda` skip the self-test, which has its own tests."""
     DEVICE.reset()
-    monkeypatch.setattr("pipeline.scheduling.engine.probe_gpu", lambda: backend_choice.Probe(True, "the test's device"))
+    monkeypatch.setattr(
+        "reachline.pipeline.scheduling.engine.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
+    )
 
     def call(function, *arguments, memory=None):
         value, handed_over = on_device(Backend("cuda", memory), function, *arguments)

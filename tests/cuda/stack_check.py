@@ -14,7 +14,7 @@ import cupyx
 import dask_cuda
 import distributed
 
-from tests.project import ROOT
+from tests.project import PACKAGE, ROOT
 
 MODULES = {"cp": cupy, "cupy": cupy, "cupyx": cupyx, "cudf": cudf, "dask_cuda": dask_cuda}
 # Where the stand-in's private classes stand in the real one.
@@ -42,7 +42,7 @@ def check(name, function, keywords):
 
 def check_source():
     """Every dotted name that starts at one of the modules, and the keywords of calls to it."""
-    for file in [*(ROOT / "stages").rglob("*.py"), *(ROOT / "pipeline").rglob("*.py")]:
+    for file in [*(PACKAGE / "stages").rglob("*.py"), *(PACKAGE / "pipeline").rglob("*.py")]:
         for node in ast.walk(ast.parse(file.read_text())):
             name = (
                 ast.unparse(node.func if isinstance(node, ast.Call) else node)
@@ -66,7 +66,7 @@ def check_standin(body, real, prefix):
 
 def check_cluster_options():
     """LocalCUDACluster hands on to LocalCluster what it does not take itself."""
-    tree = ast.parse((ROOT / "pipeline/scheduling/cluster.py").read_text())
+    tree = ast.parse((PACKAGE / "pipeline/scheduling/cluster.py").read_text())
     (options,) = [
         node.value
         for node in ast.walk(tree)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stages.labels.choices import child_turns, set_seeds
-from stages.labels.cpu import label, reach_sets
-from stages.query.closure.cpu import count
+from reachline.stages.labels.choices import child_turns, set_seeds
+from reachline.stages.labels.cpu import label, reach_sets
+from reachline.stages.query.closure.cpu import count
 from tests.cuda import cases
 from tests.graphs import build_index, graphs, random_graph
 from tests.project import ROOT
@@ -99,7 +99,7 @@ def test_the_host_waits_no_more_often_for_a_deeper_graph(gpu, emulator):
 def test_the_launcher_refuses_what_cupy_would_misread(gpu):
     import cupy as cp
 
-    from stages.layers.cuda import KERNELS
+    from reachline.stages.layers.cuda import KERNELS
 
     kernel, numbers = KERNELS["count_incoming"], cp.zeros(8, cp.int32)
     for arguments, problem in [

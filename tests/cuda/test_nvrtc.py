@@ -6,10 +6,10 @@ import re
 
 import pytest
 
-from stages.shared.cuda.source import OPTIONS, flatten, signatures
-from tests.project import ROOT
+from reachline.stages.shared.cuda.source import OPTIONS, flatten, signatures
+from tests.project import PACKAGE
 
-FILES = sorted((ROOT / "stages").rglob("*.cu"))
+FILES = sorted((PACKAGE / "stages").rglob("*.cu"))
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,6 @@ def test_it_compiles_without_spills(nvrtc, file, architecture):
 
 
 def test_every_stage_that_launches_kernels_has_them_here():
-    launching = [file.parent for file in (ROOT / "stages").rglob("cuda.py") if "Kernels(" in file.read_text()]
+    launching = [file.parent for file in (PACKAGE / "stages").rglob("cuda.py") if "Kernels(" in file.read_text()]
     assert sorted(launching) == [file.parent for file in FILES]
     assert len(FILES) == 7

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pytest
 
 import reachline
-from pipeline import backend_choice
-from pipeline.config import load_config
-from pipeline.doctor import diagnose
-from pipeline.verify import verify_output
-from stages.shared.schema import TABLES
+from reachline.pipeline import backend_choice
+from reachline.pipeline.config import load_config
+from reachline.pipeline.doctor import diagnose
+from reachline.pipeline.verify import verify_output
+from reachline.stages.shared.schema import TABLES
 from tests.emulator import compiled
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.graphs import Sample, random_graph, read_real, with_weights
@@ -114,17 +114,19 @@ def test_work_that_does_not_fit_moves_to_the_cpu(project, gpu):
 
 
 def test_running_out_of_device_memory_moves_to_the_cpu(project, gpu, emulator, monkeypatch):
-    monkeypatch.setattr("stages.shared.cuda.device.budget", lambda: 2**40)
+    monkeypatch.setattr("reachline.stages.shared.cuda.device.budget", lambda: 2**40)
     emulator.capacity = emulator.allocated + 16
     project.small().run(backend="cuda")
     assert project.answers() == SMALL_ANSWERS
     assert "the device ran out of memory" in project.record["warnings"][0]
 
 
-@pytest.mark.parametrize("bound", ["stages.shared.cuda.frontier.MAX_LEVELS", "stages.scc.cuda.MAX_ROUNDS"])
+@pytest.mark.parametrize(
+    "bound", ["reachline.stages.shared.cuda.frontier.MAX_LEVELS", "reachline.stages.scc.cuda.MAX_ROUNDS"]
+)
 def test_a_chain_of_small_cycles_is_finished_by_the_cpu(project, gpu, monkeypatch, bound):
     monkeypatch.setattr(bound, 2)
-    monkeypatch.setattr("stages.shared.cuda.wolfpath.MAX_LAYERS", 20)
+    monkeypatch.setattr("reachline.stages.shared.cuda.wolfpath.MAX_LAYERS", 20)
     vertices = np.arange(150)
     sample = Sample(151, np.append(vertices, vertices[2::3]), np.append(vertices + 1, vertices[::3]))
     assert_tables_are_the_cpus(sample.install(project))
@@ -174,7 +176,7 @@ def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, tr
     if trouble == "driver":
         monkeypatch.setattr(backend_choice, "has_driver", lambda: False)
     elif trouble == "extra":
-        monkeypatch.setitem(sys.modules, "stages.shared.cuda.device", None)
+        monkeypatch.setitem(sys.modules, "reachline.stages.shared.cuda.device", None)
     elif trouble == "device":
         emulator.count = 0
     else:

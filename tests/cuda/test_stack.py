@@ -9,8 +9,8 @@ from tests.project import ROOT
 
 IMPORT_EVERY_DRIVER = """
 import importlib, pathlib
-from pipeline import backend_choice
-for file in pathlib.Path("stages").rglob("cuda.py"):
+from reachline.pipeline import backend_choice
+for file in pathlib.Path("reachline/stages").rglob("cuda.py"):
     importlib.import_module(".".join(file.with_suffix("").parts))
 backend_choice.has_driver = lambda: True
 print(backend_choice.probe_gpu().detail)

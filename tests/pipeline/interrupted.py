@@ -14,8 +14,8 @@ import signal
 import sys
 
 import reachline
-from pipeline.output import moves
-from stages.shared.cpu import threads
+from reachline.pipeline.output import moves
+from reachline.stages.shared.cpu import threads
 
 WRITES = ("open", "os.mkdir")
 CHANGES = (*WRITES, "os.rename", "os.remove", "os.rmdir", "exchange")

@@ -14,8 +14,8 @@ import numpy as np
 import psutil
 import pytest
 
-from pipeline.config.model import DaskSettings
-from pipeline.scheduling.cluster import Cluster
+from reachline.pipeline.config.model import DaskSettings
+from reachline.pipeline.scheduling.cluster import Cluster
 from tests.every_kind import add_every_kind
 from tests.graphs import random_graph, with_weights
 from tests.project import COMMAND
@@ -125,7 +125,7 @@ def test_a_scheduler_without_workers_is_named(project):
 
 
 def test_a_worker_without_the_package_is_named(project):
-    project.write("shadow/pipeline.py", "")
+    project.write("shadow/reachline.py", "")
     with cluster(project.folder / "dask", 1, PYTHONPATH=str(project.folder / "shadow")) as (address, *_):
         message = project.small().refusal(dask={"scheduler": address})
     assert "cannot import Reachline" in message

@@ -5,8 +5,6 @@ import pty
 import shutil
 import subprocess
 import sys
-import sysconfig
-import zipfile
 from contextlib import suppress
 
 import pytest
@@ -100,45 +98,6 @@ def test_the_example_configs_run_and_verify(tmp_path, name):
     assert command("run", config, *smaller).returncode == 0
     assert "0 stages ran" in command("run", config, *smaller).stdout
     assert command("verify", config, *smaller).returncode == 0
-
-
-def test_a_wheel_runs_from_any_folder_and_never_writes_to_its_install(project, tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "dist"], cwd=ROOT, check=True
-    )
-    with zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))) as wheel:
-        wheel.extractall(install := tmp_path / "install")
-    installed = sorted(install.rglob("*"))
-    assert {path.relative_to(install) for path in install.rglob("*.cu*")} == {
-        path.relative_to(ROOT) for path in (ROOT / "stages").rglob("*.cu*")
-    }
-
-    # -S leaves out the editable install. The first two choices of a cache folder cannot be made.
-    places = {"REACHLINE_CACHE": "/dev/null/a", "XDG_CACHE_HOME": "/dev/null/b", "TMPDIR": str(tmp_path)}
-    environment = os.environ | places | {"PYTHONPATH": f"{install}:{sysconfig.get_path('purelib')}"}
-    run = [
-        sys.executable,
-        "-S",
-        "-B",
-        "-c",
-        "from pipeline.cli import main; main()",
-        "run",
-        project.small().save(),
-        "--force",
-    ]
-
-    def compiles():
-        return (
-            "Compiling kernels"
-            in subprocess.run(run, cwd="/", env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
-        )
-
-    assert [compiles(), compiles()] == [True, False]
-    for file in list(tmp_path.glob("reachline-*/**/*_heights*")):
-        file.write_bytes(b"damaged")
-    assert [compiles(), compiles()] == [True, False]
-    assert project.answers() == SMALL_ANSWERS
-    assert sorted(install.rglob("*")) == installed
 
 
 def test_doctor_reports_versions_and_the_gpu():

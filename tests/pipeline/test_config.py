@@ -3,8 +3,8 @@ import codecs
 import numpy as np
 import pytest
 
-from pipeline.config import load_config
 from reachline import BadInput
+from reachline.pipeline.config import load_config
 
 BASE = "edges: {path: e.csv}\noutput: out\n"
 

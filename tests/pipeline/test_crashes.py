@@ -52,8 +52,8 @@ def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
 
 STUCK_IN_LAYERS = """
 import time
-from pipeline.cli import main
-from stages.layers import cpu
+from reachline.pipeline.cli import main
+from reachline.stages.layers import cpu
 cpu.layer = lambda dag: print("stuck", flush=True) or time.sleep(600)
 main()
 """

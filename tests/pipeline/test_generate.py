@@ -2,8 +2,8 @@ import networkx as nx
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.generate.files import settings_from_options, write_generated
-from pipeline.generate.kinds import GRAPH_KINDS
+from reachline.pipeline.generate.files import settings_from_options, write_generated
+from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from tests.project import SMALL, command
 
 

@@ -11,10 +11,10 @@ import s3fs
 from moto.server import ThreadedMotoServer
 
 import reachline
-from pipeline.config import load_config
-from pipeline.config.secrets import public_config, scrub
-from pipeline.output import lock
-from stages.shared.location import Location
+from reachline.pipeline.config import load_config
+from reachline.pipeline.config.secrets import public_config, scrub
+from reachline.pipeline.output import lock
+from reachline.stages.shared.location import Location
 from tests.project import SMALL_ANSWERS, SMALL_PAIRS
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from pipeline.output import moves
+from reachline.pipeline.output import moves
 from tests.project import SMALL, SMALL_ANSWERS
 
 

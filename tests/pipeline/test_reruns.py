@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from pipeline import plan, runner
-from stages import GRAPH_STAGES
+from reachline.pipeline import plan, runner
+from reachline.stages.catalog import GRAPH_STAGES
 from tests.project import SMALL, SMALL_ANSWERS, SMALL_PAIRS
 
 GRAPH = ["ingest", "scc", "condense", "layers", "labels", "cycles"]
@@ -191,7 +191,7 @@ def test_a_failed_first_run_publishes_what_it_finished(project):
 
 
 def test_a_fault_in_a_stage_is_exit_1_and_is_recorded(project, monkeypatch):
-    monkeypatch.setattr("stages.scc.cpu.strong_components", lambda graph: 1 / 0)
+    monkeypatch.setattr("reachline.stages.scc.cpu.strong_components", lambda graph: 1 / 0)
     with pytest.raises(runner.ReachlineError, match="scc: ZeroDivisionError") as caught:
         project.small().run()
     assert caught.value.exit_status == 1

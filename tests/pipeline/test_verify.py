@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numba.core.dispatcher import Dispatcher
 
 import reachline
-from pipeline.config import load_config
-from pipeline.verify import verify_output
-from stages.shared.graph import Components
+from reachline.pipeline.config import load_config
+from reachline.pipeline.verify import verify_output
+from reachline.stages.shared.graph import Components
 from tests.every_kind import add_every_kind
 from tests.graphs import graphs, random_graph, with_weights
 from tests.project import Project, command
@@ -115,7 +115,8 @@ def test_a_missing_last_row_is_caught(copy, table):
 
 def test_a_kernel_that_splits_a_component_is_caught(project, monkeypatch):
     monkeypatch.setattr(
-        "stages.scc.cpu.strong_components", lambda graph: Components(np.arange(5, dtype=np.int32), np.ones(5, np.int32))
+        "reachline.stages.scc.cpu.strong_components",
+        lambda graph: Components(np.arange(5, dtype=np.int32), np.ones(5, np.int32)),
     )
     project.small().run(until="condense")
     with pytest.raises(reachline.ReachlineError, match="so a component was split"):
@@ -145,7 +146,7 @@ def test_verify_calls_no_kernel(copy, monkeypatch):
     kernels = [
         (module, name)
         for key, module in list(sys.modules.items())
-        if key.startswith("stages.")
+        if key.startswith("reachline.stages.")
         for name, value in vars(module).items()
         if isinstance(value, Dispatcher)
     ]

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stages.shared.cpu.csr import group_edges, transpose
-from stages.shared.cpu.threads import spread, using_threads
-from stages.shared.graph import Csr, Edges, offsets
+from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cpu.threads import spread, using_threads
+from reachline.stages.shared.graph import Csr, Edges, offsets
 
 
 @pytest.mark.parametrize(("order", "edges"), [(1, 3), (7, 100), (3000, 700_000), (3_000_000, 200_000)])

@@ -2,8 +2,8 @@ import re
 import subprocess
 import sys
 
-from stages.shared.cpu import kernel_cache
-from tests.project import ROOT
+from reachline.stages.shared.cpu import kernel_cache
+from tests.project import PACKAGE, ROOT
 
 SURVEY = """
 import sys, reachline
@@ -11,7 +11,7 @@ from numba.core.dispatcher import Dispatcher
 for config in sys.argv[1:]:
     reachline.run(config, force=True)
 for name, module in list(sys.modules.items()):
-    for kernel in vars(module).values() if name.startswith("stages.") else ():
+    for kernel in vars(module).values() if name.startswith("reachline.stages.") else ():
         if isinstance(kernel, Dispatcher):
             print(kernel.__name__, len(kernel.signatures), kernel.targetoptions["nogil"])
 print("pandas", int("pandas" in sys.modules), True)
@@ -41,15 +41,19 @@ def test_a_parquet_run_does_not_pay_for_importing_pandas(project):
 
 def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
     version, read = kernel_cache._version_of.__wrapped__, kernel_cache._source_of
-    before = version("stages.query.reach.search"), version("stages.scc.cpu")
+    before = version("reachline.stages.query.reach.search"), version("reachline.stages.scc.cpu")
     monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(".heap"))
-    assert version("stages.query.reach.search") != before[0]
-    assert version("stages.scc.cpu") == before[1]
+    assert version("reachline.stages.query.reach.search") != before[0]
+    assert version("reachline.stages.scc.cpu") == before[1]
 
 
 def test_stages_import_neither_the_pipeline_nor_each_other():
-    files = list((ROOT / "stages").glob("*/**/*.py"))
+    files = list((PACKAGE / "stages").glob("*/**/*.py"))
     assert len(files) > 50
     for file in files:
-        imported = set(re.findall(r"^\s*(?:from|import) (pipeline|dask|stages\.\w+)", file.read_text(), re.MULTILINE))
-        assert imported <= {"stages.shared", f"stages.{file.relative_to(ROOT).parts[1]}"}, file
+        imported = set(
+            re.findall(
+                r"^\s*(?:from|import) (reachline.pipeline|dask|reachline.stages\.\w+)", file.read_text(), re.MULTILINE
+            )
+        )
+        assert imported <= {"reachline.stages.shared", f"reachline.stages.{file.relative_to(PACKAGE).parts[1]}"}, file

@@ -3,8 +3,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stages.labels.choices import LANDMARKS, child_turns, set_seeds
-from stages.labels.cpu import label
+from reachline.stages.labels.choices import LANDMARKS, child_turns, set_seeds
+from reachline.stages.labels.cpu import label
 from tests.graphs import build_index, graphs, random_graph
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stages.query.reach.cpu import decide
-from stages.query.reach.steps import UNDECIDED, Step, is_reachable, mask_of
-from stages.shared.cpu.threads import using_threads
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import UNDECIDED, Step, is_reachable, mask_of
+from reachline.stages.shared.cpu.threads import using_threads
 from tests.graphs import build_index, graphs, random_graph
 
 COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
@@ -15,7 +15,7 @@ COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
 @settings(max_examples=100)
 @given(graphs(max_order=700), st.integers(1, 5), st.integers(0, 99))
 def test_all_pairs_agree_with_scipy(monkeypatch, least_pairs_for_the_table, sample, dimensions, seed):
-    monkeypatch.setattr("stages.query.reach.table._LEAST_PAIRS", least_pairs_for_the_table)
+    monkeypatch.setattr("reachline.stages.query.reach.table._LEAST_PAIRS", least_pairs_for_the_table)
     built = build_index(sample, dimensions, seed)
     verdicts = decide(built.index, built.rank, *sample.all_pairs())
     assert verdicts.all()

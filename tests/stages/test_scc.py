@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from stages.query.reach.cpu import decide
-from stages.query.reach.steps import is_reachable
-from stages.scc import cpu
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.scc import cpu
 from tests.every_kind import check_graph_tables
 from tests.graphs import Sample, build_index, graphs, random_graph
 

@@ -1,4 +1,4 @@
-from stages.ingest.rows import Rows
+from reachline.stages.ingest.rows import Rows
 
 
 def prepare(rows: Rows) -> Rows:

@@ -1,6 +1,6 @@
 from typing import NamedTuple
 
-from stages.shared.graph import Array, Csr, LayeredEdges
+from reachline.stages.shared.graph import Array, Csr, LayeredEdges
 
 
 class Condensed(NamedTuple):

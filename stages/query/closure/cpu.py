@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stages.query.closure.condensed import Condensed
-from stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
-from stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
-from stages.shared.cpu.jit import kernel
-from stages.shared.graph import Array
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
+from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.graph import Array
 
 _COUNT_BITS = 32
 

@@ -4,12 +4,12 @@ from functools import partial
 import cupy as cp
 import numpy as np
 
-from stages.query.closure.condensed import Condensed
-from stages.query.sweep import LANES, WORDS
-from stages.shared.cuda.device import DeviceArray, download, require, resident
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.cuda.wolfpath import EDGES, Sweeper
-from stages.shared.graph import Array
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.sweep import LANES, WORDS
+from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
+from reachline.stages.shared.graph import Array
 
 KERNELS = Kernels(__file__)
 

@@ -1,6 +1,6 @@
-from stages.shared.graph import Array
-from stages.shared.inputs.ids import Ids
-from stages.shared.inputs.parquet import Batch
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs.ids import Ids
+from reachline.stages.shared.inputs.parquet import Batch
 
 
 def vertices_of(ids: Ids, batch: Batch, role: str) -> Array:

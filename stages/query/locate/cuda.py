@@ -4,14 +4,14 @@ import cupy as cp
 import numpy as np
 import pyarrow as pa
 
-from stages.query.locate import cpu
-from stages.shared import arrow
-from stages.shared.cuda import frames
-from stages.shared.cuda.device import download, kept_on_device, require
-from stages.shared.graph import Array
-from stages.shared.inputs import id_types
-from stages.shared.inputs.ids import Ids
-from stages.shared.inputs.parquet import Batch
+from reachline.stages.query.locate import cpu
+from reachline.stages.shared import arrow
+from reachline.stages.shared.cuda import frames
+from reachline.stages.shared.cuda.device import download, kept_on_device, require
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.ids import Ids
+from reachline.stages.shared.inputs.parquet import Batch
 
 
 def vertices_of(ids: Ids, batch: Batch, role: str) -> Array:

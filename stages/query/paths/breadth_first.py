@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from stages.query.paths.trail import Trail, begin, in_window
-from stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_neighbours, prefetch_rows, unsigned
-from stages.shared.cpu.jit import inline, routine
-from stages.shared.graph import Array, Csr
+from reachline.stages.query.paths.trail import Trail, begin, in_window
+from reachline.stages.shared.cpu.intrinsics import (
+    AHEAD,
+    ZERO,
+    bit,
+    prefetch,
+    prefetch_neighbours,
+    prefetch_rows,
+    unsigned,
+)
+from reachline.stages.shared.cpu.jit import inline, routine
+from reachline.stages.shared.graph import Array, Csr
 
 # A level goes bottom-up when its edges are more than 1/_PULL_SHARE of those not yet scanned. Beamer has
 # 14; in a directed graph it must be less, since unreachable vertices scan all their edges in vain.

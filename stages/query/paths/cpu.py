@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from stages.query.paths.breadth_first import breadth_first, meet_breadth_first
-from stages.query.paths.dijkstra import dijkstra, meet_dijkstra
-from stages.query.paths.in_order import in_order
-from stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
-from stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
-from stages.shared.cpu.heap import pop, push
-from stages.shared.cpu.intrinsics import widened
-from stages.shared.cpu.jit import kernel, routine
-from stages.shared.cpu.threads import Spares, over_ranges
-from stages.shared.graph import Array, attached, offsets
+from reachline.stages.query.paths.breadth_first import breadth_first, meet_breadth_first
+from reachline.stages.query.paths.dijkstra import dijkstra, meet_dijkstra
+from reachline.stages.query.paths.in_order import in_order
+from reachline.stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
+from reachline.stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
+from reachline.stages.shared.cpu.heap import pop, push
+from reachline.stages.shared.cpu.intrinsics import widened
+from reachline.stages.shared.cpu.jit import kernel, routine
+from reachline.stages.shared.cpu.threads import Spares, over_ranges
+from reachline.stages.shared.graph import Array, attached, offsets
 
 _HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method.NEGATIVE)
 # Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.

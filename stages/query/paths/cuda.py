@@ -6,12 +6,12 @@ from typing import NamedTuple
 import cupy as cp
 import numpy as np
 
-from stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
-from stages.shared.backend import Unsuited
-from stages.shared.cuda.device import DeviceArray, download, resident
-from stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.graph import Array, offsets
+from reachline.stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
+from reachline.stages.shared.backend import Unsuited
+from reachline.stages.shared.cuda.device import DeviceArray, download, resident
+from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.graph import Array, offsets
 
 KERNELS = Kernels(__file__)
 

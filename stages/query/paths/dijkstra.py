@@ -6,10 +6,10 @@ other order would make the last digit depend on which search happened to answer 
 
 import numpy as np
 
-from stages.query.paths.trail import Trail, begin, in_window
-from stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
-from stages.shared.cpu.jit import inline, routine
-from stages.shared.graph import Array, Csr
+from reachline.stages.query.paths.trail import Trail, begin, in_window
+from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
+from reachline.stages.shared.cpu.jit import inline, routine
+from reachline.stages.shared.graph import Array, Csr
 
 # More than the relative rounding error of a sum of 2^31 weights, in any order.
 _SLACK = 1 + 1e-6

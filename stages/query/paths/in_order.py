@@ -10,12 +10,12 @@ again, and ignores gains within the rounding error.
 
 import numpy as np
 
-from stages.query.paths.network import Network
-from stages.query.paths.trail import Trail, begin, wipe
-from stages.shared.cpu.heap import pop, push
-from stages.shared.cpu.intrinsics import ZERO, bit, prefetch
-from stages.shared.cpu.jit import inline, routine
-from stages.shared.graph import Array, Csr
+from reachline.stages.query.paths.network import Network
+from reachline.stages.query.paths.trail import Trail, begin, wipe
+from reachline.stages.shared.cpu.heap import pop, push
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit, prefetch
+from reachline.stages.shared.cpu.jit import inline, routine
+from reachline.stages.shared.graph import Array, Csr
 
 _EPSILON = 2.0**-52
 # With more than this share of a component queued, a pass over all its edges is the cheaper way.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import unsigned
-from stages.shared.cpu.jit import inline
-from stages.shared.graph import Array
+from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.jit import inline
+from reachline.stages.shared.graph import Array
 
 UNLIMITED = 2**62
 

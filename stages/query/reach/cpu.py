@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from stages.query.reach import table
-from stages.query.reach.label_tests import apply_label_tests
-from stages.query.reach.search import search_pairs
-from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
-from stages.query.sweep import LANES, Swept, sweep_blocks
-from stages.shared.cpu.intrinsics import ZERO, bit, unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.graph import Array, Index, Side, offsets
+from reachline.stages.query.reach import table
+from reachline.stages.query.reach.label_tests import apply_label_tests
+from reachline.stages.query.reach.search import search_pairs
+from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
+from reachline.stages.query.sweep import LANES, Swept, sweep_blocks
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.graph import Array, Index, Side, offsets
 
 _SWEPT = 2 * int(Step.BIT_PARALLEL)
 # Counting the pairs of each source takes an array the size of the graph: not worth it for a few.

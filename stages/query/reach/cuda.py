@@ -1,11 +1,11 @@
 import cupy as cp
 import numpy as np
 
-from stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
-from stages.shared.cuda.device import DeviceArray, download, require, resident
-from stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
-from stages.shared.cuda.launcher import Kernels
-from stages.shared.graph import Array, Index
+from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
+from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
+from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
+from reachline.stages.shared.cuda.launcher import Kernels
+from reachline.stages.shared.graph import Array, Index
 
 KERNELS = Kernels(__file__)
 

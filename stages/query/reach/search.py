@@ -10,14 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stages.query.reach.label_tests import in_subtree, lacks_bits, out_of_order, outside_interval, share_a_landmark
-from stages.query.reach.steps import UNDECIDED, Step
-from stages.query.sweep import LANES
-from stages.shared.cpu.heap import pop, push
-from stages.shared.cpu.intrinsics import prefetch, unsigned
-from stages.shared.cpu.jit import inline, kernel
-from stages.shared.cpu.threads import Spares, over_ranges
-from stages.shared.graph import SET_WORDS, Array, Index, attached
+from reachline.stages.query.reach.label_tests import (
+    in_subtree,
+    lacks_bits,
+    out_of_order,
+    outside_interval,
+    share_a_landmark,
+)
+from reachline.stages.query.reach.steps import UNDECIDED, Step
+from reachline.stages.query.sweep import LANES
+from reachline.stages.shared.cpu.heap import pop, push
+from reachline.stages.shared.cpu.intrinsics import prefetch, unsigned
+from reachline.stages.shared.cpu.jit import inline, kernel
+from reachline.stages.shared.cpu.threads import Spares, over_ranges
+from reachline.stages.shared.graph import SET_WORDS, Array, Index, attached
 
 _NO, _YES = 2 * int(Step.SEARCH), 2 * int(Step.SEARCH) + 1
 _FORWARD, _BACKWARD = 1, 2

@@ -5,11 +5,11 @@ For a small graph and many pairs, building it costs less than even the label tes
 
 import numpy as np
 
-from stages.query.reach.steps import Step
-from stages.shared.cpu.intrinsics import ZERO, bit, unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.cpu.threads import over_ranges
-from stages.shared.graph import Array, Side
+from reachline.stages.query.reach.steps import Step
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.graph import Array, Side
 
 _UNKNOWN, _SWEPT = 2 * int(Step.UNKNOWN_ID), 2 * int(Step.BIT_PARALLEL)
 # The label tests of one pair take as long as merging this many words.

@@ -15,8 +15,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from stages.shared import clock
-from stages.shared.cpu.kernel_cache import enable_caching
+from reachline.stages.shared import clock
+from reachline.stages.shared.cpu.kernel_cache import enable_caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,7 +50,7 @@ class _CompileWatch(event.Listener):  # type: ignore[misc]
     def on_start(self, happening: Any) -> None:
         if happening.kind == "numba:compiler_lock":
             self.starts.setdefault(threading.get_ident(), []).append(time.time())
-        elif not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("stages."):
+        elif not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("reachline.stages."):
             self.announced = True
             logging.getLogger("reachline").info(
                 "Compiling kernels for this machine, which takes up to 30 s. Later runs use the cache."

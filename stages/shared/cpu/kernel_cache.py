@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
-_ROOT = Path(__file__).parents[3]
+_ROOT = Path(__file__).parents[4]  # the folder that holds `reachline`
 _CONFIG_LOCK = threading.Lock()
 
 
@@ -74,7 +74,7 @@ def _version_of(module: str) -> str:
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name] = _source_of(name)
-            waiting += re.findall(r"^from (stages[\w.]*) import", sources[name], re.MULTILINE)
+            waiting += re.findall(r"^from (reachline[\w.]*) import", sources[name], re.MULTILINE)
     return hashlib.sha256(repr((numba.__version__, sorted(sources.items()))).encode()).hexdigest()[:16]
 
 

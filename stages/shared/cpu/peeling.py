@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stages.shared.cpu.intrinsics import prefetch_rows, unsigned
-from stages.shared.cpu.jit import kernel
-from stages.shared.graph import Array, Csr
+from reachline.stages.shared.cpu.intrinsics import prefetch_rows, unsigned
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.graph import Array, Csr
 
 
 def peel(graph: Csr) -> tuple[Array, Array]:

@@ -2,9 +2,9 @@
 
 import cupy as cp
 
-from stages.shared.cuda.device import DeviceArray, download
-from stages.shared.cuda.frontier import DeviceCsr
-from stages.shared.graph import NO_WEIGHTS, Csr
+from reachline.stages.shared.cuda.device import DeviceArray, download
+from reachline.stages.shared.cuda.frontier import DeviceCsr
+from reachline.stages.shared.graph import NO_WEIGHTS, Csr
 
 # What `group_edges` needs for each edge: the keys, their sorted copy, the sort's own space and the result.
 BYTES_PER_EDGE = 48

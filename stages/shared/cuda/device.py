@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import cudf  # noqa: F401  It swaps CuPy's allocator for its own, so it must come before any allocation.
 import cupy as cp
 
-from stages.shared.backend import Unsuited
-from stages.shared.errors import in_bytes
-from stages.shared.graph import Array, attached, detach_all
+from reachline.stages.shared.backend import Unsuited
+from reachline.stages.shared.errors import in_bytes
+from reachline.stages.shared.graph import Array, attached, detach_all
 
 T = TypeVar("T")
 DeviceArray = Any  # cupy.ndarray, which has no type information

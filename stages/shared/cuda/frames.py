@@ -5,8 +5,8 @@ from typing import Any
 import cudf
 import pyarrow as pa
 
-from stages.shared.inputs import id_types
-from stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.parquet import Piece
 
 Series = Any  # cudf.Series, which has no type information
 

@@ -12,7 +12,7 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
+from reachline.stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
 
 # Kernels loop over their items, so more blocks than this would only add scheduling.
 _MAX_BLOCKS = 2**16

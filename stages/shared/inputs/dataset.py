@@ -12,14 +12,14 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from stages.shared.errors import BadInput
-from stages.shared.inputs import id_types
-from stages.shared.inputs.columns import Wanted
-from stages.shared.inputs.files import Input, InputFile
-from stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
-from stages.shared.settings import FileSettings
-from stages.shared.stage import Mapper
-from stages.shared.work import Work
+from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.files import Input, InputFile
+from reachline.stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
+from reachline.stages.shared.settings import FileSettings
+from reachline.stages.shared.stage import Mapper
+from reachline.stages.shared.work import Work
 
 
 class Dataset(NamedTuple):
@@ -39,7 +39,7 @@ def check_input(source: Input) -> None:
     wanted = Wanted.of(source.key, source.settings)
     for file, opened in zip(source.files, _open_files(source), strict=True):
         if opened is None and not _is_parquet(file, source.settings):
-            from stages.shared.inputs.text import open_text
+            from reachline.stages.shared.inputs.text import open_text
 
             open_text(file.location, source.settings, wanted)
 
@@ -98,7 +98,7 @@ def _partition_columns(files: list[InputFile]) -> list[dict[str, pa.Array]]:
 def _convert_text(
     settings: FileSettings, wanted: Wanted, work: Work, item: tuple[InputFile, dict[str, pa.Array]]
 ) -> Dataset:
-    from stages.shared.inputs.text import open_text
+    from reachline.stages.shared.inputs.text import open_text
 
     file, constants = item
     text = open_text(file.location, settings, wanted)

@@ -10,12 +10,12 @@ from itertools import count
 import numpy as np
 import pyarrow as pa
 
-from stages.shared import arrow
-from stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
-from stages.shared.cpu.jit import kernel
-from stages.shared.cpu.threads import over_ranges
-from stages.shared.graph import Array
-from stages.shared.inputs import id_types
+from reachline.stages.shared import arrow
+from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs import id_types
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stages.ingest import cpu
-from stages.shared import limits
-from stages.shared.inputs import ids
+from reachline.stages.ingest import cpu
+from reachline.stages.shared import limits
+from reachline.stages.shared.inputs import ids
 
 ID_COLUMNS = {
     "int8": pa.array([-128, 0, 127], pa.int8()),

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reachline
-from stages.shared.inputs.text import stream
+from reachline.stages.shared.inputs.text import stream
 
 CLEAN = "source,target,weight\ncafé,NA,1.5\nNA,null,2\nnull,007,0.25\n"
 CLEAN_EDGES = [("NA", "null", 2.0), ("café", "NA", 1.5), ("null", "007", 0.25)]

@@ -1,12 +1,12 @@
 """Edge, vertex and query files as text. docs/input.md says what is detected, and what is refused."""
 
-from stages.shared.inputs.columns import Wanted
-from stages.shared.inputs.text.delimited import open_delimited
-from stages.shared.inputs.text.graph_formats import open_dimacs, open_gra, open_matrix_market, recognise
-from stages.shared.inputs.text.stream import TextFile
-from stages.shared.inputs.text.values import TextTable
-from stages.shared.location import Location
-from stages.shared.settings import FileSettings
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.text.delimited import open_delimited
+from reachline.stages.shared.inputs.text.graph_formats import open_dimacs, open_gra, open_matrix_market, recognise
+from reachline.stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared.inputs.text.values import TextTable
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.settings import FileSettings
 
 _GRAPH_FORMATS = {"mtx": open_matrix_market, "dimacs": open_dimacs, "gra": open_gra}
 

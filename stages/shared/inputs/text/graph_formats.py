@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stages.shared import arrow
-from stages.shared.errors import quote
-from stages.shared.graph import Array
-from stages.shared.inputs import id_types
-from stages.shared.inputs.columns import Wanted
-from stages.shared.inputs.text.delimited import split_fields, without
-from stages.shared.inputs.text.stream import TextFile
-from stages.shared.inputs.text.values import TextTable
-from stages.shared.limits import require_memory, require_vertices
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import quote
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.text.delimited import split_fields, without
+from reachline.stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared.inputs.text.values import TextTable
+from reachline.stages.shared.limits import require_memory, require_vertices
 
 Fields = Iterator[dict[str, pa.Array]]
 

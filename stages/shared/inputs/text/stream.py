@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from stages.shared.errors import BadInput
-from stages.shared.graph import Array
-from stages.shared.inputs.encoding import marked_encoding
-from stages.shared.limits import MAX_LINE_BYTES
-from stages.shared.location import Location
-from stages.shared.settings import FileSettings
+from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.graph import Array
+from reachline.stages.shared.inputs.encoding import marked_encoding
+from reachline.stages.shared.limits import MAX_LINE_BYTES
+from reachline.stages.shared.location import Location
+from reachline.stages.shared.settings import FileSettings
 
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stages.shared import arrow
-from stages.shared.errors import BadInput, quote
-from stages.shared.inputs import id_types
-from stages.shared.inputs.columns import Wanted
-from stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared import arrow
+from reachline.stages.shared.errors import BadInput, quote
+from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.text.stream import TextFile
 
 NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
