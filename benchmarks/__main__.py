@@ -8,8 +8,8 @@ import click
 from benchmarks import kernels, pipeline_costs, reachability
 from benchmarks.harness import Bench
 from reachline.pipeline.backend_choice import probe_gpu
-from reachline.stages.shared.errors import in_bytes
-from reachline.stages.shared.limits import cores, usable_memory
+from reachline.stages.shared.rules.errors import in_bytes
+from reachline.stages.shared.rules.limits import cores, usable_memory
 
 SECTIONS = {
     "reach": reachability.against_peers,

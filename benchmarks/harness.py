@@ -21,8 +21,8 @@ import reachline
 from reachline.pipeline.generate.files import write_generated
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from reachline.pipeline.generate.settings import GenerateSettings
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.limits import cores
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.rules.limits import cores
 
 Key = TypeVar("Key", bound=Hashable)
 T = TypeVar("T")

@@ -15,10 +15,11 @@ from reachline.stages.query import views
 from reachline.stages.query.closure.cpu import count
 from reachline.stages.query.paths.cpu import trees
 from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared import load
 from reachline.stages.shared.cpu.threads import using_threads
-from reachline.stages.shared.graph import Array, Csr, offsets
-from reachline.stages.shared.work import Work
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.work import Work
 
 _SOURCES = 8
 _SAMPLED_COUNTS = 300

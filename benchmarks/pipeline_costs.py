@@ -24,7 +24,7 @@ from benchmarks.harness import (
     versus,
 )
 from benchmarks.reachability import memory_bound
-from reachline.stages.shared.errors import in_bytes
+from reachline.stages.shared.rules.errors import in_bytes
 
 _NUMBER_IN_DUCKDB = """
     CREATE TEMP TABLE edges AS FROM read_parquet($edges);

@@ -24,7 +24,7 @@ from benchmarks.harness import (
     versus,
 )
 from benchmarks.peer import sample
-from reachline.stages.shared.errors import in_bytes
+from reachline.stages.shared.rules.errors import in_bytes
 
 METHODS = ("grail", "bfl", "preach", "feline", "ferrari", "oreach")
 _LARGE_GRAPHS = ("random-dag", "citation-dag", "dense-dag", "rmat")

@@ -8,7 +8,7 @@ from reachline.pipeline.config import load_config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.finished_run import Run, UnknownId
 from reachline.pipeline.runner import run_config
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.storage.location import Location
 
 __all__ = ["Run", "UnknownId", "open", "run"]
 

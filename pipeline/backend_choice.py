@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.rules.errors import BadInput
 
 
 class Probe(NamedTuple):

@@ -14,7 +14,7 @@ import click
 from reachline.pipeline import __version__
 from reachline.pipeline.display.text import printable
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
-from reachline.stages.shared.errors import ReachlineError
+from reachline.stages.shared.rules.errors import ReachlineError
 
 _set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."

@@ -13,17 +13,17 @@ from reachline.stages.query import pairs, views
 from reachline.stages.query.closure import cpu as closure
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
-from reachline.stages.shared import load
-from reachline.stages.shared.errors import BadInput, counted, listing, quote
-from reachline.stages.shared.graph import Array, offsets
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.parquet import check_type, is_unnamed_index
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.memo import Memo
-from reachline.stages.shared.schema import is_public
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.work import Work
+from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.schema import is_public
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.work import Work
 
 Id = int | str | bytes
 

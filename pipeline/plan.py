@@ -16,10 +16,10 @@ from reachline.pipeline.output.manifest import Build
 from reachline.pipeline.output.store import Store
 from reachline.stages.catalog import GRAPH_STAGES
 from reachline.stages.query import query_stage
-from reachline.stages.shared.errors import BadInput, quote
 from reachline.stages.shared.inputs.files import Input, find_input
-from reachline.stages.shared.settings import GraphSettings, Settings
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.settings import GraphSettings, Settings
+from reachline.stages.shared.task.stage import Stage
 
 # Settings that cannot change a table: files are known by their content, wherever they are.
 _IRRELEVANT = {"path", "storage_options", "max_rows"}

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from reachline.pipeline import __version__
 from reachline.pipeline.output.manifest import Build
-from reachline.stages.shared.schema import FORMAT_VERSION
-from reachline.stages.shared.stage import Facts
+from reachline.stages.shared.tables.schema import FORMAT_VERSION
+from reachline.stages.shared.task.stage import Facts
 
 
 @dataclass

@@ -15,8 +15,8 @@ from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
 from reachline.pipeline.output.store import STALE, Store
 from reachline.pipeline.plan import Step, assess, changed_input, list_steps
 from reachline.pipeline.record import RunRecord, StageRecord
-from reachline.stages.shared import clock
-from reachline.stages.shared.errors import BadInput, OutputLocked, ReachlineError
+from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.rules.errors import BadInput, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
     from reachline.pipeline.scheduling.engine import Engine

@@ -18,9 +18,10 @@ from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Ne
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.backend import Backend, on_device
 from reachline.stages.shared.cpu.csr import group_edges, mirror
-from reachline.stages.shared.graph import Csr, Edges, Index, LayeredEdges, Side, offsets
+from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.structures import Csr, Edges, Index, LayeredEdges, Side
+from reachline.stages.shared.task.backend import Backend, on_device
 
 P = ParamSpec("P")
 T = TypeVar("T")

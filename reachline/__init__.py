@@ -12,7 +12,7 @@ These are the public names. Every module below is private.
 from typing import TYPE_CHECKING
 
 from reachline.pipeline import __version__
-from reachline.stages.shared.errors import BadInput, OutputLocked, ReachlineError
+from reachline.stages.shared.rules.errors import BadInput, OutputLocked, ReachlineError
 
 __all__ = ["BadInput", "OutputLocked", "ReachlineError", "Run", "UnknownId", "__version__", "open", "run"]
 

@@ -17,7 +17,7 @@ from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import layer
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges, mirror
-from reachline.stages.shared.graph import Edges, Index, LayeredEdges, Side
+from reachline.stages.shared.graph.structures import Edges, Index, LayeredEdges, Side
 
 
 class Sample(NamedTuple):

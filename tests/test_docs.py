@@ -3,7 +3,7 @@
 import re
 
 from reachline.pipeline.config.model import _SECTIONS, Config
-from reachline.stages.shared.schema import TABLES
+from reachline.stages.shared.tables.schema import TABLES
 from tests.project import ROOT
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}

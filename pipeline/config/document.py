@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from reachline.stages.shared.errors import BadInput, quote
 from reachline.stages.shared.inputs.encoding import marked_encoding
+from reachline.stages.shared.rules.errors import BadInput, quote
 
 MAX_CONFIG_BYTES = 2**22
 MAX_VALUES = 2**20  # after aliases are expanded

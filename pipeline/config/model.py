@@ -10,9 +10,8 @@ from pydantic_core import ErrorDetails
 
 from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.query import KINDS
-from reachline.stages.shared.errors import BadInput, listing, quote
-from reachline.stages.shared.location import Location, is_url
-from reachline.stages.shared.settings import (
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
+from reachline.stages.shared.rules.settings import (
     EdgeSettings,
     FileSettings,
     LabelSettings,
@@ -21,6 +20,7 @@ from reachline.stages.shared.settings import (
     Text,
     VertexSettings,
 )
+from reachline.stages.shared.storage.location import Location, is_url
 
 Files = TypeVar("Files", bound=FileSettings)
 Size = Annotated[ByteSize, Field(gt=0)]

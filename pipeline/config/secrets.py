@@ -6,9 +6,9 @@ from typing import Any
 
 from reachline.pipeline.config.model import Config
 from reachline.stages.query import KINDS
-from reachline.stages.shared.errors import BadInput, ReachlineError
-from reachline.stages.shared.location import without_credentials
-from reachline.stages.shared.settings import FileSettings
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError
+from reachline.stages.shared.rules.settings import FileSettings
+from reachline.stages.shared.storage.location import without_credentials
 
 _HIDDEN = "***"
 # Replacing a shorter value wherever it occurs would garble messages, and protect no real secret.

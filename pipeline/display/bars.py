@@ -9,7 +9,7 @@ from rich.progress import Progress as Display
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.text import duration, printable
 from reachline.pipeline.record import StageRecord
-from reachline.stages.shared.errors import counted
+from reachline.stages.shared.rules.errors import counted
 
 
 class Bars(Progress):

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
 from reachline.pipeline.record import RunRecord, StageRecord
-from reachline.stages.shared.errors import counted
+from reachline.stages.shared.rules.errors import counted
 
 _LOG = logging.getLogger("reachline")
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
-from reachline.stages.shared.errors import in_bytes
+from reachline.stages.shared.rules.errors import in_bytes
 
 _STEP_NAMES = {
     "unknown_id": "Unknown id",

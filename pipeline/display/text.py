@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from reachline.stages.shared.errors import counted
+from reachline.stages.shared.rules.errors import counted
 
 
 def printable(text: object) -> str:

@@ -14,12 +14,12 @@ from reachline.pipeline.generate import graphs
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from reachline.pipeline.generate.pairs import make_pairs
 from reachline.pipeline.generate.settings import GenerateSettings
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput, counted
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.columns import Wanted
-from reachline.stages.shared.limits import require_memory
-from reachline.stages.shared.table import PART_ROWS
+from reachline.stages.shared.rules.errors import BadInput, counted
+from reachline.stages.shared.rules.limits import require_memory
+from reachline.stages.shared.tables.stored import PART_ROWS
 
 _BYTES_PER_ROW = 48
 

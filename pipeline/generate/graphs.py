@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 EdgeList = tuple[Array, Array]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from reachline.stages.shared.graph import Array, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
 
 MAX_WALK = 20
 

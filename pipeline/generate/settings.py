@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
-from reachline.stages.shared.limits import MAX_VERTICES
-from reachline.stages.shared.settings import Settings, Text
+from reachline.stages.shared.rules.limits import MAX_VERTICES
+from reachline.stages.shared.rules.settings import Settings, Text
 
 
 class GenerateSettings(Settings):

@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 
 from reachline.pipeline.output.manifest import PRIVATE, read_json
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.location import Info, Location
-from reachline.stages.shared.parts import digest_of
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.location import Info, Location
+from reachline.stages.shared.tables.parts import digest_of
 
 # Hashing a larger input could cost more than ingest's reading of the few columns that it needs.
 _LARGEST_HASHED_INPUT = 2**30

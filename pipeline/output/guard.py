@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.output.manifest import Manifest
-from reachline.stages.shared.errors import BadInput
 from reachline.stages.shared.inputs.files import locations, split_pattern
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.parts import part_name
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.parts import part_name
 
 # The files beside the tables, and how each begins.
 OWN_FILES = {

@@ -17,8 +17,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from reachline.pipeline.output.manifest import PRIVATE, read_json
-from reachline.stages.shared.errors import OutputLocked
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.rules.errors import OutputLocked
+from reachline.stages.shared.storage.location import Location
 
 # A lease outlasts several missed renewals, and clocks that differ a little.
 LEASE_SECONDS = 60.0

@@ -6,11 +6,11 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.parts import Part
-from reachline.stages.shared.schema import FORMAT_VERSION
-from reachline.stages.shared.stage import Facts
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.parts import Part
+from reachline.stages.shared.tables.schema import FORMAT_VERSION
+from reachline.stages.shared.task.stage import Facts
 
 PRIVATE = ".reachline"
 

@@ -6,7 +6,7 @@ import os
 import sys
 from contextlib import suppress
 
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.storage.location import Location
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # macOS's RENAME_SWAP is 2 as well
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from reachline.pipeline.output.manifest import Build, Manifest, read_json
 from reachline.pipeline.output.store import Store
-from reachline.stages.shared.errors import BadInput, ReachlineError
-from reachline.stages.shared.location import Location, without_credentials
-from reachline.stages.shared.schema import RESULTS
-from reachline.stages.shared.table import StoredTable
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError
+from reachline.stages.shared.storage.location import Location, without_credentials
+from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.stored import StoredTable
 
 # Files move for some milliseconds while a run publishes.
 _ATTEMPTS, _PAUSE_SECONDS = 5, 0.05

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from reachline.pipeline.output.digests import Digests
 from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
 from reachline.pipeline.output.moves import move_table, replace_table
-from reachline.stages.shared.errors import BadInput, quote
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.parts import Part, is_part_name
-from reachline.stages.shared.schema import RESULTS, TABLES
+from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.parts import Part, is_part_name
+from reachline.stages.shared.tables.schema import RESULTS, TABLES
 
 STALE = "stale"
 

@@ -16,9 +16,9 @@ from distributed import Client, KilledWorker, LocalCluster
 from reachline.pipeline import __version__
 from reachline.pipeline.config.model import DaskSettings
 from reachline.pipeline.scheduling.task import Outcome, Task
-from reachline.stages.shared.errors import BadInput, ReachlineError
-from reachline.stages.shared.limits import cores
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError
+from reachline.stages.shared.rules.limits import cores
+from reachline.stages.shared.storage.location import Location
 
 T = TypeVar("T")
 

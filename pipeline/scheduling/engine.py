@@ -16,13 +16,13 @@ from reachline.pipeline.output.store import Store
 from reachline.pipeline.plan import Step
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.task import Outcome, Task
-from reachline.stages.shared.backend import Backend
 from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.limits import cores, require_memory
-from reachline.stages.shared.memo import Memo
-from reachline.stages.shared.stage import Facts
-from reachline.stages.shared.table import StoredTable
-from reachline.stages.shared.work import Receipt, Work
+from reachline.stages.shared.rules.limits import cores, require_memory
+from reachline.stages.shared.tables.stored import StoredTable
+from reachline.stages.shared.task.backend import Backend
+from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.stage import Facts
+from reachline.stages.shared.task.work import Receipt, Work
 
 P = ParamSpec("P")
 T = TypeVar("T")

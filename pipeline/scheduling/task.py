@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import psutil
 
 from reachline.stages.shared.cpu.threads import using_threads
-from reachline.stages.shared.errors import ReachlineError
-from reachline.stages.shared.limits import cores
-from reachline.stages.shared.work import Receipt, Work
+from reachline.stages.shared.rules.errors import ReachlineError
+from reachline.stages.shared.rules.limits import cores
+from reachline.stages.shared.task.work import Receipt, Work
 
 
 class Outcome(NamedTuple):

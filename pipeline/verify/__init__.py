@@ -12,7 +12,7 @@ from reachline.pipeline.plan import assess, list_steps
 from reachline.pipeline.verify import index, results, structure
 from reachline.pipeline.verify.inputs import InputReader
 from reachline.pipeline.verify.published import Published
-from reachline.stages.shared.errors import BadInput, ReachlineError
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 
 _CHECKS = {
     "ingest": structure.check_ingest,

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 # Below this many vertices in a frontier, a Python loop beats the overhead of NumPy calls.
 _SMALL_FRONTIER = 16

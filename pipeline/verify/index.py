@@ -4,8 +4,9 @@ import numpy as np
 
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published, Table
-from reachline.stages.shared.errors import counted
-from reachline.stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS
+from reachline.stages.shared.rules.errors import counted
 
 
 def check_index(graph: InputGraph, tables: Published) -> str:

@@ -12,15 +12,15 @@ import pyarrow.compute as pc
 from reachline.pipeline.verify.graph import Graph
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.query.pair_schema import PairSchema
-from reachline.stages.shared import arrow
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import Dataset, open_input
 from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.memo import Memo
-from reachline.stages.shared.settings import EdgeSettings, QuerySettings
-from reachline.stages.shared.work import Work
+from reachline.stages.shared.rules.settings import EdgeSettings, QuerySettings
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.work import Work
 
 
 @dataclass

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import ReachlineError, quote
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.schema import TABLES
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.rules.errors import ReachlineError, quote
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.schema import TABLES
 
 
 class Table:

@@ -6,9 +6,9 @@ import pyarrow as pa
 from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published, Table
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import counted
-from reachline.stages.shared.graph import Array, offsets
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.rules.errors import counted
 
 
 def check_ingest(graph: InputGraph, tables: Published) -> str:

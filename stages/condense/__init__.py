@@ -1,6 +1,6 @@
 """Merges each component into one vertex, which leaves a graph without cycles."""
 
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.task.stage import Stage
 
 STAGE = Stage(
     "condense",

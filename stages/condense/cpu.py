@@ -1,5 +1,5 @@
 from reachline.stages.shared.cpu.csr import renumber
-from reachline.stages.shared.graph import Components, Csr
+from reachline.stages.shared.graph.structures import Components, Csr
 
 
 def condense(graph: Csr, components: Components, has_self_loops: bool) -> Csr:

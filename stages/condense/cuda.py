@@ -2,7 +2,7 @@ import cupy as cp
 
 from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.device import require
-from reachline.stages.shared.graph import Components, Csr
+from reachline.stages.shared.graph.structures import Components, Csr
 
 
 def condense(graph: Csr, components: Components, has_self_loops: bool) -> Csr:

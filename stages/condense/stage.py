@@ -1,7 +1,7 @@
 from reachline.stages.condense import cpu
-from reachline.stages.shared import load
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Work
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Work
 
 
 def run(job: Job) -> Facts:

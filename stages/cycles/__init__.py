@@ -1,6 +1,6 @@
 """Shows one real cycle in each component that has any."""
 
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.task.stage import Stage
 
 STAGE = Stage(
     "cycles",

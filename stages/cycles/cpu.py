@@ -4,7 +4,8 @@ import numpy as np
 
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph import Array, Components, Csr, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import Components, Csr
 
 _COMPONENTS_PER_RANGE = 256
 

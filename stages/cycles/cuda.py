@@ -6,7 +6,8 @@ from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.device import download, require
 from reachline.stages.shared.cuda.frontier import UNSEEN, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph import Array, Components, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Components, Csr
 
 KERNELS = Kernels(__file__)
 

@@ -1,9 +1,10 @@
 import numpy as np
 
 from reachline.stages.cycles import cpu
-from reachline.stages.shared import arrow, load
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Work
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Work
 
 # What the report shows: this many of the largest components, and this many ids of each cycle.
 _SHOWN_CYCLES, _SHOWN_IDS = 10, 12

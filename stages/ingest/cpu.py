@@ -12,15 +12,16 @@ import pyarrow as pa
 
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.ingest.sorting import sorted_order
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import spread
-from reachline.stages.shared.graph import NO_WEIGHTS, Array, Csr, Edges
-from reachline.stages.shared.inputs import id_types
-from reachline.stages.shared.inputs.ids import Ids, look_up
-from reachline.stages.shared.limits import require_vertices
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
+from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.sorted_ids import Ids, look_up
+from reachline.stages.shared.rules.limits import require_vertices
 
 # The direct table, at 5 bytes a value, may be this many times as long as the id columns.
 _DIRECT_RANGE = 2

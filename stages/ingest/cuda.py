@@ -6,14 +6,14 @@ import pyarrow as pa
 
 from reachline.stages.ingest.cpu import Numbered, declared_batches, id_type_of
 from reachline.stages.ingest.rows import Decoded, Rows
-from reachline.stages.shared import arrow
-from reachline.stages.shared.backend import Unsuited
 from reachline.stages.shared.cuda import csr, frames
 from reachline.stages.shared.cuda.device import download, require
 from reachline.stages.shared.cuda.frames import Series
-from reachline.stages.shared.inputs import id_types
-from reachline.stages.shared.inputs.ids import Ids
-from reachline.stages.shared.limits import MAX_WEIGHT, require_vertices
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.rules.limits import MAX_WEIGHT, require_vertices
 
 
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.parquet import Batch, Piece
-from reachline.stages.shared.limits import MAX_WEIGHT
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.limits import MAX_WEIGHT
 
 # By role: canonical ids without nulls as `source` and `target`, or as `id`; and float64 as `weight`.
 Decoded = dict[str, pa.Array]

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.hashing import bytes_of, word_at
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
 
 
 def sorted_order(ids: pa.Array) -> Array:

@@ -10,16 +10,16 @@ import pyarrow as pa
 from reachline.stages.ingest import STAGE
 from reachline.stages.ingest.reading import cpu as reading
 from reachline.stages.ingest.rows import Rows
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import counted
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import check_input, open_input
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.parquet import Piece
-from reachline.stages.shared.limits import require_memory
-from reachline.stages.shared.settings import GraphSettings
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Stash, Work
+from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.rules.limits import require_memory
+from reachline.stages.shared.rules.settings import GraphSettings
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Stash, Work
 
 
 def check(inputs: dict[str, Input], settings: GraphSettings) -> None:
@@ -71,7 +71,7 @@ def _build(
 ) -> Facts:
     # These need Numba, which is imported while the pieces are being read, and so not before.
     from reachline.stages.ingest import cpu
-    from reachline.stages.shared import load
+    from reachline.stages.shared.task import load
 
     for rows, stashes in read:
         tables = map(work.take, stashes)

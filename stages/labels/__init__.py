@@ -1,6 +1,6 @@
 """Builds the index: GRAIL and tree intervals (Quer and Calabrese 2020), and landmark and Bloom sets."""
 
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.task.stage import Stage
 
 STAGE = Stage(
     "labels",

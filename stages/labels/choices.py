@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph import LANDMARK_WORDS, SET_WORDS, Array, LayeredEdges
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS, LayeredEdges
 
 LANDMARKS = 64 * LANDMARK_WORDS
 _BLOOM_BITS = 64 * (SET_WORDS - LANDMARK_WORDS)

@@ -5,7 +5,8 @@ import numpy as np
 from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 
 def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:

@@ -7,7 +7,8 @@ from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cuda.device import download
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
-from reachline.stages.shared.graph import SET_WORDS, Array, LayeredEdges, aligned
+from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 KERNELS = Kernels(__file__)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from reachline.stages.labels import cpu
 from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.shared import load
-from reachline.stages.shared.settings import LabelSettings
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Work
+from reachline.stages.shared.rules.settings import LabelSettings
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Work
 
 
 def run(job: Job) -> Facts:

@@ -1,6 +1,6 @@
 """Layers the condensation by longest path, and groups its edges by layer (WolfPath, Zhu et al. 2017)."""
 
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.task.stage import Stage
 
 STAGE = Stage(
     "layers",

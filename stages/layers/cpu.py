@@ -6,7 +6,8 @@ from reachline.stages.shared.cpu.csr import renumber
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
-from reachline.stages.shared.graph import Array, Csr, LayeredEdges, Ranking
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
 
 
 def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:

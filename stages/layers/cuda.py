@@ -5,7 +5,7 @@ from reachline.stages.shared.cuda.device import download, require
 from reachline.stages.shared.cuda.frontier import Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
-from reachline.stages.shared.graph import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
 
 KERNELS = Kernels(__file__)
 

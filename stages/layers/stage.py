@@ -1,9 +1,9 @@
 import numpy as np
 
 from reachline.stages.layers import cpu
-from reachline.stages.shared import load
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Work
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Work
 
 # The report plots at most this many bars; a deeper graph's layers are pooled.
 _PLOTTED_WIDTHS = 120

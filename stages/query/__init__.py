@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from reachline.stages.shared.schema import RESULTS
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.stage import Stage
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.task.stage import Stage
 
 
 class Kind(NamedTuple):

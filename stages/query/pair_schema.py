@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from reachline.stages.shared.errors import BadInput, listing, quote
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import Dataset
 from reachline.stages.shared.inputs.parquet import Batch, ParquetFile
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 
 class PairSchema(NamedTuple):

@@ -12,13 +12,14 @@ from reachline.stages.query.pair_schema import PairSchema
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
 from reachline.stages.query.unknown import Unknown
-from reachline.stages.shared import arrow, load
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.dataset import open_input
 from reachline.stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Work, as_table
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Work, as_table
 
 # A path takes many times the memory of a row, so they are found in smaller batches.
 _WITNESS_ROWS = 2**16

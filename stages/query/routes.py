@@ -6,11 +6,12 @@ import pyarrow as pa
 from reachline.stages.query import views
 from reachline.stages.query.paths import cpu as paths
 from reachline.stages.query.paths.network import Network
-from reachline.stages.shared import arrow, load
-from reachline.stages.shared.errors import BadInput, listing, quote
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.work import Work
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.work import Work
 
 
 def route_columns(

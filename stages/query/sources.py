@@ -16,15 +16,16 @@ from reachline.stages.query.closure import cpu as closure
 from reachline.stages.query.locate import cpu as locate
 from reachline.stages.query.sweep import LANES
 from reachline.stages.query.unknown import Unknown
-from reachline.stages.shared import arrow, load
-from reachline.stages.shared.errors import BadInput, counted, in_bytes
-from reachline.stages.shared.graph import Array, offsets
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import open_input
 from reachline.stages.shared.inputs.parquet import Piece
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Stash, Work
+from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Stash, Work
 
 _TASK_ROWS = 2**21
 # Sources are counted this many tasks at a time, so that a hopeless query is refused early.

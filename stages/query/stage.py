@@ -3,8 +3,8 @@ from importlib import import_module
 from reachline.stages.query import KINDS
 from reachline.stages.shared.inputs.dataset import check_input
 from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.settings import QuerySettings
-from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.rules.settings import QuerySettings
+from reachline.stages.shared.task.stage import Facts, Job
 
 
 def check(inputs: dict[str, Input], settings: QuerySettings) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, merge_row, prefetch, trailing_zeros, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, spread, thread_count, using_threads
-from reachline.stages.shared.graph import Array, aligned, attached
-from reachline.stages.shared.limits import usable_memory
+from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.companions import attached
+from reachline.stages.shared.rules.limits import usable_memory
 
 WORDS = 8
 LANES = 64 * WORDS

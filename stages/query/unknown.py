@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.errors import counted
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.stage import Facts, Job
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.task.stage import Facts, Job
 
 _EXAMPLES = 5
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
-from reachline.stages.shared import load
 from reachline.stages.shared.cpu.csr import group_edges, transpose
-from reachline.stages.shared.graph import Csr, Edges
-from reachline.stages.shared.work import Work, loader
+from reachline.stages.shared.graph.structures import Csr, Edges
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.work import Work, loader
 
 
 def condensed(work: Work, forward: bool) -> Condensed:

@@ -17,7 +17,8 @@ from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph import Array, Components, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Components, Csr
 
 _UNSEEN, _REACHED, _EXPANDED, _GIANT = range(4)
 # A graph with a giant component has a small diameter, and a sweep advances several hops.

@@ -9,13 +9,13 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.scc import cpu
-from reachline.stages.shared.backend import Unsuited
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.device import DeviceArray, download, hand_over, require
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph import Components, Csr, Edges
+from reachline.stages.shared.graph.structures import Components, Csr, Edges
+from reachline.stages.shared.rules.errors import Unsuited
 
 KERNELS = Kernels(__file__)
 

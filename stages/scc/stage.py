@@ -1,9 +1,9 @@
 import numpy as np
 
 from reachline.stages.scc import cpu
-from reachline.stages.shared import load
-from reachline.stages.shared.stage import Facts, Job
-from reachline.stages.shared.work import Columns, Work
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Work
 
 
 def run(job: Job) -> Facts:

@@ -1,1 +1,1 @@
-"""The graph types, tables, input readers and back-end code that the stages share."""
+"""What the stages share, in floors: each folder says which others it may import."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from reachline.pipeline import backend_choice
-from reachline.stages.shared.backend import Backend, on_device
+from reachline.stages.shared.task.backend import Backend, on_device
 from tests.emulator.device import DEVICE
 
 STANDINS = Path(__file__).parents[1] / "emulator/standins"

@@ -14,7 +14,7 @@ import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.config.secrets import public_config, scrub
 from reachline.pipeline.output import lock
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.storage.location import Location
 from tests.project import SMALL_ANSWERS, SMALL_PAIRS
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"

@@ -12,7 +12,7 @@ from numba.core.dispatcher import Dispatcher
 import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.verify import verify_output
-from reachline.stages.shared.graph import Components
+from reachline.stages.shared.graph.structures import Components
 from tests.every_kind import add_every_kind
 from tests.graphs import graphs, random_graph, with_weights
 from tests.project import Project, command

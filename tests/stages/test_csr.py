@@ -4,7 +4,8 @@ import pytest
 
 from reachline.stages.shared.cpu.csr import group_edges, transpose
 from reachline.stages.shared.cpu.threads import spread, using_threads
-from reachline.stages.shared.graph import Csr, Edges, offsets
+from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.structures import Csr, Edges
 
 
 @pytest.mark.parametrize(("order", "edges"), [(1, 3), (7, 100), (3000, 700_000), (3_000_000, 200_000)])

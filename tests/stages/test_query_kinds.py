@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reachline.stages.query import pairs, sources
-from reachline.stages.shared import work
 from reachline.stages.shared.inputs import parquet
+from reachline.stages.shared.task import work
 from tests.every_kind import add_every_kind, check_every_kind
 from tests.graphs import Sample, graphs, random_graph, with_weights
 from tests.project import SMALL

@@ -1,6 +1,7 @@
 from typing import NamedTuple
 
-from reachline.stages.shared.graph import Array, Csr, LayeredEdges
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 
 
 class Condensed(NamedTuple):

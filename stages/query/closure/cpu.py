@@ -6,7 +6,7 @@ from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 _COUNT_BITS = 32
 

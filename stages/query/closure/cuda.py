@@ -9,7 +9,7 @@ from reachline.stages.query.sweep import LANES, WORDS
 from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 KERNELS = Kernels(__file__)
 

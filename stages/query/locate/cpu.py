@@ -1,5 +1,5 @@
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.inputs.ids import Ids
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.parquet import Batch
 
 

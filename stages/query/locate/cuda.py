@@ -5,12 +5,12 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.locate import cpu
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cuda import frames
 from reachline.stages.shared.cuda.device import download, kept_on_device, require
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.inputs import id_types
-from reachline.stages.shared.inputs.ids import Ids
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.parquet import Batch
 
 

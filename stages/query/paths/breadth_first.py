@@ -13,7 +13,8 @@ from reachline.stages.shared.cpu.intrinsics import (
     unsigned,
 )
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph import Array, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr
 
 # A level goes bottom-up when its edges are more than 1/_PULL_SHARE of those not yet scanned. Beamer has
 # 14; in a directed graph it must be less, since unreachable vertices scan all their edges in vain.

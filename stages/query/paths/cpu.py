@@ -15,7 +15,8 @@ from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
 from reachline.stages.shared.cpu.jit import kernel, routine
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
-from reachline.stages.shared.graph import Array, attached, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.companions import attached
 
 _HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method.NEGATIVE)
 # Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.

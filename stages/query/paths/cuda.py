@@ -7,11 +7,11 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
-from reachline.stages.shared.backend import Unsuited
 from reachline.stages.shared.cuda.device import DeviceArray, download, resident
 from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph import Array, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.rules.errors import Unsuited
 
 KERNELS = Kernels(__file__)
 

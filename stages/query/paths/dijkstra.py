@@ -9,7 +9,8 @@ import numpy as np
 from reachline.stages.query.paths.trail import Trail, begin, in_window
 from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph import Array, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr
 
 # More than the relative rounding error of a sum of 2^31 weights, in any order.
 _SLACK = 1 + 1e-6

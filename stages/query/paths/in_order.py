@@ -15,7 +15,8 @@ from reachline.stages.query.paths.trail import Trail, begin, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, prefetch
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph import Array, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr
 
 _EPSILON = 2.0**-52
 # With more than this share of a component queued, a pass over all its edges is the cheaper way.

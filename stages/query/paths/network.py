@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph import NO_WEIGHTS, Array, Csr, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
 
 # The distances of 2^15 vertices take 256 KB, so the writes of one block stay in the cache.
 _BLOCK_BITS = 15

@@ -6,7 +6,7 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 UNLIMITED = 2**62
 

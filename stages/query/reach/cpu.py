@@ -17,7 +17,8 @@ from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from reachline.stages.query.sweep import LANES, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.graph import Array, Index, Side, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import Index, Side
 
 _SWEPT = 2 * int(Step.BIT_PARALLEL)
 # Counting the pairs of each source takes an array the size of the graph: not worth it for a few.

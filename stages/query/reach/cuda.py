@@ -5,7 +5,8 @@ from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph import Array, Index
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Index
 
 KERNELS = Kernels(__file__)
 

@@ -12,7 +12,8 @@ from reachline.stages.query.reach.steps import UNDECIDED, Step
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, prefetch, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import ranges, spread
-from reachline.stages.shared.graph import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, SET_WORDS, Array, Index
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, SET_WORDS, Index
 
 _UNKNOWN_ID, _SAME_COMPONENT, _ORDER, _GRAIL, _TREE, _LANDMARKS, _BLOOM = map(int, list(Step)[:7])
 

@@ -23,7 +23,9 @@ from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import prefetch, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
-from reachline.stages.shared.graph import SET_WORDS, Array, Index, attached
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.companions import attached
+from reachline.stages.shared.graph.structures import SET_WORDS, Index
 
 _NO, _YES = 2 * int(Step.SEARCH), 2 * int(Step.SEARCH) + 1
 _FORWARD, _BACKWARD = 1, 2

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 
 class Step(IntEnum):

@@ -9,7 +9,8 @@ from reachline.stages.query.reach.steps import Step
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph import Array, Side
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Side
 
 _UNKNOWN, _SWEPT = 2 * int(Step.UNKNOWN_ID), 2 * int(Step.BIT_PARALLEL)
 # The label tests of one pair take as long as merging this many words.

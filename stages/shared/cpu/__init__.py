@@ -1,1 +1,4 @@
-"""What every CPU kernel is built from: the JIT policy, threads, intrinsics, heaps and sorting."""
+"""What every CPU kernel is built from: the JIT policy, threads, intrinsics, heaps and sorting.
+
+May import `graph` and `rules`.
+"""

@@ -11,7 +11,8 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph import NO_WEIGHTS, Array, Csr, Edges, offsets
+from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
 _MAX_BUCKET_BITS = 11  # with more open buckets, the first pass itself starts to miss

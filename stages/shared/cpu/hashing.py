@@ -7,11 +7,11 @@ so a collision costs a retry and never a wrong answer.
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, folded_product, load_word, prefetch
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph import Array, aligned
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array, aligned
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: odd, with well-mixed bits
 

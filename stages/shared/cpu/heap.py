@@ -1,7 +1,7 @@
 """A binary min-heap of integers in a plain array. The caller keeps its size."""
 
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 
 @inline

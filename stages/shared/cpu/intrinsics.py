@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 _LINE = ir.VectorType(_I64, 8)

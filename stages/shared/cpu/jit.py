@@ -15,7 +15,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from reachline.stages.shared import clock
+from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.kernel_cache import enable_caching
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -4,7 +4,8 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.graph import Array, Csr
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Csr
 
 
 def peel(graph: Csr) -> tuple[Array, Array]:

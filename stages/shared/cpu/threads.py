@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
-from reachline.stages.shared.limits import cores
+from reachline.stages.shared.rules.limits import cores
 
 T = TypeVar("T")
 Item = TypeVar("Item")

@@ -4,7 +4,7 @@ import cupy as cp
 
 from reachline.stages.shared.cuda.device import DeviceArray, download
 from reachline.stages.shared.cuda.frontier import DeviceCsr
-from reachline.stages.shared.graph import NO_WEIGHTS, Csr
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
 
 # What `group_edges` needs for each edge: the keys, their sorted copy, the sort's own space and the result.
 BYTES_PER_EDGE = 48

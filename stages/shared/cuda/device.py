@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import cudf  # noqa: F401  It swaps CuPy's allocator for its own, so it must come before any allocation.
 import cupy as cp
 
-from reachline.stages.shared.backend import Unsuited
-from reachline.stages.shared.errors import in_bytes
-from reachline.stages.shared.graph import Array, attached, detach_all
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.companions import attached, detach_all
+from reachline.stages.shared.rules.errors import Unsuited, in_bytes
 
 T = TypeVar("T")
 DeviceArray = Any  # cupy.ndarray, which has no type information

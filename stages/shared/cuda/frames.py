@@ -5,7 +5,7 @@ from typing import Any
 import cudf
 import pyarrow as pa
 
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.parquet import Piece
 
 Series = Any  # cudf.Series, which has no type information

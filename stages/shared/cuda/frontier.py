@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import cupy as cp
 import numpy as np
 
-from reachline.stages.shared.backend import Unsuited
 from reachline.stages.shared.cuda.device import DeviceArray, budget, require, resident
 from reachline.stages.shared.cuda.launcher import Kernel
-from reachline.stages.shared.graph import Csr
+from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.rules.errors import Unsuited
 
 # Each level costs a launch and a read of its size. Past this depth the CPU, which pays neither, is taken
 # to be faster. It is a bound on waste, and has not been tuned on hardware.

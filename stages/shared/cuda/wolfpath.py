@@ -11,11 +11,11 @@ import cupy as cp
 import cupyx
 import numpy as np
 
-from reachline.stages.shared.backend import Unsuited
 from reachline.stages.shared.cuda.device import DeviceArray, budget, require
 from reachline.stages.shared.cuda.launcher import Kernel
 from reachline.stages.shared.cuda.source import BLOCK
-from reachline.stages.shared.graph import LayeredEdges
+from reachline.stages.shared.graph.structures import LayeredEdges
+from reachline.stages.shared.rules.errors import Unsuited
 
 RANKS, EDGES = 1, 2
 # A layer with fewer ranks and edges is done by one block, in one launch with its thin neighbours.

@@ -1,1 +1,4 @@
-"""The user's files: finding them, reading them as they were written, and making sense of ids."""
+"""The user's files: finding them, and reading them as they were written.
+
+May import `ids`, `tables` and the floors below.
+"""

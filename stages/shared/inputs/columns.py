@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reachline.stages.shared.errors import BadInput, listing, quote
-from reachline.stages.shared.settings import EdgeSettings, FileSettings, QuerySettings, VertexSettings
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
+from reachline.stages.shared.rules.settings import EdgeSettings, FileSettings, QuerySettings, VertexSettings
 
 _PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
 _SINGLES = {"id": ("id",), "source": ("src", "source", "from", "id")}

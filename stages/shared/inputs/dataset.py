@@ -12,14 +12,14 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.files import Input, InputFile
 from reachline.stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
-from reachline.stages.shared.settings import FileSettings
-from reachline.stages.shared.stage import Mapper
-from reachline.stages.shared.work import Work
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.settings import FileSettings
+from reachline.stages.shared.task.stage import Mapper
+from reachline.stages.shared.task.work import Work
 
 
 class Dataset(NamedTuple):

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.location import Info, Location
-from reachline.stages.shared.settings import FileSettings
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.settings import FileSettings
+from reachline.stages.shared.storage.location import Info, Location
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 # Such a table keeps replaced files beside the current ones, and only its log tells them apart.

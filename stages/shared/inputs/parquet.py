@@ -13,11 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput, quote
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
-from reachline.stages.shared.location import Location
+from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.storage.location import Location
 
 # Small row groups are read together up to this many rows, and larger ones in batches of it.
 BATCH_ROWS = 2**20

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reachline.stages.ingest import cpu
-from reachline.stages.shared import limits
-from reachline.stages.shared.inputs import ids
+from reachline.stages.shared.ids import sorted_ids
+from reachline.stages.shared.rules import limits
 
 ID_COLUMNS = {
     "int8": pa.array([-128, 0, 127], pa.int8()),
@@ -62,7 +62,7 @@ def test_many_sparse_ids_make_the_hash_table_grow():
     for column in (pa.array(values), pa.array(values).cast(pa.large_string()), urls):
         distinct, (vertices,) = cpu.number_ids([column], column.type)
         assert distinct == column.unique().sort()
-        assert np.array_equal(ids.Ids(distinct, column.type).find(column), vertices)
+        assert np.array_equal(sorted_ids.Ids(distinct, column.type).find(column), vertices)
         assert distinct.take(vertices) == column
 
 
@@ -73,7 +73,7 @@ def test_strings_with_one_hash_are_still_told_apart(project, monkeypatch):
         return real(column, seed) if seed else np.array([len(text) for text in column.to_pylist()], np.int64)
 
     monkeypatch.setattr(cpu, "keys_of", by_length_at_first)
-    monkeypatch.setattr(ids, "keys_of", by_length_at_first)
+    monkeypatch.setattr(sorted_ids, "keys_of", by_length_at_first)
     project.edges({"src": ["a", "b"], "dst": ["b", "cc"]}).query("q", {"src": ["a", "b"], "dst": ["cc", "a"]}).run()
     assert project.answers() == [True, False]
     project.edges({"src": ["a"], "dst": ["cc"]}).run()

@@ -5,8 +5,8 @@ from reachline.stages.shared.inputs.text.delimited import open_delimited
 from reachline.stages.shared.inputs.text.graph_formats import open_dimacs, open_gra, open_matrix_market, recognise
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.text.values import TextTable
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.settings import FileSettings
+from reachline.stages.shared.rules.settings import FileSettings
+from reachline.stages.shared.storage.location import Location
 
 _GRAPH_FORMATS = {"mtx": open_matrix_market, "dimacs": open_dimacs, "gra": open_gra}
 

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput, listing, quote
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.text.layout import ANY_COMMENT, COMMENT, WHITESPACE, Layout, detect_layout
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.text.values import TextTable
-from reachline.stages.shared.limits import MAX_LINE_BYTES
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
+from reachline.stages.shared.rules.limits import MAX_LINE_BYTES
 
 Block = list[pa.Array]
 

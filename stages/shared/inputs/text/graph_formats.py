@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import quote
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.text.delimited import split_fields, without
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.text.values import TextTable
-from reachline.stages.shared.limits import require_memory, require_vertices
+from reachline.stages.shared.rules.errors import quote
+from reachline.stages.shared.rules.limits import require_memory, require_vertices
 
 Fields = Iterator[dict[str, pa.Array]]
 

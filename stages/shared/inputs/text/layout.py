@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reachline.stages.shared.errors import listing, quote
 from reachline.stages.shared.inputs.columns import Wanted, fold
 from reachline.stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared.rules.errors import listing, quote
 
 WHITESPACE = " "
 # A marker that stands alone. `#tag` may be an id, and is a comment only by `comments: true`.

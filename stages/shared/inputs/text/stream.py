@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.errors import BadInput
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.encoding import marked_encoding
-from reachline.stages.shared.limits import MAX_LINE_BYTES
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.settings import FileSettings
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.limits import MAX_LINE_BYTES
+from reachline.stages.shared.rules.settings import FileSettings
+from reachline.stages.shared.storage.location import Location
 
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",

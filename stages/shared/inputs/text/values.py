@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput, quote
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared.rules.errors import BadInput, quote
 
 NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 

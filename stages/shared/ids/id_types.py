@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared import arrow
-from reachline.stages.shared.errors import BadInput, quote
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.rules.errors import BadInput, quote
 
 # Says where a row is, for a message: `edges.parquet, column 'src', row 7`.
 Where = Callable[[int], str]

@@ -4,7 +4,7 @@ import os
 import resource
 from pathlib import Path
 
-from reachline.stages.shared.errors import BadInput, in_bytes
+from reachline.stages.shared.rules.errors import BadInput, in_bytes
 
 # Vertices are int32, and the largest value is kept free to mean "beyond every vertex".
 MAX_VERTICES = 2**31 - 2

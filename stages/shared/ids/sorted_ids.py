@@ -10,12 +10,12 @@ from itertools import count
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph import Array
-from reachline.stages.shared.inputs import id_types
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.ids import id_types
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8

@@ -21,6 +21,10 @@ class OutputLocked(ReachlineError):
     exit_status = 3
 
 
+class Unsuited(Exception):
+    """The work does not fit the device, or is too deep for it. The CPU takes it over."""
+
+
 def quote(value: object, limit: int = 80) -> str:
     """A user's value as it should stand in a message: quoted, escaped and not too long."""
     text = repr(value)

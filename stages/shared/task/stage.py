@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 if TYPE_CHECKING:
     from reachline.stages.shared.inputs.files import Input
-    from reachline.stages.shared.work import Work
+    from reachline.stages.shared.task.work import Work
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -3,27 +3,25 @@
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.csr import mirror
-from reachline.stages.shared.graph import (
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array, aligned, offsets
+from reachline.stages.shared.graph.structures import (
     HEIGHT,
     LAYER,
     LOW,
     NO_WEIGHTS,
     SET_WORDS,
-    Array,
     Components,
     Csr,
     Index,
     LayeredEdges,
     Ranking,
     Side,
-    aligned,
-    offsets,
 )
-from reachline.stages.shared.inputs.ids import Ids
-from reachline.stages.shared.table import StoredTable
-from reachline.stages.shared.work import Work, loader
+from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.tables.stored import StoredTable
+from reachline.stages.shared.task.work import Work, loader
 
 
 @loader("vertices")

@@ -14,10 +14,6 @@ class Backend(NamedTuple):
     device_memory: int | None = None  # a cap below what the device has free
 
 
-class Unsuited(Exception):
-    """The work does not fit the device, or is too deep for it. The CPU takes it over."""
-
-
 class DeviceResult(NamedTuple):
     value: Any
     handed_over: list[str]  # the parts of the work that the CPU did, and why

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
-from reachline.stages.shared.errors import BadInput
+from reachline.stages.shared.rules.errors import BadInput
 
 Info = dict[str, Any]
 

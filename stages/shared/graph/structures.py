@@ -6,15 +6,11 @@ connected component. A *rank* is a component's place in the order by layer, whic
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-T = TypeVar("T")
+from reachline.stages.shared.graph.arrays import Array, offsets
 
 NO_WEIGHTS = np.empty(0, np.float64)
 
@@ -46,13 +42,6 @@ class Csr(NamedTuple):
         first, last = np.searchsorted(self.indptr, [start, stop], side="right") - 1
         bounds = np.clip(self.indptr[first : last + 2], start, stop)
         return np.repeat(np.arange(first, first + len(bounds) - 1, dtype=np.int32), np.diff(bounds))
-
-
-def offsets(counts: Array) -> Array:
-    """Where each run of `counts[i]` items starts, and where the last one ends."""
-    starts = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=starts[1:])
-    return starts
 
 
 class Components(NamedTuple):
@@ -108,29 +97,3 @@ class Index(NamedTuple):
     forward: Side
     backward: Side  # the mirror
     intervals: Array  # int32, a row a rank
-
-
-def aligned(rows: int, columns: int, dtype: type[np.generic]) -> Array:
-    """A matrix of zeros that starts on a cache line, so that a 64-byte row costs one miss, not two."""
-    size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(rows, columns)
-
-
-_ATTACHED: dict[int, dict[Hashable, Any]] = {}
-
-
-def attached(owner: object, key: Hashable, make: Callable[[], T]) -> T:
-    """A companion of a graph's array, such as scratch memory or a device copy, that lives as long as it."""
-    if id(owner) not in _ATTACHED:
-        _ATTACHED.setdefault(id(owner), {})
-        weakref.finalize(owner, _ATTACHED.pop, id(owner), None)
-    companions = _ATTACHED[id(owner)]
-    companion: T = companions[key] if key in companions else companions.setdefault(key, make())
-    return companion
-
-
-def detach_all(key: Hashable) -> None:
-    for companions in list(_ATTACHED.values()):
-        companions.pop(key, None)

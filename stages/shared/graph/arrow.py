@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.graph import Array
+from reachline.stages.shared.graph.arrays import Array
 
 
 def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:

@@ -16,13 +16,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.stages.shared import arrow, clock
-from reachline.stages.shared.backend import Backend, Unsuited, on_device
+from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import spread
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.memo import Memo
-from reachline.stages.shared.parts import Part, part_name
-from reachline.stages.shared.table import PART_ROWS, StoredTable, write_part
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.parts import Part, part_name
+from reachline.stages.shared.tables.stored import PART_ROWS, StoredTable, write_part
+from reachline.stages.shared.task.backend import Backend, on_device
+from reachline.stages.shared.task.memo import Memo
 
 P = ParamSpec("P")
 T = TypeVar("T")

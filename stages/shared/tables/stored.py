@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.stages.shared import arrow
 from reachline.stages.shared.cpu.threads import spread
-from reachline.stages.shared.errors import ReachlineError
-from reachline.stages.shared.graph import Array, aligned, offsets
-from reachline.stages.shared.location import Location
-from reachline.stages.shared.parts import Part, new_hash, task_of
-from reachline.stages.shared.schema import FORMAT_VERSION, TABLES, is_public
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Array, aligned, offsets
+from reachline.stages.shared.rules.errors import ReachlineError
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.parts import Part, new_hash, task_of
+from reachline.stages.shared.tables.schema import FORMAT_VERSION, TABLES, is_public
 
 # Large enough to hide the cost of a file and a task, small enough to keep every core busy.
 PART_ROWS = 2**20

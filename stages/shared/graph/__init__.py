@@ -1,0 +1,4 @@
+"""The arrays in which graphs travel, and their passage to and from Arrow.
+
+May import nothing of Reachline.
+"""

@@ -1,0 +1,4 @@
+"""Files and folders, on the local disk or behind a URL.
+
+May import `rules`.
+"""
