@@ -35,6 +35,7 @@ lint: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/python -m benchmarks $(ARGS)

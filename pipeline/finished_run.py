@@ -2,27 +2,33 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from reachline.pipeline.display.text import graph_counts
+from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import take_snapshot
+from reachline.stages.catalog import TABLES, is_public
 from reachline.stages.query import pairs, views
 from reachline.stages.query.closure import cpu as closure
+from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.parquet import check_type, is_unnamed_index
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
-from reachline.stages.shared.rules.settings import QuerySettings
 from reachline.stages.shared.storage.location import Location
-from reachline.stages.shared.tables.schema import is_public
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.stage import Facts
 from reachline.stages.shared.task.work import Work
 
 Id = int | str | bytes
@@ -76,7 +82,9 @@ class Run:
     def reaches(self, source: Id, target: Id) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
         work = self._work("labels")
-        verdicts = reach.decide(load.index(work), load.rank_of_vertex(work), self._vertex(source), self._vertex(target))
+        verdicts = reach.decide(
+            work.decoded("labels", Index), load.rank_of_vertex(work), self._vertex(source), self._vertex(target)
+        )
         return bool(is_reachable(verdicts)[0])
 
     def reaches_many(self, frame: Any, *, source: str | None = None, target: str | None = None) -> pa.Table:
@@ -89,7 +97,9 @@ class Run:
         table = table.select([number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)])
         if len(set(table.column_names)) < table.num_columns:
             raise BadInput(f"two columns of the frame have one name, among {listing(table.column_names)}: rename one")
-        names = Wanted("reaches_many", {"source": source, "target": target}).choose(table.column_names, "the frame")
+        names = Wanted("reaches_many", FileSettings(), {"source": source, "target": target}).choose(
+            table.column_names, "the frame"
+        )
 
         def vertices(role: str) -> Array:
             check_type(table.field(names[role]), role, "the frame", "reaches_many")
@@ -101,14 +111,16 @@ class Run:
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
         columns = {name: table[name] for name in table.column_names}
         with_nulls = {name for name, column in columns.items() if column.null_count}
-        return pairs.beside(columns, pairs.answer(work, QuerySettings(), *ends)[0], with_nulls)
+        return pairs.beside(columns, pairs.answer(work, partial(refine, QuerySettings()), *ends)[0], with_nulls)
 
     def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
         """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
-        if weighted and not self._snapshot.builds["ingest"].facts["weighted"]:
+        if weighted and not known_from(self._snapshot.builds.values()).weighted:
             raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
         settings = QuerySettings(witness=True, weighted=weighted)
-        columns, _ = pairs.answer(self._work("labels"), settings, self._vertex(source), self._vertex(target))
+        columns, _ = pairs.answer(
+            self._work("labels"), partial(refine, settings), self._vertex(source), self._vertex(target)
+        )
         route: list[Id] | None = columns["path"][0].as_py()
         return route
 
@@ -131,7 +143,7 @@ class Run:
         rows = {name: self._snapshot.tables[name].rows for name in self.tables}
         return render_summary(self.output, self._facts(), rows, [_STALE] * self._snapshot.is_stale + warnings)
 
-    def _facts(self) -> dict[str, dict[str, Any]]:
+    def _facts(self) -> dict[str, Facts]:
         return {name: build.facts for name, build in self._snapshot.builds.items()}
 
     def _closure(self, start: Id, forward: bool) -> list[Id]:
@@ -150,7 +162,7 @@ class Run:
     def _work(self, stage: str) -> Work:
         if stage not in self._snapshot.builds:
             raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
-        return Work(self._snapshot.tables, self._memo, self._output)
+        return Work(self._snapshot.tables, TABLES, self._memo, self._output)
 
 
 _STALE = (

@@ -4,35 +4,35 @@ A stage's fingerprint is a hash of its version, its settings, the content of its
 fingerprints of the stages whose tables it reads. How and where it runs is no part of it.
 """
 
+from __future__ import annotations
+
 import difflib
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.output.guard import check_input_file
-from reachline.pipeline.output.manifest import Build
+from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
-from reachline.stages.catalog import GRAPH_STAGES
-from reachline.stages.query import query_stage
 from reachline.stages.shared.inputs.files import Input, find_input
 from reachline.stages.shared.rules.errors import BadInput, quote
-from reachline.stages.shared.rules.settings import GraphSettings, Settings
+from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.task.stage import Stage
 
-# Settings that cannot change a table: files are known by their content, wherever they are.
-_IRRELEVANT = {"path", "storage_options", "max_rows"}
+if TYPE_CHECKING:
+    from reachline.stages.shared.inputs.dataset import OpenInput
 
 
 @dataclass
 class Step:
     stage: Stage
-    settings: Settings | None
-    input_keys: list[str]
     wanted: bool = True  # false for the stages after `--until`
-    inputs: dict[str, Input] = field(default_factory=dict)
-    description: dict[str, Any] = field(default_factory=dict)
+    inputs: list[Input] = field(default_factory=list)
+    opened: list[OpenInput] = field(default_factory=list)  # only if the stage is to run
+    description: Description | None = None
     fingerprint: str = ""
     build: Build | None = None  # one that is up to date
     reason: str = ""  # why there is none
@@ -43,16 +43,7 @@ class Step:
 
 
 def list_steps(config: Config, until: str | None) -> list[Step]:
-    inputs = config.file_settings()
-    settings = {
-        "ingest": GraphSettings.model_construct(edges=config.edges, vertices=config.vertices),
-        "labels": config.labels,
-    }
-    steps = [Step(stage, settings.get(stage.name), []) for stage in GRAPH_STAGES]
-    steps[0].input_keys = [key for key in ("edges", "vertices") if key in inputs]
-    for name, query in config.queries.items():
-        steps.append(Step(query_stage(name, query), query, [key for key in [f"queries.{name}"] if key in inputs]))
-
+    steps = [Step(stage) for stage in config.stages()]
     names = [step.name for step in steps]
     if until is not None and until != "query":
         if (last := until if until in names else f"query:{until}") not in names:
@@ -69,9 +60,9 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool) -> None
     for step in steps:
         try:
             step.inputs = find_inputs(step, config)
-            for source in step.inputs.values():
+            for source in step.inputs:
                 for file in source.files:
-                    check_input_file(source.key, file.location, store.output)
+                    check_input_file(source.wanted.key, file.location, store.output)
             step.description = _describe(step, steps, store)
         except BadInput:
             if step.wanted:
@@ -82,19 +73,19 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool) -> None
         step.reason = _difference(builds[0].description, step.description) if builds else "it has not been built"
         for build in builds:
             if step.build is None and build.fingerprint == step.fingerprint:
-                step.reason = "--force" if force and step.wanted else store.damage(build) or _over_limit(step, build)
+                step.reason = "--force" if force and step.wanted else _unfit(step, build, store)
                 step.build = None if step.reason else build
 
 
-def find_inputs(step: Step, config: Config) -> dict[str, Input]:
-    return {key: find_input(key, config.file_settings()[key], config.storage_options) for key in step.input_keys}
+def find_inputs(step: Step, config: Config) -> list[Input]:
+    return [find_input(wanted, config.storage_options) for wanted in step.stage.inputs]
 
 
 def changed_input(step: Step, config: Config) -> str | None:
     """The first input file that is not as it was when the run was planned."""
 
-    def stamps(inputs: dict[str, Input]) -> set[tuple[str, object]]:
-        return {(str(file.location), file.info["stamp"]) for source in inputs.values() for file in source.files}
+    def stamps(inputs: list[Input]) -> set[tuple[str, object]]:
+        return {(str(file.location), file.info["stamp"]) for source in inputs for file in source.files}
 
     try:
         now = stamps(find_inputs(step, config))
@@ -103,7 +94,7 @@ def changed_input(step: Step, config: Config) -> str | None:
     return min((name for name, _ in now ^ stamps(step.inputs)), default=None)
 
 
-def _describe(step: Step, steps: list[Step], store: Store) -> dict[str, Any]:
+def _describe(step: Step, steps: list[Step], store: Store) -> Description:
     def content(source: Input) -> str:
         # A name's suffix and the Hive folders take part in how a file is read.
         known = [
@@ -114,18 +105,20 @@ def _describe(step: Step, steps: list[Step], store: Store) -> dict[str, Any]:
 
     return {
         "version": step.stage.version,
-        "settings": _flatten(step.settings.model_dump()) if step.settings else {},
-        "inputs": {key: content(source) for key, source in step.inputs.items()},
-        "stages": {other.name: other.fingerprint for other in steps if set(other.stage.writes) & set(step.stage.reads)},
+        "settings": _flatten(step.stage.settings) if step.stage.settings else {},
+        "inputs": {source.wanted.key: content(source) for source in step.inputs},
+        "stages": {
+            other.name: other.fingerprint for other in steps if set(other.stage.table_names) & set(step.stage.reads)
+        },
     }
 
 
-def _flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        if key in _IRRELEVANT or value is None:
+def _flatten(settings: Settings, prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in settings:
+        if key in settings.not_in_fingerprint or value is None:
             continue
-        if isinstance(value, dict):
+        if isinstance(value, Settings):
             flat |= _flatten(value, f"{prefix}{key}.")
         else:
             flat[prefix + key] = _hash(value) if isinstance(value, tuple) else value
@@ -136,18 +129,19 @@ def _hash(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:32]
 
 
-def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
-    for section, wording in (
-        ("inputs", "the input {} changed"),
-        ("settings", "the setting {} changed"),
-        ("stages", "the tables of {} change"),
-    ):
-        before, after = old.get(section, {}), new[section]
-        if changed := [key for key in before | after if before.get(key) != after.get(key)]:
+def _difference(old: Description, new: Description) -> str:
+    sections: list[tuple[Mapping[str, object], Mapping[str, object], str]] = [
+        (old.get("inputs", {}), new["inputs"], "the input {} changed"),
+        (old.get("settings", {}), new["settings"], "the setting {} changed"),
+        (old.get("stages", {}), new["stages"], "the tables of {} change"),
+    ]
+    for before, after, wording in sections:
+        if changed := [key for key in (*before, *after) if before.get(key) != after.get(key)]:
             return wording.format(changed[0])
     return "this version of Reachline computes it differently"
 
 
-def _over_limit(step: Step, build: Build) -> str:
-    is_limited = build.facts.get("kind") in ("traverse", "closure")
-    return "it is over max_rows" if is_limited and build.facts["rows"] > getattr(step.settings, "max_rows", 0) else ""
+def _unfit(step: Step, build: Build, store: Store) -> str:
+    """Why a build with the right fingerprint cannot be used; empty if it can."""
+    objection = step.stage.objection
+    return store.damage(build) or (objection(build.facts) if objection else None) or ""

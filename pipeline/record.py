@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -9,7 +10,6 @@ from typing import Any, Literal
 from reachline.pipeline import __version__
 from reachline.pipeline.output.manifest import Build
 from reachline.stages.shared.tables.schema import FORMAT_VERSION
-from reachline.stages.shared.task.stage import Facts
 
 
 @dataclass
@@ -23,7 +23,7 @@ class StageRecord:
     peak_memory_bytes: int | None = None
     backend: str | None = None
     published: bool = False
-    facts: Facts = field(default_factory=dict)
+    facts: Mapping[str, object] = field(default_factory=dict)
 
     def describe(self, build: Build) -> None:
         self.rows, self.backend, self.facts = build.facts["rows"], build.backend, build.facts
@@ -42,9 +42,6 @@ class RunRecord:
     warnings: list[str] = field(default_factory=list)
     stale: list[str] = field(default_factory=list)  # published tables that do not match the config and input
     stages: list[StageRecord] = field(default_factory=list)
-
-    def facts(self, stage: str) -> Facts:
-        return next((record.facts for record in self.stages if record.name == stage), {})
 
     def as_dict(self) -> dict[str, Any]:
         record = asdict(self)

@@ -11,7 +11,7 @@ from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.report import render_report
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import Confirm, lock_output
-from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
+from reachline.pipeline.output.manifest import PRIVATE, Build
 from reachline.pipeline.output.store import STALE, Store
 from reachline.pipeline.plan import Step, assess, changed_input, list_steps
 from reachline.pipeline.record import RunRecord, StageRecord
@@ -29,9 +29,8 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
         with storage_errors(config):
             output = config.output_location()
             check_output(config, output)
-            Manifest.read(output)  # a newer format is refused before anything is written
+            store = Store(output)  # a newer format is refused before anything is written
             confirm = stack.enter_context(lock_output(output))
-            store = Store(output)
         return _Run(config, store, steps, progress, confirm).execute(force)
 
 
@@ -54,9 +53,12 @@ def _check(steps: list[Step], store: Store) -> None:
     """Find what can be found before the long work starts."""
     for step in steps:
         if step.wanted and step.build is None:
-            for table in step.stage.writes:
+            for table in step.stage.table_names:
                 store.refuse_to_replace_foreign(table)
-            step.stage.check(step.inputs, step.settings)
+            if step.inputs:
+                from reachline.stages.shared.inputs.dataset import open_input
+
+                step.opened = list(map(open_input, step.inputs))
 
 
 class _Run:
@@ -129,7 +131,7 @@ class _Run:
             self._warn(f"{step.name}: {warning}")
 
     def _build(self, step: Step, record: StageRecord) -> Build:
-        assert self.engine is not None
+        assert self.engine is not None and step.description is not None
         at = self.steps.index(step)
         later = [other for other in self.steps[at + 1 :] if other.wanted and other.build is None]
         job = self.engine.job(step, self.steps[:at], later)
@@ -145,7 +147,7 @@ class _Run:
             fingerprint=step.fingerprint,
             description=step.description,
             graph=self.steps[0].fingerprint,
-            tables={table: [part for name, part in parts if name == table] for table in step.stage.writes},
+            tables={table: [part for name, part in parts if name == table] for table in step.stage.table_names},
             facts=facts,
             warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
             backend="+".join(sorted(backends, reverse=True)) or "cpu",

@@ -1,26 +1,22 @@
 """Runs every CUDA driver on one small graph, and holds each result against the CPU's."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from reachline.stages.condense.cpu import condense
+from reachline.pipeline.assembly import assemble
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
-from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.labels.cpu import label, reach_sets
-from reachline.stages.layers.cpu import layer
-from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.closure.cpu import closure, count
 from reachline.stages.query.paths.cpu import trees
 from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import is_reachable
-from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.cpu.csr import group_edges, mirror
+from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.graph.arrays import offsets
-from reachline.stages.shared.graph.structures import Csr, Edges, Index, LayeredEdges, Side
+from reachline.stages.shared.graph.structures import Csr, Edges
 from reachline.stages.shared.task.backend import Backend, on_device
 
 P = ParamSpec("P")
@@ -44,26 +40,16 @@ def first_disagreement() -> str | None:
 def _run() -> None:
     _agreed(lambda numbered: numbered.ids.values.to_pylist(), build_graph, [], [range(5, 9), range(7)], [], True)
     graph = _graph()
-    components = _agreed(tuple, strong_components, graph)
-    _agreed(lambda cycles: cycles[0], shortest_cycles, graph, components, np.flatnonzero(components.size > 1))
-    ranking, layered = _agreed(tuple, layer, _agreed(tuple, condense, graph, components, True))
-    dag, rank = layered.graph, ranking.rank_of_component()[components.of_vertex]
-    mirrored = LayeredEdges(mirror(dag), dag.order - layered.layer_starts[::-1])
-
-    labels, seeds = (_agreed(tuple, label, layered, child_turns(layered, 0, 0), False), set_seeds(layered, mirrored, 0))
-    index = Index(
-        Side(dag.indptr, dag.indices, _agreed(np.asarray, reach_sets, layered, seeds)),
-        Side(mirrored.graph.indptr, mirrored.graph.indices, reach_sets(mirrored, seeds.mirrored())),
-        np.column_stack([ranking.layer, ranking.height, *labels]),
-    )
+    built = assemble(graph, compute=partial(_agreed, lambda result: result))
+    cyclic = np.flatnonzero(built.components.size > 1).astype(np.int32)
+    _agreed(lambda cycles: cycles[0], shortest_cycles, graph, built.components, cyclic)
     sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 4000), dtype=np.int32)
-    _agreed(is_reachable, decide, index, rank, sources, targets)
+    _agreed(is_reachable, decide, built.index, built.rank, sources, targets)
 
-    vertices = np.arange(_VERTICES, dtype=np.int32)
-    view, few = (Condensed(layered, rank, group_edges(dag.order, [Edges(rank, vertices)], _VERTICES)), vertices[:8])
+    view, few = built.condensed(), np.arange(8, dtype=np.int32)
     starts = offsets(_agreed(np.asarray, count, view, few))
     _agreed(np.asarray, closure, view, few, starts)
-    network = Network(int(Method.DIJKSTRA), graph, NO_EDGES, rank, view.members, NO_BLOCKS)
+    network = Network(int(Method.DIJKSTRA), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS)
     _agreed(lambda found: found[:2], trees, network, few, starts, None)
 
 

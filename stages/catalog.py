@@ -1,5 +1,33 @@
-"""The stages that build the graph's tables, in the order in which they run."""
+"""Every stage, in the order in which they run, and the sections of the config that they own."""
 
-from reachline.stages import condense, cycles, ingest, labels, layers, scc
+from pydantic import Field
 
-GRAPH_STAGES = (ingest.STAGE, scc.STAGE, condense.STAGE, layers.STAGE, labels.STAGE, cycles.STAGE)
+from reachline.stages import condense, cycles, ingest, labels, layers, query, scc
+from reachline.stages.ingest.settings import GraphSettings
+from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.task.stage import Stage
+
+# The tables that every output has, whatever its queries.
+TABLES = {table.name: table for folder in (ingest, scc, condense, layers, labels, cycles) for table in folder.WRITES}
+
+
+class StageSettings(GraphSettings):
+    labels: LabelSettings = Field(default_factory=LabelSettings)
+    queries: dict[str, QuerySettings] = Field(default_factory=dict)
+
+    def stages(self) -> list[Stage]:
+        return [
+            ingest.declare(self.edges, self.vertices),
+            scc.STAGE,
+            condense.STAGE,
+            layers.STAGE,
+            labels.declare(self.labels),
+            cycles.STAGE,
+            *(query.declare(name, settings) for name, settings in self.queries.items()),
+        ]
+
+
+def is_public(table: str) -> bool:
+    return table.startswith(RESULTS) or TABLES[table].public

@@ -2,22 +2,20 @@
 
 import gzip
 import re
+import sys
 from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
+from numba.core.dispatcher import Dispatcher
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from reachline.stages.condense.cpu import condense
-from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.labels.cpu import label, reach_sets
-from reachline.stages.layers.cpu import layer
-from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.cpu.csr import group_edges, mirror
-from reachline.stages.shared.graph.structures import Edges, Index, LayeredEdges, Side
+from reachline.pipeline.assembly import assemble
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.graph.structures import Edges
 
 
 class Sample(NamedTuple):
@@ -90,27 +88,8 @@ def graphs(draw, max_order=60):
     return random_graph(draw(st.integers(0, 2**16)), order, edges, backward, draw(st.sampled_from([None, 3, 20])))
 
 
-class Built(NamedTuple):
-    layered: LayeredEdges
-    mirrored: LayeredEdges
-    index: Index
-    rank: np.ndarray
-
-
 def build_index(sample, dimensions=2, seed=0):
-    """The CPU kernels of all stages, without files."""
-    graph = sample.csr()
-    components = strong_components(graph)
-    ranking, layered = layer(condense(graph, components, True))
-    mirrored = LayeredEdges(mirror(layered.graph), layered.graph.order - layered.layer_starts[::-1])
-    labels = [label(layered, child_turns(layered, seed, d), d % 2 == 1) for d in range(dimensions)]
-    seeds = set_seeds(layered, mirrored, seed)
-    index = Index(
-        Side(*layered.graph[:2], reach_sets(layered, seeds)),
-        Side(*mirrored.graph[:2], reach_sets(mirrored, seeds.mirrored())),
-        np.column_stack([ranking.layer, ranking.height, *(column for each in labels for column in each)]),
-    )
-    return Built(layered, mirrored, index, ranking.rank_of_component()[components.of_vertex])
+    return assemble(sample.csr(), dimensions, seed)
 
 
 def path_length(graph, path, weighted):
@@ -131,3 +110,9 @@ def read_real(path):
     ends = np.array([line.split() for line in lines if not line.startswith("#")], np.int64)
     ids, vertices = np.unique(ends, return_inverse=True)
     return Sample(len(ids), *vertices.reshape(-1, 2).T)
+
+
+def loaded_kernels():
+    """Each Numba kernel that has been imported, with a module that has it and its name there."""
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("reachline.stages.")]
+    return [(m, name, value) for m in modules for name, value in vars(m).items() if isinstance(value, Dispatcher)]

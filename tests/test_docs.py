@@ -3,7 +3,8 @@
 import re
 
 from reachline.pipeline.config.model import _SECTIONS, Config
-from reachline.stages.shared.tables.schema import TABLES
+from reachline.stages.catalog import TABLES
+from reachline.stages.query.kinds import KINDS
 from tests.project import ROOT
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
@@ -32,3 +33,9 @@ def test_links_lead_to_files_and_headings():
             page,
             anchor,
         )
+
+
+def test_every_kind_is_listed_with_its_options():
+    for name, kind in KINDS.items():
+        row = re.search(rf"^\| `{name}`.* \| {kind.asks} \| (.*?) \|", PAGES[ROOT / "docs/queries.md"], re.MULTILINE)
+        assert set(re.findall(r"\w+", row[1])) == set(kind.options)

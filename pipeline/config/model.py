@@ -9,17 +9,14 @@ from pydantic import ByteSize, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from reachline.pipeline.generate.settings import GenerateSettings
-from reachline.stages.query import KINDS
+from reachline.stages.catalog import StageSettings
+from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
+from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.query import check_query
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
-from reachline.stages.shared.rules.settings import (
-    EdgeSettings,
-    FileSettings,
-    LabelSettings,
-    QuerySettings,
-    Settings,
-    Text,
-    VertexSettings,
-)
+from reachline.stages.shared.rules.settings import Settings, Text
 from reachline.stages.shared.storage.location import Location, is_url
 
 Files = TypeVar("Files", bound=FileSettings)
@@ -39,15 +36,11 @@ class DaskSettings(Settings):
         return value
 
 
-class Config(Settings):
-    edges: EdgeSettings
-    vertices: VertexSettings | None = None
+class Config(StageSettings):
     output: Text
     backend: Literal["auto", "cpu", "cuda"] = "auto"
     dask: DaskSettings = Field(default_factory=DaskSettings)
-    labels: LabelSettings = Field(default_factory=LabelSettings)
-    queries: dict[str, QuerySettings] = Field(default_factory=dict)
-    storage_options: dict[str, Any] = Field(default_factory=dict)
+    storage_options: dict[str, object] = Field(default_factory=dict)
     memory_limit: Size | None = None
     gpu_memory: Size | None = None
     generate: GenerateSettings | None = None
@@ -57,8 +50,7 @@ class Config(Settings):
 
     def file_settings(self) -> dict[str, FileSettings]:
         """Every input that has a path, by its key."""
-        every = {"edges": self.edges, "vertices": self.vertices} | {f"queries.{n}": q for n, q in self.queries.items()}
-        return {key: settings for key, settings in every.items() if settings and settings.path}
+        return {wanted.key: wanted.settings for stage in self.stages() for wanted in stage.inputs}
 
 
 _SECTIONS: dict[str, type[Settings]] = {
@@ -88,7 +80,8 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise BadInput(f"{source}: {_explain(first)}") from None
     try:
-        queries = {name: _resolve(_check_query(name, q, config), folder) for name, q in config.queries.items()}
+        has_weights = config.edges.weight is not None
+        queries = {name: _resolve(check_query(name, q, has_weights), folder) for name, q in config.queries.items()}
         if len({name.casefold() for name in queries}) < len(queries):
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
         if config.edges.source and config.edges.source == config.edges.target:
@@ -124,31 +117,6 @@ def _explain(problem: ErrorDetails) -> str:
         return f"{'edges.path' if key == 'edges' else key} is required: add it"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return f"{key} {_NEEDS.get(problem['type'], message)}"
-
-
-def _check_query(name: str, query: QuerySettings, config: Config) -> QuerySettings:
-    key, kind = f"queries.{name}", KINDS[query.kind]
-    if not re.fullmatch(r"[^./\\\s][^/\\]*", name) or not name.isprintable() or len(name.encode()) > 200:
-        raise ValueError(
-            f"the query name {quote(name)} must be a plain folder name: short, with no / or \\ and no leading dot"
-        )
-    for option in sorted(query.model_fields_set - {"kind", *FileSettings.model_fields, *kind.options}):
-        takers = " or ".join(other for other in KINDS if option in KINDS[other].options)
-        raise ValueError(f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}")
-    if "sources" not in kind.options and not query.path:
-        raise ValueError(f"{key}.path is required for kind {query.kind}: name a file of pairs")
-    if "path" in query.model_fields_set and not query.path:
-        raise ValueError(f"{key}.path must not be empty")
-    if query.path and query.sources is not None:
-        raise ValueError(f"{key} has both path and sources: keep one")
-    if query.source and not query.path:
-        raise ValueError(f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]")
-    if query.weighted and not config.edges.weight:
-        raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
-    weighted = "weighted" in kind.options and bool(config.edges.weight) and query.weighted is not False
-    if weighted and query.max_hops is not None:
-        raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
-    return query.model_copy(update={"weighted": weighted})
 
 
 def _resolve(settings: Files, folder: str) -> Files:

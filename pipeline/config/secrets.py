@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from reachline.pipeline.config.model import Config
-from reachline.stages.query import KINDS
+from reachline.stages.query.kinds import KINDS
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
-from reachline.stages.shared.rules.settings import FileSettings
 from reachline.stages.shared.storage.location import without_credentials
 
 _HIDDEN = "***"
@@ -31,7 +31,7 @@ def public_config(config: Config) -> dict[str, Any]:
 
     shown: dict[str, Any] = hide(config.model_dump())
     for name, query in config.queries.items():
-        keys = {"kind", *(FileSettings.model_fields if query.path else ()), *KINDS[query.kind].options}
+        keys = {"kind", *(FileSettings.model_fields if query.path else ()), *KINDS[query.kind].keys}
         shown["queries"][name] = {key: value for key, value in shown["queries"][name].items() if key in keys}
     return shown
 

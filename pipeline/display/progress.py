@@ -5,9 +5,11 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
 from reachline.pipeline.record import RunRecord, StageRecord
+from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
 _LOG = logging.getLogger("reachline")
@@ -70,7 +72,7 @@ def summary(record: RunRecord) -> str:
     for stage in record.stages:
         if "kind" in stage.facts:
             name = stage.name.removeprefix("query:")
-            rows.append((name, f"{result_counts(stage.facts)}: {record.output}/results/{name}"))
+            rows.append((name, f"{result_counts(cast(ResultFacts, stage.facts))}: {record.output}/results/{name}"))
     rows += [("tables", record.output), ("report", f"{record.output}/report.html")]
     width = max(len(name) for name, _ in rows)
     headline = f"Done in {duration(record.seconds)}: {counted(ran, 'stage')} ran, {cached} cached"

@@ -1,13 +1,16 @@
 """report.html, from the content of run.json: one file with no script and no network."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
+from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import in_bytes
+from reachline.stages.shared.task.stage import Facts
 
 _STEP_NAMES = {
     "unknown_id": "Unknown id",
@@ -41,7 +44,7 @@ def render_report(run: dict[str, Any]) -> str:
     )
 
 
-def render_summary(output: str, facts: dict[str, dict[str, Any]], tables: dict[str, int], warnings: list[str]) -> str:
+def render_summary(output: str, facts: Mapping[str, Facts], tables: dict[str, int], warnings: list[str]) -> str:
     """What Jupyter shows for a finished run."""
     return _template("summary.html.j2").render(
         output=output, counts=graph_counts(facts), tables=tables, warnings=warnings
@@ -83,7 +86,7 @@ def _width_bars(layers: dict[str, Any]) -> list[Bar]:
     return [Bar(label(bar), width, width / max(widths)) for bar, width in enumerate(widths)]
 
 
-def _step_bars(query: dict[str, Any]) -> list[Bar]:
+def _step_bars(query: ResultFacts) -> list[Bar]:
     return [
         Bar(_STEP_NAMES[step], count, count / query["rows"]) for step, count in query["decided_by"].items() if count
     ]

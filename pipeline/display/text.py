@@ -1,7 +1,8 @@
 """Wording that the terminal, the report and the notebook share."""
 
-from typing import Any
+from collections.abc import Mapping
 
+from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
 
@@ -16,7 +17,7 @@ def duration(seconds: float) -> str:
     return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.1f} s"
 
 
-def graph_counts(stages: dict[str, dict[str, Any]]) -> list[tuple[int, str]]:
+def graph_counts(stages: Mapping[str, Mapping[str, object]]) -> list[tuple[int, str]]:
     """The graph's size as numbers and their nouns, from the facts of the stages that have finished."""
     wanted = [
         ("ingest", "vertices", "vertex", "vertices"),
@@ -26,10 +27,10 @@ def graph_counts(stages: dict[str, dict[str, Any]]) -> list[tuple[int, str]]:
         ("layers", "layers", "layer", "layers"),
     ]
     known = ((stages.get(stage, {}).get(fact), one, many) for stage, fact, one, many in wanted)
-    return [(count, one if count == 1 else many) for count, one, many in known if count is not None]
+    return [(count, one if count == 1 else many) for count, one, many in known if isinstance(count, int)]
 
 
-def result_counts(facts: dict[str, Any]) -> str:
+def result_counts(facts: ResultFacts) -> str:
     if "reachable" not in facts:
         return f"{counted(facts['rows'], 'row')} for {counted(facts['sources'], 'source')}"
     return f"{counted(facts['rows'], 'pair')}, {facts['reachable']:,} reachable"

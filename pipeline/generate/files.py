@@ -17,6 +17,7 @@ from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, counted
 from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.tables.stored import PART_ROWS
@@ -70,7 +71,7 @@ def _make_graph(settings: GenerateSettings, random: np.random.Generator) -> tupl
 def _read_graph(path: str) -> tuple[pa.Array, Array, Array]:
     try:
         table = pq.read_table(path)
-        names = Wanted("edges", {"source": None, "target": None}).choose(table.column_names, path)
+        names = Wanted("edges", FileSettings(), {"source": None, "target": None}).choose(table.column_names, path)
         table = table.select([names["source"], names["target"]]).drop_null()
         ends = pa.concat_arrays(
             [arrow.whole(column.cast(table.field(0).type)) for column in table.columns]

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part
 from reachline.stages.shared.tables.schema import FORMAT_VERSION
-from reachline.stages.shared.task.stage import Facts
+from reachline.stages.shared.task.stage import Facts, Known
 
 PRIVATE = ".reachline"
+
+
+class Description(TypedDict):
+    """All that a stage's tables depend on."""
+
+    version: int
+    settings: dict[str, object]
+    inputs: dict[str, str]  # a hash of each one's content, by config key
+    stages: dict[str, str]  # the fingerprints of those whose tables it reads
 
 
 @dataclass
@@ -21,7 +31,7 @@ class Build:
 
     token: str
     fingerprint: str
-    description: dict[str, Any]  # what the fingerprint is a hash of
+    description: Description  # what the fingerprint is a hash of
     graph: str  # the fingerprint of the ingest that it derives from
     tables: dict[str, list[Part]]
     facts: Facts
@@ -68,3 +78,8 @@ def read_json(at: Location) -> dict[str, Any]:
 def _build(stored: dict[str, Any]) -> Build:
     tables = {name: [Part(*part) for part in parts] for name, parts in stored["tables"].items()}
     return Build(**{**stored, "tables": tables})
+
+
+def known_from(builds: Collection[Build]) -> Known:
+    rows = {table: sum(part.rows for part in parts) for build in builds for table, parts in build.tables.items()}
+    return Known.of(rows, (build.facts for build in builds))

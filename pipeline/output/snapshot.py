@@ -3,7 +3,7 @@
 import time
 from typing import Any, NamedTuple
 
-from reachline.pipeline.output.manifest import Build, Manifest, read_json
+from reachline.pipeline.output.manifest import Build, read_json
 from reachline.pipeline.output.store import Store
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.storage.location import Location, without_credentials
@@ -38,7 +38,8 @@ def take_snapshot(output: Location) -> Snapshot:
         except FileNotFoundError as error:
             missing = error
             continue
-        if Manifest.read(output).current == builds:
+        store.refresh()
+        if store.manifest.current == builds:
             return Snapshot(builds, tables, record, (output / "STALE.txt").info() is not None)
         missing = FileNotFoundError("runs keep replacing it")
     raise ReachlineError(f"{output} is incomplete ({missing}): run the job again")

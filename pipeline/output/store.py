@@ -5,14 +5,16 @@ then they are moved into place. Whatever a crash interrupts, the next run's `rec
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from reachline.pipeline.output.digests import Digests
 from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
 from reachline.pipeline.output.moves import move_table, replace_table
+from reachline.stages.catalog import TABLES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, is_part_name
-from reachline.stages.shared.tables.schema import RESULTS, TABLES
+from reachline.stages.shared.tables.schema import RESULTS
 
 STALE = "stale"
 
@@ -21,8 +23,17 @@ class Store:
     def __init__(self, output: Location) -> None:
         self.output = output
         self.builds = output / PRIVATE / "builds"
+        self._stamp = self._manifest_stamp()
         self.manifest = Manifest.read(output)
-        self.digests = Digests(output)
+
+    @cached_property
+    def digests(self) -> Digests:
+        return Digests(self.output)
+
+    def refresh(self) -> None:
+        """Read the manifest again, unless its file is sure to be the one that was read."""
+        if (stamp := self._manifest_stamp()) is None or stamp != self._stamp:
+            self._stamp, self.manifest = stamp, Manifest.read(self.output)
 
     def folder_of(self, build: Build, table: str) -> Location:
         aside = self.builds / build.token / table
@@ -85,7 +96,7 @@ class Store:
 
     def recover(self) -> None:
         """Go by the manifest on disk: finish moving what it publishes, and clear what it does not know."""
-        self.manifest = Manifest.read(self.output)
+        self.refresh()
         self._settle()
 
     def _settle(self) -> None:
@@ -98,8 +109,13 @@ class Store:
         self._clear_leftovers()
 
     def _commit(self, manifest: Manifest) -> None:
+        self._stamp = None
         manifest.write(self.output)
         self.manifest = manifest  # only now: files must never move for a manifest that is not on disk
+
+    def _manifest_stamp(self) -> str | None:
+        info = Manifest.location(self.output).info()
+        return info["stamp"] if info else "absent"
 
     def _clear_leftovers(self) -> None:
         for token in self.builds.children().keys() - {build.token for build in self.manifest.pending.values()}:

@@ -11,17 +11,17 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.output.manifest import PRIVATE
+from reachline.pipeline.output.manifest import PRIVATE, known_from
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.plan import Step
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.task import Outcome, Task
-from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.rules.limits import cores, require_memory
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.backend import Backend
 from reachline.stages.shared.task.memo import Memo
-from reachline.stages.shared.task.stage import Facts
+from reachline.stages.shared.task.stage import Known
 from reachline.stages.shared.task.work import Receipt, Work
 
 P = ParamSpec("P")
@@ -37,10 +37,9 @@ class StageJob:
     """The `Job` that a stage is handed. It collects the receipts of the stage's tasks."""
 
     name: str
-    settings: Any
     table: str
-    inputs: dict[str, Input]
-    facts: dict[str, Facts]
+    inputs: list[OpenInput]
+    known: Known
     work: Work
     scheduler: Scheduler
     progress: Progress
@@ -80,16 +79,17 @@ class Engine:
 
     def job(self, step: Step, before: list[Step], after: list[Step]) -> StageJob:
         """The job for a step, once memory is freed of what no step from here on reads, and found enough."""
-        builds = {other.name: other.build for other in before if other.build}
+        builds = [other.build for other in before if other.build]
         tables = {
             table: StoredTable(self._store.folder_of(build, table), tuple(parts))
-            for build in builds.values()
+            for build in builds
             for table, parts in build.tables.items()
             if table in step.stage.reads
         }
         limits = [limit for limit in (self._config.memory_limit, self._scheduler.memory_limit) if limit]
         work = Work(
             tables,
+            {table.name: table for other in (*before, step) for table in other.stage.writes},
             self._memo,
             self._store.builds / uuid.uuid4().hex[:12],
             Backend(self.choice.backend, self._config.gpu_memory),
@@ -99,12 +99,10 @@ class Engine:
         )
         work.build.make_folder()
         self._scheduler.everywhere(partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads}))
-        facts = {name: build.facts for name, build in builds.items()}
-        job = StageJob(
-            step.name, step.settings, step.stage.writes[0], step.inputs, facts, work, self._scheduler, self._progress
-        )
-        if tables:
-            job.run(_require_memory, _memory_needed(step, facts))
+        known, table = known_from(builds), step.stage.writes[0].name
+        job = StageJob(step.name, table, step.opened, known, work, self._scheduler, self._progress)
+        if step.stage.memory:
+            job.run(_require_memory, step.stage.memory(known))
         return job
 
     def close(self, wait: bool) -> None:
@@ -130,7 +128,7 @@ def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, 
         (store.builds / "probe").make_folder()
         probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
         probe.write_bytes(b"")
-        inputs = [source.files[0].location for step in steps for source in step.inputs.values() if source.files]
+        inputs = [source.files[0].location for step in steps for source in step.inputs if source.files]
         cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
         return cluster, choice or choose_backend(config.backend, lambda: cluster.everywhere(probe_gpu))
     except BaseException:
@@ -140,14 +138,6 @@ def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, 
 
 def _call(task: Callable[..., T], args: tuple[Any, ...], kwargs: dict[str, Any], work: Work) -> T:
     return task(work, *args, **kwargs)
-
-
-def _memory_needed(step: Step, facts: dict[str, Facts]) -> int:
-    """Stages that do not read the original edges work on the condensation, which may be far smaller."""
-    vertices, edges = facts["ingest"]["vertices"], facts["ingest"]["edges"]
-    if "edges" not in step.stage.reads:
-        vertices, edges = max(facts["scc"]["components"], vertices // 8), facts["condense"]["rows"]
-    return int(vertices * step.stage.bytes_per_vertex + edges * step.stage.bytes_per_edge)
 
 
 def _require_memory(work: Work, needed: int) -> None:

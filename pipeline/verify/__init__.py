@@ -46,7 +46,9 @@ def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str
             else:
                 query = config.queries[step.name.removeprefix("query:")]
                 asked = reader.query(step.inputs, query, graph)
-                finding = results.check_result(graph, tables.read(step.stage.writes[0]), query, asked, sample, seed)
+                finding = results.check_result(
+                    graph, tables.read(step.stage.writes[0].name), query, asked, sample, seed
+                )
             # This comes second since it cannot name a row, but it also covers the rows outside the sample.
             if damage := store.damage(current[step.name]):
                 raise ReachlineError(f"{damage}: it is not as it was written, so run the config again")

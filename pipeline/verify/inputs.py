@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 
 from reachline.pipeline.verify.graph import Graph
 from reachline.stages.ingest.rows import Rows
+from reachline.stages.ingest.settings import EdgeSettings
+from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.pair_schema import PairSchema
+from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import Dataset, open_input
 from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.rules.settings import EdgeSettings, QuerySettings
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.work import Work
@@ -45,7 +47,7 @@ class InputReader:
 
     def __enter__(self) -> Self:
         self._folder = tempfile.TemporaryDirectory(prefix="reachline-")
-        self._work = Work({}, Memo("verify"), Location(self._folder.name))
+        self._work = Work({}, {}, Memo("verify"), Location(self._folder.name))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -54,8 +56,8 @@ class InputReader:
     def map(self, task: Callable[[Work, Any], Any], items: Sequence[Any]) -> list[Any]:
         return [task(self._work, item) for item in items]
 
-    def graph(self, inputs: dict[str, Input], settings: EdgeSettings) -> InputGraph:
-        datasets = [open_input(self, source) for source in inputs.values()]
+    def graph(self, inputs: list[Input], settings: EdgeSettings) -> InputGraph:
+        datasets = [open_input(source).dataset(self) for source in inputs]
         batches = [
             b for data in datasets for piece in data.pieces() for b in Rows(piece, settings.nulls == "drop").decode()
         ]
@@ -75,9 +77,9 @@ class InputReader:
             weight = None if weight is None else np.tile(weight, 2)
         return InputGraph(ids, Graph(len(ids), source, target, weight))
 
-    def query(self, inputs: dict[str, Input], settings: QuerySettings, graph: InputGraph) -> Asked:
-        data = open_input(self, *inputs.values()) if inputs else None
-        if data and settings.kind in ("reach", "distance"):
+    def query(self, inputs: list[Input], settings: QuerySettings, graph: InputGraph) -> Asked:
+        data = open_input(inputs[0]).dataset(self) if inputs else None
+        if data and KINDS[settings.kind].asks == "pairs":
             return _pairs(data, graph)
         if data:
             columns = [

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from reachline.stages.catalog import TABLES
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.rules.errors import ReachlineError, quote
 from reachline.stages.shared.storage.location import Location
-from reachline.stages.shared.tables.schema import TABLES
 
 
 class Table:

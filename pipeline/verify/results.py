@@ -10,10 +10,10 @@ from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.inputs import Asked, InputGraph
 from reachline.pipeline.verify.published import Table
 from reachline.pipeline.verify.structure import expect_ids, follow_paths
+from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.rules.errors import counted, quote
-from reachline.stages.shared.rules.settings import QuerySettings
 
 
 def check_result(

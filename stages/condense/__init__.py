@@ -1,12 +1,22 @@
 """Merges each component into one vertex, which leaves a graph without cycles."""
 
-from reachline.stages.shared.task.stage import Stage
+from reachline.stages.shared.tables.schema import Table
+from reachline.stages.shared.task.stage import Facts, Job, Stage
+
+WRITES = (Table("condensation", {"source": "int32", "target": "int32"}, public=True),)
+
+
+def _run(job: Job) -> Facts:
+    from reachline.stages.condense import stage
+
+    return stage.run(job)
+
 
 STAGE = Stage(
     "condense",
     version=1,
     reads=("vertices", "edges", "components"),
-    writes=("condensation",),
-    bytes_per_vertex=40,
-    bytes_per_edge=24,
+    writes=WRITES,
+    run=_run,
+    memory=lambda known: known.graph_bytes(per_vertex=40, per_edge=24),
 )

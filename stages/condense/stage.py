@@ -5,7 +5,7 @@ from reachline.stages.shared.task.work import Columns, Work
 
 
 def run(job: Job) -> Facts:
-    return job.run(_condense, job.facts["ingest"]["self_loops"] > 0)
+    return job.run(_condense, job.known.self_loops > 0)
 
 
 def _condense(work: Work, has_self_loops: bool) -> Facts:

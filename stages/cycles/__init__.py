@@ -1,12 +1,22 @@
 """Shows one real cycle in each component that has any."""
 
-from reachline.stages.shared.task.stage import Stage
+from reachline.stages.shared.tables.schema import Table
+from reachline.stages.shared.task.stage import Facts, Job, Stage
+
+WRITES = (Table("cycles", {"component": "int32", "size": "int32", "path": "list of id"}, public=True),)
+
+
+def _run(job: Job) -> Facts:
+    from reachline.stages.cycles import stage
+
+    return stage.run(job)
+
 
 STAGE = Stage(
     "cycles",
     version=1,
     reads=("vertices", "edges", "components", "layers"),
-    writes=("cycles",),
-    bytes_per_vertex=40,
-    bytes_per_edge=4,
+    writes=WRITES,
+    run=_run,
+    memory=lambda known: known.graph_bytes(per_vertex=40, per_edge=4),
 )

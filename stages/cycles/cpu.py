@@ -4,12 +4,14 @@ import numpy as np
 
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array, offsets
 from reachline.stages.shared.graph.structures import Components, Csr
 
 _COMPONENTS_PER_RANGE = 256
 
 
+@cuda_twin("reachline.stages.cycles.cuda:shortest_cycles")
 def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[Array, Array]:
     """Where each cycle starts, and their vertices end to end. A cycle ends on the vertex it starts on.
 

@@ -1,3 +1,5 @@
+from typing import TypedDict
+
 import numpy as np
 
 from reachline.stages.cycles import cpu
@@ -10,11 +12,22 @@ from reachline.stages.shared.task.work import Columns, Work
 _SHOWN_CYCLES, _SHOWN_IDS = 10, 12
 
 
-def run(job: Job) -> Facts:
+class ShownCycle(TypedDict):
+    component: int
+    size: int
+    hops: int
+    path: list[str]
+
+
+class CycleFacts(Facts):
+    largest: list[ShownCycle]
+
+
+def run(job: Job) -> CycleFacts:
     return job.run(_find_cycles)
 
 
-def _find_cycles(work: Work) -> Facts:
+def _find_cycles(work: Work) -> CycleFacts:
     ids, components = load.ids(work), load.components(work)
     cyclic = np.flatnonzero(work.tables["layers"].column("cyclic", np.bool_)).astype(np.int32)
     starts, vertices = work.compute(cpu.shortest_cycles, load.graph(work), components, cyclic)
@@ -24,7 +37,7 @@ def _find_cycles(work: Work) -> Facts:
         path = arrow.lists(starts[start : stop + 1] - starts[start], ids.take(vertices[starts[start] : starts[stop]]))
         return {"component": cyclic[start:stop], "size": size[start:stop], "path": path}
 
-    def shown(row: int) -> Facts:
+    def shown(row: int) -> ShownCycle:
         path = vertices[starts[row] : starts[row + 1]]
         names = [str(name) for name in ids.take(path[:_SHOWN_IDS]).to_pylist()]
         return {"component": int(cyclic[row]), "size": int(size[row]), "hops": len(path) - 1, "path": names}

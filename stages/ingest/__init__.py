@@ -1,5 +1,31 @@
 """Numbers the ids in sorted order, and stores the distinct edges sorted by source and target."""
 
-from reachline.stages.shared.task.stage import Stage
+from reachline.stages.ingest.settings import EdgeSettings, GraphSettings, VertexSettings
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.tables.schema import Table
+from reachline.stages.shared.task.stage import Facts, Job, Stage
 
-STAGE = Stage("ingest", version=1, reads=(), writes=("vertices", "edges"), bytes_per_vertex=40, bytes_per_edge=36)
+WRITES = (
+    Table("vertices", {"vertex": "int32", "id": "id", "degree": "int32", "self_loop": "bool"}),
+    Table("edges", {"source": "int32", "target": "int32", "weight": "double"}, optional=("weight",)),
+)
+
+
+def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
+    def run(job: Job) -> Facts:
+        from reachline.stages.ingest import stage
+
+        return stage.run(job, edges)
+
+    roles = {"source": edges.source, "target": edges.target} | ({"weight": edges.weight} if edges.weight else {})
+    listed = [Wanted("vertices", vertices, {"id": vertices.id})] if vertices else []
+    return Stage(
+        "ingest",
+        version=1,
+        reads=(),
+        writes=WRITES,
+        run=run,
+        memory=None,  # it depends on the rows of the input
+        settings=GraphSettings.model_construct(edges=edges, vertices=vertices),
+        inputs=(Wanted("edges", edges, roles), *listed),
+    )

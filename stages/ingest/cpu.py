@@ -1,6 +1,6 @@
 """Numbers ids densely in sorted order, and builds the graph.
 
-Integers that nearly fill their range are numbered through a direct table, with no sorting or hashing.
+Array that nearly fill their range are numbered through a direct table, with no sorting or hashing.
 All other ids are hashed to find the distinct ones, and only those are sorted.
 """
 
@@ -16,6 +16,7 @@ from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import spread
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
@@ -30,9 +31,10 @@ _DIRECT_RANGE = 2
 class Numbered(NamedTuple):
     ids: Ids
     graph: Csr
-    self_loop: Array  # bool, by vertex
+    self_loop: Array  # by vertex
 
 
+@cuda_twin("reachline.stages.ingest.cuda:build_graph")
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
     kind = id_type_of(batches, kinds)

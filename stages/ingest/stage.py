@@ -7,34 +7,38 @@ from importlib import import_module
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.ingest import STAGE
 from reachline.stages.ingest.reading import cpu as reading
 from reachline.stages.ingest.rows import Rows
+from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.inputs.dataset import check_input, open_input
-from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.parquet import Piece
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.rules.limits import require_memory
-from reachline.stages.shared.rules.settings import GraphSettings
 from reachline.stages.shared.task.stage import Facts, Job
 from reachline.stages.shared.task.work import Columns, Stash, Work
 
-
-def check(inputs: dict[str, Input], settings: GraphSettings) -> None:
-    for source in inputs.values():
-        check_input(source)
+# What numbering and sorting take: for each row of the input, and for each vertex that a file declares.
+_BYTES_PER_EDGE, _BYTES_PER_VERTEX = 36, 40
 
 
-def run(job: Job) -> Facts:
-    edges = job.settings.edges
-    datasets = [open_input(job, source) for source in job.inputs.values()]
+class GraphFacts(Facts):
+    vertices: int
+    edges: int
+    self_loops: int
+    dropped_nulls: int
+    id_type: str
+    integer_ids: bool
+    weighted: bool
+    input_rows: int
+
+
+def run(job: Job, edges: EdgeSettings) -> GraphFacts:
+    datasets = [source.dataset(job) for source in job.inputs]
     pieces = [piece for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]
     files = [file for dataset in datasets for file in dataset.typed_files() if sum(file.group_rows) or not pieces]
     kinds = [id_types.id_type(file.type_of(role)) for file in files for role in file.columns if role != "weight"]
-    edge_rows = sum(piece.rows for piece in datasets[0].pieces())
 
     job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
     with ThreadPoolExecutor(1) as importer:  # importing holds the GIL and reading does not, so they overlap
@@ -45,12 +49,12 @@ def run(job: Job) -> Facts:
         job.warn("the input has no rows, so the graph is empty")
     if facts["dropped_nulls"]:
         job.warn(f"dropped {counted(facts['dropped_nulls'], 'row')} with a null id")
-    return {**facts, "input_rows": edge_rows}
+    return facts
 
 
 def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bool) -> None:
     rows = sum(piece.rows for piece in pieces)
-    needed = rows * STAGE.bytes_per_edge * (1 if directed else 2) + declared * STAGE.bytes_per_vertex
+    needed = rows * _BYTES_PER_EDGE * (1 if directed else 2) + declared * _BYTES_PER_VERTEX
     require_memory(f"ingest of {rows:,} rows", needed, work.memory_limit)
 
 
@@ -68,7 +72,7 @@ def _build(
     kinds: list[pa.DataType],
     directed: bool,
     weighted: bool,
-) -> Facts:
+) -> GraphFacts:
     # These need Numba, which is imported while the pieces are being read, and so not before.
     from reachline.stages.ingest import cpu
     from reachline.stages.shared.task import load
@@ -104,4 +108,5 @@ def _build(
         "id_type": str(ids.type),
         "integer_ids": bool(pa.types.is_integer(ids.type)),
         "weighted": weighted,
+        "input_rows": sum(rows.piece.rows for rows, _ in read if "source" in rows.id_roles),
     }

@@ -23,8 +23,8 @@ class Labels(NamedTuple):
 class Seeds(NamedTuple):
     """The bits that each rank puts into the reach set of all that reach it."""
 
-    bloom_bit: Array  # uint16, by rank
-    landmarks: Array  # int32: landmark i is this rank, and has bit i
+    bloom_bit: Array  # by rank
+    landmarks: Array  # landmark i is this rank, and has bit i
 
     def mirrored(self) -> "Seeds":
         return Seeds(self.bloom_bit[::-1].copy(), len(self.bloom_bit) - 1 - self.landmarks)

@@ -5,10 +5,12 @@ import numpy as np
 from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 
+@cuda_twin("reachline.stages.labels.cuda:label")
 def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
     """If u reaches v, v's [low, post] lies in u's. If v's post lies in u's [first, post], u reaches v."""
     indptr, indices, _ = layered.graph
@@ -22,6 +24,7 @@ def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
     return labels
 
 
+@cuda_twin("reachline.stages.labels.cuda:reach_sets")
 def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
     """For each rank, the union of the seed bits of all it reaches, itself included."""
     sets = aligned(layered.graph.order, SET_WORDS, np.uint64)

@@ -6,16 +6,20 @@ import numpy as np
 
 from reachline.stages.labels import cpu
 from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.shared.rules.settings import LabelSettings
+from reachline.stages.labels.loaders import backward_sets, forward_sets
+from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
 from reachline.stages.shared.task.work import Columns, Work
 
 
-def run(job: Job) -> Facts:
-    settings: LabelSettings = job.settings
+class LabelFacts(Facts):
+    dimensions: int
+
+
+def run(job: Job, settings: LabelSettings) -> LabelFacts:
     job.map(partial(_build, settings), ["backward", *range(settings.dimensions), "forward"])
-    return {"rows": job.facts["layers"]["rows"] * settings.dimensions, "dimensions": settings.dimensions}
+    return {"rows": job.known.components * settings.dimensions, "dimensions": settings.dimensions}
 
 
 def _build(settings: LabelSettings, work: Work, part: int | str) -> None:
@@ -55,4 +59,4 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
         }
 
     work.write("landmarks", n, rows, task=0 if forward else 1)
-    (load.forward_sets if forward else load.backward_sets).keep(work, sets)
+    (forward_sets if forward else backward_sets).keep(work, sets)

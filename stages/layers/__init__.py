@@ -1,12 +1,26 @@
 """Layers the condensation by longest path, and groups its edges by layer (WolfPath, Zhu et al. 2017)."""
 
-from reachline.stages.shared.task.stage import Stage
+from reachline.stages.shared.tables.schema import Table
+from reachline.stages.shared.task.stage import Facts, Job, Stage
+
+WRITES = (
+    Table("layers", {"component": "int32", "layer": "int32", "cyclic": "bool"}, public=True),
+    Table("ranks", {"rank": "int32", "component": "int32", "layer": "int32", "height": "int32"}),
+    Table("layered_edges", {"layer": "int32", "source": "int32", "target": "int32"}),
+)
+
+
+def _run(job: Job) -> Facts:
+    from reachline.stages.layers import stage
+
+    return stage.run(job)
+
 
 STAGE = Stage(
     "layers",
     version=1,
     reads=("vertices", "components", "condensation"),
-    writes=("layers", "ranks", "layered_edges"),
-    bytes_per_vertex=80,
-    bytes_per_edge=28,
+    writes=WRITES,
+    run=_run,
+    memory=lambda known: known.condensation_bytes(per_component=80, per_edge=28),
 )

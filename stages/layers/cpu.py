@@ -6,10 +6,12 @@ from reachline.stages.shared.cpu.csr import renumber
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
 
 
+@cuda_twin("reachline.stages.layers.cuda:layer")
 def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     """Rank the components by layer, then by number, and express the edges in ranks."""
     n = dag.order

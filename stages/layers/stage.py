@@ -9,11 +9,18 @@ from reachline.stages.shared.task.work import Columns, Work
 _PLOTTED_WIDTHS = 120
 
 
-def run(job: Job) -> Facts:
+class LayerFacts(Facts):
+    layers: int
+    cyclic_components: int
+    layers_per_width: int
+    widths: list[int]  # each is that of the widest among so many layers
+
+
+def run(job: Job) -> LayerFacts:
     return job.run(_layer)
 
 
-def _layer(work: Work) -> Facts:
+def _layer(work: Work) -> LayerFacts:
     components = load.components(work)
     ranking, layered = work.compute(cpu.layer, load.condensation(work))
     numbers = np.arange(len(ranking.layer), dtype=np.int32)

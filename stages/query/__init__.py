@@ -1,42 +1,68 @@
 """Answers one named query of the config, as `results/<name>`."""
 
-from typing import NamedTuple
+import re
 
-from reachline.stages.shared.rules.settings import QuerySettings
-from reachline.stages.shared.tables.schema import RESULTS
-from reachline.stages.shared.task.stage import Stage
-
-
-class Kind(NamedTuple):
-    module: str  # in this folder; its `run(job)` answers the kind
-    options: tuple[str, ...]  # the config keys that it takes, besides those of any file
-
-
-_PAIRS, _SOURCES = ("source", "target"), ("source", "sources", "direction")
-
-KINDS = {
-    "reach": Kind("pairs", (*_PAIRS, "witness", "max_hops")),
-    "distance": Kind("pairs", (*_PAIRS, "witness", "weighted")),
-    "traverse": Kind("sources", (*_SOURCES, "weighted", "max_hops", "max_rows")),
-    "closure": Kind("sources", (*_SOURCES, "max_rows")),
-    "count": Kind("sources", _SOURCES),
-}
+from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.kinds import KINDS
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.rules.errors import listing, quote
+from reachline.stages.shared.tables.schema import RESULTS, Table
+from reachline.stages.shared.task.stage import Facts, Job, Known, Stage
 
 
-def follows_edges(settings: QuerySettings) -> bool:
-    """Whether the query needs the original graph, and not only its condensation."""
-    return settings.kind in ("distance", "traverse") or settings.witness or settings.max_hops is not None
+def declare(name: str, settings: QuerySettings) -> Stage:
+    kind = KINDS[settings.kind]
+    reads, is_pairs = kind.reads(settings), kind.asks == "pairs"
+    roles = {"source": settings.source} | ({"target": settings.target} if is_pairs else {})
 
+    def run(job: Job) -> ResultFacts:
+        return {"kind": settings.kind, **kind.run(job, settings)}
 
-def query_stage(name: str, settings: QuerySettings) -> Stage:
-    reads = ["vertices", "components", "ranks", "layered_edges"]
-    reads += ["labels", "landmarks"] if KINDS[settings.kind].module == "pairs" else []
-    reads += ["edges"] if follows_edges(settings) else []
+    def memory(known: Known) -> int:
+        return known.graph_bytes(250, per_edge=48) if "edges" in reads else known.condensation_bytes(250, per_edge=24)
+
+    def objection(facts: Facts) -> str | None:
+        return "it is over max_rows" if "max_rows" in kind.options and facts["rows"] > settings.max_rows else None
+
     return Stage(
         f"query:{name}",
         version=1,
-        reads=tuple(reads),
-        writes=(RESULTS + name,),
-        bytes_per_vertex=250,
-        bytes_per_edge=48 if follows_edges(settings) else 24,
+        reads=reads,
+        writes=(Table(RESULTS + name, kind.columns(settings), public=True, after_input=is_pairs),),
+        run=run,
+        memory=memory,
+        settings=settings,
+        inputs=(Wanted(f"queries.{name}", settings, roles, keep_others=is_pairs),) if settings.path else (),
+        objection=objection,
     )
+
+
+def check_query(name: str, query: QuerySettings, has_weights: bool) -> QuerySettings:
+    """The query with `weighted` decided. Raises a `ValueError` for keys that do not go together."""
+    key = f"queries.{name}"
+    if (kind := KINDS.get(query.kind)) is None:
+        *others, last = KINDS
+        raise ValueError(f"{key}.kind must be {listing(others)} or {quote(last)}")
+    if not re.fullmatch(r"[^./\\\s][^/\\]*", name) or not name.isprintable() or len(name.encode()) > 200:
+        raise ValueError(
+            f"the query name {quote(name)} must be a plain folder name: short, with no / or \\ and no leading dot"
+        )
+    for option in sorted(query.model_fields_set - {"kind", *FileSettings.model_fields, *kind.keys}):
+        takers = " or ".join(other for other in KINDS if option in KINDS[other].keys)
+        raise ValueError(f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}")
+    if kind.asks == "pairs" and not query.path:
+        raise ValueError(f"{key}.path is required for kind {query.kind}: name a file of pairs")
+    if "path" in query.model_fields_set and not query.path:
+        raise ValueError(f"{key}.path must not be empty")
+    if query.path and query.sources is not None:
+        raise ValueError(f"{key} has both path and sources: keep one")
+    if query.source and not query.path:
+        raise ValueError(f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]")
+    if query.weighted and not has_weights:
+        raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
+    weighted = "weighted" in kind.options and has_weights and query.weighted is not False
+    if weighted and query.max_hops is not None:
+        raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
+    return query.model_copy(update={"weighted": weighted})

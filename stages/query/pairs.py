@@ -1,12 +1,14 @@
-"""The kinds `reach` and `distance`: a task for each piece of the query files, a result row for each row."""
+"""What the kinds that ask about pairs share: a task for each piece of the files, a result row for each row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query import follows_edges
+from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.locate import cpu as locate
 from reachline.stages.query.pair_schema import PairSchema
 from reachline.stages.query.reach import cpu as reach
@@ -14,11 +16,10 @@ from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
-from reachline.stages.shared.inputs.dataset import open_input
+from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
-from reachline.stages.shared.rules.settings import QuerySettings
 from reachline.stages.shared.task import load
-from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work, as_table
 
 # A path takes many times the memory of a row, so they are found in smaller batches.
@@ -34,33 +35,40 @@ class Tally:
     unknown: Unknown = field(default_factory=Unknown)
 
 
-def run(job: Job) -> Facts:
-    dataset = open_input(job, *job.inputs.values())
-    schema = PairSchema.of(dataset, job.facts["ingest"]["integer_ids"])
+class Refined(NamedTuple):
+    reachable: Array
+    columns: dict[str, pa.Array]  # those after `status`
+
+
+# A kind's own part: takes the sources, the targets, and which pairs the index finds reachable.
+Refine = Callable[[Work, Array, Array, Array], Refined]
+
+
+def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
+    dataset = job.inputs[0].dataset(job)
+    schema = PairSchema.of(dataset, job.known.integer_ids)
+    size = _WITNESS_ROWS if with_paths else BATCH_ROWS
     pieces: list[Piece | None] = [*dataset.pieces()] or [None]
-    tallies = job.map(partial(_answer_piece, job.settings, schema, job.table), list(enumerate(pieces)))
+    tallies = job.map(partial(_answer_piece, refine, size, schema, job.table), list(enumerate(pieces)))
 
     unknown = Unknown()
     for tally in tallies:
         unknown.merge(tally.unknown)
     by_step = np.sum([tally.verdicts for tally in tallies], axis=0).reshape(-1, 2).sum(axis=1)
+    unknown.warn(job, "row", "reachable is false there, and status says which id")
     return {
         "rows": sum(tally.rows for tally in tallies),
         "reachable": sum(tally.reachable for tally in tallies),
         "decided_by": {step.name.lower(): int(by_step[step]) for step in Step},
-        **unknown.report(job, "row", "reachable is false there, and status says which id"),
+        "unknown": unknown.rows,
+        "unknown_examples": unknown.examples,
     }
 
 
-def answer(work: Work, settings: QuerySettings, sources: Array, targets: Array) -> tuple[dict[str, pa.Array], Array]:
+def answer(work: Work, refine: Refine, sources: Array, targets: Array) -> tuple[dict[str, pa.Array], Array]:
     """The result columns for pairs of vertices, where -1 is an unknown id; and each pair's verdict."""
-    verdicts = work.compute(reach.decide, load.index(work), load.rank_of_vertex(work), sources, targets)
-    reachable = is_reachable(verdicts)
-    more: dict[str, pa.Array] = {}
-    if follows_edges(settings):
-        from reachline.stages.query.routes import route_columns
-
-        reachable, more = route_columns(work, settings, sources, targets, reachable)
+    verdicts = work.compute(reach.decide, work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
+    reachable, more = refine(work, sources, targets, is_reachable(verdicts))
     status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)
     columns = {
         "reachable": arrow.from_numpy(reachable),
@@ -82,10 +90,9 @@ def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls
 
 
 def _answer_piece(
-    settings: QuerySettings, schema: PairSchema, table: str, work: Work, item: tuple[int, Piece | None]
+    refine: Refine, size: int, schema: PairSchema, table: str, work: Work, item: tuple[int, Piece | None]
 ) -> Tally:
     task, piece = item
-    size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
     ids, tally = load.ids(work), Tally()
 
     def vertices_of(batch: Batch | None, role: str) -> Array:
@@ -97,7 +104,7 @@ def _answer_piece(
 
     for number, batch in enumerate(piece.batches(schema.stored_names(piece.file), size) if piece else [None]):
         sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
-        results, verdicts = answer(work, settings, sources, targets)
+        results, verdicts = answer(work, refine, sources, targets)
         work.write_part(table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number)
         tally.rows += len(sources)
         tally.reachable += results["reachable"].true_count

@@ -6,18 +6,18 @@ import pyarrow as pa
 from reachline.stages.query import views
 from reachline.stages.query.paths import cpu as paths
 from reachline.stages.query.paths.network import Network
+from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
-from reachline.stages.shared.rules.settings import QuerySettings
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 
-def route_columns(
+def find_routes(
     work: Work, settings: QuerySettings, sources: Array, targets: Array, reachable: Array
 ) -> tuple[Array, dict[str, pa.Array]]:
-    """Which pairs are still reachable under `max_hops`, and the further columns."""
+    """Each pair's length, which is inf with no path within `max_hops`; and the column `path` if it is wanted."""
     network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
     rows = np.flatnonzero(reachable)
     rows = rows[np.argsort(sources[rows], kind="stable")]
@@ -27,14 +27,12 @@ def route_columns(
 
     length = np.full(len(sources), np.inf)
     length[rows] = found.length
-    reachable = length < np.inf
-    columns = length_column(length, settings, reachable) if settings.kind == "distance" else {}
-    if settings.witness:
-        place = np.zeros(len(sources), np.int64)
-        place[rows] = np.arange(len(rows))
-        by_source = arrow.lists(found.path_starts, load.ids(work).take(found.path_vertices))
-        columns["path"] = by_source.take(arrow.from_numpy(place, reachable))
-    return reachable, columns
+    if not settings.witness:
+        return length, {}
+    place = np.zeros(len(sources), np.int64)
+    place[rows] = np.arange(len(rows))
+    by_source = arrow.lists(found.path_starts, load.ids(work).take(found.path_vertices))
+    return length, {"path": by_source.take(arrow.from_numpy(place, length < np.inf))}
 
 
 def length_column(length: Array, settings: QuerySettings, valid: Array | None = None) -> dict[str, pa.Array]:

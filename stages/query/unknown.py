@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.rules.errors import counted
-from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.stage import Job
 
 _EXAMPLES = 5
 
@@ -25,11 +25,10 @@ class Unknown:
         self.rows += other.rows
         self._remember(other.examples)
 
-    def report(self, job: Job, noun: str, consequence: str) -> Facts:
+    def warn(self, job: Job, noun: str, consequence: str) -> None:
         if self.rows:
             examples = ", ".join(self.examples)
             job.warn(f"{counted(self.rows, noun)} with an unknown id, such as {examples}: {consequence}")
-        return {"unknown": self.rows, "unknown_examples": self.examples}
 
     def _remember(self, examples: list[str]) -> None:
         self.examples = list(dict.fromkeys(self.examples + examples))[:_EXAMPLES]

@@ -1,11 +1,9 @@
 """The stored graph as the query kernels take it, facing forward or backward. Each is built once."""
 
-import numpy as np
-
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
-from reachline.stages.shared.cpu.csr import group_edges, transpose
-from reachline.stages.shared.graph.structures import Csr, Edges
+from reachline.stages.shared.cpu.csr import transpose
+from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work, loader
 
@@ -15,8 +13,7 @@ def condensed(work: Work, forward: bool) -> Condensed:
         layered = load.layered(work) if forward else load.mirrored(work)
         rank = load.rank_of_vertex(work) if forward else layered.graph.order - 1 - load.rank_of_vertex(work)
         with work.timed():
-            vertices = np.arange(len(rank), dtype=np.int32)
-            return Condensed(layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank)))
+            return Condensed.of(layered, rank)
 
     return work.memo.get((Condensed, forward), ("layered_edges",), build)
 

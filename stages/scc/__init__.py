@@ -1,7 +1,22 @@
 """Finds the strongly connected components."""
 
-from reachline.stages.shared.task.stage import Stage
+from reachline.stages.shared.tables.schema import Table
+from reachline.stages.shared.task.stage import Facts, Job, Stage
+
+WRITES = (Table("components", {"id": "id", "component": "int32", "size": "int32"}, public=True),)
+
+
+def _run(job: Job) -> Facts:
+    from reachline.stages.scc import stage
+
+    return stage.run(job)
+
 
 STAGE = Stage(
-    "scc", version=1, reads=("vertices", "edges"), writes=("components",), bytes_per_vertex=50, bytes_per_edge=4
+    "scc",
+    version=1,
+    reads=("vertices", "edges"),
+    writes=WRITES,
+    run=_run,
+    memory=lambda known: known.graph_bytes(per_vertex=50, per_edge=4),
 )

@@ -17,6 +17,7 @@ from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.structures import Components, Csr
 
@@ -28,6 +29,7 @@ _PROBE_EDGES = 2**17
 _DONE = 2**31 - 1
 
 
+@cuda_twin("reachline.stages.scc.cuda:strong_components")
 def strong_components(graph: Csr) -> Components:
     """The components, numbered in the order of their smallest vertex."""
     n, (indptr, indices, _) = graph.order, graph

@@ -6,11 +6,17 @@ from reachline.stages.shared.task.stage import Facts, Job
 from reachline.stages.shared.task.work import Columns, Work
 
 
-def run(job: Job) -> Facts:
+class ComponentFacts(Facts):
+    components: int
+    largest: int
+    size_histogram: list[int]  # entry k counts the components of 2^k to 2^(k + 1) - 1 vertices
+
+
+def run(job: Job) -> ComponentFacts:
     return job.run(_find_components)
 
 
-def _find_components(work: Work) -> Facts:
+def _find_components(work: Work) -> ComponentFacts:
     ids = load.ids(work)
     components = work.compute(cpu.strong_components, load.graph(work))
 
@@ -24,6 +30,5 @@ def _find_components(work: Work) -> Facts:
         "rows": len(ids),
         "components": len(components.size),
         "largest": int(components.size.max(initial=0)),
-        # Entry k counts the components of 2^k to 2^(k + 1) - 1 vertices.
         "size_histogram": np.bincount(np.frexp(components.size.astype(np.float64))[1] - 1).tolist(),
     }

@@ -7,16 +7,13 @@ from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import layer
-from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.closure.cpu import closure, count
 from reachline.stages.query.paths.cpu import routes, trees
 from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
 from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.graph.arrays import offsets
-from reachline.stages.shared.graph.structures import Edges
 from tests.graphs import Sample, build_index, random_graph
 
 
@@ -57,7 +54,7 @@ def check_scc(gpu, sample):
     graph = sample.csr()
     components = same_on_both(gpu, strong_components, graph)
     same_on_both(gpu, condense, graph, components, True)
-    cyclic = np.flatnonzero(components.size > 1)
+    cyclic = np.flatnonzero(components.size > 1).astype(np.int32)
     assert_same(gpu(shortest_cycles, graph, components, cyclic)[0], shortest_cycles(graph, components, cyclic)[0])
 
 
@@ -87,9 +84,7 @@ def check_reach(gpu, sample):
 
 
 def _view(sample):
-    built, vertices = build_index(sample), np.arange(sample.order, dtype=np.int32)
-    members = group_edges(built.layered.graph.order, [Edges(built.rank, vertices)], sample.order)
-    return Condensed(built.layered, built.rank, members), vertices
+    return build_index(sample).condensed(), np.arange(sample.order, dtype=np.int32)
 
 
 def check_closure(gpu, sample, **options):

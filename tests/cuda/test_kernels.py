@@ -1,6 +1,8 @@
+import inspect
 import os
 import subprocess
 import sys
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -10,9 +12,10 @@ from hypothesis import strategies as st
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.query.closure.cpu import count
+from reachline.stages.shared.cpu.twins import TWINS, twin_of
 from tests.cuda import cases
 from tests.graphs import build_index, graphs, random_graph
-from tests.project import ROOT
+from tests.project import PACKAGE, ROOT
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
@@ -113,3 +116,15 @@ def test_the_launcher_refuses_what_cupy_would_misread(gpu):
             kernel(8, *arguments)
     with pytest.raises(OverflowError):
         kernel(8, numbers, 2**63, numbers)
+
+
+def test_every_cuda_function_is_the_twin_of_a_cpu_function_with_its_signature(is_real):
+    offered = set()
+    for file in (PACKAGE / "stages").rglob("cuda.py"):
+        folder = ".".join(file.relative_to(ROOT).parent.parts)
+        import_module(f"{folder}.cpu")
+        functions = inspect.getmembers(import_module(f"{folder}.cuda"), inspect.isfunction)
+        offered |= {f for name, f in functions if f.__module__ == f"{folder}.cuda" and not name.startswith("_")}
+    assert set(map(twin_of, TWINS)) == offered
+    for function in TWINS:
+        assert inspect.signature(function, eval_str=True) == inspect.signature(twin_of(function), eval_str=True)

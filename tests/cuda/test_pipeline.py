@@ -11,7 +11,7 @@ from reachline.pipeline import backend_choice
 from reachline.pipeline.config import load_config
 from reachline.pipeline.doctor import diagnose
 from reachline.pipeline.verify import verify_output
-from reachline.stages.shared.tables.schema import TABLES
+from reachline.stages.catalog import TABLES
 from tests.emulator import compiled
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.graphs import Sample, random_graph, read_real, with_weights

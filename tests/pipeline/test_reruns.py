@@ -4,11 +4,17 @@ import json
 import os
 import shutil
 from dataclasses import replace
+from importlib import import_module
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from reachline.pipeline import plan, runner
-from reachline.stages.catalog import GRAPH_STAGES
+from reachline.pipeline import runner
+from reachline.pipeline.config import load_config
+from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.output.manifest import Manifest
+from reachline.stages import cycles
 from tests.project import SMALL, SMALL_ANSWERS, SMALL_PAIRS
 
 GRAPH = ["ingest", "scc", "condense", "layers", "labels", "cycles"]
@@ -48,7 +54,7 @@ def test_settings_versions_and_force_redo_only_what_follows(project, monkeypatch
     project.small().query("count", kind="count").run()
     project.run(labels={"seed": 1})
     assert project.ran() == ["labels", "query:q"]
-    monkeypatch.setattr(plan, "GRAPH_STAGES", [*GRAPH_STAGES[:-1], replace(GRAPH_STAGES[-1], version=99)])
+    monkeypatch.setattr(cycles, "STAGE", replace(cycles.STAGE, version=99))
     project.run()
     assert project.ran() == ["cycles"]
     project.run(force=True)
@@ -66,16 +72,16 @@ def test_input_rewritten_with_the_same_name_size_and_time_is_noticed(project):
 
 @pytest.mark.parametrize("after", ["ingest", "scc"])
 def test_input_that_changes_during_a_run_is_noticed(project, monkeypatch, after):
-    run = type(GRAPH_STAGES[0]).run
+    stage = import_module(f"reachline.stages.{after}.stage")
+    run = stage.run
 
-    def run_then_change(stage, job):
-        facts = run(stage, job)
-        if stage.name == after:
-            project.write("edges.parquet", {"source": ["d"], "target": ["a"]})
+    def run_then_change(*arguments):
+        facts = run(*arguments)
+        project.write("edges.parquet", {"source": ["d"], "target": ["a"]})
         return facts
 
     with monkeypatch.context() as patch:
-        patch.setattr(type(GRAPH_STAGES[0]), "run", run_then_change)
+        patch.setattr(stage, "run", run_then_change)
         if after == "ingest":
             assert "edges.parquet changed during the run" in project.small().refusal()
         else:
@@ -213,3 +219,17 @@ def test_a_stage_that_cannot_fit_in_memory_says_so_with_the_estimate(project):
         memory_limit="10MB"
     )
     assert "ingest of 0 rows needs about 4 MB" in project.refusal(memory_limit="1MB", output="other")
+
+
+def test_a_run_reads_each_footer_and_the_manifest_once(project, monkeypatch):
+    project.small().run()
+    footers, manifests, parquet_file, read = [], [], pq.ParquetFile, Manifest.read
+
+    def open_parquet(file, metadata=None, **options):
+        footers.extend([file] if metadata is None and isinstance(file, pa.OSFile) else [])
+        return parquet_file(file, metadata=metadata, **options)
+
+    monkeypatch.setattr(pq, "ParquetFile", open_parquet)
+    monkeypatch.setattr(Manifest, "read", lambda output: manifests.append(output) or read(output))
+    runner.run_config(load_config(project.save()), Progress(), force=True)
+    assert (len(footers), len(manifests)) == (2, 1)

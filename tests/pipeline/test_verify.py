@@ -1,5 +1,4 @@
 import shutil
-import sys
 
 import numpy as np
 import pyarrow as pa
@@ -7,14 +6,13 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba.core.dispatcher import Dispatcher
 
 import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.verify import verify_output
 from reachline.stages.shared.graph.structures import Components
 from tests.every_kind import add_every_kind
-from tests.graphs import graphs, random_graph, with_weights
+from tests.graphs import graphs, loaded_kernels, random_graph, with_weights
 from tests.project import Project, command
 
 
@@ -143,14 +141,8 @@ def test_exit_statuses(copy):
 
 
 def test_verify_calls_no_kernel(copy, monkeypatch):
-    kernels = [
-        (module, name)
-        for key, module in list(sys.modules.items())
-        if key.startswith("reachline.stages.")
-        for name, value in vars(module).items()
-        if isinstance(value, Dispatcher)
-    ]
+    kernels = loaded_kernels()
     assert len(kernels) > 25
-    for module, name in kernels:
+    for module, name, _ in kernels:
         monkeypatch.setattr(module, name, None)
     assert len(verify(copy)) == 19

@@ -1,9 +1,8 @@
-import re
 import subprocess
 import sys
 
 from reachline.stages.shared.cpu import kernel_cache
-from tests.project import PACKAGE, ROOT
+from tests.project import ROOT
 
 SURVEY = """
 import sys, reachline
@@ -45,15 +44,3 @@ def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
     monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(".heap"))
     assert version("reachline.stages.query.reach.search") != before[0]
     assert version("reachline.stages.scc.cpu") == before[1]
-
-
-def test_stages_import_neither_the_pipeline_nor_each_other():
-    files = list((PACKAGE / "stages").glob("*/**/*.py"))
-    assert len(files) > 50
-    for file in files:
-        imported = set(
-            re.findall(
-                r"^\s*(?:from|import) (reachline.pipeline|dask|reachline.stages\.\w+)", file.read_text(), re.MULTILINE
-            )
-        )
-        assert imported <= {"reachline.stages.shared", f"reachline.stages.{file.relative_to(PACKAGE).parts[1]}"}, file

@@ -1,7 +1,10 @@
 from typing import NamedTuple
 
+import numpy as np
+
+from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.graph.arrays import Array
-from reachline.stages.shared.graph.structures import Csr, LayeredEdges
+from reachline.stages.shared.graph.structures import Csr, Edges, LayeredEdges
 
 
 class Condensed(NamedTuple):
@@ -10,3 +13,8 @@ class Condensed(NamedTuple):
     layered: LayeredEdges
     rank: Array  # by vertex
     members: Csr  # the vertices of each rank
+
+    @staticmethod
+    def of(layered: LayeredEdges, rank: Array) -> "Condensed":
+        vertices = np.arange(len(rank), dtype=np.int32)
+        return Condensed(layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank)))

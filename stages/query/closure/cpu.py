@@ -6,11 +6,13 @@ from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array
 
 _COUNT_BITS = 32
 
 
+@cuda_twin("reachline.stages.query.closure.cuda:count")
 def count(view: Condensed, sources: Array) -> Array:
     """How many vertices each source reaches, itself included."""
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
@@ -26,6 +28,7 @@ def count(view: Condensed, sources: Array) -> Array:
     return counts[seed_of_source]
 
 
+@cuda_twin("reachline.stages.query.closure.cuda:closure")
 def closure(view: Condensed, sources: Array, starts: Array) -> Array:
     """The vertices that each source reaches, ascending, from `starts[i]` on for source i."""
     vertices = np.empty(starts[-1], np.int32)

@@ -3,6 +3,7 @@
 import math
 from contextlib import AbstractContextManager
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
 from reachline.stages.shared.cpu.jit import kernel, routine
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array, offsets
 from reachline.stages.shared.graph.companions import attached
 
@@ -23,26 +25,39 @@ _HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method
 _SCAN_SHARE = 64
 
 
+class _Pairs(NamedTuple):
+    groups: Array  # where the pairs of each source start
+    sources: Array
+    targets: Array
+    max_hops: int
+    witness: bool
+    length: Array  # to be filled, by pair
+    sizes: Array  # the same: the number of vertices on its path
+
+
+@cuda_twin("reachline.stages.query.paths.cuda:trees")
 def trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> Trees:
     """The shortest-path tree of each source, by ascending vertex, from `starts[i]` on for source i."""
     return _grow_trees(network, sources, starts, max_hops)[0]
 
 
+@cuda_twin("reachline.stages.query.paths.cuda:tree_sizes")
 def tree_sizes(network: Network, sources: Array, max_hops: int | None) -> Array:
     return _grow_trees(network, sources, np.zeros(len(sources) + 1, np.int64), max_hops)[1]
 
 
+@cuda_twin("reachline.stages.query.paths.cuda:routes")
 def routes(network: Network, sources: Array, targets: Array, max_hops: int | None, witness: bool) -> Routes:
     """Shortest paths for pairs that are reachable, and sorted by source."""
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
     length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
-    pairs = groups, sources, targets, hop_limit(max_hops), witness
+    pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), witness, length, sizes)
 
     def route(first: int, last: int) -> Array:
         vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
         with _trail(network) as fore, _trail(network) as back:
             while True:
-                first, used = _route_groups(first, last, *pairs, network, fore, back, length, sizes, vertices, used)
+                first, used = _route_groups(first, last, pairs, network, fore, back, vertices, used)
                 if first == last:
                     return vertices[:used]
                 vertices = np.resize(vertices, 4 * len(vertices))
@@ -133,26 +148,14 @@ def _grow(
 
 @kernel
 def _route_groups(
-    first: int,
-    last: int,
-    groups: Array,
-    sources: Array,
-    targets: Array,
-    max_hops: int,
-    witness: bool,
-    network: Network,
-    fore: Trail,
-    back: Trail,
-    length: Array,
-    sizes: Array,
-    vertices: Array,
-    used: int,
+    first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Array, used: int
 ) -> tuple[int, int]:
     """Returns the first group that is not done, for want of room in `vertices`, and the room used.
 
     A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
     from the source gets to try for all the rest on the same budget.
     """
+    groups, sources, targets, max_hops, witness, length, sizes = pairs
     for group in range(first, last):
         pair, end, used_before = groups[group], groups[group + 1], used
         source, spent, tried = widened(sources[pair]), 0, 0

@@ -40,7 +40,7 @@ class Network(NamedTuple):
 
 
 class Routes(NamedTuple):
-    length: Array  # float64; inf beyond `max_hops`, -inf where a negative cycle is in the way
+    length: Array  # inf beyond `max_hops`, -inf where a negative cycle is in the way
     path_starts: Array
     path_vertices: Array
 

@@ -17,6 +17,7 @@ from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from reachline.stages.query.sweep import LANES, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Array, offsets
 from reachline.stages.shared.graph.structures import Index, Side
 
@@ -27,6 +28,7 @@ _PAIRS_WORTH_GROUPING = 64
 _TYPICAL_SEARCH = 256
 
 
+@cuda_twin("reachline.stages.query.reach.cuda:decide")
 def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
     """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
     if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):

@@ -12,7 +12,7 @@ from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph.arrays import Array, offsets
-from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, LayeredEdges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
 _MAX_BUCKET_BITS = 11  # with more open buckets, the first pass itself starts to miss
@@ -23,7 +23,7 @@ _CHUNK_EDGES = 2**19
 def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = None) -> Csr:
     """The graph on `order` vertices with these edges. Of parallel edges the lightest is kept."""
     chunks = [
-        Edges(*(column[start : start + _CHUNK_EDGES] for column in chunk))
+        chunk.slice(start, start + _CHUNK_EDGES)
         for chunk in chunks
         for start in range(0, len(chunk.source), _CHUNK_EDGES)
     ]
@@ -72,9 +72,11 @@ def renumber(graph: Csr, number: Array, order: int, *, reverse: bool = False, lo
     return group_edges(order, spread(convert, bounds))
 
 
-def mirror(dag: Csr) -> Csr:
+def mirror(layered: LayeredEdges) -> LayeredEdges:
     """The layered graph with every edge reversed, and rank r numbered n - 1 - r."""
-    return renumber(dag, np.arange(dag.order - 1, -1, -1, dtype=np.int32), dag.order, reverse=True)
+    dag, n = layered.graph, layered.graph.order
+    reversed_dag = renumber(dag, np.arange(n - 1, -1, -1, dtype=np.int32), n, reverse=True)
+    return LayeredEdges(reversed_dag, n - layered.layer_starts[::-1])
 
 
 def transpose(graph: Csr) -> Csr:

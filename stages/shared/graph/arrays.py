@@ -1,21 +1,37 @@
-"""Plain arrays."""
+"""Plain arrays, by dtype."""
 
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+UInt8s = NDArray[np.uint8]
+UInt16s = NDArray[np.uint16]
+UInt32s = NDArray[np.uint32]
+UInt64s = NDArray[np.uint64]
+Int32s = NDArray[np.int32]  # vertices, components and ranks
+Int64s = NDArray[np.int64]  # offsets and counts
+Float64s = NDArray[np.float64]
+# Matrices. The number is that of their dimensions, from which a kernel can be compiled before it is called.
+Int32Rows = Annotated[Int32s, 2]
+Int64Rows = Annotated[Int64s, 2]
+UInt64Rows = Annotated[UInt64s, 2]
+
+Integers = NDArray[np.signedinteger[Any]]  # where either width will do
+Array = NDArray[Any]  # only for code that serves every dtype
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
-def offsets(counts: Array) -> Array:
+def offsets(counts: Integers) -> Int64s:
     """Where each run of `counts[i]` items starts, and where the last one ends."""
     starts = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts
 
 
-def aligned(rows: int, columns: int, dtype: type[np.generic]) -> Array:
+def aligned(rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     """A matrix of zeros that starts on a cache line, so that a 64-byte row costs one miss, not two."""
     size = rows * columns * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)

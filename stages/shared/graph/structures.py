@@ -16,16 +16,19 @@ NO_WEIGHTS = np.empty(0, np.float64)
 
 
 class Edges(NamedTuple):
-    source: Array  # int32
-    target: Array  # int32
-    weight: Array = NO_WEIGHTS  # float64; empty where there are none
+    source: Array
+    target: Array
+    weight: Array = NO_WEIGHTS  # empty where there are none
+
+    def slice(self, start: int, stop: int) -> Edges:
+        return Edges(self.source[start:stop], self.target[start:stop], self.weight[start:stop])
 
 
 class Csr(NamedTuple):
     """The neighbours of v are `indices[indptr[v]:indptr[v + 1]]`, ascending and distinct."""
 
-    indptr: Array  # int64, so that 2^31 edges and more fit
-    indices: Array  # int32
+    indptr: Array  # so wide that 2^31 edges and more fit
+    indices: Array
     weights: Array = NO_WEIGHTS
 
     @property
@@ -45,12 +48,12 @@ class Csr(NamedTuple):
 
 
 class Components(NamedTuple):
-    of_vertex: Array  # int32
-    size: Array  # int32, by component
+    of_vertex: Array
+    size: Array  # by component
 
 
 class Ranking(NamedTuple):
-    """The components in topological order. Every array is int32 and indexed by rank."""
+    """The components in topological order. Every array is indexed by rank."""
 
     component: Array
     layer: Array  # the longest path that ends here; ascending
@@ -86,7 +89,11 @@ class Side(NamedTuple):
 
     indptr: Array
     indices: Array
-    sets: Array  # uint64, SET_WORDS a rank
+    sets: Array  # SET_WORDS a rank
+
+    @staticmethod
+    def of(layered: LayeredEdges, sets: Array) -> Side:
+        return Side(layered.graph.indptr, layered.graph.indices, sets)
 
 
 # The columns of `Index.intervals`: layer and height, then low, first and post for each dimension.
@@ -96,4 +103,4 @@ LAYER, HEIGHT, LOW, FIRST, POST = range(5)
 class Index(NamedTuple):
     forward: Side
     backward: Side  # the mirror
-    intervals: Array  # int32, a row a rank
+    intervals: Array  # a row a rank

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
-from reachline.stages.shared.rules.settings import EdgeSettings, FileSettings, QuerySettings, VertexSettings
 
 _PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
 _SINGLES = {"id": ("id",), "source": ("src", "source", "from", "id")}
@@ -13,22 +13,10 @@ _SINGLES = {"id": ("id",), "source": ("src", "source", "from", "id")}
 class Wanted(NamedTuple):
     """The columns that a job needs from an input: each role, and its name if the config gives one."""
 
-    key: str
+    key: str  # where the config names it: `edges`, `queries.audit`
+    settings: FileSettings
     roles: dict[str, str | None]
     keep_others: bool = False
-
-    @staticmethod
-    def of(key: str, settings: FileSettings) -> "Wanted":
-        match settings:
-            case EdgeSettings(source=source, target=target, weight=weight):
-                return Wanted(key, {"source": source, "target": target} | ({"weight": weight} if weight else {}))
-            case VertexSettings(id=name):
-                return Wanted(key, {"id": name})
-            case QuerySettings(kind="reach" | "distance", source=source, target=target):
-                return Wanted(key, {"source": source, "target": target}, keep_others=True)
-            case QuerySettings(source=source):
-                return Wanted(key, {"source": source})
-        raise TypeError(settings)
 
     @property
     def id_roles(self) -> list[str]:

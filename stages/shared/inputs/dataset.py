@@ -5,9 +5,9 @@ Text files are converted first, a task each, so that everything after this reads
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,10 +16,15 @@ from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.files import Input, InputFile
 from reachline.stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.rules.settings import FileSettings
-from reachline.stages.shared.task.stage import Mapper
-from reachline.stages.shared.task.work import Work
+from reachline.stages.shared.storage.location import Location
+
+if TYPE_CHECKING:
+    from reachline.stages.shared.inputs.text.stream import TextFile
+
+T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 class Dataset(NamedTuple):
@@ -34,44 +39,59 @@ class Dataset(NamedTuple):
         return [file for file in self.files if sum(file.group_rows)] or self.files[:1]
 
 
-def check_input(source: Input) -> None:
-    """Raise what footers and first lines show to be wrong, without reading further."""
-    wanted = Wanted.of(source.key, source.settings)
-    for file, opened in zip(source.files, _open_files(source), strict=True):
-        if opened is None and not _is_parquet(file, source.settings):
+class Scratch(Protocol):
+    """What converting a text file needs of its task."""
+
+    def scratch_file(self) -> Location: ...
+
+    def warn(self, message: str) -> None: ...
+
+
+class Mapper(Protocol):
+    def map(self, task: Callable[[Scratch, Item], T], items: Sequence[Item]) -> list[T]:
+        """Run a task for each item, side by side."""
+
+
+class OpenInput(NamedTuple):
+    """An input whose footers and first lines have been read, and found in order."""
+
+    wanted: Wanted
+    parts: list[ParquetFile | _Text]
+
+    def dataset(self, job: Mapper) -> Dataset:
+        converted = iter(job.map(_convert_text, [part for part in self.parts if isinstance(part, _Text)]))
+        datasets = [next(converted) if isinstance(part, _Text) else Dataset([part], []) for part in self.parts]
+        files = [file for dataset in datasets for file in dataset.files]
+        return Dataset([_like(files[0], file) for file in files], [ids for d in datasets for ids in d.declared])
+
+
+class _Text(NamedTuple):
+    file: TextFile
+    wanted: Wanted
+    constants: dict[str, pa.Array]
+
+
+def open_input(source: Input) -> OpenInput:
+    """Raises what footers and first lines show to be wrong, without reading further."""
+    wanted, earlier = source.wanted, None
+    parts: list[ParquetFile | _Text] = []
+    for file, constants in zip(source.files, _partition_columns(source.files), strict=True):
+        if not _is_parquet(file, wanted.settings):
             from reachline.stages.shared.inputs.text import open_text
+            from reachline.stages.shared.inputs.text.stream import TextFile
 
-            open_text(file.location, source.settings, wanted)
-
-
-def open_input(job: Mapper, source: Input) -> Dataset:
-    opened = _open_files(source)
-    constants = _partition_columns(source.files)
-    texts = [n for n, file in enumerate(source.files) if not opened[n] and not _is_parquet(file, source.settings)]
-    convert = partial(_convert_text, source.settings, Wanted.of(source.key, source.settings))
-    converted = dict(zip(texts, job.map(convert, [(source.files[n], constants[n]) for n in texts]), strict=True))
-    files: list[ParquetFile] = []
-    for number, file in enumerate(opened):
-        files += [file] if file else converted[number].files if number in converted else []
-    files = [_like(files[0], file) for file in files]
-    return Dataset(files, [ids for dataset in converted.values() for ids in dataset.declared])
+            text = open_text(TextFile(file.location, wanted.settings, wanted.key), wanted)
+            parts.append(_Text(text.file, wanted, constants))
+        elif found := open_parquet(file.location, str(file.location), constants, wanted, earlier):
+            earlier = earlier or found.columns
+            parts.append(found)
+    return OpenInput(wanted, parts)
 
 
 def _like(first: ParquetFile, file: ParquetFile) -> ParquetFile:
     """Columns that were taken by position keep the first file's meaning where their order differs."""
     same_names = set(first.columns.values()) == set(file.columns.values())
     return replace(file, columns=first.columns) if same_names else file
-
-
-def _open_files(source: Input) -> list[ParquetFile | None]:
-    wanted, earlier = Wanted.of(source.key, source.settings), None
-    opened = []
-    for file, constants in zip(source.files, _partition_columns(source.files), strict=True):
-        is_parquet = _is_parquet(file, source.settings)
-        found = open_parquet(file.location, str(file.location), constants, wanted, earlier) if is_parquet else None
-        earlier = earlier or (found.columns if found else None)
-        opened.append(found)
-    return opened
 
 
 def _is_parquet(file: InputFile, settings: FileSettings) -> bool:
@@ -95,13 +115,11 @@ def _partition_columns(files: list[InputFile]) -> list[dict[str, pa.Array]]:
     return [{name: columns[name].take([n]) for name in file.partition} for n, file in enumerate(files)]
 
 
-def _convert_text(
-    settings: FileSettings, wanted: Wanted, work: Work, item: tuple[InputFile, dict[str, pa.Array]]
-) -> Dataset:
+def _convert_text(work: Scratch, item: _Text) -> Dataset:
     from reachline.stages.shared.inputs.text import open_text
 
-    file, constants = item
-    text = open_text(file.location, settings, wanted)
+    file, wanted, constants = item
+    text = open_text(file, wanted)
     converted, rows = [], 0
     for table in text.tables():
         at = work.scratch_file()
@@ -110,5 +128,6 @@ def _convert_text(
         if opened := open_parquet(at, str(file.location), constants, wanted, text.columns):
             converted.append(replace(opened, rows_before=rows, from_text=True))
         rows += table.num_rows
-    work.receipt.warnings += text.warnings
+    for warning in text.warnings:
+        work.warn(warning)
     return Dataset(converted, [text.declared] if text.declared else [])

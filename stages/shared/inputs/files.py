@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.rules.settings import FileSettings
 from reachline.stages.shared.storage.location import Info, Location
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -23,22 +24,21 @@ class InputFile(NamedTuple):
 
 
 class Input(NamedTuple):
-    key: str  # where the config names it: `edges`, `queries.audit`
-    settings: FileSettings
+    wanted: Wanted
     files: list[InputFile]
 
 
-def find_input(key: str, settings: FileSettings, storage_options: Mapping[str, Any]) -> Input:
+def find_input(wanted: Wanted, storage_options: Mapping[str, Any]) -> Input:
     """The files in the order of the config's list, and by name within a folder or a glob."""
     files: list[InputFile] = []
-    for location in locations(settings, storage_options):
+    for location in locations(wanted.settings, storage_options):
         try:
-            files += _files_at(location, key)
+            files += _files_at(location, wanted.key)
         except BadInput:
             raise
         except Exception as error:  # each fsspec back end has its own
-            raise BadInput(f"{key}.path: cannot read {location}: {error}") from error
-    return Input(key, settings, files)
+            raise BadInput(f"{wanted.key}.path: cannot read {location}: {error}") from error
+    return Input(wanted, files)
 
 
 def locations(settings: FileSettings, storage_options: Mapping[str, Any]) -> list[Location]:

@@ -29,6 +29,7 @@ class ParquetFile:
     shown: str  # the user's file: this one, or the text file that this one holds rows of
     schema: pa.Schema  # with the columns that are not stored: Hive folders and a pandas RangeIndex
     columns: dict[str, str]  # the name of the column for each role
+    footer: pq.FileMetaData
     group_rows: list[int]
     with_nulls: set[str]  # the integer columns that may hold a null
     constants: dict[str, pa.Array] = field(default_factory=dict)
@@ -64,7 +65,7 @@ class Piece(NamedTuple):
         """The named columns, and no others, at most `size` rows at a time."""
         file, done = self.file, self.first_row
         stored = [name for name in dict.fromkeys(names) if name not in file.constants and name not in file.ranges]
-        with _reading(file.location, file.shown) as reader:
+        with _reading(file.location, file.shown, file.footer) as reader:
             for batch in reader.iter_batches(size, self.groups, stored, use_threads=False):
                 columns = {name: batch.column(name) for name in stored}
                 for name in set(names) & file.constants.keys():
@@ -133,15 +134,17 @@ def open_parquet(
     group_rows = [footer.row_group(number).num_rows for number in range(footer.num_row_groups)]
     with_nulls = {name for name, value in constants.items() if value.null_count}
     with_nulls |= _columns_with_nulls(footer) if wanted.keep_others else set()
-    return ParquetFile(location, shown, schema, columns, group_rows, with_nulls, constants, ranges)
+    return ParquetFile(location, shown, schema, columns, footer, group_rows, with_nulls, constants, ranges)
 
 
 @contextmanager
-def _reading(location: Location, shown: str) -> Iterator[pq.ParquetFile]:
+def _reading(location: Location, shown: str, footer: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
     try:
         with pa.OSFile(location.path) if location.is_local else location.open() as file:
             # A buffer, so that a row group of any size is read in bounded memory.
-            yield pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True)
+            yield pq.ParquetFile(
+                file, metadata=footer, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
+            )
     except (InterruptedError, MemoryError):
         raise
     except (OSError, pa.ArrowException, UnicodeDecodeError) as error:

@@ -9,14 +9,15 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, aligned, offsets
+from reachline.stages.shared.graph.arrays import Scalar, aligned, offsets
 from reachline.stages.shared.rules.errors import ReachlineError
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, new_hash, task_of
-from reachline.stages.shared.tables.schema import FORMAT_VERSION, TABLES, is_public
+from reachline.stages.shared.tables.schema import FORMAT_VERSION, Table
 
 # Large enough to hide the cost of a file and a task, small enough to keep every core busy.
 PART_ROWS = 2**20
@@ -56,7 +57,7 @@ class StoredTable:
     def read(self, columns: list[str] | None = None) -> pa.Table:
         return pa.concat_tables(spread(lambda part: self.read_part(part, columns), self.parts))
 
-    def column(self, name: str, dtype: type[np.generic] = np.int32, width: int = 0) -> Array:
+    def column(self, name: str, dtype: type[Scalar], width: int = 0) -> NDArray[Scalar]:
         """A column as one array; with `width`, a binary column as a matrix of that many columns."""
         values = aligned(self.rows, width, dtype) if width else np.empty(self.rows, dtype)
         starts = offsets(np.array([part.rows for part in self.parts]))
@@ -72,18 +73,18 @@ class StoredTable:
         return self.read_part(self.parts[0]).schema
 
 
-def write_part(at: Location, table_name: str, rows: pa.Table) -> Part:
-    _check_columns(table_name, rows.schema)
+def write_part(at: Location, table: Table, rows: pa.Table) -> Part:
+    _check_columns(table, rows.schema)
     metadata = {**(rows.schema.metadata or {}), b"reachline.format_version": str(FORMAT_VERSION)}
     with at.open("wb") as file:
         sink = _HashingSink(file)
-        pq.write_table(rows.replace_schema_metadata(metadata), sink, **_encoding(table_name, rows.schema))
+        pq.write_table(rows.replace_schema_metadata(metadata), sink, **_encoding(table, rows.schema))
     return Part(at.name, rows.num_rows, sink.size, sink.hash.hexdigest())
 
 
-def _encoding(table_name: str, schema: pa.Schema) -> dict[str, Any]:
+def _encoding(table: Table, schema: pa.Schema) -> dict[str, object]:
     common = {"write_page_checksum": True, "write_batch_size": 2**14}
-    if is_public(table_name):
+    if table.public:
         return {**common, "compression": "snappy", "use_dictionary": ["status"]}
     return {
         **common,
@@ -94,15 +95,12 @@ def _encoding(table_name: str, schema: pa.Schema) -> dict[str, Any]:
     }
 
 
-def _check_columns(table_name: str, schema: pa.Schema) -> None:
-    if (declared := TABLES.get(table_name)) is None:
-        return
-    columns = {
-        name: kind for name, kind in declared.columns.items() if name in schema.names or name not in declared.optional
-    }
-    wrong_type = any(str(f.type) != columns[f.name] for f in schema if not columns.get(f.name, "id").endswith("id"))
-    if schema.names != list(columns) or wrong_type:
-        raise TypeError(f"{table_name} is declared as {columns}, and was given {schema.types} {schema.names}")
+def _check_columns(table: Table, schema: pa.Schema) -> None:
+    columns = {name: kind for name, kind in table.columns.items() if name in schema.names or name not in table.optional}
+    given = list(schema)[-len(columns) :] if table.after_input else list(schema)
+    wrong_type = any(str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith("id"))
+    if [column.name for column in given] != list(columns) or wrong_type:
+        raise TypeError(f"{table.name} is declared as {columns}, and was given {schema.types} {schema.names}")
 
 
 def _contents(at: Location) -> pa.Buffer:

@@ -22,6 +22,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.rules.errors import Unsuited
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, part_name
+from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.tables.stored import PART_ROWS, StoredTable, write_part
 from reachline.stages.shared.task.backend import Backend, on_device
 from reachline.stages.shared.task.memo import Memo
@@ -30,6 +31,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Columns = Mapping[str, Any]  # NumPy or Arrow arrays of one length
+RowMaker = Callable[[int, int], Columns]  # gives the rows from a start to a stop
 
 
 @dataclass
@@ -53,6 +55,7 @@ class Stash(NamedTuple):
 @dataclass
 class Work:
     tables: dict[str, StoredTable]
+    declared: Mapping[str, Table]  # these, and the ones that it writes
     memo: Memo
     build: Location  # where this stage's tables and scratch files go; its name is the build's token
     backend: Backend = field(default_factory=Backend)
@@ -60,6 +63,16 @@ class Work:
     one_process: bool = True  # whether all tasks share this process's memory
     cancelled: threading.Event | None = None
     receipt: Receipt = field(default_factory=Receipt)
+
+    def decoded(self, table: str, kind: type[T]) -> T:
+        """A table as the stage that wrote it decodes it."""
+        load = self.declared[table].loader
+        if load is None or not isinstance(value := load(self), kind):
+            raise TypeError(f"the table {table} has no loader that gives {kind.__name__}")
+        return value
+
+    def warn(self, message: str) -> None:
+        self.receipt.warnings.append(message)
 
     def compute(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a stage's CPU function, or its CUDA twin, on the clock."""
@@ -79,7 +92,7 @@ class Work:
                 self.receipt.warnings += [f"moved in part from the GPU to the CPU: {why}" for why in handed_over]
                 return value, {"cuda", "cpu"} if handed_over else {"cuda"}
             except Unsuited as reason:
-                self.receipt.warnings.append(f"moved from the GPU to the CPU: {reason}")
+                self.warn(f"moved from the GPU to the CPU: {reason}")
         return function(*args, **kwargs), {"cpu"}
 
     @contextmanager
@@ -90,8 +103,8 @@ class Work:
         yield
         self.receipt.kernel_spans += clock.without_compiling(start, time.time())
 
-    def write(self, table: str, rows: int, columns: Callable[[int, int], Columns], task: int = 0) -> None:
-        """Write a table, or task number `task`'s share of it. `columns(start, stop)` gives those rows."""
+    def write(self, table: str, rows: int, columns: RowMaker, task: int = 0) -> None:
+        """Write a table, or task number `task`'s share of it."""
 
         def write_one(start: int) -> None:
             part = as_table(columns(start, min(start + PART_ROWS, rows)))
@@ -109,7 +122,7 @@ class Work:
         at.parent.make_folder()
         # Dask runs a task again when it loses a worker, so a part must appear whole or not at all.
         draft = self.scratch_file() if at.is_local else at
-        self.receipt.parts.append((table, write_part(draft, table, rows)._replace(name=at.name)))
+        self.receipt.parts.append((table, write_part(draft, self.declared[table], rows)._replace(name=at.name)))
         if draft is not at:
             os.replace(draft.path, at.path)
 

@@ -5,13 +5,10 @@ from reachline.stages.shared.inputs.text.delimited import open_delimited
 from reachline.stages.shared.inputs.text.graph_formats import open_dimacs, open_gra, open_matrix_market, recognise
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.text.values import TextTable
-from reachline.stages.shared.rules.settings import FileSettings
-from reachline.stages.shared.storage.location import Location
 
 _GRAPH_FORMATS = {"mtx": open_matrix_market, "dimacs": open_dimacs, "gra": open_gra}
 
 
-def open_text(location: Location, settings: FileSettings, wanted: Wanted) -> TextTable:
+def open_text(file: TextFile, wanted: Wanted) -> TextTable:
     """Work out a file's layout from its first lines. The rest is read by `TextTable.tables`."""
-    file = TextFile(location, settings, wanted.key)
-    return _GRAPH_FORMATS.get(settings.format or recognise(file), open_delimited)(file, wanted)
+    return _GRAPH_FORMATS.get(file.settings.format or recognise(file), open_delimited)(file, wanted)

@@ -16,9 +16,9 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.inputs.encoding import marked_encoding
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_LINE_BYTES
-from reachline.stages.shared.rules.settings import FileSettings
 from reachline.stages.shared.storage.location import Location
 
 _NOT_TEXT = {

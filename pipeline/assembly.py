@@ -1,0 +1,54 @@
+"""The index of a graph in memory, from the stages' kernels alone: no files, and no Dask."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ParamSpec, Protocol, TypeVar
+
+from reachline.stages.condense.cpu import condense
+from reachline.stages.labels.choices import Labels, child_turns, set_seeds
+from reachline.stages.labels.cpu import label, reach_sets
+from reachline.stages.labels.loaders import pack_intervals
+from reachline.stages.layers.cpu import layer
+from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.cpu.csr import mirror
+from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Side
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Compute(Protocol):
+    def __call__(self, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T: ...
+
+
+@dataclass(frozen=True)
+class Assembled:
+    components: Components
+    layered: LayeredEdges
+    mirrored: LayeredEdges
+    index: Index
+    rank: Array  # by vertex
+
+    def condensed(self) -> Condensed:
+        return Condensed.of(self.layered, self.rank)
+
+
+def assemble(graph: Csr, dimensions: int = 1, seed: int = 0, compute: Compute = operator.call) -> Assembled:
+    """Each function that has a CUDA twin is called through `compute`."""
+    components = compute(strong_components, graph)
+    ranking, layered = compute(layer, compute(condense, graph, components, True))
+    mirrored = mirror(layered)
+    seeds = set_seeds(layered, mirrored, seed)
+
+    def labeling(dimension: int) -> Labels:
+        return compute(label, layered, child_turns(layered, seed, dimension), dimension % 2 == 1)
+
+    index = Index(
+        Side.of(layered, compute(reach_sets, layered, seeds)),
+        Side.of(mirrored, compute(reach_sets, mirrored, seeds.mirrored())),
+        pack_intervals(ranking, dimensions, labeling),
+    )
+    return Assembled(components, layered, mirrored, index, ranking.rank_of_component()[components.of_vertex])

@@ -1,0 +1,49 @@
+"""The tables `labels` and `landmarks` as the index that queries take."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reachline.stages.labels.choices import Labels
+from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.structures import HEIGHT, LAYER, LOW, SET_WORDS, Index, Ranking, Side
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.work import Work, loader
+
+
+@loader("landmarks")
+def forward_sets(work: Work) -> Array:
+    return work.tables["landmarks"].share(0).column("bits", np.uint64, SET_WORDS)
+
+
+@loader("landmarks")
+def backward_sets(work: Work) -> Array:
+    """In the order of the mirror's ranks."""
+    return work.tables["landmarks"].share(1).column("bits", np.uint64, SET_WORDS)
+
+
+@loader("labels")
+def intervals(work: Work) -> Array:
+    ranks, labels = load.ranking(work), work.tables["labels"]
+    dimensions = labels.rows // max(len(ranks.layer), 1)
+
+    def labeling(dimension: int) -> Labels:
+        return Labels(*(labels.share(dimension).column(name, np.int32) for name in Labels._fields))
+
+    return pack_intervals(ranks, dimensions, labeling)
+
+
+@loader("layered_edges", "labels", "landmarks")
+def index(work: Work) -> Index:
+    forward = Side.of(load.layered(work), forward_sets(work))
+    return Index(forward, Side.of(load.mirrored(work), backward_sets(work)), intervals(work))
+
+
+def pack_intervals(ranks: Ranking, dimensions: int, labeling: Callable[[int], Labels]) -> Array:
+    """A row for each rank, so that one cache miss fetches all that the tests need of it."""
+    packed = aligned(len(ranks.layer), LOW + 3 * dimensions, np.int32)
+    packed[:, LAYER], packed[:, HEIGHT] = ranks.layer, ranks.height
+    for dimension in range(dimensions):
+        for place, column in enumerate(labeling(dimension), LOW + 3 * dimension):
+            packed[:, place] = column
+    return packed
