@@ -13,7 +13,7 @@ from reachline.stages.layers.cpu import layer
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import mirror
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Side
 
 P = ParamSpec("P")
@@ -30,7 +30,7 @@ class Assembled:
     layered: LayeredEdges
     mirrored: LayeredEdges
     index: Index
-    rank: Array  # by vertex
+    rank: Int32s  # by vertex
 
     def condensed(self) -> Condensed:
         return Condensed.of(self.layered, self.rank)

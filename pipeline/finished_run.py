@@ -18,7 +18,7 @@ from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
@@ -101,7 +101,7 @@ class Run:
             table.column_names, "the frame"
         )
 
-        def vertices(role: str) -> Array:
+        def vertices(role: str) -> Int32s:
             check_type(table.field(names[role]), role, "the frame", "reaches_many")
             column = id_types.canonical(table[names[role]], lambda row: f"column {quote(names[role])}, row {row + 1:,}")
             return load.ids(work).find(column)
@@ -154,7 +154,7 @@ class Run:
         )
         return reached
 
-    def _vertex(self, value: Id) -> Array:
+    def _vertex(self, value: Id) -> Int32s:
         if (vertex := load.ids(self._work("ingest")).find_one(value)) < 0:
             raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
         return np.array([vertex], np.int32)

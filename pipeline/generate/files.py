@@ -15,7 +15,7 @@ from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from reachline.pipeline.generate.pairs import make_pairs
 from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Float64s, Integers
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, counted
@@ -55,7 +55,7 @@ def write_generated(settings: GenerateSettings) -> list[str]:
     return lines
 
 
-def _make_graph(settings: GenerateSettings, random: np.random.Generator) -> tuple[pa.Array, Array, Array]:
+def _make_graph(settings: GenerateSettings, random: np.random.Generator) -> tuple[pa.Array, Integers, Integers]:
     kind = GRAPH_KINDS[settings.kind]
     n = settings.vertices or kind.vertices
     m = settings.edges or round(n * (kind.degree or 12))
@@ -68,7 +68,7 @@ def _make_graph(settings: GenerateSettings, random: np.random.Generator) -> tupl
     return ids, source[order], target[order]
 
 
-def _read_graph(path: str) -> tuple[pa.Array, Array, Array]:
+def _read_graph(path: str) -> tuple[pa.Array, Integers, Integers]:
     try:
         table = pq.read_table(path)
         names = Wanted("edges", FileSettings(), {"source": None, "target": None}).choose(table.column_names, path)
@@ -85,7 +85,12 @@ def _read_graph(path: str) -> tuple[pa.Array, Array, Array]:
 
 
 def _write(
-    settings: GenerateSettings, name: str, ids: pa.Array, source: Array, target: Array, weights: Array | None = None
+    settings: GenerateSettings,
+    name: str,
+    ids: pa.Array,
+    source: Integers,
+    target: Integers,
+    weights: Float64s | None = None,
 ) -> str:
     file, (receipt, text) = Path(settings.folder, name), settings.receipt(name)
     schema = pa.schema(

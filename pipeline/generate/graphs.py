@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Integers
 
-EdgeList = tuple[Array, Array]
+EdgeList = tuple[Integers, Integers]
 
 
 def uniform(random: Generator, n: int, m: int) -> EdgeList:

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Integers, offsets
 
 MAX_WALK = 20
 
 
-def make_pairs(random: Generator, source: Array, target: Array, count: int, positive: float) -> tuple[Array, Array]:
+def make_pairs(
+    random: Generator, source: Integers, target: Integers, count: int, positive: float
+) -> tuple[Integers, Integers]:
     """Random pairs and, as a share `positive`, the ends of random walks; shuffled together."""
     walks = round(count * positive)
     present = np.zeros(max(source.max(), target.max()) + 1, np.bool_)
@@ -20,7 +22,7 @@ def make_pairs(random: Generator, source: Array, target: Array, count: int, posi
     return first, second
 
 
-def _walk_ends(random: Generator, source: Array, target: Array, n: int, count: int) -> Array:
+def _walk_ends(random: Generator, source: Integers, target: Integers, n: int, count: int) -> Integers:
     """Each walk starts on a vertex that has a way out, and takes 1 to MAX_WALK steps, or ends at a sink."""
     degree = np.bincount(source, minlength=n)
     indptr, indices = offsets(degree), np.sort(source.astype(np.int64) << 32 | target) & 0xFFFFFFFF

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int64s, Integers
 
 # Below this many vertices in a frontier, a Python loop beats the overhead of NumPy calls.
 _SMALL_FRONTIER = 16
 
 
 class Graph:
-    def __init__(self, order: int, source: Array, target: Array, weight: Array | None = None) -> None:
+    def __init__(self, order: int, source: Integers, target: Integers, weight: Float64s | None = None) -> None:
         """Keeps the distinct edges, sorted; of parallel ones the lightest."""
         self.order = order
         keys = source.astype(np.int64) * order + target
@@ -25,14 +25,14 @@ class Graph:
     def reversed(self) -> "Graph":
         return Graph(self.order, self.target, self.source, self.weight)
 
-    def find_edges(self, source: Array, target: Array) -> Array:
+    def find_edges(self, source: Integers, target: Integers) -> Int64s:
         """The number of each edge, or -1 where there is no such edge."""
         keys = source.astype(np.int64) * self.order + target
         places = np.searchsorted(self.keys, keys)
         exists = (places < np.searchsorted(self.keys, keys, side="right")) & (source >= 0) & (target >= 0)
         return np.where(exists, places, -1)
 
-    def hops_from(self, sources: Array, limit: int | None = None) -> Array:
+    def hops_from(self, sources: Integers, limit: int | None = None) -> Float64s:
         """Breadth-first search. Infinity where there is no path within the limit."""
         hops, frontier, level = np.full(self.order, np.inf), np.asarray(sources), 0
         hops[frontier] = 0
@@ -47,7 +47,7 @@ class Graph:
             hops[frontier] = level
         return hops
 
-    def distances_from(self, source: int, allowed: Array | None = None) -> Array:
+    def distances_from(self, source: int, allowed: Bools | None = None) -> Float64s:
         """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds."""
         assert self.weight is not None
         distance, frontier = np.full(self.order, np.inf), np.array([source])
@@ -70,12 +70,14 @@ class Graph:
             return 0.0
         return float(np.abs(self.weight).max()) * 1e-9
 
-    def _edges_of(self, vertices: Array) -> Array:
+    def _edges_of(self, vertices: Integers) -> Int64s:
         counts = self.starts[vertices + 1] - self.starts[vertices]
-        edges: Array = np.repeat(self.starts[vertices] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        edges: Integers = np.repeat(self.starts[vertices] - np.cumsum(counts) + counts, counts) + np.arange(
+            counts.sum()
+        )
         return edges
 
-    def _distinct(self, vertices: Array) -> Array:
+    def _distinct(self, vertices: Integers) -> Integers:
         if len(vertices) * 16 < self.order:
             return np.unique(vertices)
         return np.flatnonzero(np.bincount(vertices, minlength=self.order))

@@ -4,7 +4,7 @@ import numpy as np
 
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published, Table
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Integers
 from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS
 from reachline.stages.shared.rules.errors import counted
 
@@ -20,7 +20,7 @@ def check_index(graph: InputGraph, tables: Published) -> str:
     return f"{counted(dimensions, 'labeling')} and the reach sets hold on every edge"
 
 
-def _check_intervals(table: Table, rows: Array, source: Array, target: Array) -> None:
+def _check_intervals(table: Table, rows: Integers, source: Integers, target: Integers) -> None:
     low, first, post = (table[name][rows].astype(np.int64) for name in ("low", "first", "post"))
     by_post = np.argsort(post, kind="stable")
     table.require(post[by_post] == np.arange(len(rows)), "post is not a permutation", rows[by_post])
@@ -43,7 +43,7 @@ def _check_intervals(table: Table, rows: Array, source: Array, target: Array) ->
     table.require(reach == post, "its tree interval holds a rank that no child's does", rows)
 
 
-def _check_sets(table: Table, n: int, source: Array, target: Array) -> None:
+def _check_sets(table: Table, n: int, source: Integers, target: Integers) -> None:
     ranks = np.arange(n)
     table.expect(forward=np.repeat([True, False], n), rank=np.append(ranks, ranks[::-1]))
     bits = np.ascontiguousarray(table["bits"]).view(np.uint64).reshape(2 * n, SET_WORDS)

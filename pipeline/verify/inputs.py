@@ -16,7 +16,7 @@ from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.pair_schema import PairSchema
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Integers
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.dataset import Dataset, open_input
 from reachline.stages.shared.inputs.files import Input
@@ -30,15 +30,15 @@ class InputGraph:
     ids: pa.Array  # canonical and sorted
     edges: Graph
 
-    def vertices(self, column: pa.Array | pa.ChunkedArray) -> Array:
+    def vertices(self, column: pa.Array | pa.ChunkedArray) -> Int32s:
         """The vertex of each id, or -1."""
         column = id_types.convert(id_types.canonical(column, lambda row: f"row {row + 1:,}"), self.ids.type)
         return arrow.to_numpy(pc.index_in(column, value_set=self.ids).fill_null(-1))
 
 
 class Asked(NamedTuple):
-    sources: Array  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
-    targets: Array | None = None
+    sources: Integers  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
+    targets: Integers | None = None
     columns: pa.Table | None = None  # of the query's files, for pairs
 
 

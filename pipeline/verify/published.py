@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from reachline.stages.catalog import TABLES
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Array, Bools, Integers
 from reachline.stages.shared.rules.errors import ReachlineError, quote
 from reachline.stages.shared.storage.location import Location
 
@@ -33,7 +33,7 @@ class Table:
             raise ReachlineError(f"{self.name} has {column.type} in column {quote(name)}")
         return arrow.to_numpy(column)
 
-    def require(self, holds: Array, problem: str, rows: Array | None = None) -> None:
+    def require(self, holds: Bools, problem: str, rows: Integers | None = None) -> None:
         """`holds` is for each row, or for each of `rows`."""
         if not holds.all():
             raise self.wrong(int(np.flatnonzero(~holds)[0] if rows is None else rows[~holds].min()), problem)

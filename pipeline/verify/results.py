@@ -12,7 +12,7 @@ from reachline.pipeline.verify.published import Table
 from reachline.pipeline.verify.structure import expect_ids, follow_paths
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
 from reachline.stages.shared.rules.errors import counted, quote
 
 
@@ -30,7 +30,7 @@ def check_result(
     return f"{len(chosen):,} of {counted(len(asked.sources), noun)} checked by search"
 
 
-def _lengths(edges: Graph, query: QuerySettings, source: int, targets: Array | None = None) -> Array:
+def _lengths(edges: Graph, query: QuerySettings, source: int, targets: Integers | None = None) -> Float64s:
     if not query.weighted:
         return edges.hops_from(np.array([source]), query.max_hops)
     assert edges.weight is not None
@@ -40,13 +40,13 @@ def _lengths(edges: Graph, query: QuerySettings, source: int, targets: Array | N
     return edges.distances_from(source)
 
 
-def _same(found: Array, expected: Array, rounding: float) -> Array:
+def _same(found: Array, expected: Array, rounding: float) -> Bools:
     with np.errstate(invalid="ignore"):
-        same: Array = (found == expected) | (np.abs(found - expected) <= rounding)
+        same: Bools = (found == expected) | (np.abs(found - expected) <= rounding)
     return same
 
 
-def _check_pairs(graph: InputGraph, table: Table, query: QuerySettings, asked: Asked, rows: Array) -> None:
+def _check_pairs(graph: InputGraph, table: Table, query: QuerySettings, asked: Asked, rows: Integers) -> None:
     sources, targets = asked.sources, asked.targets
     assert targets is not None
     status = np.array(["ok", "unknown_source", "unknown_target", "unknown_both"])[(sources < 0) + 2 * (targets < 0)]
@@ -76,7 +76,13 @@ def _check_pairs(graph: InputGraph, table: Table, query: QuerySettings, asked: A
 
 
 def _check_paths(
-    graph: InputGraph, table: Table, query: QuerySettings, asked: Asked, rows: Array, length: Array, rounding: float
+    graph: InputGraph,
+    table: Table,
+    query: QuerySettings,
+    asked: Asked,
+    rows: Integers,
+    length: Float64s,
+    rounding: float,
 ) -> None:
     assert asked.targets is not None
     table.require(
@@ -102,7 +108,7 @@ def _expect_copied(table: Table, number: int, expected: pa.ChunkedArray) -> None
                 raise table.wrong(row, f"{table.rows.column_names[number]} is {quote(other)} in the query file")
 
 
-def _check_sources(graph: InputGraph, table: Table, query: QuerySettings, sources: Array, chosen: Array) -> None:
+def _check_sources(graph: InputGraph, table: Table, query: QuerySettings, sources: Integers, chosen: Integers) -> None:
     edges = graph.edges if query.direction == "forward" else graph.edges.reversed
     search = partial(_lengths, edges, query)
     if query.kind == "count":
@@ -160,10 +166,10 @@ def _expect_reached(
         raise table.wrong(first_row + at, f"{quote(graph.ids[source].as_py())} {following}")
 
 
-def _leads_to(source: int, vertex: Array, parent: Array) -> Array:
+def _leads_to(source: int, vertex: Integers, parent: Integers) -> Bools:
     """Edges of weight zero can be tight and still form a cycle."""
     place = np.searchsorted(vertex, parent)
     for _ in range(len(vertex).bit_length()):
         place = place[place]
-    leads: Array = vertex[place] == source
+    leads: Bools = vertex[place] == source
     return leads

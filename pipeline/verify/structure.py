@@ -7,7 +7,7 @@ from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published, Table
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Bools, Integers, offsets
 from reachline.stages.shared.rules.errors import counted
 
 
@@ -93,12 +93,12 @@ def check_cycles(graph: InputGraph, tables: Published) -> str:
     return f"{counted(len(table), 'cycle')} along real edges"
 
 
-def expect_ids(table: Table, graph: InputGraph, **vertices: Array) -> None:
+def expect_ids(table: Table, graph: InputGraph, **vertices: Integers) -> None:
     columns = {name: (graph.vertices(table.column(name)), expected) for name, expected in vertices.items()}
     table.compare(columns, show=lambda vertex: graph.ids[vertex].as_py())
 
 
-def follow_paths(table: Table, rows: Array, graph: InputGraph) -> tuple[Array, Array, Array]:
+def follow_paths(table: Table, rows: Integers, graph: InputGraph) -> tuple[Integers, Integers, Integers]:
     """Require the rows' paths to be walks. Returns where each starts, their vertices, and the edge into each."""
     paths = table.column("path").take(pa.array(rows, pa.int64()))
     sizes = arrow.to_numpy(paths.value_lengths().fill_null(0))
@@ -111,11 +111,11 @@ def follow_paths(table: Table, rows: Array, graph: InputGraph) -> tuple[Array, A
     return starts, vertices, edges
 
 
-def _has_self_loop(edges: Graph) -> Array:
+def _has_self_loop(edges: Graph) -> Bools:
     return edges.find_edges(np.arange(edges.order), np.arange(edges.order)) >= 0
 
 
-def _expect_longest_paths(table: Table, name: str, earlier: Array, later: Array) -> None:
+def _expect_longest_paths(table: Table, name: str, earlier: Integers, later: Integers) -> None:
     """On an acyclic graph, only the lengths of the longest paths are each one more than the most before."""
     expected = np.zeros(len(table), np.int64)
     np.maximum.at(expected, later, table[name][earlier].astype(np.int64) + 1)

@@ -5,14 +5,14 @@ import numpy as np
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import Components, Csr
 
 _COMPONENTS_PER_RANGE = 256
 
 
 @cuda_twin("reachline.stages.cycles.cuda:shortest_cycles")
-def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[Array, Array]:
+def shortest_cycles(graph: Csr, components: Components, cyclic: Int32s) -> tuple[Int64s, Int32s]:
     """Where each cycle starts, and their vertices end to end. A cycle ends on the vertex it starts on.
 
     A self loop is the cycle only of a component of one vertex.
@@ -25,13 +25,13 @@ def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[
     return trace_cycles(roots, last, parent, int(room[-1]))
 
 
-def smallest_vertices(components: Components) -> Array:
+def smallest_vertices(components: Components) -> Int32s:
     """Components are numbered by their smallest vertex, so each first appears as a new maximum."""
     highest = np.maximum.accumulate(components.of_vertex)
     return np.flatnonzero(np.diff(highest, prepend=-1)).astype(np.int32)
 
 
-def trace_cycles(roots: Array, last: Array, parent: Array, members: int) -> tuple[Array, Array]:
+def trace_cycles(roots: Int32s, last: Int32s, parent: Int32s, members: int) -> tuple[Int64s, Int32s]:
     """The cycles root -> ... -> last -> root, from the parents of a search from the roots."""
     starts, vertices = np.zeros(len(roots) + 1, np.int64), np.empty(members + len(roots), np.int32)
     if len(roots):
@@ -43,14 +43,14 @@ def trace_cycles(roots: Array, last: Array, parent: Array, members: int) -> tupl
 def _search(
     first: int,
     stop: int,
-    indptr: Array,
-    indices: Array,
-    component: Array,
-    roots: Array,
-    room: Array,
-    queue: Array,
-    parent: Array,
-    last: Array,
+    indptr: Int64s,
+    indices: Int32s,
+    component: Int32s,
+    roots: Int32s,
+    room: Int64s,
+    queue: Int32s,
+    parent: Int32s,
+    last: Int32s,
 ) -> None:
     for number in range(first, stop):
         root, head, tail = roots[number], room[number], room[number] + 1
@@ -68,7 +68,7 @@ def _search(
 
 
 @kernel
-def _trace(roots: Array, last: Array, parent: Array, starts: Array, vertices: Array) -> None:
+def _trace(roots: Int32s, last: Int32s, parent: Int32s, starts: Int64s, vertices: Int32s) -> None:
     for number in range(len(roots)):
         length, vertex = 2, last[number]
         while vertex != roots[number]:

@@ -6,13 +6,13 @@ from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.device import download, require
 from reachline.stages.shared.cuda.frontier import UNSEEN, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Components, Csr
 
 KERNELS = Kernels(__file__)
 
 
-def shortest_cycles(graph: Csr, components: Components, cyclic: Array) -> tuple[Array, Array]:
+def shortest_cycles(graph: Csr, components: Components, cyclic: Int32s) -> tuple[Int64s, Int32s]:
     require(40 * graph.order + 4 * len(graph.indices))
     roots = smallest_vertices(components)[cyclic]
     state, closing = cp.full(graph.order, UNSEEN, cp.uint64), cp.full(len(components.size), UNSEEN, cp.uint64)

@@ -1,6 +1,6 @@
 """Numbers ids densely in sorted order, and builds the graph.
 
-Array that nearly fill their range are numbered through a direct table, with no sorting or hashing.
+Integers that nearly fill their range are numbered through a direct table, with no sorting or hashing.
 All other ids are hashed to find the distinct ones, and only those are sorted.
 """
 
@@ -18,7 +18,7 @@ from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids, look_up
@@ -31,7 +31,7 @@ _DIRECT_RANGE = 2
 class Numbered(NamedTuple):
     ids: Ids
     graph: Csr
-    self_loop: Array  # by vertex
+    self_loop: Bools  # by vertex
 
 
 @cuda_twin("reachline.stages.ingest.cuda:build_graph")
@@ -67,7 +67,7 @@ def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:
     return id_types.common_type([*kinds, *({column.type for column in columns} - known)], columns)
 
 
-def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, list[Array]]:
+def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, list[Int32s]]:
     """The distinct ids in order, and each column as places in that order. Empties `columns`."""
     if not (total := sum(map(len, columns))):
         return pa.nulls(0, kind), [np.empty(0, np.int32) for _ in columns]
@@ -83,7 +83,7 @@ def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, li
 
 def _number_directly(
     columns: list[pa.Array], kind: pa.DataType, lowest: int, span: int
-) -> tuple[pa.Array, list[Array]]:
+) -> tuple[pa.Array, list[Int32s]]:
     present = np.zeros(span, np.bool_)
     spread(lambda column: _mark(arrow.to_numpy(column).view(np.int64), lowest, present), columns)
     values = np.flatnonzero(present)
@@ -91,14 +91,14 @@ def _number_directly(
     table = np.cumsum(present, dtype=np.int32)
     table -= 1
 
-    def number(place: int) -> Array:
+    def number(place: int) -> Int32s:
         column, columns[place] = columns[place], None
         return look_up(column, lowest, table)
 
     return arrow.from_numpy((values + lowest).view(str(kind))), spread(number, range(len(columns)))
 
 
-def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[Array]] | None:
+def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[Int32s]] | None:
     """None if two different ids have one key under this seed."""
     table, numbers, firsts = KeyTable(), [], []
     for column in columns:
@@ -116,7 +116,7 @@ def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[
 
 
 @kernel
-def _mark(ids: Array, lowest: int, present: Array) -> None:
+def _mark(ids: Int64s, lowest: int, present: Bools) -> None:
     for row in range(len(ids)):
         place = np.uint64(ids[row] - lowest)
         if not present[place]:  # a needless store would take the cache line from the other cores

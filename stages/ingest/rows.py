@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools
 from reachline.stages.shared.inputs.parquet import Batch, Piece
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_WEIGHT
@@ -50,7 +50,7 @@ class Rows:
         return {role: column.filter(arrow.from_numpy(keep)) for role, column in columns.items()}
 
 
-def _weights(batch: Batch, keep: Array | None) -> pa.Array:
+def _weights(batch: Batch, keep: Bools | None) -> pa.Array:
     column = batch.column("weight")
     if pa.types.is_decimal(column.type):  # through text, which rounds correctly
         column = column.cast(pa.string())

@@ -14,10 +14,10 @@ from reachline.stages.shared.cpu.hashing import bytes_of, word_at
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int64s, UInt8s, UInt64s
 
 
-def sorted_order(ids: pa.Array) -> Array:
+def sorted_order(ids: pa.Array) -> Int64s:
     if pa.types.is_integer(ids.type):
         return np.argsort(arrow.to_numpy(ids))
     least, greatest = pc.min_max(ids.view(pa.large_binary())).as_py().values()
@@ -41,6 +41,6 @@ def sorted_order(ids: pa.Array) -> Array:
 
 
 @kernel
-def _leading_words(start: int, stop: int, bounds: Array, data: Array, skip: int, keys: Array) -> None:
+def _leading_words(start: int, stop: int, bounds: Int64s, data: UInt8s, skip: int, keys: UInt64s) -> None:
     for row in range(start, stop):
         keys[row] = word_at(data, bounds[row] + skip, bounds[row + 1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, UInt16s, UInt64s
 from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS, LayeredEdges
 
 LANDMARKS = 64 * LANDMARK_WORDS
@@ -15,22 +15,22 @@ _BLOOM_BITS = 64 * (SET_WORDS - LANDMARK_WORDS)
 class Labels(NamedTuple):
     """One labeling, by rank. `post` is the place in the post-order of a depth-first search."""
 
-    low: Array  # the least `post` that the rank reaches: GRAIL's interval is [low, post]
-    first: Array  # the least `post` in its subtree: the tree's interval is [first, post]
-    post: Array
+    low: Int32s  # the least `post` that the rank reaches: GRAIL's interval is [low, post]
+    first: Int32s  # the least `post` in its subtree: the tree's interval is [first, post]
+    post: Int32s
 
 
 class Seeds(NamedTuple):
     """The bits that each rank puts into the reach set of all that reach it."""
 
-    bloom_bit: Array  # by rank
-    landmarks: Array  # landmark i is this rank, and has bit i
+    bloom_bit: UInt16s  # by rank
+    landmarks: Int32s  # landmark i is this rank, and has bit i
 
     def mirrored(self) -> "Seeds":
         return Seeds(self.bloom_bit[::-1].copy(), len(self.bloom_bit) - 1 - self.landmarks)
 
 
-def child_turns(layered: LayeredEdges, seed: int, dimension: int) -> Array:
+def child_turns(layered: LayeredEdges, seed: int, dimension: int) -> Int32s:
     """For each rank, which of its children the search visits first; last, which root.
 
     The search goes on round the sorted list from there: upwards in even dimensions, downwards in odd
@@ -62,6 +62,6 @@ def set_seeds(layered: LayeredEdges, mirror: LayeredEdges, seed: int) -> Seeds:
     return Seeds(bloom_bit, np.concatenate([spread, above, tied]).astype(np.int32))
 
 
-def _random_bits(count: int, seed: int, stream: int) -> Array:
+def _random_bits(count: int, seed: int, stream: int) -> UInt64s:
     """NumPy keeps a bit generator's raw output the same in every version, unlike its distributions."""
     return np.random.PCG64([seed, stream]).random_raw(count)

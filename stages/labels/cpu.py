@@ -6,12 +6,12 @@ from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 
 @cuda_twin("reachline.stages.labels.cuda:label")
-def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
+def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
     """If u reaches v, v's [low, post] lies in u's. If v's post lies in u's [first, post], u reaches v."""
     indptr, indices, _ = layered.graph
     n, depth = layered.graph.order, len(layered.layer_starts)
@@ -25,7 +25,7 @@ def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
 
 
 @cuda_twin("reachline.stages.labels.cuda:reach_sets")
-def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
+def reach_sets(layered: LayeredEdges, seeds: Seeds) -> UInt64Rows:
     """For each rank, the union of the seed bits of all it reaches, itself included."""
     sets = aligned(layered.graph.order, SET_WORDS, np.uint64)
     _collect(layered.graph.indptr, layered.graph.indices, seeds.bloom_bit, seeds.landmarks, sets)
@@ -34,15 +34,15 @@ def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
 
 @kernel
 def _search(
-    indptr: Array,
-    indices: Array,
-    turns: Array,
+    indptr: Int64s,
+    indices: Int32s,
+    turns: Int32s,
     roots: int,
     step: int,
-    visited: Array,
-    frames: Array,
-    first: Array,
-    post: Array,
+    visited: UInt64s,
+    frames: Int64Rows,
+    first: Int32s,
+    post: Int32s,
 ) -> None:
     finished = 0
     for number in range(roots):
@@ -76,7 +76,7 @@ def _search(
 
 
 @kernel
-def _lowest(indptr: Array, indices: Array, post: Array, low: Array) -> None:
+def _lowest(indptr: Int64s, indices: Int32s, post: Int32s, low: Int32s) -> None:
     """The least `low` over the children in the graph, not only those in the tree."""
     for rank in range(len(post) - 1, -1, -1):
         least = post[rank]
@@ -86,7 +86,7 @@ def _lowest(indptr: Array, indices: Array, post: Array, low: Array) -> None:
 
 
 @kernel
-def _collect(indptr: Array, indices: Array, bloom_bit: Array, landmarks: Array, sets: Array) -> None:
+def _collect(indptr: Int64s, indices: Int32s, bloom_bit: UInt16s, landmarks: Int32s, sets: UInt64Rows) -> None:
     for number in range(len(landmarks)):
         sets[landmarks[number], number >> 6] |= bit(number)
     for rank in range(len(sets) - 1, -1, -1):

@@ -7,13 +7,13 @@ from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cuda.device import download
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
-from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 KERNELS = Kernels(__file__)
 
 
-def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
+def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
     n = layered.graph.order
     sweeper = Sweeper(layered, reserve=80 * n)
     order_of_visits = cp.asarray(_first_children(layered, turns)), int(descending)
@@ -38,7 +38,7 @@ def label(layered: LayeredEdges, turns: Array, descending: bool) -> Labels:
     return Labels(download(low), download(first[:n]), download(post))
 
 
-def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
+def reach_sets(layered: LayeredEdges, seeds: Seeds) -> UInt64Rows:
     n = layered.graph.order
     sweeper = Sweeper(layered, reserve=(8 * SET_WORDS + 2) * n)
     sets = cp.zeros((n, SET_WORDS), cp.uint64)
@@ -49,7 +49,7 @@ def reach_sets(layered: LayeredEdges, seeds: Seeds) -> Array:
     return host
 
 
-def _first_children(layered: LayeredEdges, turns: Array) -> Array:
+def _first_children(layered: LayeredEdges, turns: Int32s) -> Int32s:
     """The child that each rank visits first, and last the first root: the roots are ranks 0, 1, ..."""
     first_child = turns.copy()
     parents = np.flatnonzero(layered.graph.degrees)

@@ -5,25 +5,25 @@ from collections.abc import Callable
 import numpy as np
 
 from reachline.stages.labels.choices import Labels
-from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.arrays import Int32Rows, UInt64Rows, aligned
 from reachline.stages.shared.graph.structures import HEIGHT, LAYER, LOW, SET_WORDS, Index, Ranking, Side
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work, loader
 
 
 @loader("landmarks")
-def forward_sets(work: Work) -> Array:
+def forward_sets(work: Work) -> UInt64Rows:
     return work.tables["landmarks"].share(0).column("bits", np.uint64, SET_WORDS)
 
 
 @loader("landmarks")
-def backward_sets(work: Work) -> Array:
+def backward_sets(work: Work) -> UInt64Rows:
     """In the order of the mirror's ranks."""
     return work.tables["landmarks"].share(1).column("bits", np.uint64, SET_WORDS)
 
 
 @loader("labels")
-def intervals(work: Work) -> Array:
+def intervals(work: Work) -> Int32Rows:
     ranks, labels = load.ranking(work), work.tables["labels"]
     dimensions = labels.rows // max(len(ranks.layer), 1)
 
@@ -39,7 +39,7 @@ def index(work: Work) -> Index:
     return Index(forward, Side.of(load.mirrored(work), backward_sets(work)), intervals(work))
 
 
-def pack_intervals(ranks: Ranking, dimensions: int, labeling: Callable[[int], Labels]) -> Array:
+def pack_intervals(ranks: Ranking, dimensions: int, labeling: Callable[[int], Labels]) -> Int32Rows:
     """A row for each rank, so that one cache miss fetches all that the tests need of it."""
     packed = aligned(len(ranks.layer), LOW + 3 * dimensions, np.int32)
     packed[:, LAYER], packed[:, HEIGHT] = ranks.layer, ranks.height

@@ -7,7 +7,7 @@ from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
 
 
@@ -26,7 +26,7 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
 
 
 @kernel
-def _rank(peeled: Array, layers: Array, next_rank: Array, rank: Array, components: Array) -> None:
+def _rank(peeled: Int32s, layers: Int32s, next_rank: Int64s, rank: Int32s, components: Int32s) -> None:
     """A counting sort by layer. `rank` holds each component's layer until its turn comes."""
     for at in range(len(peeled)):
         rank[peeled[at]] = layers[at]
@@ -37,7 +37,7 @@ def _rank(peeled: Array, layers: Array, next_rank: Array, rank: Array, component
 
 
 @kernel
-def _heights(indptr: Array, indices: Array, height: Array) -> None:
+def _heights(indptr: Int64s, indices: Int32s, height: Int32s) -> None:
     for rank in range(len(height) - 1, -1, -1):
         tallest = -1
         for edge in range(indptr[rank], indptr[rank + 1]):

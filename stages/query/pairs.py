@@ -15,7 +15,7 @@ from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
 from reachline.stages.shared.task import load
@@ -31,17 +31,17 @@ _STATUSES = ("ok", "unknown_source", "unknown_target", "unknown_both")
 class Tally:
     rows: int = 0
     reachable: int = 0
-    verdicts: Array = field(default_factory=lambda: np.zeros(VERDICTS, np.int64))
+    verdicts: Int64s = field(default_factory=lambda: np.zeros(VERDICTS, np.int64))
     unknown: Unknown = field(default_factory=Unknown)
 
 
 class Refined(NamedTuple):
-    reachable: Array
+    reachable: Bools
     columns: dict[str, pa.Array]  # those after `status`
 
 
 # A kind's own part: takes the sources, the targets, and which pairs the index finds reachable.
-Refine = Callable[[Work, Array, Array, Array], Refined]
+Refine = Callable[[Work, Int32s, Int32s, Bools], Refined]
 
 
 def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
@@ -65,7 +65,7 @@ def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
     }
 
 
-def answer(work: Work, refine: Refine, sources: Array, targets: Array) -> tuple[dict[str, pa.Array], Array]:
+def answer(work: Work, refine: Refine, sources: Int32s, targets: Int32s) -> tuple[dict[str, pa.Array], UInt8s]:
     """The result columns for pairs of vertices, where -1 is an unknown id; and each pair's verdict."""
     verdicts = work.compute(reach.decide, work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
     reachable, more = refine(work, sources, targets, is_reachable(verdicts))
@@ -95,7 +95,7 @@ def _answer_piece(
     task, piece = item
     ids, tally = load.ids(work), Tally()
 
-    def vertices_of(batch: Batch | None, role: str) -> Array:
+    def vertices_of(batch: Batch | None, role: str) -> Int32s:
         if batch is None:
             return np.empty(0, np.int32)
         vertices = work.dispatch(locate.vertices_of, ids, batch, role)

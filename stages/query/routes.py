@@ -8,15 +8,15 @@ from reachline.stages.query.paths import cpu as paths
 from reachline.stages.query.paths.network import Network
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 
 def find_routes(
-    work: Work, settings: QuerySettings, sources: Array, targets: Array, reachable: Array
-) -> tuple[Array, dict[str, pa.Array]]:
+    work: Work, settings: QuerySettings, sources: Int32s, targets: Int32s, reachable: Bools
+) -> tuple[Float64s, dict[str, pa.Array]]:
     """Each pair's length, which is inf with no path within `max_hops`; and the column `path` if it is wanted."""
     network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
     rows = np.flatnonzero(reachable)
@@ -35,7 +35,7 @@ def find_routes(
     return length, {"path": by_source.take(arrow.from_numpy(place, length < np.inf))}
 
 
-def length_column(length: Array, settings: QuerySettings, valid: Array | None = None) -> dict[str, pa.Array]:
+def length_column(length: Float64s, settings: QuerySettings, valid: Bools | None = None) -> dict[str, pa.Array]:
     if settings.weighted:
         return {"distance": arrow.from_numpy(length, valid)}
     return {"hops": arrow.from_numpy((length if valid is None else np.where(valid, length, 0)).astype(np.int32), valid)}

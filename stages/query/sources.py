@@ -16,7 +16,7 @@ from reachline.stages.query.settings import QuerySettings
 from reachline.stages.query.sweep import LANES
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.parquet import Piece
 from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
@@ -55,9 +55,9 @@ class Sources(NamedTuple):
 
 
 # How many rows each source gives.
-CountRows = Callable[[Work, Array], Array]
+CountRows = Callable[[Work, Int32s], Int64s]
 # Takes sources, and where the rows of each start. Gives the columns after `source`.
-FindRows = Callable[[Work, Array, Array], RowMaker]
+FindRows = Callable[[Work, Int32s, Int64s], RowMaker]
 
 
 def find_sources(job: Job, settings: QuerySettings) -> Sources:
@@ -76,7 +76,7 @@ def write_reached(job: Job, sources: Sources, count: CountRows, find: FindRows, 
     return sources.report(job, rows)
 
 
-def count_reached(forward: bool, work: Work, sources: Array) -> Array:
+def count_reached(forward: bool, work: Work, sources: Int32s) -> Int64s:
     return work.compute(closure.count, views.condensed(work, forward), sources)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, merge_row, prefetch, trailing_zeros, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, spread, thread_count, using_threads
-from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s, aligned
 from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.rules.limits import usable_memory
 
@@ -24,23 +24,25 @@ _SMALL_GRAPH = 2**20  # below this many ranks, memory is no reason to use fewer 
 
 
 class _Scratch(NamedTuple):
-    rows: Array
-    row_of: Array
-    pending: Array
-    reached: Array
+    rows: UInt64Rows
+    row_of: Int32s
+    pending: UInt64s
+    reached: Int32s
 
 
 class Swept(NamedTuple):
-    rows: Array  # row 0 is empty
-    row_of: Array  # by rank; 0 for those that no seed reaches
-    reached: Array  # the rank of each row from 1 on
+    rows: UInt64Rows  # row 0 is empty
+    row_of: Int32s  # by rank; 0 for those that no seed reaches
+    reached: Int32s  # the rank of each row from 1 on
 
 
 # Takes the block's number, and what its seeds reach.
 Reader = Callable[[int, Swept], object]
 
 
-def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last_ranks: Array | None = None) -> None:
+def sweep_blocks(
+    indptr: Int64s, indices: Int32s, seeds: Int32s, read: Reader, last_ranks: Int32s | None = None
+) -> None:
     """Sweep each block of LANES seeds, up to its last rank, and let `read` see the rows."""
     n = len(indptr) - 1
 
@@ -64,7 +66,7 @@ def sweep_blocks(indptr: Array, indices: Array, seeds: Array, read: Reader, last
 
 
 @inline
-def _touch(rank: int, row_of: Array, reached: Array, count: int) -> int:
+def _touch(rank: int, row_of: Int32s, reached: Int32s, count: int) -> int:
     """Give the rank the next row if it has none, and return the number of rows in use."""
     if row_of[rank] == 0:
         reached[count], row_of[rank] = rank, count + 1
@@ -74,7 +76,14 @@ def _touch(rank: int, row_of: Array, reached: Array, count: int) -> int:
 
 @kernel
 def _sweep(
-    indptr: Array, indices: Array, seeds: Array, last: int, rows: Array, row_of: Array, pending: Array, reached: Array
+    indptr: Int64s,
+    indices: Int32s,
+    seeds: Int32s,
+    last: int,
+    rows: UInt64Rows,
+    row_of: Int32s,
+    pending: UInt64s,
+    reached: Int32s,
 ) -> int:
     count, first, highest = 0, len(rows), 0
     for lane in range(len(seeds)):

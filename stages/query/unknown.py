@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.task.stage import Job
 
@@ -17,7 +17,7 @@ class Unknown:
     rows: int = 0
     examples: list[str] = field(default_factory=list)
 
-    def sample(self, ids: pa.Array, vertices: Array) -> None:
+    def sample(self, ids: pa.Array, vertices: Int32s) -> None:
         if len(self.examples) < _EXAMPLES and len(rows := np.flatnonzero(vertices < 0)[:100]):
             self._remember([_shown(ids[row].as_py()) for row in rows.tolist()])
 

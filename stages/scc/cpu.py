@@ -18,7 +18,7 @@ from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Components, Csr
 
 _UNSEEN, _REACHED, _EXPANDED, _GIANT = range(4)
@@ -55,7 +55,7 @@ def strong_components(graph: Csr) -> Components:
     return Components(root, size[:count].copy())
 
 
-def _pivot_on_a_cycle(graph: Csr, queue: Array) -> int:
+def _pivot_on_a_cycle(graph: Csr, queue: Int32s) -> int:
     """The vertex of highest degree, if a short search from it comes back; else -1."""
     if not len(graph.indices):
         return -1
@@ -64,14 +64,14 @@ def _pivot_on_a_cycle(graph: Csr, queue: Array) -> int:
     return pivot if _returns(graph.indptr, graph.indices, pivot, seen, queue) else -1
 
 
-def _repeat(sweep: Callable[..., bool], graph: Csr, state: Array) -> None:
+def _repeat(sweep: Callable[..., bool], graph: Csr, state: UInt8s) -> None:
     for _ in range(_MAX_SWEEPS):
         if not any(over_ranges(sweep, graph.order, graph.indptr, graph.indices, state)):
             break
 
 
 @kernel
-def _returns(indptr: Array, indices: Array, pivot: int, seen: Array, queue: Array) -> bool:
+def _returns(indptr: Int64s, indices: Int32s, pivot: int, seen: Bools, queue: Int32s) -> bool:
     queue[0], head, tail = pivot, 0, 1
     budget = _PROBE_EDGES + 2 * (indptr[pivot + 1] - indptr[pivot])
     while head < tail and budget > 0:
@@ -90,7 +90,7 @@ def _returns(indptr: Array, indices: Array, pivot: int, seen: Array, queue: Arra
 
 
 @kernel
-def _sweep_forward(first: int, last: int, indptr: Array, indices: Array, state: Array) -> bool:
+def _sweep_forward(first: int, last: int, indptr: Int64s, indices: Int32s, state: UInt8s) -> bool:
     """Threads may race to mark a vertex. At worst it is expanded twice."""
     changed = False
     for vertex in range(first, last):
@@ -104,7 +104,7 @@ def _sweep_forward(first: int, last: int, indptr: Array, indices: Array, state: 
 
 
 @kernel
-def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Array) -> bool:
+def _sweep_back(first: int, last: int, indptr: Int64s, indices: Int32s, state: UInt8s) -> bool:
     changed = False
     for vertex in range(first, last):
         if state[vertex] == _EXPANDED:
@@ -117,15 +117,15 @@ def _sweep_back(first: int, last: int, indptr: Array, indices: Array, state: Arr
 
 @kernel
 def _pearce(
-    indptr: Array,
-    indices: Array,
-    state: Array,
+    indptr: Int64s,
+    indices: Int32s,
+    state: UInt8s,
     pivot: int,
-    low: Array,
-    root: Array,
-    stack: Array,
-    entered: Array,
-    cursor: Array,
+    low: Int32s,
+    root: Int32s,
+    stack: Int32s,
+    entered: Int32s,
+    cursor: Int64s,
 ) -> None:
     """The search path grows from the front of `stack`, and vertices awaiting their root from its end.
 
@@ -177,7 +177,7 @@ def _pearce(
 
 
 @kernel
-def _number_by_smallest_vertex(root: Array, number: Array, size: Array) -> int:
+def _number_by_smallest_vertex(root: Int32s, number: Int32s, size: Int32s) -> int:
     """Replace each root by its component's number. `number` must hold _DONE throughout."""
     count = 0
     for vertex in range(len(root)):

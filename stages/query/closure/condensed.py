@@ -3,7 +3,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.shared.cpu.csr import group_edges
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Csr, Edges, LayeredEdges
 
 
@@ -11,10 +11,10 @@ class Condensed(NamedTuple):
     """The layered graph, or its mirror, with the vertices that its ranks stand for."""
 
     layered: LayeredEdges
-    rank: Array  # by vertex
+    rank: Int32s  # by vertex
     members: Csr  # the vertices of each rank
 
     @staticmethod
-    def of(layered: LayeredEdges, rank: Array) -> "Condensed":
+    def of(layered: LayeredEdges, rank: Int32s) -> "Condensed":
         vertices = np.arange(len(rank), dtype=np.int32)
         return Condensed(layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank)))

@@ -7,13 +7,13 @@ from reachline.stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s
 
 _COUNT_BITS = 32
 
 
 @cuda_twin("reachline.stages.query.closure.cuda:count")
-def count(view: Condensed, sources: Array) -> Array:
+def count(view: Condensed, sources: Int32s) -> Int64s:
     """How many vertices each source reaches, itself included."""
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
     counts = np.empty(-(-len(seeds) // LANES) * LANES, np.int64)
@@ -29,7 +29,7 @@ def count(view: Condensed, sources: Array) -> Array:
 
 
 @cuda_twin("reachline.stages.query.closure.cuda:closure")
-def closure(view: Condensed, sources: Array, starts: Array) -> Array:
+def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
     """The vertices that each source reaches, ascending, from `starts[i]` on for source i."""
     vertices = np.empty(starts[-1], np.int32)
 
@@ -51,7 +51,7 @@ def closure(view: Condensed, sources: Array, starts: Array) -> Array:
 
 
 @kernel
-def _add_sizes(rows: Array, reached: Array, member_starts: Array, planes: Array, carry: Array) -> None:
+def _add_sizes(rows: UInt64Rows, reached: Int32s, member_starts: Int64s, planes: UInt64Rows, carry: UInt64s) -> None:
     """Add each rank's size to the counters of its lanes, 64 at once: plane k holds bit k of each counter."""
     for at in range(len(reached)):
         rank = reached[at]
@@ -72,7 +72,7 @@ def _add_sizes(rows: Array, reached: Array, member_starts: Array, planes: Array,
 
 
 @kernel
-def _list_members(reached: Array, member_starts: Array, members: Array, found: Array) -> None:
+def _list_members(reached: Int32s, member_starts: Int64s, members: Int32s, found: Int32s) -> None:
     filled = 0
     for at in range(len(reached)):
         for member in range(member_starts[reached[at]], member_starts[reached[at] + 1]):
@@ -81,7 +81,7 @@ def _list_members(reached: Array, member_starts: Array, members: Array, found: A
 
 
 @kernel
-def _deal(found: Array, row: Array, rows: Array, cursors: Array, vertices: Array) -> None:
+def _deal(found: Int32s, row: Int32s, rows: UInt64Rows, cursors: Int64s, vertices: Int32s) -> None:
     for at in range(len(found)):
         for part in range(WORDS):
             lanes = rows[row[at], part]

@@ -9,7 +9,7 @@ from reachline.stages.query.sweep import LANES, WORDS
 from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 
 KERNELS = Kernels(__file__)
 
@@ -19,7 +19,7 @@ _STRETCH = 1024  # vertices for each thread
 Lister = Callable[[DeviceArray, DeviceArray], None]
 
 
-def count(view: Condensed, sources: Array) -> Array:
+def count(view: Condensed, sources: Int32s) -> Int64s:
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
     counts = cp.zeros(len(seeds), cp.int64)
     for first, tallies, _ in _sweep_blocks(view, seeds):
@@ -27,7 +27,7 @@ def count(view: Condensed, sources: Array) -> Array:
     return download(counts)[seed_of_source]
 
 
-def closure(view: Condensed, sources: Array, starts: Array) -> Array:
+def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
     require(4 * int(starts[-1]))
     vertices = cp.empty(int(starts[-1]), cp.int32)
     for first, tallies, list_members in _sweep_blocks(view, view.rank[sources]):
@@ -36,7 +36,7 @@ def closure(view: Condensed, sources: Array, starts: Array) -> Array:
     return download(vertices)
 
 
-def _sweep_blocks(view: Condensed, seeds: Array) -> Iterator[tuple[int, DeviceArray, Lister]]:
+def _sweep_blocks(view: Condensed, seeds: Int32s) -> Iterator[tuple[int, DeviceArray, Lister]]:
     """For each block of seeds: its first, how many vertices each reaches in each stretch, and its lister."""
     if not len(seeds):
         return

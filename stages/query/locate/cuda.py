@@ -8,17 +8,17 @@ from reachline.stages.query.locate import cpu
 from reachline.stages.shared.cuda import frames
 from reachline.stages.shared.cuda.device import download, kept_on_device, require
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.parquet import Batch
 
 
-def vertices_of(ids: Ids, batch: Batch, role: str) -> Array:
+def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
     kind, rows = ids.values.type, len(batch.column(role))
     is_whole_piece = rows == batch.piece.rows
     read = frames.read_columns(batch.piece, [role], kind) if is_whole_piece and len(ids) else None
-    present: Array | slice = slice(None)
+    present: Bools | slice = slice(None)
     if read:
         column = read[role]
     else:

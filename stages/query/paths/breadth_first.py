@@ -13,7 +13,7 @@ from reachline.stages.shared.cpu.intrinsics import (
     unsigned,
 )
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64s
 from reachline.stages.shared.graph.structures import Csr
 
 # A level goes bottom-up when its edges are more than 1/_PULL_SHARE of those not yet scanned. Beamer has
@@ -66,7 +66,7 @@ def breadth_first(
 
 
 @inline
-def _push(indptr: Array, indices: Array, seen: Array, queue: Array, via: Array, head: int, level_end: int) -> int:
+def _push(indptr: Int64s, indices: Int32s, seen: UInt64s, queue: Int32s, via: Int32s, head: int, level_end: int) -> int:
     """A top-down level: the frontier looks for vertices not yet seen. It does not branch on what it finds."""
     tail = level_end
     for at in range(head, level_end):
@@ -82,7 +82,7 @@ def _push(indptr: Array, indices: Array, seen: Array, queue: Array, via: Array, 
 
 
 @inline
-def _pull(indptr: Array, indices: Array, n: int, seen: Array, queue: Array, via: Array, tail: int) -> int:
+def _pull(indptr: Int64s, indices: Int32s, n: int, seen: UInt64s, queue: Int32s, via: Int32s, tail: int) -> int:
     """A bottom-up level: each vertex not yet seen looks for a parent that is, and so is in the frontier."""
     for vertex in range(n):
         if seen[vertex >> 6] & bit(vertex) == ZERO:
@@ -97,7 +97,7 @@ def _pull(indptr: Array, indices: Array, n: int, seen: Array, queue: Array, via:
 
 @routine
 def meet_breadth_first(
-    along: Csr, against: Csr, rank: Array, source: int, target: int, max_hops: int, fore: Trail, back: Trail
+    along: Csr, against: Csr, rank: Int32s, source: int, target: int, max_hops: int, fore: Trail, back: Trail
 ) -> tuple[int, int, int]:
     """Leave a shortest path to the target in `fore`. Returns both counts of touched vertices, and the work.
 
@@ -127,7 +127,7 @@ def meet_breadth_first(
 
 @routine
 def _level(
-    graph: Csr, rank: Array, window: tuple[int, int], head: int, level_end: int, trail: Trail, other_parent: Array
+    graph: Csr, rank: Int32s, window: tuple[int, int], head: int, level_end: int, trail: Trail, other_parent: Int32s
 ) -> tuple[int, int, int]:
     tail, edges, hops = level_end, 0, trail.length[trail.touched[head]] + 1
     for at in range(head, level_end):

@@ -17,7 +17,7 @@ from reachline.stages.shared.cpu.intrinsics import widened
 from reachline.stages.shared.cpu.jit import kernel, routine
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
 from reachline.stages.shared.graph.companions import attached
 
 _HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method.NEGATIVE)
@@ -26,34 +26,34 @@ _SCAN_SHARE = 64
 
 
 class _Pairs(NamedTuple):
-    groups: Array  # where the pairs of each source start
-    sources: Array
-    targets: Array
+    groups: Int64s  # where the pairs of each source start
+    sources: Int32s
+    targets: Int32s
     max_hops: int
     witness: bool
-    length: Array  # to be filled, by pair
-    sizes: Array  # the same: the number of vertices on its path
+    length: Float64s  # to be filled, by pair
+    sizes: Int64s  # the same: the number of vertices on its path
 
 
 @cuda_twin("reachline.stages.query.paths.cuda:trees")
-def trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> Trees:
+def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> Trees:
     """The shortest-path tree of each source, by ascending vertex, from `starts[i]` on for source i."""
     return _grow_trees(network, sources, starts, max_hops)[0]
 
 
 @cuda_twin("reachline.stages.query.paths.cuda:tree_sizes")
-def tree_sizes(network: Network, sources: Array, max_hops: int | None) -> Array:
+def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64s:
     return _grow_trees(network, sources, np.zeros(len(sources) + 1, np.int64), max_hops)[1]
 
 
 @cuda_twin("reachline.stages.query.paths.cuda:routes")
-def routes(network: Network, sources: Array, targets: Array, max_hops: int | None, witness: bool) -> Routes:
+def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, witness: bool) -> Routes:
     """Shortest paths for pairs that are reachable, and sorted by source."""
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
     length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
     pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), witness, length, sizes)
 
-    def route(first: int, last: int) -> Array:
+    def route(first: int, last: int) -> Int32s:
         vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
         with _trail(network) as fore, _trail(network) as back:
             while True:
@@ -66,7 +66,7 @@ def routes(network: Network, sources: Array, targets: Array, max_hops: int | Non
     return Routes(length, offsets(sizes), np.concatenate(found))
 
 
-def negative_cycle(network: Network, source: int, target: int) -> tuple[Array, float]:
+def negative_cycle(network: Network, source: int, target: int) -> tuple[Integers, float]:
     """A negative cycle between the two, from its smallest vertex round to it again, and its weight."""
     tree, (size,) = _grow_trees(network, np.array([source], np.int32), np.array([0, network.along.order]), None)
     walk: dict[int, int] = {}
@@ -86,7 +86,7 @@ def _trail(network: Network) -> AbstractContextManager[Trail]:
     return attached(network.along.indptr, Trail, lambda: Spares(lambda: new_trail(order, weights))).borrow()
 
 
-def _grow_trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> tuple[Trees, Array]:
+def _grow_trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> tuple[Trees, Int64s]:
     found = Trees(np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(starts[-1], np.int32))
     sizes = np.empty(len(sources), np.int64)
 
@@ -114,13 +114,13 @@ def _explore(
 def _grow(
     first: int,
     last: int,
-    sources: Array,
-    starts: Array,
+    sources: Int32s,
+    starts: Int64s,
     max_hops: int,
     network: Network,
     trail: Trail,
     found: Trees,
-    sizes: Array,
+    sizes: Int64s,
 ) -> None:
     """Where `starts` leaves no room for a tree, it is only counted."""
     n = len(trail.parent)
@@ -148,7 +148,7 @@ def _grow(
 
 @kernel
 def _route_groups(
-    first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Array, used: int
+    first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
 ) -> tuple[int, int]:
     """Returns the first group that is not done, for want of room in `vertices`, and the room used.
 
@@ -192,7 +192,7 @@ def _route_groups(
 
 
 @routine
-def _copy_path(parent: Array, target: int, room: Array) -> int:
+def _copy_path(parent: Int32s, target: int, room: Int32s) -> int:
     """The number of vertices on the path to the target, which are written to `room` if they fit."""
     size, vertex = 1, target
     while parent[vertex] != vertex:

@@ -10,7 +10,7 @@ from reachline.stages.query.paths.network import Method, Network, Routes, Trees,
 from reachline.stages.shared.cuda.device import DeviceArray, download, resident
 from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.rules.errors import Unsuited
 
 KERNELS = Kernels(__file__)
@@ -24,14 +24,14 @@ class _Wave(NamedTuple):
     state: DeviceArray  # by item: the number of hops above, the parent below; or UNSEEN
     length: DeviceArray | None  # by item, if weighted
 
-    def lengths(self, items: DeviceArray) -> Array:
+    def lengths(self, items: DeviceArray) -> Float64s:
         if self.length is not None:
             return download(self.length[items])
         state = download(self.state[items])
         return np.where(state == UNSEEN, np.inf, state >> _HALF)
 
 
-def trees(network: Network, sources: Array, starts: Array, max_hops: int | None) -> Trees:
+def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> Trees:
     found = Trees(np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(starts[-1], np.int32))
     for wave in _waves(network, sources, max_hops):
         items, rows = cp.flatnonzero(wave.state != UNSEEN), slice(starts[wave.first], starts[wave.stop])
@@ -41,14 +41,14 @@ def trees(network: Network, sources: Array, starts: Array, max_hops: int | None)
     return found
 
 
-def tree_sizes(network: Network, sources: Array, max_hops: int | None) -> Array:
+def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64s:
     sizes = np.empty(len(sources), np.int64)
     for wave in _waves(network, sources, max_hops):
         sizes[wave.first : wave.stop] = download((wave.state != UNSEEN).reshape(-1, network.along.order).sum(axis=1))
     return sizes
 
 
-def routes(network: Network, sources: Array, targets: Array, max_hops: int | None, witness: bool) -> Routes:
+def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, witness: bool) -> Routes:
     n = network.along.order
     distinct, search = np.unique(sources, return_inverse=True)
     length, sizes, paths = np.empty(len(sources)), np.zeros(len(sources), np.int64), [np.empty(0, np.int32)]
@@ -66,7 +66,7 @@ def routes(network: Network, sources: Array, targets: Array, max_hops: int | Non
     return Routes(length, offsets(sizes), np.concatenate(paths))
 
 
-def _waves(network: Network, sources: Array, max_hops: int | None) -> Iterator[_Wave]:
+def _waves(network: Network, sources: Int32s, max_hops: int | None) -> Iterator[_Wave]:
     if not len(sources):
         return
     graph, n = DeviceCsr.of(network.along), network.along.order

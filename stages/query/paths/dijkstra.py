@@ -9,7 +9,7 @@ import numpy as np
 from reachline.stages.query.paths.trail import Trail, begin, in_window
 from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr
 
 # More than the relative rounding error of a sum of 2^31 weights, in any order.
@@ -19,7 +19,7 @@ _SAMPLES = 8
 
 
 @inline
-def _push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
+def _push(keys: Float64s, items: Int32s, size: int, key: float, item: int) -> int:
     at = size
     while at > 0 and keys[(at - 1) >> 2] > key:
         keys[at], items[at] = keys[(at - 1) >> 2], items[(at - 1) >> 2]
@@ -29,7 +29,7 @@ def _push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
 
 
 @inline
-def _pop(keys: Array, items: Array, size: int) -> int:
+def _pop(keys: Float64s, items: Int32s, size: int) -> int:
     size -= 1
     key, item, at = keys[size], items[size], 0
     keys[size] = keys[size + 1] = keys[size + 2] = np.inf  # so that every node has four children
@@ -58,7 +58,7 @@ def _prefetch_next(graph: Csr, size: int, trail: Trail) -> None:
 
 
 @routine
-def _refill(keys: Array, items: Array, pile: int, length: Array, indptr: Array) -> tuple[int, int, float]:
+def _refill(keys: Float64s, items: Int32s, pile: int, length: Float64s, indptr: Int64s) -> tuple[int, int, float]:
     """Move the nearest part of the pile to the empty heap. Returns its size, the pile's start and the horizon.
 
     Most entries go stale while they wait, and are dropped here without ever having been sorted. The horizon
@@ -122,7 +122,7 @@ def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) ->
 
 @routine
 def meet_dijkstra(
-    along: Csr, against: Csr, rank: Array, source: int, target: int, fore: Trail, back: Trail
+    along: Csr, against: Csr, rank: Int32s, source: int, target: int, fore: Trail, back: Trail
 ) -> tuple[int, int, int]:
     """As `meet_breadth_first`, for weights.
 
@@ -153,7 +153,14 @@ def meet_dijkstra(
 
 @routine
 def _settle(
-    graph: Csr, rank: Array, window: tuple[int, int], size: int, count: int, best: float, trail: Trail, remaining: Array
+    graph: Csr,
+    rank: Int32s,
+    window: tuple[int, int],
+    size: int,
+    count: int,
+    best: float,
+    trail: Trail,
+    remaining: Float64s,
 ) -> tuple[int, int, float, int]:
     distance, vertex = trail.heap_keys[0], trail.heap_items[0]
     size = _pop(trail.heap_keys, trail.heap_items, size)

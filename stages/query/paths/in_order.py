@@ -15,7 +15,7 @@ from reachline.stages.query.paths.trail import Trail, begin, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, prefetch
 from reachline.stages.shared.cpu.jit import inline, routine
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Csr
 
 _EPSILON = 2.0**-52
@@ -131,7 +131,7 @@ def _settle_component(
 
 
 @routine
-def _parent_cycle(members: Array, rank: Array, source: int, trail: Trail) -> int:
+def _parent_cycle(members: Int32s, rank: Int32s, source: int, trail: Trail) -> int:
     """A vertex on a cycle of parents within the component, or -1. Walk i leaves i + 1 above the stamp's low bit."""
     stamps, found = trail.stamps, -1
     for at in range(len(members)):
@@ -149,7 +149,7 @@ def _parent_cycle(members: Array, rank: Array, source: int, trail: Trail) -> int
 
 
 @routine
-def _cycle_weight(graph: Csr, start: int, parent: Array) -> tuple[float, float]:
+def _cycle_weight(graph: Csr, start: int, parent: Int32s) -> tuple[float, float]:
     """The sum of the cycle's weights, compensated for rounding (Knuth's two-sum), and of their magnitudes."""
     total, lost, magnitude, vertex = 0.0, 0.0, 0.0, start
     while True:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
 
 # The distances of 2^15 vertices take 256 KB, so the writes of one block stay in the cache.
@@ -22,10 +22,10 @@ class Method(IntEnum):
 class Blocks(NamedTuple):
     """The edges inside components: by rank, then by block of targets, then by source (Kobayashi 2018)."""
 
-    starts: Array  # by rank
-    source: Array
-    target: Array
-    weight: Array
+    starts: Int64s  # by rank
+    source: Int32s
+    target: Int32s
+    weight: Float64s
 
 
 class Network(NamedTuple):
@@ -34,21 +34,21 @@ class Network(NamedTuple):
     method: int
     along: Csr
     against: Csr  # the reversed edges, or NO_EDGES
-    rank: Array  # by vertex; it never falls along an edge
+    rank: Int32s  # by vertex; it never falls along an edge
     members: Csr  # the vertices of each rank
     blocks: Blocks
 
 
 class Routes(NamedTuple):
-    length: Array  # inf beyond `max_hops`, -inf where a negative cycle is in the way
-    path_starts: Array
-    path_vertices: Array
+    length: Float64s  # inf beyond `max_hops`, -inf where a negative cycle is in the way
+    path_starts: Int64s
+    path_vertices: Int32s
 
 
 class Trees(NamedTuple):
-    vertex: Array
-    length: Array  # as for `Routes`
-    parent: Array
+    vertex: Int32s
+    length: Float64s  # as for `Routes`
+    parent: Int32s
 
 
 NO_EDGES = Csr(np.zeros(1, np.int64), np.empty(0, np.int32))
@@ -59,7 +59,7 @@ def hop_limit(max_hops: int | None) -> int:
     return min(2**31 - 1 if max_hops is None else max_hops, 2**31 - 1)
 
 
-def block_edges(graph: Csr, rank: Array, ranks: int) -> Blocks:
+def block_edges(graph: Csr, rank: Int32s, ranks: int) -> Blocks:
     source = graph.sources(0, len(graph.indices))
     inner = np.flatnonzero(rank[source] == rank[graph.indices])
     owner = rank[source[inner]].astype(np.int64)

@@ -6,21 +6,21 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, UInt8s, UInt32s, UInt64s
 
 UNLIMITED = 2**62
 
 
 class Trail(NamedTuple):
-    length: Array  # by vertex; inf until it is touched
-    parent: Array  # by vertex; -1 until it is touched
-    touched: Array  # the touched vertices; for a breadth-first search, its queue
-    wanted: Array  # by vertex: whether the search must go on until it is settled
-    bits: Array  # a bit for each vertex or rank
-    heap_keys: Array
-    heap_items: Array
-    ring: Array  # Bellman-Ford's queue; for a breadth-first search, the parents of those in `touched`
-    stamps: Array  # by vertex; zero between uses
+    length: Float64s  # by vertex; inf until it is touched
+    parent: Int32s  # by vertex; -1 until it is touched
+    touched: Int32s  # the touched vertices; for a breadth-first search, its queue
+    wanted: UInt8s  # by vertex: whether the search must go on until it is settled
+    bits: UInt64s  # a bit for each vertex or rank
+    heap_keys: Float64s
+    heap_items: Int32s
+    ring: Int32s  # Bellman-Ford's queue; for a breadth-first search, the parents of those in `touched`
+    stamps: UInt32s  # by vertex; zero between uses
 
 
 def new_trail(n: int, weights: int) -> Trail:
@@ -45,7 +45,7 @@ def begin(trail: Trail, source: int) -> None:
 
 
 @inline
-def in_window(rank: Array, window: tuple[int, int], vertex: int) -> bool:
+def in_window(rank: Int32s, window: tuple[int, int], vertex: int) -> bool:
     """A path stays between the ranks of its ends. Within one component, that prunes too little to look up."""
     return bool(window[0] == window[1] or window[0] <= rank[vertex] <= window[1])
 

@@ -18,7 +18,7 @@ from reachline.stages.query.sweep import LANES, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, UInt8s, UInt64Rows, offsets
 from reachline.stages.shared.graph.structures import Index, Side
 
 _SWEPT = 2 * int(Step.BIT_PARALLEL)
@@ -29,7 +29,7 @@ _TYPICAL_SEARCH = 256
 
 
 @cuda_twin("reachline.stages.query.reach.cuda:decide")
-def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
+def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int = ALL_STEPS) -> UInt8s:
     """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
     if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):
         return table.look_up_pairs(index.forward, rank, sources, targets)
@@ -46,7 +46,7 @@ def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int
     return verdicts
 
 
-def _sharing(source: Array, target: Array, ranks: int) -> Array:
+def _sharing(source: Int32s, target: Int32s, ranks: int) -> Int32s:
     """For each pair, how many pairs one lane of a sweep would answer with it."""
     sharing = np.ones(len(source), np.int32)
     if len(source) >= _PAIRS_WORTH_GROUPING:
@@ -55,7 +55,7 @@ def _sharing(source: Array, target: Array, ranks: int) -> Array:
     return sharing
 
 
-def _is_cheaper_to_sweep_all(side: Side, sharing: Array) -> bool:
+def _is_cheaper_to_sweep_all(side: Side, sharing: Int32s) -> bool:
     """Searching first spares no sweep if a few pairs of each lane are left over anyway."""
     if len(sharing) < _PAIRS_WORTH_GROUPING:
         return False
@@ -63,7 +63,7 @@ def _is_cheaper_to_sweep_all(side: Side, sharing: Array) -> bool:
     return sweeps * (len(side.sets) + len(side.indices)) < _TYPICAL_SEARCH * len(sharing)
 
 
-def _sweep_pairs(index: Index, source: Array, target: Array) -> Array:
+def _sweep_pairs(index: Index, source: Int32s, target: Int32s) -> UInt8s:
     """Sweep from the sources or, on the mirror, from the targets: whichever are fewer."""
     last = len(index.intervals) - 1
     is_source, is_target = np.zeros((2, last + 1), np.bool_)
@@ -73,7 +73,7 @@ def _sweep_pairs(index: Index, source: Array, target: Array) -> Array:
     return _sweep_from(index.backward, np.flatnonzero(is_target[::-1]), last - target, last - source)
 
 
-def _sweep_from(side: Side, seeds: Array, source: Array, target: Array) -> Array:
+def _sweep_from(side: Side, seeds: Integers, source: Int32s, target: Int32s) -> UInt8s:
     """Seeds ascend, so the ranks between a block's first seed and its last target are few."""
     lane_of = np.empty(len(side.sets), np.int32)
     lane_of[seeds] = np.arange(len(seeds), dtype=np.int32)
@@ -92,7 +92,7 @@ def _sweep_from(side: Side, seeds: Array, source: Array, target: Array) -> Array
 
 
 @kernel
-def _raise_to_multiplicity(ends: Array, counts: Array, sharing: Array) -> None:
+def _raise_to_multiplicity(ends: Int32s, counts: Int32s, sharing: Int32s) -> None:
     for pair in range(len(ends)):
         counts[unsigned(ends[pair])] += 1
     for pair in range(len(ends)):
@@ -100,7 +100,7 @@ def _raise_to_multiplicity(ends: Array, counts: Array, sharing: Array) -> None:
 
 
 @kernel
-def _group_by_block(lanes: Array, target: Array, cursors: Array, order: Array, last_ranks: Array) -> None:
+def _group_by_block(lanes: Int32s, target: Int32s, cursors: Int64s, order: Int32s, last_ranks: Int32s) -> None:
     for pair in range(len(lanes)):
         block = lanes[pair] // LANES
         order[cursors[block]] = pair
@@ -109,7 +109,9 @@ def _group_by_block(lanes: Array, target: Array, cursors: Array, order: Array, l
 
 
 @kernel
-def _read_lanes(pairs: Array, lanes: Array, target: Array, rows: Array, row_of: Array, verdicts: Array) -> None:
+def _read_lanes(
+    pairs: Int32s, lanes: Int32s, target: Int32s, rows: UInt64Rows, row_of: Int32s, verdicts: UInt8s
+) -> None:
     for at in range(len(pairs)):
         pair = pairs[at]
         lane = lanes[pair] % LANES

@@ -5,13 +5,13 @@ from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, UInt8s
 from reachline.stages.shared.graph.structures import Index
 
 KERNELS = Kernels(__file__)
 
 
-def decide(index: Index, rank: Array, sources: Array, targets: Array, steps: int = ALL_STEPS) -> Array:
+def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int = ALL_STEPS) -> UInt8s:
     n, width = index.intervals.shape
     require(32 * len(sources))
     labels = (resident(index.intervals), width, resident(index.forward.sets), resident(index.backward.sets), n - 1)

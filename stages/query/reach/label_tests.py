@@ -12,27 +12,26 @@ from reachline.stages.query.reach.steps import UNDECIDED, Step
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, prefetch, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import ranges, spread
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, UInt8s, UInt64Rows
 from reachline.stages.shared.graph.structures import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, SET_WORDS, Index
 
 _UNKNOWN_ID, _SAME_COMPONENT, _ORDER, _GRAIL, _TREE, _LANDMARKS, _BLOOM = map(int, list(Step)[:7])
 
 
 class Tested(NamedTuple):
-    verdicts: Array  # of all pairs
-    rows: Array  # the pairs that are still open
-    source: Array  # their ranks
-    target: Array
+    verdicts: UInt8s  # of all pairs
+    rows: Int32s  # the pairs that are still open
+    source: Int32s  # their ranks
+    target: Int32s
 
 
-def apply_label_tests(index: Index, rank: Array, sources: Array, targets: Array, steps: int) -> Tested:
+def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> Tested:
     verdicts = np.empty(len(sources), np.uint8)
     open_pairs = np.empty((3, len(sources)), np.int32)
-    labels = index.intervals, index.forward.sets, index.backward.sets
 
-    def test(bounds: tuple[int, int]) -> Array:
+    def test(bounds: tuple[int, int]) -> Int32s:
         start, stop = bounds
-        count = _test(start, stop, sources, targets, rank, *labels, steps, verdicts, *open_pairs[:, start:stop])
+        count = _test(start, stop, sources, targets, rank, index, steps, Tested(verdicts, *open_pairs[:, start:stop]))
         return open_pairs[:, start : start + count]
 
     return Tested(verdicts, *np.concatenate(spread(test, ranges(len(sources))), axis=1))
@@ -44,23 +43,23 @@ def _verdict(earlier: int, steps: int, step: int, applies: bool, reachable: int)
 
 
 @inline
-def out_of_order(u: Array, v: Array) -> bool:
+def out_of_order(u: Int32s, v: Int32s) -> bool:
     """For the rows of `intervals` of two different ranks: whether u cannot reach v, by layer or height."""
     return bool((u[LAYER] >= v[LAYER]) | (u[HEIGHT] <= v[HEIGHT]))
 
 
 @inline
-def outside_interval(u: Array, v: Array, shift: int) -> bool:
+def outside_interval(u: Int32s, v: Int32s, shift: int) -> bool:
     return bool((v[LOW + shift] < u[LOW + shift]) | (v[POST + shift] > u[POST + shift]))
 
 
 @inline
-def in_subtree(u: Array, v: Array, shift: int) -> bool:
+def in_subtree(u: Int32s, v: Int32s, shift: int) -> bool:
     return bool((u[FIRST + shift] <= v[POST + shift]) & (v[POST + shift] <= u[POST + shift]))
 
 
 @inline
-def share_a_landmark(below: Array, source: int, above: Array, mirrored_target: int) -> bool:
+def share_a_landmark(below: UInt64Rows, source: int, above: UInt64Rows, mirrored_target: int) -> bool:
     shared = ZERO
     for word in range(LANDMARK_WORDS):
         shared |= below[source, word] & above[mirrored_target, word]
@@ -68,7 +67,7 @@ def share_a_landmark(below: Array, source: int, above: Array, mirrored_target: i
 
 
 @inline
-def lacks_bits(sets: Array, ancestor: int, descendant: int, first: int, stop: int) -> bool:
+def lacks_bits(sets: UInt64Rows, ancestor: int, descendant: int, first: int, stop: int) -> bool:
     """Whether the supposed descendant reaches something that the ancestor does not."""
     missing = ZERO
     for word in range(first, stop):
@@ -78,20 +77,10 @@ def lacks_bits(sets: Array, ancestor: int, descendant: int, first: int, stop: in
 
 @kernel
 def _test(
-    start: int,
-    stop: int,
-    sources: Array,
-    targets: Array,
-    rank: Array,
-    intervals: Array,
-    below: Array,
-    above: Array,
-    steps: int,
-    verdicts: Array,
-    rows: Array,
-    source: Array,
-    target: Array,
+    start: int, stop: int, sources: Int32s, targets: Int32s, rank: Int32s, index: Index, steps: int, into: Tested
 ) -> int:
+    verdicts, rows, source, target = into
+    intervals, below, above = index.intervals, index.forward.sets, index.backward.sets
     count, last = 0, len(intervals) - 1
     for row in range(start, stop):
         if row + AHEAD < stop:

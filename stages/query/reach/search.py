@@ -23,9 +23,9 @@ from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import prefetch, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32Rows, Int32s, Int64s, UInt8s, UInt64Rows
 from reachline.stages.shared.graph.companions import attached
-from reachline.stages.shared.graph.structures import SET_WORDS, Index
+from reachline.stages.shared.graph.structures import SET_WORDS, Index, Side
 
 _NO, _YES = 2 * int(Step.SEARCH), 2 * int(Step.SEARCH) + 1
 _FORWARD, _BACKWARD = 1, 2
@@ -42,17 +42,33 @@ _PAIRS_PER_RANGE = 2**9
 
 
 class _Scratch(NamedTuple):
-    marks: Array  # by rank: which side has seen it
-    seen: Array
-    forward_heap: Array
-    backward_heap: Array
-    window_marks: Array
+    marks: UInt8s  # by rank: which side has seen it
+    seen: Int32s
+    forward_heap: Int32s
+    backward_heap: Int32s
+    window_marks: Bools
 
 
-def search_pairs(index: Index, source: Array, target: Array, sharing: Array) -> Array:
+class _Pairs(NamedTuple):
+    source: Int32s
+    target: Int32s
+    sharing: Int32s
+    verdicts: UInt8s
+
+
+class _Front(NamedTuple):
+    """One side of a search."""
+
+    mark: int  # _FORWARD or _BACKWARD
+    side: Side
+    other_sets: UInt64Rows
+    heap: Int32s
+
+
+def search_pairs(index: Index, source: Int32s, target: Int32s, sharing: Int32s) -> UInt8s:
     """Verdicts, UNDECIDED where a sweep shared by `sharing` pairs is cheaper. 0 means: never give up."""
     n = len(index.intervals)
-    verdicts = np.empty(len(source), np.uint8)
+    pairs = _Pairs(source, target, sharing, np.empty(len(source), np.uint8))
 
     def allocate() -> _Scratch:
         seen, fore, back = np.empty((3, n + 2), np.int32)
@@ -62,61 +78,40 @@ def search_pairs(index: Index, source: Array, target: Array, sharing: Array) -> 
 
     def search(start: int, stop: int) -> None:
         with spares.borrow() as scratch:
-            _search_range(
-                start,
-                stop,
-                source,
-                target,
-                sharing,
-                *index.forward,
-                *index.backward,
-                index.intervals,
-                *scratch,
-                verdicts,
-            )
+            _search_range(start, stop, pairs, index, scratch)
 
     over_ranges(search, len(source), grain=_PAIRS_PER_RANGE)
-    return verdicts
+    return pairs.verdicts
 
 
 @inline
 def _expand(
-    indptr: Array,
-    indices: Array,
-    sets: Array,
-    other_sets: Array,
-    intervals: Array,
-    heap: Array,
-    size: int,
-    goal: int,
-    limit: int,
-    side: int,
-    marks: Array,
-    seen: Array,
-    count: int,
+    front: _Front, intervals: Int32Rows, scratch: _Scratch, size: int, goal: int, limit: int, count: int
 ) -> tuple[bool, int, int, int]:
     """Expand one side's next rank. Returns whether a path is found, the new sizes, and the work done."""
+    mark, (indptr, indices, sets), other_sets, heap = front
+    marks, seen = scratch.marks, scratch.seen
     last = len(intervals) - 1
     rank = heap[0]
     size = pop(heap, size)
-    u = intervals[unsigned(rank if side == _FORWARD else last - goal)]
-    v = intervals[unsigned(goal if side == _FORWARD else last - rank)]
+    u = intervals[unsigned(rank if mark == _FORWARD else last - goal)]
+    v = intervals[unsigned(goal if mark == _FORWARD else last - rank)]
     if out_of_order(u, v) | outside_interval(u, v, 0) | in_subtree(u, v, 0):
         return in_subtree(u, v, 0), size, count, _RANK_COST
     edge, end, fresh = indptr[rank], indptr[rank + 1], count
     while edge < end and indices[edge] <= limit:
         child = indices[edge]
-        place = unsigned(child if side == _FORWARD else last - child)
+        place = unsigned(child if mark == _FORWARD else last - child)
         edge += 1
         if marks[place] == 0:
             prefetch(sets, child)
             prefetch(indptr, child)
-            marks[place], seen[count] = side, place
+            marks[place], seen[count] = mark, place
             count += 1
-        elif marks[place] != side:
+        elif marks[place] != mark:
             return True, size, count, 0
     for at in range(fresh, count):
-        child = unsigned(seen[at] if side == _FORWARD else last - seen[at])
+        child = unsigned(seen[at] if mark == _FORWARD else last - seen[at])
         if not lacks_bits(sets, child, goal, 0, SET_WORDS):
             if share_a_landmark(sets, child, other_sets, last - goal):
                 return True, size, count, 0
@@ -127,7 +122,7 @@ def _expand(
 
 
 @inline
-def _scan_window(indptr: Array, indices: Array, s: int, t: int, reached: Array) -> bool:
+def _scan_window(indptr: Int64s, indices: Int32s, s: int, t: int, reached: Bools) -> bool:
     """Hand a mark on through every rank from s to t: in order, with no heap and no labels to fetch."""
     width = t - s
     for place in range(width + 1):
@@ -140,17 +135,8 @@ def _scan_window(indptr: Array, indices: Array, s: int, t: int, reached: Array) 
 
 
 @inline
-def _prefetch_pair(
-    s: int,
-    t: int,
-    indptr: Array,
-    indices: Array,
-    back_indptr: Array,
-    back_indices: Array,
-    below: Array,
-    above: Array,
-    intervals: Array,
-) -> None:
+def _prefetch_pair(s: int, t: int, index: Index) -> None:
+    (indptr, indices, below), (back_indptr, back_indices, above), intervals = index
     last = len(intervals) - 1
     if indptr[t] - indptr[s] + t - s < _NARROW_WINDOW:
         for rank in range(s, t, 8):
@@ -167,26 +153,11 @@ def _prefetch_pair(
 
 
 @kernel
-def _search_range(
-    start: int,
-    stop: int,
-    source: Array,
-    target: Array,
-    sharing: Array,
-    indptr: Array,
-    indices: Array,
-    below: Array,
-    back_indptr: Array,
-    back_indices: Array,
-    above: Array,
-    intervals: Array,
-    marks: Array,
-    seen: Array,
-    fore: Array,
-    back: Array,
-    window_marks: Array,
-    verdicts: Array,
-) -> None:
+def _search_range(start: int, stop: int, pairs: _Pairs, index: Index, scratch: _Scratch) -> None:
+    source, target, sharing, verdicts = pairs
+    marks, seen, fore, back, window_marks = scratch
+    (indptr, indices, below), (back_indptr, _, above), intervals = index
+    forward, backward = _Front(_FORWARD, index.forward, above, fore), _Front(_BACKWARD, index.backward, below, back)
     last = len(intervals) - 1
     for pair in range(start, stop):
         if pair + 2 < stop:
@@ -194,9 +165,7 @@ def _search_range(
             prefetch(indptr, s)
             prefetch(indptr, t)
             prefetch(back_indptr, last - t)
-            _prefetch_pair(
-                source[pair + 1], target[pair + 1], indptr, indices, back_indptr, back_indices, below, above, intervals
-            )
+            _prefetch_pair(source[pair + 1], target[pair + 1], index)
         s, t = source[pair], target[pair]
         if s >= t:
             verdicts[pair] = _YES if s == t else _NO
@@ -225,38 +194,12 @@ def _search_range(
             fore_next = indptr[fore[0] + 1] - indptr[fore[0]]
             back_next = back_indptr[back[0] + 1] - back_indptr[back[0]]
             if fore_work + fore_next <= back_work + back_next:
-                found, fore_size, count, work = _expand(
-                    indptr,
-                    indices,
-                    below,
-                    above,
-                    intervals,
-                    fore,
-                    fore_size,
-                    t,
-                    last - back[0],
-                    _FORWARD,
-                    marks,
-                    seen,
-                    count,
-                )
+                limit = last - back[0]
+                found, fore_size, count, work = _expand(forward, intervals, scratch, fore_size, t, limit, count)
                 fore_work += work
             else:
-                found, back_size, count, work = _expand(
-                    back_indptr,
-                    back_indices,
-                    above,
-                    below,
-                    intervals,
-                    back,
-                    back_size,
-                    last - s,
-                    last - fore[0],
-                    _BACKWARD,
-                    marks,
-                    seen,
-                    count,
-                )
+                goal, limit = last - s, last - fore[0]
+                found, back_size, count, work = _expand(backward, intervals, scratch, back_size, goal, limit, count)
                 back_work += work
             if found:
                 verdict = _YES

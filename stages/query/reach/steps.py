@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, UInt8s
 
 
 class Step(IntEnum):
@@ -30,5 +30,5 @@ def mask_of(*steps: Step) -> int:
 ALL_STEPS = mask_of(*Step)
 
 
-def is_reachable(verdicts: Array) -> Array:
+def is_reachable(verdicts: UInt8s) -> Bools:
     return (verdicts & 1).view(np.bool_)

@@ -9,7 +9,7 @@ from reachline.stages.query.reach.steps import Step
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt8s, UInt64Rows
 from reachline.stages.shared.graph.structures import Side
 
 _UNKNOWN, _SWEPT = 2 * int(Step.UNKNOWN_ID), 2 * int(Step.BIT_PARALLEL)
@@ -27,7 +27,7 @@ def is_worth_building(side: Side, pairs: int) -> bool:
     return pairs >= _LEAST_PAIRS and words <= _WORDS_PER_PAIR * pairs
 
 
-def look_up_pairs(side: Side, rank: Array, sources: Array, targets: Array) -> Array:
+def look_up_pairs(side: Side, rank: Int32s, sources: Int32s, targets: Int32s) -> UInt8s:
     matrix, verdicts = np.zeros((len(side.sets), len(side.sets) // 64 + 1), np.uint64), np.empty(len(sources), np.uint8)
     _close(side.indptr, side.indices, matrix)
     over_ranges(_look_up, len(sources), sources, targets, rank, matrix, verdicts)
@@ -35,7 +35,7 @@ def look_up_pairs(side: Side, rank: Array, sources: Array, targets: Array) -> Ar
 
 
 @kernel
-def _close(indptr: Array, indices: Array, matrix: Array) -> None:
+def _close(indptr: Int64s, indices: Int32s, matrix: UInt64Rows) -> None:
     """Children ascend, so one that an earlier child reaches is already known to add nothing."""
     for rank in range(len(matrix) - 1, -1, -1):
         row = matrix[rank]
@@ -50,7 +50,7 @@ def _close(indptr: Array, indices: Array, matrix: Array) -> None:
 
 @kernel
 def _look_up(
-    start: int, stop: int, sources: Array, targets: Array, rank: Array, matrix: Array, verdicts: Array
+    start: int, stop: int, sources: Int32s, targets: Int32s, rank: Int32s, matrix: UInt64Rows, verdicts: UInt8s
 ) -> None:
     for row in range(start, stop):
         if sources[row] < 0 or targets[row] < 0:

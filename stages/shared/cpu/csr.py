@@ -11,7 +11,7 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, LayeredEdges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
@@ -59,7 +59,7 @@ def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = 
     return graph
 
 
-def renumber(graph: Csr, number: Array, order: int, *, reverse: bool = False, loops: bool = False) -> Csr:
+def renumber(graph: Csr, number: Int32s, order: int, *, reverse: bool = False, loops: bool = False) -> Csr:
     """The graph with vertex v called `number[v]`, without weights. Vertices of one number merge."""
     bounds = _edge_balanced_ranges(graph)
 
@@ -94,7 +94,7 @@ def _edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
 
 @kernel
 def _renumber(
-    first: int, last: int, indptr: Array, indices: Array, number: Array, loops: bool, source: Array, target: Array
+    first: int, last: int, indptr: Int64s, indices: Int32s, number: Int32s, loops: bool, source: Int32s, target: Int32s
 ) -> int:
     kept = 0
     for vertex in range(first, last):
@@ -107,21 +107,21 @@ def _renumber(
 
 
 @kernel
-def _count(source: Array, shift: int, counts: Array) -> None:
+def _count(source: Int32s, shift: int, counts: Int64s) -> None:
     for edge in range(len(source)):
         counts[unsigned(source[edge] >> shift)] += 1
 
 
 @kernel
 def _scatter(
-    source: Array,
-    target: Array,
-    weight: Array,
+    source: Int32s,
+    target: Int32s,
+    weight: Float64s,
     shift: int,
     target_bits: int,
-    cursors: Array,
-    keys: Array,
-    weights: Array,
+    cursors: Int64s,
+    keys: Int64s,
+    weights: Float64s,
 ) -> None:
     for edge in range(len(source)):
         bucket = unsigned(source[edge] >> shift)
@@ -134,15 +134,15 @@ def _scatter(
 
 @kernel
 def _sort_buckets(
-    starts: Array,
-    all_keys: Array,
-    all_weights: Array,
+    starts: Int64s,
+    all_keys: Int64s,
+    all_weights: Float64s,
     shift: int,
     target_bits: int,
-    spare_keys: Array,
-    spare_weights: Array,
-    digits: Array,
-    degrees: Array,
+    spare_keys: Int64s,
+    spare_weights: Float64s,
+    digits: Int64s,
+    degrees: Int64s,
 ) -> None:
     """Sort each bucket, move its distinct edges to its front, and count them by source."""
     passes = max((shift + target_bits + _DIGIT_BITS - 1) // _DIGIT_BITS, 1)
@@ -188,14 +188,14 @@ def _sort_buckets(
 def _unpack(
     first: int,
     last: int,
-    starts: Array,
-    keys: Array,
-    weights: Array,
+    starts: Int64s,
+    keys: Int64s,
+    weights: Float64s,
     shift: int,
     target_bits: int,
-    indptr: Array,
-    indices: Array,
-    kept_weights: Array,
+    indptr: Int64s,
+    indices: Int32s,
+    kept_weights: Float64s,
 ) -> None:
     mask = (1 << target_bits) - 1
     for bucket in range(first, last):

@@ -11,7 +11,7 @@ from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, folded_product, 
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, aligned
+from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt8s, aligned
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: odd, with well-mixed bits
 
@@ -23,7 +23,7 @@ class KeyTable:
         self.count = 0
         self._slots = aligned(2 << max(expected, 2**9).bit_length(), 2, np.int64)  # key, number + 1
 
-    def add(self, keys: Array) -> tuple[Array, Array]:
+    def add(self, keys: Int64s) -> tuple[Int32s, Int64s]:
         """The number of each key, and the places in `keys` where new ones first stand."""
         numbers, firsts = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64)
         done, before = 0, self.count
@@ -35,14 +35,14 @@ class KeyTable:
             _move(self._slots, larger)
             self._slots = larger
 
-    def find(self, keys: Array) -> Array:
+    def find(self, keys: Int64s) -> Int32s:
         """The number of each key, or -1."""
         numbers = np.empty(len(keys), np.int32)
         over_ranges(_find, len(keys), keys, self._slots, numbers)
         return numbers
 
 
-def keys_of(ids: pa.Array, seed: int) -> Array:
+def keys_of(ids: pa.Array, seed: int) -> Int64s:
     """The keys of 64-bit integers, or of large strings or binary values."""
     if pa.types.is_integer(ids.type):
         return arrow.to_numpy(ids).view(np.int64)
@@ -51,26 +51,26 @@ def keys_of(ids: pa.Array, seed: int) -> Array:
     return keys
 
 
-def drop_mismatches(ids: pa.Array, known: pa.Array, numbers: Array) -> int:
+def drop_mismatches(ids: pa.Array, known: pa.Array, numbers: Int32s) -> int:
     """Set to -1 each number under which `known` has another id, and return how many those are."""
     if pa.types.is_integer(ids.type):
         return 0
     return sum(over_ranges(_drop_mismatches, len(ids), *bytes_of(ids), *bytes_of(known), numbers))
 
 
-def bytes_of(ids: pa.Array) -> tuple[Array, Array]:
+def bytes_of(ids: pa.Array) -> tuple[Int64s, UInt8s]:
     """Where each string starts, and their bytes."""
     bounds = arrow.buffer(ids, 1)[8 * ids.offset : 8 * (ids.offset + len(ids) + 1)]
     return bounds.view(np.int64), arrow.buffer(ids, 2)
 
 
 @inline
-def _home(key: int, slots: Array) -> int:
+def _home(key: int, slots: Int64Rows) -> int:
     return int(np.int64(folded_product(key, _GOLDEN) >> np.uint64(1))) & (len(slots) - 1)
 
 
 @inline
-def _slot_of(key: int, slots: Array) -> int:
+def _slot_of(key: int, slots: Int64Rows) -> int:
     at = _home(key, slots)
     while slots[at, 1] != 0 and slots[at, 0] != key:
         at = (at + 1) & (len(slots) - 1)
@@ -79,7 +79,7 @@ def _slot_of(key: int, slots: Array) -> int:
 
 @kernel
 def _add(
-    keys: Array, start: int, slots: Array, count: int, before: int, numbers: Array, firsts: Array
+    keys: Int64s, start: int, slots: Int64Rows, count: int, before: int, numbers: Int32s, firsts: Int64s
 ) -> tuple[int, int]:
     for row in range(start, len(keys)):
         if row + AHEAD < len(keys):
@@ -96,7 +96,7 @@ def _add(
 
 
 @kernel
-def _move(slots: Array, larger: Array) -> None:
+def _move(slots: Int64Rows, larger: Int64Rows) -> None:
     for old in range(len(slots)):
         if old + AHEAD < len(slots):
             prefetch(larger, _home(slots[old + AHEAD, 0], larger))
@@ -106,7 +106,7 @@ def _move(slots: Array, larger: Array) -> None:
 
 
 @kernel
-def _find(start: int, stop: int, keys: Array, slots: Array, numbers: Array) -> None:
+def _find(start: int, stop: int, keys: Int64s, slots: Int64Rows, numbers: Int32s) -> None:
     for row in range(start, stop):
         if row + AHEAD < stop:
             prefetch(slots, _home(keys[row + AHEAD], slots))
@@ -114,7 +114,7 @@ def _find(start: int, stop: int, keys: Array, slots: Array, numbers: Array) -> N
 
 
 @inline
-def word_at(data: Array, at: int, end: int) -> np.uint64:
+def word_at(data: UInt8s, at: int, end: int) -> np.uint64:
     """Up to eight bytes of `data[at:end]`, the first one lowest, padded with zeros."""
     if at + 8 <= len(data):
         word: np.uint64 = load_word(data, at)
@@ -126,7 +126,7 @@ def word_at(data: Array, at: int, end: int) -> np.uint64:
 
 
 @kernel
-def _hash(start: int, stop: int, bounds: Array, data: Array, seed: int, keys: Array) -> None:
+def _hash(start: int, stop: int, bounds: Int64s, data: UInt8s, seed: int, keys: Int64s) -> None:
     for row in range(start, stop):
         at, end = bounds[row], bounds[row + 1]
         state = folded_product((seed << 32) + end - at + 1, _GOLDEN)
@@ -138,7 +138,7 @@ def _hash(start: int, stop: int, bounds: Array, data: Array, seed: int, keys: Ar
 
 @kernel
 def _drop_mismatches(
-    start: int, stop: int, bounds: Array, data: Array, known_bounds: Array, known_data: Array, numbers: Array
+    start: int, stop: int, bounds: Int64s, data: UInt8s, known_bounds: Int64s, known_data: UInt8s, numbers: Int32s
 ) -> int:
     dropped = 0
     for row in range(start, stop):

@@ -1,11 +1,11 @@
 """A binary min-heap of integers in a plain array. The caller keeps its size."""
 
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s
 
 
 @inline
-def push(heap: Array, size: int, value: int) -> int:
+def push(heap: Int32s, size: int, value: int) -> int:
     """Add a value, and return the new size."""
     at = size
     while at > 0 and heap[(at - 1) >> 1] > value:
@@ -16,7 +16,7 @@ def push(heap: Array, size: int, value: int) -> int:
 
 
 @inline
-def pop(heap: Array, size: int) -> int:
+def pop(heap: Int32s, size: int) -> int:
     """Remove the least value, which is `heap[0]`, and return the new size."""
     size -= 1
     value, at, child = heap[size], 0, 1

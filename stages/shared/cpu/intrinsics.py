@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 _LINE = ir.VectorType(_I64, 8)
@@ -103,14 +103,14 @@ def bit(place: int) -> Any:
 
 
 @inline
-def prefetch_neighbours(indptr: Array, indices: Array, vertex: int, values: Array) -> None:
+def prefetch_neighbours(indptr: Int64s, indices: Int32s, vertex: int, values: Array) -> None:
     """Fetch the values of a vertex's first few neighbours. A longer row overlaps its misses by itself."""
     for edge in range(indptr[vertex], min(indptr[vertex + 1], indptr[vertex] + 8)):
         prefetch(values, indices[edge])
 
 
 @inline
-def prefetch_rows(indptr: Array, indices: Array, queue: Array, at: int, end: int) -> None:
+def prefetch_rows(indptr: Int64s, indices: Int32s, queue: Int32s, at: int, end: int) -> None:
     """For a loop over `queue[:end]` that is at `at`: fetch the neighbours of the vertices to come."""
     if at + AHEAD < end:
         prefetch(indptr, queue[at + AHEAD])

@@ -4,11 +4,11 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr
 
 
-def peel(graph: Csr) -> tuple[Array, Array]:
+def peel(graph: Csr) -> tuple[Int32s, Int64s]:
     """The vertices that no cycle leads to, in the order of their removal; and where each round starts."""
     queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
     rounds = _peel(graph.indptr, graph.indices, np.zeros(graph.order, np.int32), queue, round_starts)
@@ -16,7 +16,7 @@ def peel(graph: Csr) -> tuple[Array, Array]:
 
 
 @kernel
-def _peel(indptr: Array, indices: Array, waiting: Array, queue: Array, round_starts: Array) -> int:
+def _peel(indptr: Int64s, indices: Int32s, waiting: Int32s, queue: Int32s, round_starts: Int64s) -> int:
     for edge in range(len(indices)):
         waiting[unsigned(indices[edge])] += 1
     tail = 0

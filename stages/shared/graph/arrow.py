@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Array, Bools, Integers, UInt8s
 
 
-def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
+def from_numpy(values: Array, valid: Bools | None = None) -> pa.Array:
     """Numbers or booleans, null where not `valid`. The rows of a matrix become fixed-size binary values."""
     values = np.ascontiguousarray(values)
     kind = pa.binary(values.shape[1] * values.itemsize) if values.ndim == 2 else pa.from_numpy_dtype(values.dtype)
@@ -34,7 +34,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
     return data.view(f"{letter}{kind.byte_width}")
 
 
-def buffer(column: pa.Array, number: int) -> Array:
+def buffer(column: pa.Array, number: int) -> UInt8s:
     """One of a column's buffers as bytes. It is writable, since a read-only array would compile anew."""
     raw = column.buffers()[number]
     data = np.frombuffer(raw, np.uint8) if raw is not None and raw.size else np.empty(0, np.uint8)
@@ -56,7 +56,7 @@ def strings(values: Sequence[str]) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(values), buffers)
 
 
-def lists(starts: Array, values: pa.Array, valid: Array | None = None) -> pa.Array:
+def lists(starts: Integers, values: pa.Array, valid: Bools | None = None) -> pa.Array:
     """A list column: row i is `values[starts[i]:starts[i + 1]]`."""
     bounds = from_numpy(starts).cast(pa.int32())  # refuses, rather than wraps, past 2^31 values
     mask = None if valid is None else from_numpy(~valid)

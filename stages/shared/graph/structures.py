@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32Rows, Int32s, Int64s, UInt64Rows, offsets
 
 NO_WEIGHTS = np.empty(0, np.float64)
 
 
 class Edges(NamedTuple):
-    source: Array
-    target: Array
-    weight: Array = NO_WEIGHTS  # empty where there are none
+    source: Int32s
+    target: Int32s
+    weight: Float64s = NO_WEIGHTS  # empty where there are none
 
     def slice(self, start: int, stop: int) -> Edges:
         return Edges(self.source[start:stop], self.target[start:stop], self.weight[start:stop])
@@ -27,9 +27,9 @@ class Edges(NamedTuple):
 class Csr(NamedTuple):
     """The neighbours of v are `indices[indptr[v]:indptr[v + 1]]`, ascending and distinct."""
 
-    indptr: Array  # so wide that 2^31 edges and more fit
-    indices: Array
-    weights: Array = NO_WEIGHTS
+    indptr: Int64s  # so wide that 2^31 edges and more fit
+    indices: Int32s
+    weights: Float64s = NO_WEIGHTS
 
     @property
     def order(self) -> int:
@@ -37,10 +37,10 @@ class Csr(NamedTuple):
         return len(self.indptr) - 1
 
     @property
-    def degrees(self) -> Array:
+    def degrees(self) -> Int64s:
         return np.diff(self.indptr)
 
-    def sources(self, start: int, stop: int) -> Array:
+    def sources(self, start: int, stop: int) -> Int32s:
         """The vertex that each of the edges `start:stop` leaves."""
         first, last = np.searchsorted(self.indptr, [start, stop], side="right") - 1
         bounds = np.clip(self.indptr[first : last + 2], start, stop)
@@ -48,23 +48,23 @@ class Csr(NamedTuple):
 
 
 class Components(NamedTuple):
-    of_vertex: Array
-    size: Array  # by component
+    of_vertex: Int32s
+    size: Int32s  # by component
 
 
 class Ranking(NamedTuple):
     """The components in topological order. Every array is indexed by rank."""
 
-    component: Array
-    layer: Array  # the longest path that ends here; ascending
-    height: Array  # the longest path that starts here
+    component: Int32s
+    layer: Int32s  # the longest path that ends here; ascending
+    height: Int32s  # the longest path that starts here
 
-    def rank_of_component(self) -> Array:
+    def rank_of_component(self) -> Int32s:
         rank = np.empty_like(self.component)
         rank[self.component] = np.arange(len(rank), dtype=np.int32)
         return rank
 
-    def layer_starts(self) -> Array:
+    def layer_starts(self) -> Int64s:
         return offsets(np.bincount(self.layer))
 
 
@@ -76,7 +76,7 @@ class LayeredEdges(NamedTuple):
     """
 
     graph: Csr
-    layer_starts: Array  # the first rank of each layer, then the number of ranks
+    layer_starts: Int64s  # the first rank of each layer, then the number of ranks
 
 
 # A reach set is one cache line: exact bits for the landmarks, then a Bloom filter of all components.
@@ -87,12 +87,12 @@ LANDMARK_WORDS = 4
 class Side(NamedTuple):
     """One direction of the index: the layered graph or its mirror, and what each rank reaches in it."""
 
-    indptr: Array
-    indices: Array
-    sets: Array  # SET_WORDS a rank
+    indptr: Int64s
+    indices: Int32s
+    sets: UInt64Rows  # SET_WORDS a rank
 
     @staticmethod
-    def of(layered: LayeredEdges, sets: Array) -> Side:
+    def of(layered: LayeredEdges, sets: UInt64Rows) -> Side:
         return Side(layered.graph.indptr, layered.graph.indices, sets)
 
 
@@ -103,4 +103,4 @@ LAYER, HEIGHT, LOW, FIRST, POST = range(5)
 class Index(NamedTuple):
     forward: Side
     backward: Side  # the mirror
-    intervals: Array  # a row a rank
+    intervals: Int32Rows  # a row a rank

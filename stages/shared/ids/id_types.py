@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools
 from reachline.stages.shared.rules.errors import BadInput, quote
 
 # Says where a row is, for a message: `edges.parquet, column 'src', row 7`.
@@ -125,7 +125,7 @@ def _is_bytes(kind: pa.DataType) -> bool:
     return kind in variable or bool(pa.types.is_fixed_size_binary(kind))
 
 
-def _valid(column: pa.Array) -> Array:
+def _valid(column: pa.Array) -> Bools:
     return arrow.to_numpy(column.is_valid()) if column.null_count else np.ones(len(column), np.bool_)
 
 

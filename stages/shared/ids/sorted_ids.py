@@ -14,7 +14,7 @@ from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers
 from reachline.stages.shared.ids import id_types
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
@@ -37,10 +37,10 @@ class Ids:
     def slice(self, start: int, stop: int) -> pa.Array:
         return id_types.restore(self.values[start:stop], self.type)
 
-    def take(self, vertices: Array) -> pa.Array:
+    def take(self, vertices: Integers) -> pa.Array:
         return id_types.restore(self.values.take(arrow.from_numpy(vertices)), self.type)
 
-    def find(self, column: pa.Array) -> Array:
+    def find(self, column: pa.Array) -> Int32s:
         """The vertex of each id in a canonical column; -1 where it is null or not in the graph."""
         column = id_types.convert(column, self.values.type)
         vertices = self._lookup(column)
@@ -62,7 +62,7 @@ class Ids:
         return int(at) if at < len(self) and self.values[at].as_py() == value else -1
 
     @cached_property
-    def _lookup(self) -> Callable[[pa.Array], Array]:
+    def _lookup(self) -> Callable[[pa.Array], Int32s]:
         if pa.types.is_integer(self.values.type) and len(self):
             numbers = arrow.to_numpy(self.values)
             if (span := int(numbers[-1]) - int(numbers[0]) + 1) <= DENSE_ENOUGH * len(self):
@@ -75,7 +75,7 @@ class Ids:
             if keys.count == len(self):  # else two ids share a key
                 break
 
-        def by_hash(column: pa.Array) -> Array:
+        def by_hash(column: pa.Array) -> Int32s:
             vertices = keys.find(keys_of(column, seed))
             drop_mismatches(column, self.values, vertices)
             return vertices
@@ -83,7 +83,7 @@ class Ids:
         return by_hash
 
 
-def look_up(column: pa.Array, lowest: int, table: Array) -> Array:
+def look_up(column: pa.Array, lowest: int, table: Int32s) -> Int32s:
     """`table[id - lowest]` for 64-bit integer ids, and -1 outside the table."""
     vertices = np.empty(len(column), np.int32)
     over_ranges(_look_up, len(column), arrow.to_numpy(column).view(np.int64), lowest, table, vertices)
@@ -91,7 +91,7 @@ def look_up(column: pa.Array, lowest: int, table: Array) -> Array:
 
 
 @kernel
-def _look_up(start: int, stop: int, ids: Array, lowest: int, table: Array, vertices: Array) -> None:
+def _look_up(start: int, stop: int, ids: Int64s, lowest: int, table: Int32s, vertices: Int32s) -> None:
     for row in range(start, stop):
         place = np.uint64(ids[row]) - np.uint64(lowest)  # wraps, so one test covers both ends
         vertices[row] = table[place] if place < np.uint64(len(table)) else -1

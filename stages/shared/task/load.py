@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.cpu.csr import mirror
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, offsets
+from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Components, Csr, LayeredEdges, Ranking
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.tables.stored import StoredTable
@@ -42,7 +42,7 @@ def ranking(work: Work) -> Ranking:
 
 
 @loader("components", "ranks")
-def rank_of_vertex(work: Work) -> Array:
+def rank_of_vertex(work: Work) -> Int32s:
     return ranking(work).rank_of_component().take(components(work).of_vertex)
 
 

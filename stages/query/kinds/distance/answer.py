@@ -4,7 +4,7 @@ from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.pairs import Refined, answer_files
 from reachline.stages.query.routes import find_routes, length_column
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
@@ -13,6 +13,6 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
     return answer_files(job, partial(_refine, settings), settings.witness)
 
 
-def _refine(settings: QuerySettings, work: Work, sources: Array, targets: Array, reachable: Array) -> Refined:
+def _refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:
     length, path = find_routes(work, settings, sources, targets, reachable)
     return Refined(reachable, length_column(length, settings, reachable) | path)

@@ -6,7 +6,7 @@ from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.kinds.reach import follows_edges
 from reachline.stages.query.pairs import Refined, answer_files
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
@@ -15,7 +15,7 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
     return answer_files(job, partial(refine, settings), settings.witness)
 
 
-def refine(settings: QuerySettings, work: Work, sources: Array, targets: Array, reachable: Array) -> Refined:
+def refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:
     if not follows_edges(settings):
         return Refined(reachable, {})
     from reachline.stages.query.routes import find_routes  # a plain query need not load these kernels

@@ -8,7 +8,7 @@ from reachline.stages.query.paths import cpu as paths
 from reachline.stages.query.routes import length_column, negative_cycle
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.query.sources import count_reached, find_sources, write_reached
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, RowMaker, Work
@@ -25,14 +25,14 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
     )
 
 
-def _count(settings: QuerySettings, work: Work, sources: Array) -> Array:
+def _count(settings: QuerySettings, work: Work, sources: Int32s) -> Int64s:
     if settings.max_hops is None:
         return count_reached(settings.forward, work, sources)
     network = views.network(work, settings.forward, weighted=False, both_ways=False)
     return work.compute(paths.tree_sizes, network, sources, settings.max_hops)
 
 
-def _trees(settings: QuerySettings, both_ways: bool, work: Work, sources: Array, starts: Array) -> RowMaker:
+def _trees(settings: QuerySettings, both_ways: bool, work: Work, sources: Int32s, starts: Int64s) -> RowMaker:
     ids, network = load.ids(work), views.network(work, settings.forward, bool(settings.weighted), both_ways)
     trees = work.compute(paths.trees, network, sources, starts, settings.max_hops)
     if (undefined := np.flatnonzero(trees.length == -np.inf)).size:

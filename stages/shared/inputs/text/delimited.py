@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.text.layout import ANY_COMMENT, COMMENT, WHITESPACE, Layout, detect_layout
 from reachline.stages.shared.inputs.text.stream import TextFile
@@ -37,7 +37,7 @@ def open_delimited(file: TextFile, wanted: Wanted) -> TextTable:
     return TextTable(file, wanted, names, fields, layout.delimiter, warnings=[layout.note] if layout.note else [])
 
 
-def split_fields(file: TextFile, numbers: Array, lines: pa.Array, width: int) -> Block:
+def split_fields(file: TextFile, numbers: Int64s, lines: pa.Array, width: int) -> Block:
     """Trimmed lines of `width` fields each, as columns."""
     fields = pc.ascii_split_whitespace(lines)
     if (row := arrow.first_true(pc.not_equal(pc.list_value_length(fields), width))) is not None:
@@ -45,7 +45,7 @@ def split_fields(file: TextFile, numbers: Array, lines: pa.Array, width: int) ->
     return [pc.list_element(fields, number) for number in range(width)]
 
 
-def without(numbers: Array, lines: pa.Array, pattern: str) -> tuple[Array, pa.Array]:
+def without(numbers: Int64s, lines: pa.Array, pattern: str) -> tuple[Int64s, pa.Array]:
     keep = pc.invert(pc.match_substring_regex(lines.view(pa.binary()), pattern))
     return numbers[arrow.to_numpy(keep)], lines.filter(keep)
 
@@ -62,7 +62,7 @@ def _whitespace_blocks(file: TextFile, layout: Layout) -> Iterator[Block]:
             yield split_fields(file, numbers, lines, len(layout.names))
 
 
-def _quoted_fields(file: TextFile, layout: Layout, numbers: Array, lines: pa.Array) -> Block:
+def _quoted_fields(file: TextFile, layout: Layout, numbers: Int64s, lines: pa.Array) -> Block:
     """As R writes tables: spaces between the fields, and quotes around them."""
     one = r'("(?:[^"]|"")*"|[^"\s]\S*)'
     pattern = r"\s+".join(f"(?P<f{number}>{one[1:]}" for number in range(len(layout.names)))

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.text.delimited import split_fields, without
@@ -133,7 +133,7 @@ def _entries(
         raise file.error(f"it declares {declared:,} entries and has {count:,}: is it cut off? Else correct the count")
 
 
-def _vertices(file: TextFile, numbers: Array, text: pa.Array, vertices: range) -> pa.Array:
+def _vertices(file: TextFile, numbers: Int64s, text: pa.Array, vertices: range) -> pa.Array:
     parsed = id_types.convert(text.view(pa.binary()).cast(pa.large_binary()), pa.int64())
     values = arrow.to_numpy(parsed)
     if (wrong := arrow.to_numpy(parsed.is_null()) | (values < vertices.start) | (values >= vertices.stop)).any():

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.graph.arrays import Array
+from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.inputs.encoding import marked_encoding
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
@@ -73,7 +73,7 @@ class TextFile:
                 yield number + skipped, block
             number += lines
 
-    def lines(self, skip: int) -> Iterator[tuple[Array, pa.Array]]:
+    def lines(self, skip: int) -> Iterator[tuple[Int64s, pa.Array]]:
         """After `skip` lines, blocks of those that are not blank: their numbers, and their trimmed text."""
         import pyarrow.compute as pc
 
