@@ -116,6 +116,14 @@ def generate(**options: Any) -> None:
         click.echo(printable(line))
 
 
+@cli.command("compile")
+def compile_kernels() -> None:
+    """Compile every CPU kernel into the cache, on all cores, so that no later command waits for one."""
+    from reachline.pipeline.compiling import compile_all
+
+    click.echo(printable(compile_all()))
+
+
 @cli.command()
 def doctor() -> None:
     """Show versions, cores, memory, and whether the GPU is usable."""
@@ -139,7 +147,7 @@ def _stop(number: int, _: object) -> None:
 
 
 def main() -> None:
-    """The one place where exceptions become exit statuses."""
+    """Sets up the process, and runs the command in it."""
     # NumPy's BLAS would start a spinning thread for each core, and nothing here multiplies matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for plugins reads the metadata of every installed package.
@@ -151,7 +159,15 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
-        cli(prog_name="reachline")
+        run_command(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def run_command(arguments: list[str]) -> None:
+    """The one place where exceptions become exit statuses."""
+    try:
+        cli(arguments, prog_name="reachline")
     except (ReachlineError, Stopped) as error:
         if os.environ.get("REACHLINE_DEBUG"):
             traceback.print_exc()
@@ -160,5 +176,3 @@ def main() -> None:
             sys.stdout.flush()
             os._exit(error.exit_status)  # a kernel cannot be interrupted, and is not waited for
         sys.exit(error.exit_status)
-    finally:
-        gc.freeze()

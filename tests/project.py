@@ -1,9 +1,11 @@
 """A folder with input files and a config, used as a user would use it."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,6 +14,7 @@ import pytest
 import yaml
 
 import reachline
+from reachline.pipeline.cli import run_command
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "reachline"
@@ -23,7 +26,19 @@ SMALL_PAIRS = {"source": ["a", "d", "c", "e"], "target": ["d", "a", "b", "b"]}
 SMALL_ANSWERS = [True, False, True, False]
 
 
-def command(*arguments, cwd=None, env=None, **options):
+def command(*arguments):
+    """The `reachline` command in this process, which spares a second of imports."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            run_command(list(map(str, arguments)))
+        except SystemExit as end:
+            status = end.code
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def process(*arguments, cwd=None, env=None, **options):
+    """The command as a process of its own."""
     environment = {**os.environ, **(env or {})}
     return subprocess.run(
         [COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=environment, **options
@@ -71,8 +86,11 @@ class Project:
             self.run(**changes)
         return str(caught.value)
 
-    def cli(self, *arguments, verb="run", **options):
-        return command(verb, self.save(), *arguments, **options)
+    def cli(self, *arguments, verb="run"):
+        return command(verb, self.save(), *arguments)
+
+    def process(self, *arguments, **options):
+        return process("run", self.save(), *arguments, **options)
 
     def table(self, name):
         """Read as any other program would."""

@@ -1,18 +1,25 @@
 import subprocess
 import sys
 
+import numpy as np
+import pytest
+
+from reachline.pipeline.compiling import all_kernels
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import Step, mask_of
 from reachline.stages.shared.cpu import kernel_cache
-from tests.project import ROOT
+from reachline.stages.shared.cpu.jit import declared_types
+from tests.every_kind import add_every_kind
+from tests.graphs import build_index, random_graph, with_weights
+from tests.project import ROOT, SMALL_PAIRS, process
 
 SURVEY = """
 import sys, reachline
-from numba.core.dispatcher import Dispatcher
+from reachline.stages.shared.cpu.jit import KERNELS
 for config in sys.argv[1:]:
     reachline.run(config, force=True)
-for name, module in list(sys.modules.items()):
-    for kernel in vars(module).values() if name.startswith("reachline.stages.") else ():
-        if isinstance(kernel, Dispatcher):
-            print(kernel.__name__, len(kernel.signatures), kernel.targetoptions["nogil"])
+for name, kernel in KERNELS.items():
+    print(name, len(kernel.signatures), kernel.targetoptions["nogil"])
 print("pandas", int("pandas" in sys.modules), True)
 """
 
@@ -44,3 +51,28 @@ def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
     monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(".heap"))
     assert version("reachline.stages.query.reach.search") != before[0]
     assert version("reachline.stages.scc.cpu") == before[1]
+
+
+def test_every_kernel_is_called_with_the_types_that_it_declares(project):
+    add_every_kind(project, with_weights(random_graph(0, 300, 900, backward=0.5), 0, "negative"), sources=[0]).run()
+    project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
+    built = build_index(random_graph(0, 4000, 12_000, backward=0))
+    for pairs in (200, 4000):
+        decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
+    decide(built.index, built.rank, built.rank, built.rank[::-1].copy(), mask_of(Step.SEARCH))
+    kernels = all_kernels()
+    assert {name: kernel.signatures for name, kernel in kernels.items()} == {
+        name: [declared_types(kernel)] for name, kernel in kernels.items()
+    }
+
+
+@pytest.mark.slow
+def test_after_compile_no_command_compiles(project, tmp_path):
+    cache = {"REACHLINE_CACHE": str(tmp_path / "cache")}
+    count = len(all_kernels())
+    assert f"{count} kernels in {tmp_path}/cache: {count} compiled now" in process("compile", env=cache).stdout
+    assert ": 0 compiled now" in process("compile", env=cache).stdout
+    done = process(
+        "run", add_every_kind(project, with_weights(random_graph(0, 30, 90), 0, "negative")).save(), env=cache
+    )
+    assert (done.returncode, "Compiling" in done.stdout) == (0, False)

@@ -5,11 +5,12 @@ no reference counts to keep, helpers inline to bare loads and stores. Each kerne
 set of types only, which keeps the first run short and the cache safe to share between processes.
 """
 
+import inspect
 import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 from numba.core import event
@@ -21,12 +22,17 @@ from reachline.stages.shared.cpu.kernel_cache import enable_caching
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+# The kernels of the modules that have been imported, by `module:function`.
+KERNELS: dict[str, Any] = {}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     enable_caching(dispatcher)
+    KERNELS[f"{function.__module__}:{function.__name__}"] = dispatcher
     return cast(F, dispatcher)
 
 
@@ -38,6 +44,23 @@ def inline(function: F) -> F:
 def routine(function: F) -> F:
     """Compile a large function once, for kernels to call."""
     return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def declared_types(dispatcher: Any) -> tuple[Any, ...]:
+    """The one set of types with which a kernel is called, from its annotations."""
+    parameters = inspect.signature(dispatcher.py_func, eval_str=True).parameters.values()
+    return tuple(_numba_type(parameter.annotation) for parameter in parameters)
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if hasattr(annotation, "_fields"):
+        members = map(_numba_type, get_type_hints(annotation, include_extras=True).values())
+        return numba.types.BaseTuple.from_types(list(members), annotation)
+    array, dimensions = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, 1)
+    dtype = get_args(array)[-1]  # a scalar type, or by NumPy's version a dtype of one
+    return numba.types.Array(numba.from_dtype((*get_args(dtype), dtype)[0]), dimensions, "C")
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

@@ -30,6 +30,10 @@ def enable_caching(dispatcher: Any) -> None:
             numba.config.CACHE_DIR = theirs
 
 
+def is_cached(dispatcher: Any, types: tuple[Any, ...]) -> bool:
+    return dispatcher._cache.load_overload(types, dispatcher.targetctx) is not None
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """A cache that is quick to load, and whose troubles cost a compilation and never the run."""
 
