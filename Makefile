@@ -23,13 +23,22 @@ define install
 	@touch $@ $(1)/installed-$(if $(findstring gpu,$(2)),gpu,base)
 endef
 
-.PHONY: run test lint bench test-gpu test-gpu-stack
+PYTEST := -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+.PHONY: run test test-slow lint bench test-gpu test-gpu-stack
 
 run: $(VENV)/installed-$(RUN_EXTRAS)
 	@$(BIN)/reachline run -- "$$CONFIG"
 
+# The kernels are compiled first, or each of pytest's workers would compile them all.
 test: $(VENV)/installed-$(DEV_EXTRAS)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+	$(BIN)/reachline compile
+	$(BIN)/python $(PYTEST) -m 'not slow' $(ARGS)
+
+# What is slow by nature: installs, cold caches, sanitizers, and a kill at every change to the disk.
+test-slow: $(VENV)/installed-$(DEV_EXTRAS)
+	$(BIN)/reachline compile
+	$(BIN)/python $(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/ruff check .
@@ -46,7 +55,8 @@ test-gpu: $(GPU_VENV)/installed-gpu+dev
 
 # The real cuDF, CuPy and dask-cuda, and the versions they force, with or without a device.
 test-gpu-stack: $(GPU_VENV)/installed-gpu+dev
-	$(GPU_VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal --gpu-stack $(ARGS)
+	$(GPU_VENV)/bin/reachline compile
+	$(GPU_VENV)/bin/python $(PYTEST) --gpu-stack $(ARGS)
 
 $(VENV)/installed-%: pyproject.toml
 	$(call install,$(VENV),$*)

@@ -3,9 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.project import ROOT
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs_at_a_small_scale(tmp_path):
     sections = ["reach", "scc", "traversals", "strings", "question"]
     options = ["--scale", "0.002", "--runs", "1", "--graph", "rmat", "--folder", tmp_path]

@@ -66,6 +66,7 @@ def test_threads_that_may_be_interrupted_at_any_load_or_store(gpu, emulator, mon
     cases.CHECKS[stage](gpu, cases.with_every_degree())
 
 
+@pytest.mark.slow
 def test_under_the_address_and_undefined_behaviour_sanitizers(emulator):
     libraries = [
         subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()

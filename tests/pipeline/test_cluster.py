@@ -61,6 +61,7 @@ def cluster(folder, workers, **environment):
         yield address, client, processes
 
 
+@pytest.mark.slow
 def test_a_worker_killed_mid_query_changes_no_row(project):
     sample = random_graph(0, 50_000, 250_000, backward=0.001)
     for number, (source, target) in enumerate(np.random.default_rng(0).integers(50_000, size=(40, 2, 20_000))):
@@ -85,14 +86,14 @@ def test_every_kind_on_processes_gives_the_rows_of_threads(project):
     add_every_kind(project, with_weights(random_graph(1, 40, 100), 1, "tenths"))
     project.query("text", "src,dst\n1,2\n", "text.csv")
     on_threads = project.run(output="threads")
-    done = project.cli("--set", "output=out", "--set", "dask.scheduler=processes", "--set", "dask.workers=2")
+    done = project.process("--set", "output=out", "--set", "dask.scheduler=processes", "--set", "dask.workers=2")
     assert (done.returncode, done.stderr) == (0, "")
     assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]
 
 
 def test_bad_input_on_a_worker_is_still_one_message(project):
     project.edges({"src": [1, None], "dst": [1, 2]}).config["dask"] = {"scheduler": "processes", "workers": 1}
-    done = project.cli()
+    done = project.process()
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert "column 'src', row 2" in done.stderr
 

@@ -13,7 +13,7 @@ from tests.project import COMMAND, ROOT, SMALL, SMALL_ANSWERS, Project, command
 
 
 def test_a_run_logs_plain_lines_and_ends_with_a_summary(project):
-    done = project.small().cli()
+    done = project.small().process()
     assert (done.returncode, done.stderr) == (0, "")
     assert "\x1b" not in done.stdout
     assert "scc: done in" in done.stdout
@@ -60,7 +60,7 @@ def test_bad_input_is_exit_2_and_one_line(project, arguments):
 
 def test_an_ascii_locale_does_not_end_a_run(project):
     project.small().query("é", path="q.parquet")
-    done = project.cli(env={"PYTHONIOENCODING": "ascii"})
+    done = project.process(env={"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stderr) == (0, "")
 
 
@@ -68,7 +68,7 @@ def test_a_rerun_imports_no_heavy_library(project):
     project.small().run()
     imported = {
         line.rpartition("|")[2].strip()
-        for line in project.cli(env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr.splitlines()
+        for line in project.process(env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr.splitlines()
     }
     assert "pydantic" in imported
     assert not imported & {"numpy", "pyarrow", "numba", "dask", "rich"}

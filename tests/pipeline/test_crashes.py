@@ -15,6 +15,7 @@ NEW_ANSWERS = [False, True, False, True]
 PUBLIC = ["components", "condensation", "layers", "cycles", "results/q"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["kill", "full"])
 def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
     project = Project(tmp_path / "job").small().query("gone", SMALL_PAIRS)

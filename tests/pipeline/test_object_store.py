@@ -53,7 +53,7 @@ def bucket(project, store, options):
 @pytest.mark.parametrize("scheduler", ["threads", "processes"])
 def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler):
     project.config["dask"] = {"scheduler": scheduler, "workers": 2}
-    done = project.cli()
+    done = project.process()
     assert (done.returncode, done.stderr) == (0, "")
     assert pq.read_table(f"{bucket}/out/results/q", filesystem=store)["reachable"].to_pylist() == SMALL_ANSWERS
     written = [done.stdout.encode(), *map(store.cat_file, store.find(f"{bucket}/out"))]
