@@ -8,6 +8,7 @@ from reachline.pipeline.compiling import all_kernels
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, mask_of
 from reachline.stages.shared.cpu import kernel_cache
+from reachline.stages.shared.cpu.hashing import KeyTable
 from reachline.stages.shared.cpu.jit import declared_types
 from tests.every_kind import add_every_kind
 from tests.graphs import build_index, random_graph, with_weights
@@ -59,7 +60,9 @@ def test_every_kernel_is_called_with_the_types_that_it_declares(project):
     built = build_index(random_graph(0, 4000, 12_000, backward=0))
     for pairs in (200, 4000):
         decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
-    decide(built.index, built.rank, built.rank, built.rank[::-1].copy(), mask_of(Step.SEARCH))
+    for steps in (mask_of(Step.SEARCH), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
+        decide(built.index, built.rank, built.rank, built.rank[::-1].copy(), steps)
+    KeyTable().add(np.arange(5000))
     kernels = all_kernels()
     assert {name: kernel.signatures for name, kernel in kernels.items()} == {
         name: [declared_types(kernel)] for name, kernel in kernels.items()
