@@ -89,9 +89,8 @@ def ask(output: str, source: str, target: str, weighted: bool) -> None:
 
     with console_log(notes_to_stderr=True):
         route = api.open(output).path(source, target, weighted=weighted)
-    click.echo(
-        printable(f"no: {source} does not reach {target}" if route is None else "yes: " + " -> ".join(map(str, route)))
-    )
+    steps = [f"[{', '.join(map(str, step))}]" if isinstance(step, tuple) else str(step) for step in route or ()]
+    click.echo(printable(f"yes: {' -> '.join(steps)}" if route else f"no: {source} does not reach {target}"))
 
 
 @cli.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items()))

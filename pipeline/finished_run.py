@@ -1,6 +1,8 @@
 """A finished run in a notebook: its tables, and follow-up questions on its index."""
 
+import csv
 import logging
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -21,6 +23,8 @@ from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import is_composite
+from reachline.stages.shared.ids.python_ids import Id, to_python
 from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.parquet import check_type, is_unnamed_index
 from reachline.stages.shared.inputs.settings import FileSettings
@@ -30,8 +34,6 @@ from reachline.stages.shared.task import load
 from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Facts
 from reachline.stages.shared.task.work import Work
-
-Id = int | str | bytes
 
 _LOG = logging.getLogger("reachline")
 
@@ -121,8 +123,8 @@ class Run:
         columns, _ = pairs.answer(
             self._work("labels"), partial(refine, settings), self._vertex(source), self._vertex(target)
         )
-        route: list[Id] | None = columns["path"][0].as_py()
-        return route
+        route = columns["path"][0].values
+        return None if route is None else to_python(route)
 
     def descendants(self, source: Id) -> list[Id]:
         """Every id that `source` reaches, in order. As in a closure, it is among them."""
@@ -149,13 +151,13 @@ class Run:
     def _closure(self, start: Id, forward: bool) -> list[Id]:
         work, sources = self._work("layers"), self._vertex(start)
         view = views.condensed(work, forward)
-        reached: list[Id] = (
-            load.ids(work).take(closure.closure(view, sources, offsets(closure.count(view, sources)))).to_pylist()
-        )
-        return reached
+        return load.ids(work).names(closure.closure(view, sources, offsets(closure.count(view, sources))))
 
     def _vertex(self, value: Id) -> Int32s:
-        if (vertex := load.ids(self._work("ingest")).find_one(value)) < 0:
+        ids = load.ids(self._work("ingest"))
+        if isinstance(value, str) and is_composite(ids.type):  # as it is typed at a prompt: 12,A-7 or [12, A-7]
+            value = tuple(next(csv.reader([re.sub(r"^[\[(](.*)[\])]$", r"\1", value)], skipinitialspace=True), ()))
+        if (vertex := ids.find_one(value)) < 0:
             raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
         return np.array([vertex], np.int32)
 

@@ -18,6 +18,8 @@ from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Integers
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
+from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.dataset import Dataset, open_input
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.storage.location import Location
@@ -33,7 +35,7 @@ class InputGraph:
     def vertices(self, column: pa.Array | pa.ChunkedArray) -> Int32s:
         """The vertex of each id, or -1."""
         column = id_types.convert(id_types.canonical(column, lambda row: f"row {row + 1:,}"), self.ids.type)
-        return arrow.to_numpy(pc.index_in(column, value_set=self.ids).fill_null(-1))
+        return arrow.to_numpy(pc.index_in(flat(column), value_set=flat(self.ids)).fill_null(-1))
 
 
 class Asked(NamedTuple):
@@ -65,11 +67,14 @@ class InputReader:
         columns = [column for batch in batches for role, column in batch.items() if role != "weight"]
         kind = id_types.canonical_type(id_types.common_type([column.type for column in columns], columns))
 
-        def joined(*roles: str) -> pa.ChunkedArray:
-            return pa.chunked_array([id_types.convert(b[r], kind) for r in roles for b in batches if r in b], kind)
+        def joined(*roles: str) -> pa.Array:
+            found = [id_types.convert(batch[role], kind) for role in roles for batch in batches if role in batch]
+            return arrow.whole(pa.chunked_array(found, kind))
 
-        ids = arrow.whole(joined("source", "target", "id").unique().sort())
-        source, target = (arrow.to_numpy(pc.index_in(joined(role), value_set=ids)) for role in ("source", "target"))
+        ids = _sorted_and_distinct(joined("source", "target", "id"))
+        source, target = (
+            arrow.to_numpy(pc.index_in(flat(joined(r)), value_set=flat(ids))) for r in ("source", "target")
+        )
         weights = [arrow.to_numpy(batch["weight"]) for batch in batches if "weight" in batch]
         weight = np.concatenate([np.empty(0), *weights]) if settings.weight else None
         if not settings.directed:
@@ -86,10 +91,16 @@ class InputReader:
                 b.ids("source") for piece in data.pieces() for b in piece.batches([piece.file.columns["source"]])
             ]
         elif settings.sources is not None:
-            columns = [id_types.from_python(settings.sources)]
+            columns = [from_python(settings.sources, graph.ids.type)]
         else:
             return Asked(np.arange(len(graph.ids)))
         return Asked(np.setdiff1d(np.concatenate([[-1], *map(graph.vertices, columns)]), [-1]))
+
+
+def _sorted_and_distinct(ids: pa.Array) -> pa.Array:
+    keys = flat(ids)
+    ids = ids.take(pc.index_in(keys.unique(), value_set=keys))
+    return ids.take(order_by_parts(ids) if is_composite(ids.type) else pc.sort_indices(flat(ids)))
 
 
 def _pairs(data: Dataset, graph: InputGraph) -> Asked:

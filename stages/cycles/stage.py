@@ -39,7 +39,7 @@ def _find_cycles(work: Work) -> CycleFacts:
 
     def shown(row: int) -> ShownCycle:
         path = vertices[starts[row] : starts[row + 1]]
-        names = [str(name) for name in ids.take(path[:_SHOWN_IDS]).to_pylist()]
+        names = [str(name) for name in ids.names(path[:_SHOWN_IDS])]
         return {"component": int(cyclic[row]), "size": int(size[row]), "hops": len(path) - 1, "path": names}
 
     work.write("cycles", len(cyclic), rows)

@@ -21,6 +21,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
 from reachline.stages.shared.ids.sorted_ids import Ids, look_up
 from reachline.stages.shared.rules.limits import require_vertices
 
@@ -36,6 +37,16 @@ class Numbered(NamedTuple):
 
 @cuda_twin("reachline.stages.ingest.cuda:build_graph")
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
+    ids, chunks = number_edges(pieces, declared, kinds)
+    self_loop = np.zeros(len(ids), np.bool_)
+    for chunk in chunks:
+        self_loop[chunk.source[chunk.source == chunk.target]] = True
+    if not directed:
+        chunks += [Edges(target, source, weight) for source, target, weight in chunks]
+    return Numbered(ids, group_edges(len(ids), chunks), self_loop)
+
+
+def number_edges(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> tuple[Ids, list[Edges]]:
     batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
     kind = id_type_of(batches, kinds)
     places = [(batch, role) for batch in batches for role in batch if role != "weight"]
@@ -48,12 +59,7 @@ def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataTy
         for b in batches
         if (id(b), "source") in numbered
     ]
-    self_loop = np.zeros(len(values), np.bool_)
-    for chunk in chunks:
-        self_loop[chunk.source[chunk.source == chunk.target]] = True
-    if not directed:
-        chunks += [Edges(target, source, weight) for source, target, weight in chunks]
-    return Numbered(Ids(values, kind), group_edges(len(values), chunks), self_loop)
+    return Ids(values, kind), chunks
 
 
 def declared_batches(declared: list[range]) -> list[Decoded]:
@@ -64,7 +70,7 @@ def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:
     """The type that holds every id: that of the files' footers, unless the values need more."""
     columns = [column for batch in batches for role, column in batch.items() if role != "weight" and len(column)]
     known = {id_types.canonical_type(kind) for kind in kinds if not pa.types.is_null(kind)}
-    return id_types.common_type([*kinds, *({column.type for column in columns} - known)], columns)
+    return id_types.common_type([*kinds, *(column.type for column in columns if column.type not in known)], columns)
 
 
 def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, list[Int32s]]:
@@ -102,14 +108,15 @@ def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[
     """None if two different ids have one key under this seed."""
     table, numbers, firsts = KeyTable(), [], []
     for column in columns:
-        column_numbers, first = table.add(keys_of(column, seed))
+        column_numbers, first = table.add(keys_of(flat(column), seed))
         require_vertices("the graph", table.count)
         numbers.append(column_numbers)
         firsts.append(column.take(arrow.from_numpy(first)))
     distinct = pa.concat_arrays(firsts)
-    if any(spread(lambda n: drop_mismatches(columns[n], distinct, numbers[n]), range(len(columns)))):
+    known = flat(distinct)
+    if any(spread(lambda n: drop_mismatches(flat(columns[n]), known, numbers[n]), range(len(columns)))):
         return None
-    order = sorted_order(distinct)
+    order = order_by_parts(distinct) if is_composite(distinct.type) else sorted_order(known)
     vertex = np.empty(len(order), np.int32)
     vertex[order] = np.arange(len(order), dtype=np.int32)
     return distinct.take(arrow.from_numpy(order)), spread(vertex.take, numbers)

@@ -1,30 +1,53 @@
 """Reads edges into cuDF piece by piece, numbers the ids there, and hands the vertices to CuPy."""
 
+from typing import NamedTuple
+
 import cudf
 import cupy as cp
 import pyarrow as pa
 
-from reachline.stages.ingest.cpu import Numbered, declared_batches, id_type_of
+from reachline.stages.ingest.cpu import Numbered, declared_batches, id_type_of, number_edges
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.shared.cuda import csr, frames
-from reachline.stages.shared.cuda.device import download, require
+from reachline.stages.shared.cuda.device import DeviceArray, download, require
 from reachline.stages.shared.cuda.frames import Series
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.rules.errors import Unsuited
 from reachline.stages.shared.rules.limits import MAX_WEIGHT, require_vertices
 
 
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     require(sum(rows.piece.rows for rows in pieces) * (16 + csr.BYTES_PER_EDGE * (1 if directed else 2)))
+    on_device = all(frames.has_type(id_types.canonical_type(kind)) for kind in kinds)
+    ids, source, target, weights = (_number_on_device if on_device else _number_on_host)(pieces, declared, kinds)
+    self_loop = cp.zeros(len(ids), cp.bool_)
+    self_loop[source[source == target]] = True
+    if not directed:
+        source, target, weights = (cp.concatenate([source, target]), cp.concatenate([target, source]), weights * 2)
+    graph = csr.group_edges(len(ids), source, target, cp.concatenate(weights) if weights else None)
+    return Numbered(ids, csr.to_host(*graph), download(self_loop))
+
+
+class _Edges(NamedTuple):
+    ids: Ids
+    source: DeviceArray
+    target: DeviceArray
+    weights: list[DeviceArray]
+
+
+def _number_on_host(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
+    ids, chunks = number_edges(pieces, declared, kinds)
+    source, target = (cp.concatenate([cp.empty(0, cp.int32), *(cp.asarray(c[end]) for c in chunks)]) for end in (0, 1))
+    return _Edges(ids, source, target, [cp.asarray(chunk.weight) for chunk in chunks if len(chunk.weight)])
+
+
+def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
     if pa.uint64() in kinds and len(set(kinds)) > 1:  # only the values can tell which type holds them all
         for rows in pieces:
             rows.decode()
     kind = id_type_of([batch for rows in pieces for batch in rows.batches or ()] + declared_batches(declared), kinds)
     canonical = id_types.canonical_type(kind)
-    if canonical == pa.large_binary():
-        raise Unsuited("cuDF has no type for binary ids")
     batches = [batch for rows in pieces for batch in _on_device(rows, canonical)]
     batches += [_upload(batch, canonical) for batch in declared_batches(declared)]
 
@@ -49,13 +72,7 @@ def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataTy
         for role in ("source", "target")
     )
     weights = [batch["weight"].to_cupy() + 0.0 for batch in edges if "weight" in batch]
-    del batches, edges
-    self_loop = cp.zeros(len(values), cp.bool_)
-    self_loop[source[source == target]] = True
-    if not directed:
-        source, target, weights = (cp.concatenate([source, target]), cp.concatenate([target, source]), weights * 2)
-    graph = csr.group_edges(len(values), source, target, cp.concatenate(weights) if weights else None)
-    return Numbered(Ids(values, kind), csr.to_host(*graph), download(self_loop))
+    return _Edges(Ids(values, kind), source, target, weights)
 
 
 def _on_device(rows: Rows, kind: pa.DataType) -> list[dict[str, Series]]:

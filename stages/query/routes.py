@@ -45,8 +45,8 @@ def negative_cycle(work: Work, network: Network, source: int, target: int, forwa
     """The error for a distance that a negative cycle leaves undefined."""
     cycle, total = paths.negative_cycle(network, source, target)
     ids = load.ids(work)
-    ends = ids.take(np.array([source, target] if forward else [target, source])).to_pylist()
-    names = ids.take(cycle if forward else cycle[::-1]).to_pylist()
+    ends = ids.names(np.array([source, target] if forward else [target, source]))
+    names = ids.names(cycle if forward else cycle[::-1])
     return BadInput(
         f"the distance from {quote(ends[0])} to {quote(ends[1])} is undefined, because of the negative cycle "
         f"{listing(names, separator=' -> ')} (total weight {total:g}): correct its weights, or set weighted: false"

@@ -1,5 +1,6 @@
 """The keys of a query. Each kind says which of them it takes."""
 
+import uuid
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Literal, SupportsInt, TypeGuard
@@ -16,7 +17,7 @@ class QuerySettings(FileSettings):
     kind: str = "reach"
     source: Text | None = None
     target: Text | None = None
-    sources: tuple[str | bytes, ...] | None = None
+    sources: tuple[str | bytes | tuple[str | bytes, ...], ...] | None = None
     witness: bool = False
     weighted: bool | None = None  # None until the config has seen whether the edges have a weight
     direction: Literal["forward", "backward"] = "forward"
@@ -33,7 +34,11 @@ class QuerySettings(FileSettings):
         """An id's text matches it in a graph of any id type."""
         if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
             value = [value]
-        return [str(int(item)) if _is_whole(item) else item for item in value]
+        return [list(map(_as_text, item)) if isinstance(item, list | tuple) else _as_text(item) for item in value]
+
+
+def _as_text(value: object) -> object:
+    return str(int(value)) if _is_whole(value) else str(value) if isinstance(value, uuid.UUID) else value
 
 
 def _is_whole(value: object) -> TypeGuard[SupportsInt]:

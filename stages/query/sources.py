@@ -17,7 +17,7 @@ from reachline.stages.query.sweep import LANES
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
-from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.parquet import Piece
 from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
 from reachline.stages.shared.task import load
@@ -84,10 +84,10 @@ def _find_sources(work: Work, settings: QuerySettings, pieces: list[Piece] | Non
     ids, unknown = load.ids(work), Unknown()
     chosen = np.full(len(ids) + 1, pieces is None and settings.sources is None)  # the last takes the unknown
     if settings.sources is not None:
-        column = id_types.from_python(list(dict.fromkeys(settings.sources)))
-        chosen[vertices := ids.find(column)] = True
+        named = list(dict.fromkeys(settings.sources))
+        chosen[vertices := ids.find(from_python(named, ids.values.type))] = True
         unknown.rows = int((vertices < 0).sum())
-        unknown.sample(column, vertices)
+        unknown.sample(named, vertices)
     for piece in pieces or ():
         for batch in piece.batches([piece.file.columns["source"]]):
             chosen[vertices := work.dispatch(locate.vertices_of, ids, batch, "source")] = True

@@ -81,6 +81,11 @@ def test_real_graphs(project, gpu, data, name):
             {"weight": "w", "directed": False},
             [2, 1],
         ),
+        (
+            {"src": [{"a": 1, "b": "x"}], "dst": [{"a": 2, "b": "x"}], "w": [2]},
+            {"weight": "w"},
+            [{"a": 1, "b": "x"}, {"a": 2, "b": "x"}],
+        ),
         ({"src": [b"\xff"], "dst": [b"a"]}, {}, [b"\xff", b"a"]),
         ({"src": pa.array([], pa.string()), "dst": pa.array([], pa.string())}, {}, ["a"]),
     ],

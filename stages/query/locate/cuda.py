@@ -2,7 +2,6 @@
 
 import cupy as cp
 import numpy as np
-import pyarrow as pa
 
 from reachline.stages.query.locate import cpu
 from reachline.stages.shared.cuda import frames
@@ -23,7 +22,7 @@ def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
         column = read[role]
     else:
         host = batch.ids(role)
-        if not len(ids) or pa.large_binary() in (kind, host.type):  # cuDF has no type for binary ids
+        if not len(ids) or not (frames.has_type(kind) and frames.has_type(host.type)):
             return cpu.vertices_of(ids, batch, role)
         host = id_types.convert(host, kind)
         column, present = frames.from_arrow(host.drop_null()), arrow.to_numpy(host.is_valid())

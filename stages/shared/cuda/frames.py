@@ -11,6 +11,11 @@ from reachline.stages.shared.inputs.parquet import Piece
 Series = Any  # cudf.Series, which has no type information
 
 
+def has_type(kind: pa.DataType) -> bool:
+    """Whether cuDF can hold ids of this canonical type. It has no binary type, and composites stay on the host too."""
+    return kind in (pa.int64(), pa.uint64(), pa.large_string())
+
+
 def read_columns(piece: Piece, roles: list[str], kind: pa.DataType) -> dict[str, Series] | None:
     """A piece's columns straight into device memory, with the ids in the canonical type `kind`.
 

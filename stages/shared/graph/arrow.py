@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.graph.arrays import Array, Bools, Integers, UInt8s
+from reachline.stages.shared.graph.arrays import Array, Bools, Int64s, Integers, UInt8s
 
 
 def from_numpy(values: Array, valid: Bools | None = None) -> pa.Array:
@@ -63,10 +63,38 @@ def lists(starts: Integers, values: pa.Array, valid: Bools | None = None) -> pa.
     return pa.ListArray.from_arrays(bounds, values, mask=mask)
 
 
+def valid(column: pa.Array | pa.ChunkedArray) -> Bools:
+    return to_numpy(column.is_valid()) if column.null_count else np.ones(len(column), np.bool_)
+
+
+def trues(mask: pa.Array | pa.ChunkedArray) -> Bools:
+    """A null counts as false."""
+    return to_numpy(mask) & valid(mask)
+
+
 def first_true(mask: pa.Array | pa.ChunkedArray) -> int | None:
-    """The first row where the mask is true; a null counts as false."""
-    hits = to_numpy(mask) & to_numpy(mask.is_valid())
+    hits = trues(mask)
     return int(hits.argmax()) if hits.any() else None
+
+
+def bytes_in(column: pa.Array) -> tuple[Integers, UInt8s]:
+    """Where each value of a string or binary column starts, and the bytes of them all. Neither is a copy."""
+    if not len(column) or column.buffers()[2] is None:
+        return np.zeros(len(column) + 1, np.int64), np.empty(0, np.uint8)
+    width = "i8" if column.type in (pa.large_string(), pa.large_binary()) else "i4"
+    bounds: Integers = np.frombuffer(column.buffers()[1], width, column.offset + len(column) + 1)[column.offset :]
+    data = np.frombuffer(column.buffers()[2], np.uint8)[bounds[0] : bounds[-1]]
+    return bounds - bounds[0] if bounds[0] else bounds, data
+
+
+def is_list(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list, pa.types.is_list_view)
+    return any(test(kind) for test in tests)
+
+
+def list_sizes(column: pa.Array) -> Int64s:
+    """A null list is empty."""
+    return np.where(valid(column), to_numpy(column.value_lengths()), 0).astype(np.int64)
 
 
 def with_nullable_integers(table: pa.Table, names: Collection[str]) -> pa.Table:

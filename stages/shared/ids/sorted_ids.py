@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import cached_property
 from itertools import count
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,8 @@ from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import flat
+from reachline.stages.shared.ids.python_ids import Id, from_python, to_python
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8
@@ -40,6 +43,9 @@ class Ids:
     def take(self, vertices: Integers) -> pa.Array:
         return id_types.restore(self.values.take(arrow.from_numpy(vertices)), self.type)
 
+    def names(self, vertices: Integers) -> list[Id]:
+        return to_python(self.take(vertices))
+
     def find(self, column: pa.Array) -> Int32s:
         """The vertex of each id in a canonical column; -1 where it is null or not in the graph."""
         column = id_types.convert(column, self.values.type)
@@ -50,16 +56,21 @@ class Ids:
 
     def find_one(self, value: object) -> int:
         """As `find`, for one Python value, by bisection: no table is built."""
-        is_integer = pa.types.is_integer(self.values.type)
-        if type(value) is not (int if is_integer else str if self.values.type == pa.large_string() else bytes):
+        kind = self.values.type
+        if type(value) is not (int if pa.types.is_integer(kind) else str if kind == pa.large_string() else None):
             try:
-                value = id_types.convert(id_types.from_python([value]), self.values.type)[0].as_py()
+                (value,) = to_python(from_python([value], kind))
             except UnicodeDecodeError:
                 return -1
         if value is None:
             return -1
-        at = bisect_left(range(len(self)), value, key=lambda vertex: self.values[vertex].as_py())  # type: ignore[call-overload]
-        return int(at) if at < len(self) and self.values[at].as_py() == value else -1
+
+        def at(vertex: int) -> Any:
+            found = self.values[vertex].as_py()
+            return tuple(found.values()) if isinstance(found, dict) else found
+
+        vertex = bisect_left(range(len(self)), cast(Any, value), key=at)
+        return vertex if vertex < len(self) and at(vertex) == value else -1
 
     @cached_property
     def _lookup(self) -> Callable[[pa.Array], Int32s]:
@@ -69,15 +80,16 @@ class Ids:
                 table = np.full(span, -1, np.int32)
                 table[numbers - numbers[0]] = np.arange(len(self), dtype=np.int32)
                 return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
+        known = flat(self.values)
         for seed in count():
             keys = KeyTable(len(self))
-            keys.add(keys_of(self.values, seed))
+            keys.add(keys_of(known, seed))
             if keys.count == len(self):  # else two ids share a key
                 break
 
         def by_hash(column: pa.Array) -> Int32s:
-            vertices = keys.find(keys_of(column, seed))
-            drop_mismatches(column, self.values, vertices)
+            vertices = keys.find(keys_of(asked := flat(column), seed))
+            drop_mismatches(asked, known, vertices)
             return vertices
 
         return by_hash
