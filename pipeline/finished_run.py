@@ -3,7 +3,7 @@
 import csv
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,12 +22,12 @@ from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
-from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.ids.python_ids import Id, to_python
-from reachline.stages.shared.inputs.columns import Wanted
-from reachline.stages.shared.inputs.parquet import check_type, is_unnamed_index
+from reachline.stages.shared.inputs.frames import frame_as_batch
+from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task import load
@@ -89,31 +89,22 @@ class Run:
         )
         return bool(is_reachable(verdicts)[0])
 
-    def reaches_many(self, frame: Any, *, source: str | None = None, target: str | None = None) -> pa.Table:
+    def reaches_many(
+        self, frame: Any, *, source: str | Sequence[str] | None = None, target: str | Sequence[str] | None = None
+    ) -> pa.Table:
         """The frame's columns, then `reachable` and `status`, as for a query of kind `reach`.
 
         `frame` is a pandas, Polars, DuckDB or Arrow table, or a dict of columns. `source` and `target`
-        name its columns, where they are not `src` and `dst`, `source` and `target`, or the only two.
+        name its columns, where they are not found as in a query file.
         """
-        work, table = self._work("labels"), pa.table(frame)
-        table = table.select([number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)])
-        if len(set(table.column_names)) < table.num_columns:
-            raise BadInput(f"two columns of the frame have one name, among {listing(table.column_names)}: rename one")
-        names = Wanted("reaches_many", FileSettings(), {"source": source, "target": target}).choose(
-            table.column_names, "the frame"
-        )
-
-        def vertices(role: str) -> Int32s:
-            check_type(table.field(names[role]), role, "the frame", "reaches_many")
-            column = id_types.canonical(table[names[role]], lambda row: f"column {quote(names[role])}, row {row + 1:,}")
-            return load.ids(work).find(column)
-
-        ends = vertices("source"), vertices("target")
+        work, graph = self._work("labels"), self._snapshot.builds["ingest"].facts.get("inputs", {})
+        roles, edge_names = roles_of(source=source, target=target), roles_in(graph["edges"]) if graph else None
+        batch = frame_as_batch(frame, Wanted("reaches_many", FileSettings(), roles, edge_names=edge_names or None))
+        ends = load.ids(work).find(batch.ids("source")), load.ids(work).find(batch.ids("target"))
         if unknown := int((np.minimum(*ends) < 0).sum()):
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
-        columns = {name: table[name] for name in table.column_names}
-        with_nulls = {name for name, column in columns.items() if column.null_count}
-        return pairs.beside(columns, pairs.answer(work, partial(refine, QuerySettings()), *ends)[0], with_nulls)
+        with_nulls = {name for name, column in batch.columns.items() if column.null_count}
+        return pairs.beside(batch.columns, pairs.answer(work, partial(refine, QuerySettings()), *ends)[0], with_nulls)
 
     def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
         """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
@@ -141,7 +132,14 @@ class Run:
     def _repr_html_(self) -> str:
         from reachline.pipeline.display.report import render_summary
 
-        warnings = [f"{name}: {text}" for name, build in self._snapshot.builds.items() for text in build.warnings]
+        warnings = [
+            f"{name}: {text}"
+            for name, build in self._snapshot.builds.items()
+            for text in (
+                *(doubt for each in build.facts.get("inputs", {}).values() for doubt in each["doubts"]),
+                *build.warnings,
+            )
+        ]
         rows = {name: self._snapshot.tables[name].rows for name in self.tables}
         return render_summary(self.output, self._facts(), rows, [_STALE] * self._snapshot.is_stale + warnings)
 

@@ -9,15 +9,16 @@ from __future__ import annotations
 import difflib
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from reachline.pipeline.config import Config
-from reachline.pipeline.output.guard import check_input_file
+from reachline.pipeline.output.guard import check_input_files
 from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
-from reachline.stages.shared.inputs.files import Input, find_input
+from reachline.stages.shared.inputs.files import Input, InputFile, find_input
+from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.task.stage import Stage
@@ -55,19 +56,23 @@ def list_steps(config: Config, until: str | None) -> list[Step]:
     return steps
 
 
-def assess(steps: list[Step], config: Config, store: Store, force: bool) -> None:
-    """Give each step its fingerprint, and either a build that is up to date or the reason to run."""
+def assess(steps: list[Step], config: Config, store: Store, force: bool, as_published: bool = False) -> None:
+    """Give each step its fingerprint, and either a build that is up to date or the reason to run.
+
+    With `as_published`, a build is not out of date for being from an earlier version of its stage.
+    """
     for step in steps:
         try:
             step.inputs = find_inputs(step, config)
             for source in step.inputs:
-                for file in source.files:
-                    check_input_file(source.wanted.key, file.location, store.output)
+                check_input_files(source, store.output)
             step.description = _describe(step, steps, store)
         except BadInput:
             if step.wanted:
                 raise
             continue
+        if as_published and step.name in store.manifest.current:
+            step.description["version"] = store.manifest.current[step.name].description["version"]
         step.fingerprint = _hash(step.description)
         builds = [b for b in (store.manifest.pending.get(step.name), store.manifest.current.get(step.name)) if b]
         step.reason = _difference(builds[0].description, step.description) if builds else "it has not been built"
@@ -81,11 +86,26 @@ def find_inputs(step: Step, config: Config) -> list[Input]:
     return [find_input(wanted, config.storage_options) for wanted in step.stage.inputs]
 
 
-def changed_input(step: Step, config: Config) -> str | None:
-    """The first input file that is not as it was when the run was planned."""
+def open_inputs(steps: Iterable[Step], every: bool = False) -> None:
+    """Describe the inputs of the steps that are to run, or of all. Others may follow the first, the edges."""
+    edge_names = None
+    for step in steps:
+        if step.inputs and (every or (step.wanted and step.build is None)):
+            from reachline.stages.shared.inputs.opening import open_input
+
+            for source in step.inputs:
+                step.opened.append(open_input(source, edge_names or None))
+                edge_names = roles_in(step.opened[0].reading.record()) if edge_names is None else edge_names
+        elif step.build and edge_names is None:
+            edge_names = next(map(roles_in, step.build.facts.get("inputs", {}).values()), {})
+
+
+def changed_input(step: Step, config: Config, tables_too: bool = False) -> str | None:
+    """The first input file that has changed since the plan was made. A table with a log is read as it was then."""
 
     def stamps(inputs: list[Input]) -> set[tuple[str, object]]:
-        return {(str(file.location), file.info["stamp"]) for source in inputs for file in source.files}
+        files = (file for source in inputs for file in source.files if tables_too or not file.snapshot)
+        return {(str(file.location), file.info["stamp"]) for file in files}
 
     try:
         now = stamps(find_inputs(step, config))
@@ -95,12 +115,12 @@ def changed_input(step: Step, config: Config) -> str | None:
 
 
 def _describe(step: Step, steps: list[Step], store: Store) -> Description:
+    def digest(file: InputFile) -> str:
+        return file.snapshot.stamp if file.snapshot else store.digests.of_input(file.location, file.info)
+
     def content(source: Input) -> str:
         # A name's suffix and the Hive folders take part in how a file is read.
-        known = [
-            (f.location.name.split(".")[1:][-2:], f.partition, store.digests.of_input(f.location, f.info))
-            for f in source.files
-        ]
+        known = [(f.location.name.split(".")[1:][-2:], f.partition, digest(f)) for f in source.files]
         return _hash(known)
 
     return {
@@ -115,9 +135,7 @@ def _describe(step: Step, steps: list[Step], store: Store) -> Description:
 
 def _flatten(settings: Settings, prefix: str = "") -> dict[str, object]:
     flat: dict[str, object] = {}
-    for key, value in settings:
-        if key in settings.not_in_fingerprint or value is None:
-            continue
+    for key, value in settings.fingerprinted():
         if isinstance(value, Settings):
             flat |= _flatten(value, f"{prefix}{key}.")
         else:

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from reachline.pipeline import __version__
+from reachline.pipeline.display.inputs import NamedInput
 from reachline.pipeline.output.manifest import Build
 from reachline.stages.shared.tables.schema import FORMAT_VERSION
 
@@ -41,12 +42,14 @@ class RunRecord:
     seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     stale: list[str] = field(default_factory=list)  # published tables that do not match the config and input
+    inputs: dict[str, NamedInput] = field(default_factory=dict)  # how each was read, by config key
     stages: list[StageRecord] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         record = asdict(self)
         for stage in record["stages"]:
             stage |= stage.pop("facts") | {key: round(stage[key], 6) for key in ("seconds", "compute_seconds")}
+            stage.pop("inputs", None)
         record["started"] = datetime.fromtimestamp(self.started, UTC).isoformat(timespec="seconds")
         record["config"] = record.pop("config")  # the longest part goes last
         return {"reachline": __version__, "format_version": FORMAT_VERSION, **record, "seconds": round(self.seconds, 3)}

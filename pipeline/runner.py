@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING
 from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
 from reachline.pipeline.config import Config
 from reachline.pipeline.config.secrets import public_config, scrub, storage_errors
+from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.report import render_report
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import Confirm, lock_output
 from reachline.pipeline.output.manifest import PRIVATE, Build
 from reachline.pipeline.output.store import STALE, Store
-from reachline.pipeline.plan import Step, assess, changed_input, list_steps
+from reachline.pipeline.plan import Step, assess, changed_input, list_steps, open_inputs
 from reachline.pipeline.record import RunRecord, StageRecord
 from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.inputs.reading import InputRecord
 from reachline.stages.shared.rules.errors import BadInput, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
@@ -45,20 +47,31 @@ def dry_run(config: Config, until: str | None = None, force: bool = False) -> li
                 step.reason = "its input is yet to be generated"
         else:
             assess(steps, config, store, force)
-            _check(steps, store)
+            _check(steps, config, store)
     return steps
 
 
-def _check(steps: list[Step], store: Store) -> None:
+def _check(steps: list[Step], config: Config, store: Store) -> None:
     """Find what can be found before the long work starts."""
     for step in steps:
         if step.wanted and step.build is None:
             for table in step.stage.table_names:
                 store.refuse_to_replace_foreign(table)
-            if step.inputs:
-                from reachline.stages.shared.inputs.dataset import open_input
+    open_inputs(steps)
+    for step in steps:
+        if step.wanted:
+            _refuse_doubts(config, _readings(step))
 
-                step.opened = list(map(open_input, step.inputs))
+
+def _readings(step: Step) -> dict[str, InputRecord]:
+    if step.build:
+        return step.build.facts.get("inputs", {})
+    return {source.wanted.key: source.reading.record() for source in step.opened}
+
+
+def _refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:
+    if config.strict and (doubts := [doubt for reading in readings.values() for doubt in reading["doubts"]]):
+        raise BadInput(f"strict allows no doubt about the input: {doubts[0]}")
 
 
 class _Run:
@@ -76,7 +89,7 @@ class _Run:
                     self._advance(step, record)
             self._stop_engine(wait=True)
             for step in self.steps:
-                if step.wanted and (name := changed_input(step, self.config)):
+                if step.wanted and (name := changed_input(step, self.config, tables_too=True)):
                     self._warn(f"{name} changed after it was read: the tables show it as it was, so run again")
             self._publish()
             self._write_record()
@@ -96,7 +109,7 @@ class _Run:
             write_generated(self.config.generate)
         assess(self.steps, self.config, self.store, force)
         self._mark_stale()
-        _check(self.steps, self.store)
+        _check(self.steps, self.config, self.store)
         if to_run := [step for step in self.steps if step.wanted and step.build is None]:
             from reachline.pipeline.scheduling.engine import Engine
 
@@ -127,7 +140,11 @@ class _Run:
         record.status = "ran" if record.reason else "cached"
         record.describe(step.build)
         self.progress.stage_ended(record)
-        for warning in step.build.warnings:
+        readings = _readings(step)
+        self.record.inputs |= {
+            key: named_input(self.config.file_settings()[key], each) for key, each in readings.items()
+        }
+        for warning in (*(doubt for each in readings.values() for doubt in each["doubts"]), *step.build.warnings):
             self._warn(f"{step.name}: {warning}")
 
     def _build(self, step: Step, record: StageRecord) -> Build:
@@ -137,6 +154,9 @@ class _Run:
         job = self.engine.job(step, self.steps[:at], later)
         facts = step.stage.run(job)
         self._refuse_changed_input(step)
+        if step.opened:
+            facts["inputs"] = _readings(step)
+            _refuse_doubts(self.config, facts["inputs"])
 
         record.compute_seconds = clock.covered(span for receipt in job.receipts for span in receipt.kernel_spans)
         record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)

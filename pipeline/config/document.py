@@ -111,7 +111,7 @@ class _Builder:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, keys)
         kind, text = node.tag.rpartition(":")[2], node.value.translate(_SHOW)
-        if kind == "null" and keys[-2:] != ("sources", "[]"):
+        if kind == "null" and keys[-1:] != ("[]",) and not (text and keys[-1:] == ("null_values",)):
             return None
         # No model says what a file system's options need, so these take YAML's types.
         is_typed = kind in ("bool", "float") or (kind == "int" and re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", text))

@@ -38,6 +38,7 @@ class DaskSettings(Settings):
 
 class Config(StageSettings):
     output: Text
+    strict: bool = False
     backend: Literal["auto", "cpu", "cuda"] = "auto"
     dask: DaskSettings = Field(default_factory=DaskSettings)
     storage_options: dict[str, object] = Field(default_factory=dict)
@@ -61,6 +62,25 @@ _SECTIONS: dict[str, type[Settings]] = {
     "queries": QuerySettings,
     "generate": GenerateSettings,
 }
+# What other tools call some of our keys.
+_OTHER_NAMES = {
+    "filter": "where",
+    "sep": "delimiter",
+    "separator": "delimiter",
+    "names": "columns",
+    "na_values": "null_values",
+    "quotechar": "quote",
+    "escapechar": "escape",
+    "src": "source",
+    "from": "source",
+    "dst": "target",
+    "to": "target",
+    "file": "path",
+    "out": "output",
+    "nodes": "vertices",
+    "query": "queries",
+}
+_UNION_MEMBER = r"constrained-|tuple\[|function-|(str|bytes)$"  # how pydantic names the alternatives of a type
 _NEEDS = {
     "model_type": "must hold keys, such as `path: ...`",
     "dict_type": "must hold keys and values",
@@ -84,8 +104,6 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         queries = {name: _resolve(check_query(name, q, has_weights), folder) for name, q in config.queries.items()}
         if len({name.casefold() for name in queries}) < len(queries):
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
-        if config.edges.source and config.edges.source == config.edges.target:
-            raise ValueError(f"edges.source and edges.target both name {quote(config.edges.source)}: change one")
         if generate := config.generate:
             paths = {"folder": generate.folder, "graph": generate.graph}
             generate = generate.model_copy(
@@ -106,17 +124,26 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
 
 def _explain(problem: ErrorDetails) -> str:
     """Values are left out of these messages, since one may be a secret."""
-    path = [str(part) for part in problem["loc"] if isinstance(part, str)]
+    path = [str(part) for part in problem["loc"] if isinstance(part, str) and not re.match(_UNION_MEMBER, part)]
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
         known = list((_SECTIONS[path[0]] if path[1:] else Config).model_fields)
-        if near := difflib.get_close_matches(path[-1].lower(), known, n=1, cutoff=0.5):
+        if near := _near(path[-1].lower(), known):
             return f"unknown key {key}: did you mean {'.'.join([*path[:-1], near[0]])}?"
         return f"unknown key {key}: the keys here are {', '.join(known)}"
     if problem["type"] == "missing":
         return f"{'edges.path' if key == 'edges' else key} is required: add it"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return f"{key} {_NEEDS.get(problem['type'], message)}"
+
+
+def _near(key: str, known: list[str]) -> list[str]:
+    """A slip of one or two letters, or another tool's word."""
+    return (
+        [_OTHER_NAMES[key]]
+        if _OTHER_NAMES.get(key) in known
+        else difflib.get_close_matches(key, known, n=1, cutoff=0.78)
+    )
 
 
 def _resolve(settings: Files, folder: str) -> Files:

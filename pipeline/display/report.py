@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from reachline.pipeline.display.inputs import basis_of
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
 from reachline.stages.query.kind import ResultFacts
+from reachline.stages.shared.inputs.wanted import as_yaml
 from reachline.stages.shared.rules.errors import in_bytes
 from reachline.stages.shared.task.stage import Facts
 
@@ -61,6 +63,8 @@ def _template(name: str) -> jinja2.Template:
         "duration": duration,
         "bytes": in_bytes,
         "text": printable,
+        "yaml": as_yaml,
+        "basis": basis_of,
         "result_counts": result_counts,
     }
     return environment.from_string(Path(__file__).with_name(name).read_text("utf-8"))

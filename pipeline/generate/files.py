@@ -16,8 +16,9 @@ from reachline.pipeline.generate.pairs import make_pairs
 from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Float64s, Integers
-from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.columns import choose_columns
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted
 from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.tables.stored import PART_ROWS
@@ -71,8 +72,10 @@ def _make_graph(settings: GenerateSettings, random: np.random.Generator) -> tupl
 def _read_graph(path: str) -> tuple[pa.Array, Integers, Integers]:
     try:
         table = pq.read_table(path)
-        names = Wanted("edges", FileSettings(), {"source": None, "target": None}).choose(table.column_names, path)
-        table = table.select([names["source"], names["target"]]).drop_null()
+        wanted = Wanted("edges", FileSettings(), roles_of(source=None, target=None))
+        table = table.select(
+            [name for (name,) in choose_columns(wanted, table.column_names, path).roles.values()]
+        ).drop_null()
         ends = pa.concat_arrays(
             [arrow.whole(column.cast(table.field(0).type)) for column in table.columns]
         ).dictionary_encode()

@@ -1,12 +1,13 @@
 """Refuses an output that overlaps an input, or that would replace somebody else's files."""
 
+import functools
 import os
 import re
 from dataclasses import replace
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.output.manifest import Manifest
-from reachline.stages.shared.inputs.files import locations, split_pattern
+from reachline.stages.shared.inputs.files import Input, locations, split_pattern
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import part_name
@@ -38,12 +39,16 @@ def check_output(config: Config, output: Location) -> None:
                 )
 
 
-def check_input_file(key: str, file: Location, output: Location) -> None:
+def check_input_files(source: Input, output: Location) -> None:
     """A link inside an input folder can still lead into the output."""
-    if _same_store(file, output) and _within(_real(file).path, _real(output).path):
-        raise BadInput(
-            f"output {output} holds {file}, a file of {key}.path: choose an output folder apart from the inputs"
-        )
+    real_output, real_folder = _real(output).path, functools.cache(_real)
+    for file in (file.location for file in source.files if _same_store(file.location, output)):
+        real = _real(file) if file.is_local and os.path.islink(file.path) else real_folder(file.parent)
+        if _within(real.path, real_output):
+            raise BadInput(
+                f"output {output} holds {file}, a file of {source.wanted.key}.path: choose an output folder "
+                "apart from the inputs"
+            )
 
 
 def _overlaps(location: Location, output: Location) -> bool:

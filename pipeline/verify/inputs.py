@@ -1,14 +1,13 @@
 """The input files as the checks see them: ids numbered by Arrow's own sort and hash table."""
 
-import tempfile
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reachline.pipeline.local_job import LocalJob
 from reachline.pipeline.verify.graph import Graph
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
@@ -18,13 +17,9 @@ from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Integers
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
+from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts, part_types
 from reachline.stages.shared.ids.python_ids import from_python
-from reachline.stages.shared.inputs.dataset import Dataset, open_input
-from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.storage.location import Location
-from reachline.stages.shared.task.memo import Memo
-from reachline.stages.shared.task.work import Work
+from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 
 
 @dataclass
@@ -44,25 +39,10 @@ class Asked(NamedTuple):
     columns: pa.Table | None = None  # of the query's files, for pairs
 
 
-class InputReader:
-    """Stands in for a `Job`, so that text is converted as in a run, but in a temporary folder."""
-
-    def __enter__(self) -> Self:
-        self._folder = tempfile.TemporaryDirectory(prefix="reachline-")
-        self._work = Work({}, {}, Memo("verify"), Location(self._folder.name))
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._folder.cleanup()
-
-    def map(self, task: Callable[[Work, Any], Any], items: Sequence[Any]) -> list[Any]:
-        return [task(self._work, item) for item in items]
-
-    def graph(self, inputs: list[Input], settings: EdgeSettings) -> InputGraph:
-        datasets = [open_input(source).dataset(self) for source in inputs]
-        batches = [
-            b for data in datasets for piece in data.pieces() for b in Rows(piece, settings.nulls == "drop").decode()
-        ]
+class InputReader(LocalJob):
+    def graph(self, inputs: list[OpenInput], settings: EdgeSettings) -> InputGraph:
+        datasets = [source.dataset(self) for source in inputs]
+        batches = [b for data in datasets for piece in data.pieces() for b in Rows(piece, settings.nulls).decode()]
         batches += [{"id": pa.array(np.arange(ids.start, ids.stop))} for data in datasets for ids in data.declared]
         columns = [column for batch in batches for role, column in batch.items() if role != "weight"]
         kind = id_types.canonical_type(id_types.common_type([column.type for column in columns], columns))
@@ -82,14 +62,12 @@ class InputReader:
             weight = None if weight is None else np.tile(weight, 2)
         return InputGraph(ids, Graph(len(ids), source, target, weight))
 
-    def query(self, inputs: list[Input], settings: QuerySettings, graph: InputGraph) -> Asked:
-        data = open_input(inputs[0]).dataset(self) if inputs else None
+    def query(self, inputs: list[OpenInput], settings: QuerySettings, graph: InputGraph) -> Asked:
+        data = inputs[0].dataset(self) if inputs else None
         if data and KINDS[settings.kind].asks == "pairs":
             return _pairs(data, graph)
         if data:
-            columns = [
-                b.ids("source") for piece in data.pieces() for b in piece.batches([piece.file.columns["source"]])
-            ]
+            columns = [b.ids("source") for piece in data.pieces() for b in piece.batches(piece.names_of("source"))]
         elif settings.sources is not None:
             columns = [from_python(settings.sources, graph.ids.type)]
         else:
@@ -104,8 +82,8 @@ def _sorted_and_distinct(ids: pa.Array) -> pa.Array:
 
 
 def _pairs(data: Dataset, graph: InputGraph) -> Asked:
-    schema = PairSchema.of(data, pa.types.is_integer(graph.ids.type))
-    batches = [batch for piece in data.pieces() for batch in piece.batches(schema.stored_names(piece.file))]
+    schema = PairSchema.of(data, list(map(pa.types.is_integer, part_types(graph.ids.type))))
+    batches = [batch for piece in data.pieces() for batch in piece.batches(schema.stored_names(piece))]
     sources, targets = (
         np.concatenate([np.empty(0, np.int32), *(graph.vertices(batch.column(role)) for batch in batches)])
         for role in ("source", "target")

@@ -1,7 +1,7 @@
 """Numbers the ids in sorted order, and stores the distinct edges sorted by source and target."""
 
 from reachline.stages.ingest.settings import EdgeSettings, GraphSettings, VertexSettings
-from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.wanted import OfEdges, Wanted, roles_of
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -17,15 +17,16 @@ def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
 
         return stage.run(job, edges)
 
-    roles = {"source": edges.source, "target": edges.target} | ({"weight": edges.weight} if edges.weight else {})
-    listed = [Wanted("vertices", vertices, {"id": vertices.id})] if vertices else []
+    roles = roles_of(source=edges.source, target=edges.target) | ({"weight": (edges.weight,)} if edges.weight else {})
+    of_edges = OfEdges(edges.split, direction_said="directed" in edges.model_fields_set)
+    listed = [Wanted("vertices", vertices, roles_of(id=vertices.id))] if vertices else []
     return Stage(
         "ingest",
-        version=1,
+        version=2,
         reads=(),
         writes=WRITES,
         run=run,
         memory=None,  # it depends on the rows of the input
         settings=GraphSettings.model_construct(edges=edges, vertices=vertices),
-        inputs=(Wanted("edges", edges, roles), *listed),
+        inputs=(Wanted("edges", edges, roles, edges=of_edges), *listed),
     )

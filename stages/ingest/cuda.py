@@ -76,7 +76,7 @@ def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.
 
 
 def _on_device(rows: Rows, kind: pa.DataType) -> list[dict[str, Series]]:
-    columns = frames.read_columns(rows.piece, list(rows.piece.file.columns), kind) if rows.batches is None else None
+    columns = frames.read_columns(rows.piece, list(rows.piece.roles), kind) if rows.batches is None else None
     if columns and "weight" in columns:
         columns["weight"] = columns["weight"].astype("float64")
         if not bool((cp.abs(columns["weight"].to_cupy()) <= MAX_WEIGHT).all()):

@@ -1,13 +1,16 @@
 """Decodes and checks the rows of one piece of an edge or vertex file, on the host."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from reachline.stages.ingest.settings import Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools
-from reachline.stages.shared.inputs.parquet import Batch, Piece
+from reachline.stages.shared.inputs.pieces import Batch, Piece
+from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_WEIGHT
 
@@ -18,50 +21,72 @@ Decoded = dict[str, pa.Array]
 @dataclass
 class Rows:
     piece: Piece
-    drop_nulls: bool
+    nulls: Nulls
     batches: list[Decoded] | None = None  # None until they are decoded
     dropped: int = 0
-
-    @property
-    def id_roles(self) -> list[str]:
-        return [role for role in self.piece.file.columns if role != "weight"]
 
     def decode(self) -> list[Decoded]:
         if self.batches is None:
             self.dropped = 0
-            self.batches = list(map(self._decode, self.piece.batches(list(self.piece.file.columns.values()))))
+            self.batches = [each for batch in self.piece.batches(self.piece.names_of()) for each in self._decode(batch)]
         return self.batches
 
-    def _decode(self, batch: Batch) -> Decoded:
-        columns = {role: batch.ids(role) for role in self.id_roles}
-        keep = None
-        for role, column in columns.items():
-            if column.null_count:
-                valid = arrow.to_numpy(column.is_valid())
-                if not self.drop_nulls:
-                    where = batch.where(role)(int(valid.argmin()))
-                    raise BadInput(f"{where}: the id is null or empty: remove such rows, or set edges.nulls: drop")
-                keep = valid if keep is None else keep & valid
-        if "weight" in self.piece.file.columns:
-            columns["weight"] = _weights(batch, keep)
-        if keep is None:
-            return columns
-        self.dropped += int((~keep).sum())
-        return {role: column.filter(arrow.from_numpy(keep)) for role, column in columns.items()}
+    def _decode(self, batch: Batch) -> Iterator[Decoded]:
+        batch, had_no_ids = _with_one_id_a_cell(batch)
+        ends = {role: batch.ids(role) for role in id_roles(batch.roles)}
+        if not any(column.null_count for column in ends.values()):
+            yield ends | _weights(batch, None)
+            return
+        valid = {role: arrow.valid(column) for role, column in ends.items()}
+        is_edge, is_lost = np.logical_and.reduce(list(valid.values())), np.zeros(batch.rows, np.bool_)
+        for role in ends:
+            is_null = ~valid[role] & ~had_no_ids.get(role, np.False_)
+            if self.nulls == "error" and is_null.any():
+                raise _null_id(batch, role, int(is_null.argmax()))
+            is_lost |= is_null
+        has_an_id = np.logical_or.reduce(list(valid.values()))
+        is_lone = ~is_edge & has_an_id & (~is_lost | (self.nulls == "keep"))
+        self.dropped += int((~is_edge & ~is_lone).sum())
+        yield {role: c.filter(arrow.from_numpy(is_edge)) for role, c in (ends | _weights(batch, is_edge)).items()}
+        yield from ({"id": column.filter(arrow.from_numpy(is_lone & valid[role]))} for role, column in ends.items())
 
 
-def _weights(batch: Batch, keep: Bools | None) -> pa.Array:
+def _with_one_id_a_cell(batch: Batch) -> tuple[Batch, dict[str, Bools]]:
+    """A row for each element of a list. An empty list gives a row with a null, which the masks by role excuse."""
+    empty: dict[str, Bools] = {}
+    for role in id_roles(batch.roles):
+        name = batch.roles[role][0]
+        if arrow.is_list((cells := batch.columns[name]).type):
+            sizes = arrow.list_sizes(cells)
+            rows = np.repeat(np.arange(len(sizes)), np.maximum(sizes, 1))
+            empty = {other: mask[rows] for other, mask in empty.items()} | {role: sizes[rows] == 0}
+            elements = cells.flatten().take(arrow.from_numpy(np.cumsum(~empty[role]) - 1, ~empty[role]))
+            batch = batch._replace(columns={n: c for n, c in batch.columns.items() if n != name}).take(rows)
+            batch.columns[name] = elements
+    return batch, empty
+
+
+def _null_id(batch: Batch, role: str, row: int) -> BadInput:
+    remedy = "to leave out such rows, set edges.nulls: drop"
+    if role != "id":
+        remedy += "; to keep their other end as a vertex, set edges.nulls: keep"
+    return BadInput(f"{batch.where(*batch.roles[role])(row)}: the id is null or empty: {remedy}")
+
+
+def _weights(batch: Batch, is_edge: Bools | None) -> Decoded:
+    if "weight" not in batch.roles:
+        return {}
     column = batch.column("weight")
     if pa.types.is_decimal(column.type):  # through text, which rounds correctly
         column = column.cast(pa.string())
     column = column.cast(pa.float64(), safe=False)
     values = arrow.to_numpy(column)
-    wrong = ~(np.abs(values) <= MAX_WEIGHT) | arrow.to_numpy(column.is_null())
-    if (wrong := wrong if keep is None else wrong & keep).any():
+    wrong = ~(np.abs(values) <= MAX_WEIGHT) | ~arrow.valid(column)
+    if (wrong := wrong if is_edge is None else wrong & is_edge).any():
         row = int(wrong.argmax())
         value = "null" if (value := column[row].as_py()) is None else value
         raise BadInput(
-            f"{batch.where('weight')(row)}: the weight is {value}, and must be a number within "
+            f"{batch.where(*batch.roles['weight'])(row)}: the weight is {value}, and must be a number within "
             f"±{MAX_WEIGHT:g}: correct or remove the row"
         )
-    return arrow.from_numpy(values + 0.0)  # makes -0.0 the same as 0.0
+    return {"weight": arrow.from_numpy(values + 0.0)}  # makes -0.0 the same as 0.0

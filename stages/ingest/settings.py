@@ -1,25 +1,52 @@
 """The sections `edges` and `vertices` of the config."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.settings import NONE, FileSettings, IdColumns, one_character
+from reachline.stages.shared.inputs.wanted import as_names
+from reachline.stages.shared.rules.errors import listing
 from reachline.stages.shared.rules.settings import Settings, Text
+
+Nulls = Literal["error", "drop", "keep"]
 
 
 class EdgeSettings(FileSettings):
     path: tuple[Text, ...] = Field(min_length=1)
-    source: Text | None = None
-    target: Text | None = None
+    source: IdColumns | None = None
+    target: IdColumns | None = None
     weight: Text | None = None
     directed: bool = True
-    nulls: Literal["error", "drop"] = "error"
+    nulls: Nulls = "error"
+    split: Text | None = None
+
+    @field_validator("split")
+    @classmethod
+    def _separator(cls, value: str) -> str:
+        return value if value == NONE else one_character(value, 'such as ",", or space, or none')
+
+    @model_validator(mode="after")
+    def _ends_differ(self) -> Self:
+        source, target = as_names(self.source), as_names(self.target)
+        if source and source == target:
+            raise ValueError(f"has a source and a target that both name {listing(source)}: change one")
+        if source and target and len(source) != len(target) and min(len(source), len(target)) > 1:
+            raise ValueError("names more columns for one end than for the other: name as many for each")
+        if self.split not in (None, NONE) and max(len(source), len(target)) > 1:
+            raise ValueError("has both split and a composite id, which do not go together: remove one")
+        return self
+
+    def fingerprinted(self) -> Iterator[tuple[str, object]]:
+        yield from super().fingerprinted()
+        if self.directed and "directed" in self.model_fields_set:  # saying so settles a doubt
+            yield "directed", "said"
 
 
 class VertexSettings(FileSettings):
     path: tuple[Text, ...] = Field(min_length=1)
-    id: Text | None = None
+    id: IdColumns | None = None
 
 
 class GraphSettings(Settings):

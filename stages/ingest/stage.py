@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from reachline.stages.ingest.reading import cpu as reading
 from reachline.stages.ingest.rows import Rows
-from reachline.stages.ingest.settings import EdgeSettings
+from reachline.stages.ingest.settings import EdgeSettings, Nulls
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.ids.composite import part_types
+from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
+from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.task.stage import Facts, Job
@@ -29,6 +31,7 @@ class GraphFacts(Facts):
     dropped_nulls: int
     id_type: str
     integer_ids: bool
+    integer_parts: list[bool]  # of a composite id, or else of its one part
     weighted: bool
     input_rows: int
 
@@ -37,14 +40,15 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
     datasets = [source.dataset(job) for source in job.inputs]
     pieces = [piece for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]
-    files = [file for dataset in datasets for file in dataset.typed_files() if sum(file.group_rows) or not pieces]
-    kinds = [id_types.id_type(file.type_of(role)) for file in files for role in file.columns if role != "weight"]
+    typed = pieces or [piece for dataset in datasets for piece in dataset.typed_pieces()]
+    kinds = list(dict.fromkeys(piece.id_type(role) for piece in typed for role in id_roles(piece.roles)))
 
     job.run(_require_memory, pieces, sum(map(len, declared)), edges.directed)
     with ThreadPoolExecutor(1) as importer:  # importing holds the GIL and reading does not, so they overlap
         importer.submit(import_module, "numba")
-        read = job.map(partial(_read, edges.nulls == "drop"), pieces)
-    facts = job.run(_build, read, declared, kinds, edges.directed, edges.weight is not None)
+        read = job.map(partial(_read, edges.nulls), pieces)
+    facts, doubts = job.run(_build, read, declared, kinds, edges.directed, [source.wanted for source in job.inputs])
+    job.inputs[0].reading.doubts += doubts
     if not facts["vertices"]:
         job.warn("the input has no rows, so the graph is empty")
     if facts["dropped_nulls"]:
@@ -58,8 +62,8 @@ def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bo
     require_memory(f"ingest of {rows:,} rows", needed, work.memory_limit)
 
 
-def _read(drop_nulls: bool, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
-    rows = work.dispatch(reading.prepare, Rows(piece, drop_nulls))
+def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
+    rows = work.dispatch(reading.prepare, Rows(piece, nulls))
     stashes = [work.stash(batch) for batch in rows.batches or ()]
     rows.batches = None
     return rows, stashes
@@ -71,8 +75,8 @@ def _build(
     declared: list[range],
     kinds: list[pa.DataType],
     directed: bool,
-    weighted: bool,
-) -> GraphFacts:
+    inputs: list[Wanted],
+) -> tuple[GraphFacts, list[str]]:
     # These need Numba, which is imported while the pieces are being read, and so not before.
     from reachline.stages.ingest import cpu
     from reachline.stages.shared.task import load
@@ -82,6 +86,7 @@ def _build(
         rows.batches = [{name: arrow.whole(t[name]) for name in t.column_names} for t in tables] or None
     ids, graph, self_loop = work.compute(cpu.build_graph, [rows for rows, _ in read], declared, kinds, directed)
     pa.default_memory_pool().release_unused()
+    weighted = "weight" in inputs[0].roles
 
     def vertex_rows(start: int, stop: int) -> Columns:
         return {
@@ -99,7 +104,7 @@ def _build(
     work.write("edges", len(graph.indices), edge_rows)
     load.ids.keep(work, ids)
     load.graph.keep(work, graph)
-    return {
+    facts: GraphFacts = {
         "rows": len(graph.indices),
         "vertices": len(ids),
         "edges": len(graph.indices),
@@ -107,6 +112,8 @@ def _build(
         "dropped_nulls": sum(rows.dropped for rows, _ in read),
         "id_type": str(ids.type),
         "integer_ids": bool(pa.types.is_integer(ids.type)),
+        "integer_parts": list(map(pa.types.is_integer, part_types(ids.type))),
         "weighted": weighted,
-        "input_rows": sum(rows.piece.rows for rows, _ in read if "source" in rows.id_roles),
+        "input_rows": sum(rows.piece.rows for rows, _ in read if "source" in rows.piece.roles),
     }
+    return facts, doubts_about_ids(ids.values, inputs)

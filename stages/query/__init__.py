@@ -5,8 +5,8 @@ import re
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.inputs.columns import Wanted
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import listing, quote
 from reachline.stages.shared.tables.schema import RESULTS, Table
 from reachline.stages.shared.task.stage import Facts, Job, Known, Stage
@@ -15,7 +15,7 @@ from reachline.stages.shared.task.stage import Facts, Job, Known, Stage
 def declare(name: str, settings: QuerySettings) -> Stage:
     kind = KINDS[settings.kind]
     reads, is_pairs = kind.reads(settings), kind.asks == "pairs"
-    roles = {"source": settings.source} | ({"target": settings.target} if is_pairs else {})
+    roles = roles_of(source=settings.source) | (roles_of(target=settings.target) if is_pairs else {})
 
     def run(job: Job) -> ResultFacts:
         return {"kind": settings.kind, **kind.run(job, settings)}
@@ -28,7 +28,7 @@ def declare(name: str, settings: QuerySettings) -> Stage:
 
     return Stage(
         f"query:{name}",
-        version=1,
+        version=2,
         reads=reads,
         writes=(Table(RESULTS + name, kind.columns(settings), public=True, after_input=is_pairs),),
         run=run,

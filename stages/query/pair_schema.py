@@ -1,66 +1,81 @@
 """One schema for the input columns of a result, whatever types the query's files differ in."""
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import part_types
 from reachline.stages.shared.inputs.dataset import Dataset
-from reachline.stages.shared.inputs.parquet import Batch, ParquetFile
+from reachline.stages.shared.inputs.pieces import Batch, Piece
+from reachline.stages.shared.inputs.wanted import Roles, roles_of
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 
 class PairSchema(NamedTuple):
     types: dict[str, pa.DataType]  # by the name in the first file; null for ids of no known type
-    id_names: dict[str, str]  # by role
+    roles: Roles
     with_nulls: set[str]
 
     @staticmethod
-    def of(dataset: Dataset, integer_graph: bool) -> "PairSchema":
-        files = dataset.typed_files()
-        id_names = files[0].columns if files else {"source": "source", "target": "target"}
-        seen: dict[str, list[pa.DataType]] = {} if files else {name: [] for name in id_names}
+    def of(dataset: Dataset, integer_parts: Sequence[bool]) -> "PairSchema":
+        """Ids that were read from text stay text, unless the graph's are integers."""
+        pieces = dataset.typed_pieces()
+        roles = pieces[0].roles if pieces else roles_of(source="source", target="target")
+        id_names = list(chain(*roles.values()))
+        as_text = {
+            name
+            for names in roles.values()
+            for name, is_integer in zip(names, integer_parts, strict=False)
+            if not is_integer
+        }
+        seen: dict[str, list[pa.DataType]] = {} if pieces else {name: [] for name in id_names}
         with_nulls: set[str] = set()
-        for file in files:
-            for name, own in _names(file, id_names).items():
-                kind = file.schema.field(own).type
-                is_id_text = file.from_text and name in id_names.values() and not integer_graph
-                seen.setdefault(name, []).append(pa.string() if is_id_text else _plain(kind))
-                with_nulls |= {name} if own in file.with_nulls or not pa.types.is_integer(kind) else set()
-        with_nulls |= {name for name, kinds in seen.items() if len(kinds) < len(files)}
-        types = {name: _unify(name, kinds, name in id_names.values()) for name, kinds in seen.items()}
-        return PairSchema(types, id_names, with_nulls)
+        for piece in pieces:
+            for name, own in _names(piece, roles).items():
+                kind = piece.schema.field(own).type
+                seen.setdefault(name, []).append(pa.string() if piece.from_text and name in as_text else _plain(kind))
+                with_nulls |= {name} if own in piece.with_nulls or not pa.types.is_integer(kind) else set()
+        with_nulls |= {name for name, kinds in seen.items() if len(kinds) < len(pieces)}
+        return PairSchema(
+            {name: _unify(name, kinds, name in id_names) for name, kinds in seen.items()}, roles, with_nulls
+        )
 
-    def stored_names(self, file: ParquetFile) -> list[str]:
-        return list(_names(file, self.id_names).values())
+    def stored_names(self, piece: Piece) -> list[str]:
+        return list(_names(piece, self.roles).values())
 
     def conform(self, batch: Batch | None, id_type: pa.DataType) -> dict[str, pa.Array]:
         """The batch's columns in these types; with no batch, empty columns."""
-        own = _names(batch.piece.file, self.id_names) if batch else {}
-        rows = len(batch.column("source")) if batch else 0
-        roles = {name: role for role, name in self.id_names.items()}
+        own = _names(batch.piece, self.roles) if batch and batch.piece else {}
+        graph_types = {
+            name: kind
+            for names in self.roles.values()
+            for name, kind in zip(names, part_types(id_type) if names[1:] else [id_type], strict=False)
+        }
         columns = {}
         for name, kind in self.types.items():
-            kind = id_type if name in roles and pa.types.is_null(kind) else kind
+            kind = graph_types.get(name, kind) if pa.types.is_null(kind) else kind
             if batch is None or name not in own:
-                columns[name] = pa.nulls(rows, kind)
+                columns[name] = pa.nulls(batch.rows if batch else 0, kind)
             elif (column := batch.columns[own[name]]).type == kind:
                 columns[name] = column
-            elif name in roles and not pa.types.is_floating(kind):
-                ids = id_types.convert(batch.ids(roles[name]), id_types.canonical_type(kind))
-                columns[name] = id_types.restore(ids, kind)
+            elif name in graph_types and not (pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
+                ids = id_types.canonical(column, batch.where(own[name]))
+                columns[name] = id_types.restore(id_types.convert(ids, id_types.canonical_type(kind)), kind)
             else:
-                columns[name] = _cast(column, kind, name, batch.piece.file.shown)
+                columns[name] = _cast(column, kind, name, batch.origins[0].shown)
         return columns
 
 
-def _names(file: ParquetFile, id_names: dict[str, str]) -> dict[str, str]:
-    """The file's own name for each column of the result."""
-    renamed = {file.columns[role]: name for role, name in id_names.items()}
-    names = {renamed.get(own, own): own for own in file.schema.names}
-    if len(names) < len(file.schema.names):
+def _names(piece: Piece, roles: Roles) -> dict[str, str]:
+    """The piece's own name for each column of the result."""
+    renamed = {own: name for role in roles for own, name in zip(piece.roles[role], roles[role], strict=True)}
+    names = {renamed.get(own, own): own for own in piece.schema.names}
+    if len(names) < len(piece.schema.names):
         raise BadInput(
-            f"{file.shown}: two of its columns would have one name, among {listing(file.schema.names)}: rename one"
+            f"{piece.shown}: two of its columns would have one name, among {listing(piece.schema.names)}: rename one"
         )
     return names
 

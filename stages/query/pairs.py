@@ -17,7 +17,7 @@ from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Index
-from reachline.stages.shared.inputs.parquet import BATCH_ROWS, Batch, Piece
+from reachline.stages.shared.inputs.pieces import BATCH_ROWS, Batch, Piece
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work, as_table
@@ -46,7 +46,7 @@ Refine = Callable[[Work, Int32s, Int32s, Bools], Refined]
 
 def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
     dataset = job.inputs[0].dataset(job)
-    schema = PairSchema.of(dataset, job.known.integer_ids)
+    schema = PairSchema.of(dataset, job.known.integer_parts)
     size = _WITNESS_ROWS if with_paths else BATCH_ROWS
     pieces: list[Piece | None] = [*dataset.pieces()] or [None]
     tallies = job.map(partial(_answer_piece, refine, size, schema, job.table), list(enumerate(pieces)))
@@ -102,7 +102,7 @@ def _answer_piece(
         tally.unknown.sample(batch.column(role), vertices)
         return vertices
 
-    for number, batch in enumerate(piece.batches(schema.stored_names(piece.file), size) if piece else [None]):
+    for number, batch in enumerate(piece.batches(schema.stored_names(piece), size) if piece else [None]):
         sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
         results, verdicts = answer(work, refine, sources, targets)
         work.write_part(table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number)

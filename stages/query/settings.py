@@ -7,16 +7,15 @@ from typing import Literal, SupportsInt, TypeGuard
 
 from pydantic import Field, field_validator
 
-from reachline.stages.shared.inputs.settings import FileSettings
-from reachline.stages.shared.rules.settings import Text
+from reachline.stages.shared.inputs.settings import FileSettings, IdColumns
 
 
 class QuerySettings(FileSettings):
     not_in_fingerprint = FileSettings.not_in_fingerprint | {"max_rows"}
 
     kind: str = "reach"
-    source: Text | None = None
-    target: Text | None = None
+    source: IdColumns | None = None
+    target: IdColumns | None = None
     sources: tuple[str | bytes | tuple[str | bytes, ...], ...] | None = None
     witness: bool = False
     weighted: bool | None = None  # None until the config has seen whether the edges have a weight

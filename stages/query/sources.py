@@ -18,7 +18,7 @@ from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.python_ids import from_python
-from reachline.stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
@@ -89,7 +89,7 @@ def _find_sources(work: Work, settings: QuerySettings, pieces: list[Piece] | Non
         unknown.rows = int((vertices < 0).sum())
         unknown.sample(named, vertices)
     for piece in pieces or ():
-        for batch in piece.batches([piece.file.columns["source"]]):
+        for batch in piece.batches(piece.names_of("source")):
             chosen[vertices := work.dispatch(locate.vertices_of, ids, batch, "source")] = True
             unknown.rows += int((vertices < 0).sum())
             unknown.sample(batch.column("source"), vertices)

@@ -16,6 +16,7 @@ from tests.emulator import compiled
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.graphs import Sample, random_graph, read_real, with_weights
 from tests.project import SMALL_ANSWERS
+from tests.stages.inputs.test_composite_ids import check_composite_ids_in_every_kind
 
 
 def backends(project):
@@ -194,3 +195,25 @@ def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, tr
     assert cause in dict(diagnose())["GPU"]
     with pytest.raises(reachline.BadInput, match=f"{cause}.*or set backend: cpu"):
         project.run(backend="cuda")
+
+
+def test_composite_ids(project, gpu):
+    project.config["backend"] = "cuda"
+    check_composite_ids_in_every_kind(project)
+    assert set(backends(project).values()) == {"cuda"}
+
+
+@pytest.mark.parametrize(
+    ("edges", "keys"),
+    [
+        ({"src": ["a", "b", "d"], "dst": [["b", "c"], [], None]}, {}),
+        (
+            {"src": ["a", "", "d", "x"], "dst": ["b|c", "b", "", "y"], "n": [1, 1, 1, 2]},
+            {"split": "|", "null_values": "", "nulls": "keep", "where": "n < 2"},
+        ),
+    ],
+)
+def test_rows_that_the_host_shapes(project, gpu, edges, keys):
+    assert_tables_are_the_cpus(project.edges(edges, **keys).query("q", {"src": ["a"], "dst": ["c"]}))
+    assert (project.edge_list(), project.answers()) == ([("a", "b"), ("a", "c")], [True])
+    assert (project.columns("components")["id"], set(backends(project).values())) == (list("abcd"), {"cuda"})

@@ -43,6 +43,16 @@ def test_ids_and_names_stay_text(load):
     assert config.queries["no"].sources == ("007", "no", "null", "1e3", "1_0", "12:30", "2026-01-01")
 
 
+def test_words_for_null_stay_text(load):
+    assert load("edges: {path: e, null_values: [NULL, ~, '', \\N]}\noutput: o").edges.null_values == (
+        "NULL",
+        "~",
+        "",
+        "\\N",
+    )
+    assert load("edges: {path: e, null_values: NULL}\noutput: o").edges.null_values == ("NULL",)
+
+
 def test_a_dict_takes_paths_and_numpy_ids(tmp_path):
     queries = {"q": {"kind": "count", "sources": np.array([7, 2**63], np.uint64)}}
     config = load_config({"edges": {"path": tmp_path / "e"}, "output": tmp_path / "o", "queries": queries})
@@ -84,6 +94,12 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
         ("edges: {path: e}\nouput: o", "unknown key ouput: did you mean output?"),
         (BASE + "queries: {q: {path: p, witnes: true}}", "did you mean queries.q.witness?"),
         (BASE + "labels: {zzz: }", "unknown key labels.zzz: the keys here are dimensions, seed"),
+        ("edges: {path: e, filter: a}\noutput: o", "did you mean edges.where?"),
+        ("edges: {path: e, limit: 5}\noutput: o", "unknown key edges.limit: the keys here are"),
+        ("edges: {path: e, source: []}\noutput: o", "edges.source must"),
+        ("edges: {path: e, source: a, target: [a]}\noutput: o", "both name 'a'"),
+        ("edges: {path: e, source: [a, b], split: ','}\noutput: o", "both split and a composite id"),
+        ("edges: {path: e, quote: ab}\noutput: o", "edges.quote must be one ASCII character"),
         ("output: o", "edges.path is required"),
         ("edges: e.csv\noutput: o", "edges must hold keys"),
         ("", "must be YAML with at least the keys"),

@@ -5,6 +5,8 @@ import shutil
 import pytest
 
 import reachline
+from reachline.stages import ingest, query
+from reachline.stages.shared.task.stage import Stage
 from tests.project import ROOT, Project, command
 
 
@@ -23,8 +25,17 @@ def test_it_opens_and_answers(stored):
     assert run.ancestors("d") == list("abcde")
 
 
-def test_it_verifies_and_its_index_serves_a_new_query(stored):
+def test_it_verifies_and_is_built_again_only_because_text_is_read_differently_now(stored):
     assert command("verify", stored.folder / "job.yaml").returncode == 0
+    before = reachline.open(stored.folder / "output")
+    after = reachline.run(stored.folder / "job.yaml")
+    assert after.record["stages"][0]["reason"] == "this version of Reachline computes it differently"
+    assert [after[name] for name in before] == [before[name] for name in before]
+
+
+def test_its_index_serves_a_new_query(stored, monkeypatch):
+    for folder in (ingest, query):
+        monkeypatch.setattr(folder, "Stage", lambda *name, **keys: Stage(*name, **keys | {"version": 1}))
     run = reachline.run(stored.folder / "job.yaml", overrides=["queries.new.path=pairs.csv"])
     assert [stage["name"] for stage in run.record["stages"] if stage["status"] == "ran"] == ["query:new"]
     assert run["new"]["reachable"].to_pylist() == [True, False, False]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reachline.stages.query import pairs, sources
-from reachline.stages.shared.inputs import parquet
+from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.task import work
 from tests.every_kind import add_every_kind, check_every_kind
 from tests.graphs import Sample, graphs, random_graph, with_weights
@@ -34,7 +34,7 @@ def test_every_kind_agrees_on_lone_pairs_and_shared_sources(project, weights, ba
 
 
 def test_rows_do_not_depend_on_batches_tasks_or_parts(project, monkeypatch):
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 100)
+    monkeypatch.setattr(pieces, "BATCH_ROWS", 100)
     monkeypatch.setattr(pairs, "BATCH_ROWS", 70)
     monkeypatch.setattr(pairs, "_WITNESS_ROWS", 33)
     monkeypatch.setattr(sources, "_TASK_ROWS", 50)

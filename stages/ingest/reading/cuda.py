@@ -1,7 +1,8 @@
 from reachline.stages.ingest.rows import Rows
+from reachline.stages.shared.inputs.parquet import plain_groups
 
 
 def prepare(rows: Rows) -> Rows:
-    if not all(map(rows.piece.is_plain, rows.piece.file.columns)):
+    if plain_groups(rows.piece, rows.piece.roles) is None:
         rows.decode()
     return rows

@@ -1,7 +1,7 @@
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.inputs.parquet import Batch
+from reachline.stages.shared.inputs.pieces import Batch
 
 
 @cuda_twin("reachline.stages.query.locate.cuda:vertices_of")

@@ -10,12 +10,12 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.inputs.parquet import Batch
+from reachline.stages.shared.inputs.pieces import Batch
 
 
 def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
-    kind, rows = ids.values.type, len(batch.column(role))
-    is_whole_piece = rows == batch.piece.rows
+    kind, rows = ids.values.type, batch.rows
+    is_whole_piece = batch.piece is not None and rows == batch.piece.rows
     read = frames.read_columns(batch.piece, [role], kind) if is_whole_piece and len(ids) else None
     present: Bools | slice = slice(None)
     if read:

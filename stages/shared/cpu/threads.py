@@ -6,7 +6,7 @@ system libraries are installed, and takes five times as long to compile.
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
@@ -64,6 +64,20 @@ def spread(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         for helper in helpers:
             helper.result()
     return results
+
+
+def spread_in_order(function: Callable[[Item], T], items: Sequence[Item]) -> Iterator[T]:
+    """As `spread`, but a failure is raised in its item's turn, so which one is seen does not depend on timing."""
+
+    def attempt(item: Item) -> Future[T]:
+        outcome: Future[T] = Future()
+        try:
+            outcome.set_result(function(item))
+        except Exception as error:
+            outcome.set_exception(error)
+        return outcome
+
+    return (outcome.result() for outcome in spread(attempt, items))
 
 
 def ranges(total: int, grain: int = GRAIN) -> list[tuple[int, int]]:

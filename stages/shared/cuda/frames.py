@@ -6,7 +6,8 @@ import cudf
 import pyarrow as pa
 
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.inputs.parquet import Piece
+from reachline.stages.shared.inputs.parquet import plain_groups
+from reachline.stages.shared.inputs.pieces import Piece
 
 Series = Any  # cudf.Series, which has no type information
 
@@ -16,30 +17,30 @@ def has_type(kind: pa.DataType) -> bool:
     return kind in (pa.int64(), pa.uint64(), pa.large_string())
 
 
-def read_columns(piece: Piece, roles: list[str], kind: pa.DataType) -> dict[str, Series] | None:
+def read_columns(piece: Piece | None, roles: list[str], kind: pa.DataType) -> dict[str, Series] | None:
     """A piece's columns straight into device memory, with the ids in the canonical type `kind`.
 
     None if the host must decode them: where they need converting, or something is wrong that it can name.
     """
-    file, id_roles = piece.file, [role for role in roles if role != "weight"]
-    if not all(piece.is_plain(role) for role in roles):
+    if piece is None or (stored := plain_groups(piece, roles)) is None:
         return None
-    if any(id_types.canonical_type(file.type_of(role)) != kind for role in id_roles):
+    ids = [role for role in roles if role != "weight"]
+    if any(id_types.canonical_type(piece.id_type(role)) != kind for role in ids):
         return None
     try:
         frame = cudf.read_parquet(
-            [file.location.path],
-            columns=list(dict.fromkeys(file.columns[role] for role in roles)),
-            row_groups=[piece.groups],
+            [stored.file.location.path],
+            columns=piece.names_of(*roles),
+            row_groups=[stored.groups],
             use_pandas_metadata=False,
             ignore_missing_columns=False,
         )
     except (RuntimeError, ValueError, OSError):
         return None
-    columns = {role: frame[file.columns[role]] for role in roles}
+    columns = {role: frame[piece.roles[role][0]] for role in roles}
     if len(frame) != piece.rows or any(column.null_count for column in columns.values()):
         return None
-    return columns | {role: columns[role].astype(str(kind)) for role in id_roles if pa.types.is_integer(kind)}
+    return columns | {role: columns[role].astype(str(kind)) for role in ids if pa.types.is_integer(kind)}
 
 
 def from_arrow(column: pa.Array) -> Series:

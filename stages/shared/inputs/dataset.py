@@ -1,50 +1,35 @@
-"""An input, whatever its formats, as Parquet pieces that tasks can read side by side.
-
-Text files are converted first, a task each, so that everything after this reads Parquet alone.
-"""
+"""An input, whatever its formats: described once from its footers and first lines, then cut into pieces."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.inputs.columns import Wanted
-from reachline.stages.shared.inputs.files import Input, InputFile
-from reachline.stages.shared.inputs.parquet import ParquetFile, Piece, open_parquet
-from reachline.stages.shared.inputs.settings import FileSettings
-from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.inputs import pieces
+from reachline.stages.shared.inputs.conversion import Scratch, convert_parts
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.inputs.parquet import Bundle, ParquetPart, RowGroups
+from reachline.stages.shared.inputs.parts import InputPart, Watch
+from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.inputs.reading import Finding, Reading, proved, said
+from reachline.stages.shared.inputs.shaping import changes_rows
+from reachline.stages.shared.inputs.values import Marks
+from reachline.stages.shared.inputs.wanted import Wanted
 
 if TYPE_CHECKING:
-    from reachline.stages.shared.inputs.text.stream import TextFile
+    from reachline.stages.shared.inputs.where import Condition
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
-
-class Dataset(NamedTuple):
-    files: list[ParquetFile]
-    declared: list[range]  # the ids that formats with a vertex count declare
-
-    def pieces(self) -> list[Piece]:
-        return [piece for file in self.files for piece in file.pieces()]
-
-    def typed_files(self) -> list[ParquetFile]:
-        """The files whose column types count. Writers give an empty part any type, so those rarely do."""
-        return [file for file in self.files if sum(file.group_rows)] or self.files[:1]
-
-
-class Scratch(Protocol):
-    """What converting a text file needs of its task."""
-
-    def scratch_file(self) -> Location: ...
-
-    def warn(self, message: str) -> None: ...
+# A task costs about as much as reading this many rows. Where there are many such files, one task reads a run of them.
+_SMALL_ROWS, _SMALL_BYTES, _MANY_FILES, _FILES_PER_TASK = 2**15, 2**19, 16, 2**9
 
 
 class Mapper(Protocol):
@@ -52,82 +37,115 @@ class Mapper(Protocol):
         """Run a task for each item, side by side."""
 
 
-class OpenInput(NamedTuple):
+class Dataset(NamedTuple):
+    every_piece: list[Piece]  # the empty ones too
+    declared: list[range]  # the ids that formats with a vertex count declare
+
+    def pieces(self) -> list[Piece]:
+        return [piece for piece in self.every_piece if piece.rows]
+
+    def typed_pieces(self) -> list[Piece]:
+        """Those whose column types count. Writers give an empty part any type, so those rarely do."""
+        return self.pieces() or self.every_piece[:1]
+
+
+@dataclass
+class OpenInput:
     """An input whose footers and first lines have been read, and found in order."""
 
-    wanted: Wanted
-    parts: list[ParquetFile | _Text]
+    source: Input
+    parts: list[InputPart]
+    reading: Reading
+    condition: Condition | None
+
+    @property
+    def wanted(self) -> Wanted:
+        return self.source.wanted
 
     def dataset(self, job: Mapper) -> Dataset:
-        converted = iter(job.map(_convert_text, [part for part in self.parts if isinstance(part, _Text)]))
-        datasets = [next(converted) if isinstance(part, _Text) else Dataset([part], []) for part in self.parts]
-        files = [file for dataset in datasets for file in dataset.files]
-        return Dataset([_like(files[0], file) for file in files], [ids for d in datasets for ids in d.declared])
+        """Converts the parts that need it, and completes the reading."""
+        runs, reading, marks, found = self._runs(), self.reading, Marks(), Dataset([], [])
+        to_convert = [run for run in runs if isinstance(run, list)]
+        converted = iter(job.map(partial(convert_parts, self.wanted, self.condition), to_convert))
+        varying: set[Watch] = set()
+        for run in runs:
+            if isinstance(run, ParquetPart):
+                found.every_piece.extend(run.pieces(self.wanted.keep_others))
+                continue
+            spooled, ledger, own_marks = next(converted)
+            found.every_piece.extend(spooled)
+            found.declared.extend(ledger.declared)
+            marks.add(own_marks)
+            reading.lines += ledger.lines
+            reading.rows_left_out += ledger.rows_left_out
+            reading.doubts += ledger.doubts
+            varying |= ledger.varying
+        watches = dict.fromkeys(watch for part in self.parts for watch in part.watches)
+        reading.doubts += filter(None, (watch.if_ever if watch in varying else watch.if_never for watch in watches))
+        reading.doubts = _first_of_each_sort([*reading.doubts, *marks.doubts(self.wanted)])
+        reading.rows = sum(piece.rows for piece in found.every_piece)
+        if kinds := [piece.id_type(role) for piece in found.pieces() for role in self.wanted.id_roles]:
+            reading.findings["ids"] = _id_finding(id_types.common_type(kinds), self.wanted, found.pieces()[0].from_text)
+        return found
+
+    def _runs(self) -> list[ParquetPart | list[InputPart]]:
+        """In order: each Parquet file that tasks can read as it stands, and the other parts as lists for tasks."""
+        small = {str(file.location) for file in self.source.files if file.info["size"] < _SMALL_BYTES}
+        small -= {p.shown for p in self.parts if isinstance(p, ParquetPart) and p.footer.num_rows >= _SMALL_ROWS}
+        runs: list[ParquetPart | list[InputPart]] = []
+        for is_small, group in groupby(self.parts, lambda part: len(small) > _MANY_FILES and part.shown in small):
+            if is_small:
+                runs += map(_bundled, _in_shares(list(group)))
+                continue
+            for part in group:
+                if not isinstance(part, ParquetPart):
+                    runs.append([part])
+                elif changes_rows(self.wanted) or part.watches:
+                    runs += ([_bundle([run])] for run in part.row_groups())
+                else:
+                    runs.append(part)
+        return runs
 
 
-class _Text(NamedTuple):
-    file: TextFile
-    wanted: Wanted
-    constants: dict[str, pa.Array]
+def _in_shares(parts: list[InputPart]) -> Iterator[list[InputPart]]:
+    share: list[InputPart] = []
+    rows = 0
+    for part in parts:
+        share.append(part)
+        rows += part.footer.num_rows if isinstance(part, ParquetPart) else _SMALL_ROWS // 8
+        if len(share) == _FILES_PER_TASK or rows + _SMALL_ROWS > pieces.BATCH_ROWS:
+            yield share
+            share, rows = [], 0
+    yield from [share] if share else []
 
 
-def open_input(source: Input) -> OpenInput:
-    """Raises what footers and first lines show to be wrong, without reading further."""
-    wanted, earlier = source.wanted, None
-    parts: list[ParquetFile | _Text] = []
-    for file, constants in zip(source.files, _partition_columns(source.files), strict=True):
-        if not _is_parquet(file, wanted.settings):
-            from reachline.stages.shared.inputs.text import open_text
-            from reachline.stages.shared.inputs.text.stream import TextFile
-
-            text = open_text(TextFile(file.location, wanted.settings, wanted.key), wanted)
-            parts.append(_Text(text.file, wanted, constants))
-        elif found := open_parquet(file.location, str(file.location), constants, wanted, earlier):
-            earlier = earlier or found.columns
-            parts.append(found)
-    return OpenInput(wanted, parts)
+def _bundled(parts: list[InputPart]) -> list[InputPart]:
+    """Neighbouring Parquet files with the same columns become one part."""
+    bundled: list[InputPart] = []
+    for part in parts:
+        last = bundled[-1] if bundled else None
+        if not isinstance(part, ParquetPart):
+            bundled.append(part)
+        elif isinstance(last, Bundle) and last.roles == part.roles and last.types().equals(part.schema):
+            last.runs.append(part.whole())
+        else:
+            bundled.append(_bundle([part.whole()]))
+    return bundled
 
 
-def _like(first: ParquetFile, file: ParquetFile) -> ParquetFile:
-    """Columns that were taken by position keep the first file's meaning where their order differs."""
-    same_names = set(first.columns.values()) == set(file.columns.values())
-    return replace(file, columns=first.columns) if same_names else file
+def _bundle(runs: list[RowGroups]) -> Bundle:
+    file = runs[0].file
+    return Bundle(shown=file.shown, names=file.schema.names, roles=file.roles, watches=file.watches, runs=runs)
 
 
-def _is_parquet(file: InputFile, settings: FileSettings) -> bool:
-    if settings.format:
-        return settings.format == "parquet"
-    if file.location.name.lower().endswith((".parquet", ".parq", ".pq")):
-        return True
-    try:
-        with file.location.open() as stream:
-            return stream.read(5) == b"PAR1\x15"  # the magic number, then a page header or a footer
-    except OSError as error:
-        raise BadInput(f"cannot read {file.location}: {error.strerror or error}") from error
+def _first_of_each_sort(doubts: list[str]) -> list[str]:
+    """A thousand parts may raise one doubt. It is known by its remedy."""
+    return list({doubt.partition(" set ")[2] or doubt: doubt for doubt in reversed(doubts)}.values())[::-1]
 
 
-def _partition_columns(files: list[InputFile]) -> list[dict[str, pa.Array]]:
-    """Each file's Hive values, as integers where all of a key's values are."""
-    columns = {}
-    for name in dict.fromkeys(name for file in files for name in file.partition):
-        text = pa.array([file.partition.get(name) for file in files], pa.string())
-        columns[name] = id_types.as_integers(text) or text
-    return [{name: columns[name].take([n]) for name in file.partition} for n, file in enumerate(files)]
-
-
-def _convert_text(work: Scratch, item: _Text) -> Dataset:
-    from reachline.stages.shared.inputs.text import open_text
-
-    file, wanted, constants = item
-    text = open_text(file, wanted)
-    converted, rows = [], 0
-    for table in text.tables():
-        at = work.scratch_file()
-        with at.open("wb") as stream:
-            pq.write_table(table, stream, use_dictionary=False, compression="none")
-        if opened := open_parquet(at, str(file.location), constants, wanted, text.columns):
-            converted.append(replace(opened, rows_before=rows, from_text=True))
-        rows += table.num_rows
-    for warning in text.warnings:
-        work.warn(warning)
-    return Dataset(converted, [text.declared] if text.declared else [])
+def _id_finding(kind: pa.DataType, wanted: Wanted, from_text: bool) -> Finding[object]:
+    if wanted.settings.ids == "integer" or (from_text and wanted.settings.ids):
+        return said(str(kind))
+    if from_text:
+        return proved(str(kind), "every id is a plain integer" if pa.types.is_integer(kind) else "not all are integers")
+    return proved(str(kind), "the columns' types")

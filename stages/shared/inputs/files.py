@@ -1,26 +1,29 @@
 """From the paths in a config to the files that they name: files, folders, globs and URLs."""
 
+import functools
 import glob
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, STREAM, committed_files, table_kind
+from reachline.stages.shared.inputs.lakes.snapshots import Snapshot, current_snapshot
 from reachline.stages.shared.inputs.settings import FileSettings
-from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Info, Location
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-# Such a table keeps replaced files beside the current ones, and only its log tells them apart.
-_TABLE_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
 class InputFile(NamedTuple):
     location: Location
     info: Info
     partition: dict[str, str | None]  # the Hive folders between the configured path and the file
+    snapshot: Snapshot | None = None  # if this is no file, but a table with a log
 
 
 class Input(NamedTuple):
@@ -33,11 +36,14 @@ def find_input(wanted: Wanted, storage_options: Mapping[str, Any]) -> Input:
     files: list[InputFile] = []
     for location in locations(wanted.settings, storage_options):
         try:
-            files += _files_at(location, wanted.key)
+            files += _files_at(location, wanted)
         except BadInput:
             raise
         except Exception as error:  # each fsspec back end has its own
             raise BadInput(f"{wanted.key}.path: cannot read {location}: {error}") from error
+    for file in files if wanted.settings.format in ("delta", "iceberg") else ():
+        if not (file.snapshot and file.snapshot.stamp.startswith(str(wanted.settings.format))):
+            raise BadInput(f"{wanted.key}.format is {wanted.settings.format}, and {file.location} is no such table")
     return Input(wanted, files)
 
 
@@ -54,7 +60,8 @@ def split_pattern(location: Location) -> tuple[Location, str]:
     return root, location.path[len(root.path) :].lstrip("/")
 
 
-def _files_at(location: Location, key: str) -> list[InputFile]:
+def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
+    key = wanted.key
     root, pattern = split_pattern(location)
     if pattern:
         found = location.fs.glob(f"{glob.escape(root.path).rstrip('/')}/{pattern}", detail=False)
@@ -69,24 +76,75 @@ def _files_at(location: Location, key: str) -> list[InputFile]:
     else:
         matches = [location]
     # A pattern with ** matches a folder and the files in it, which must still count once.
-    files = {at.path: (at, info) for match in matches for at, info in _walk(match, match.info(), key)}
-    if not files and "_SUCCESS" not in location.children():  # Spark leaves only that for an empty table
+    files = {file.location.path: file for match in matches for file in _walk(match, match.info(), key, is_named=True)}
+    found_files = _committed(list(files.values()), location, key)
+    if not found_files and not {"_SUCCESS", "_spark_metadata"} & location.children().keys():  # Spark's empty tables
         raise BadInput(f"{key}.path: {location} holds no files, other than hidden ones that start with _ or .")
-    return [InputFile(at, info, _partition(_below(root, at.parent.path))) for at, info in files.values()]
+    return [file._replace(partition=_partition(_below(root, file.location.parent.path))) for file in found_files]
 
 
-def _walk(location: Location, info: Info | None, key: str) -> Iterator[tuple[Location, Info]]:
+def _walk(location: Location, info: Info | None, key: str, is_named: bool = False) -> Iterator[InputFile]:
     if info is None or info["type"] == "missing":
         hint = "write / between folders" if "\\" in location.path else "relative paths start at the config file"
         raise BadInput(f"{key}.path: {location} does not exist ({hint})")
-    if info["type"] != "directory":
-        yield location, info
-        return
-    for name, child in location.children().items():
-        if name in _TABLE_LOGS:
-            raise BadInput(f"{key}.path: {location} is a {_TABLE_LOGS[name]} table: export it as plain Parquet")
-        if not _is_skipped(name):
-            yield from _walk(location / name, child, key)
+    is_folder = info["type"] == "directory"
+    children = location.children() if is_folder else {}
+    kind = (
+        table_kind(location, children)
+        if is_folder
+        else ICEBERG
+        if re.fullmatch(ICEBERG_METADATA, location.name)
+        else None
+    )
+    if kind not in (None, STREAM):
+        if not is_named:
+            raise BadInput(
+                f"{key}.path: {location} belongs to a table of {kind}: name that table's own folder as a path"
+            )
+        snapshot = current_snapshot(str(kind), location)
+        yield InputFile(location, {**info, "stamp": snapshot.stamp}, {}, snapshot)
+    elif not is_folder:
+        yield InputFile(location, info, {})
+    else:
+        for name, child in children.items():
+            yield from () if _is_skipped(name) else _walk(location / name, child, key)
+
+
+def _committed(files: list[InputFile], named: Location, key: str) -> list[InputFile]:
+    """Refuses files inside a table with a log, and leaves out those that a Spark stream has not committed."""
+
+    @functools.cache
+    def real(folder: str) -> str:
+        return os.path.realpath(folder) if named.is_local else folder
+
+    @functools.cache
+    def table_above(path: str) -> tuple[str, Location] | None:
+        folder = replace(named, path=path)
+        try:
+            kind = table_kind(folder)
+        except Exception:  # a folder above the path need not be ours to look into
+            kind = None
+        return (kind, folder) if kind else table_above(folder.parent.path) if folder.parent.path.strip("/") else None
+
+    kept, logs = [], dict[Location, set[str]]()
+    for file in files:
+        is_data = not file.snapshot and re.search(r"\.(parquet|orc|avro)$|^part-", file.location.name)
+        table = table_above(real(file.location.parent.path)) if is_data else None
+        if table and table[0] != STREAM:
+            raise BadInput(
+                f"{key}.path: {named} points inside the {table[0]} table {table[1]}, which keeps deleted rows in its "
+                f"files: name the table itself, and choose its rows with {key}.where"
+            )
+        if table and table[1] not in logs:
+            logs[table[1]] = committed_files(table[1])
+        kept += [file] if not table or file.location.name in logs[table[1]] else []
+    for stream, names in logs.items():
+        is_whole = stream.path.startswith(real(named.path))
+        if is_whole and (missing := names - {file.location.name for file in kept}):
+            raise BadInput(
+                f"{key}.path: the log of the Spark stream {stream} names {quote(min(missing))}, which is gone"
+            )
+    return kept
 
 
 def _is_skipped(name: str) -> bool:

@@ -1,13 +1,21 @@
 """The keys that every input file takes. docs/input.md describes them."""
 
 import codecs
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from reachline.stages.shared.rules.settings import Settings, Text
 
-_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+Format = Literal[
+    "parquet", "csv", "tsv", "whitespace", "jsonl", "adjacency", "mtx", "dimacs", "gra", "delta", "iceberg"
+]
+# The column of an id, or the columns of a composite one.
+IdColumns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
+
+NONE = "none"  # as `quote`, `escape` or `split`: there is no such character
+
+_SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "\\x01": "\x01", "\\001": "\x01", "\\\\": "\\"}
 
 
 class FileSettings(Settings):
@@ -18,9 +26,14 @@ class FileSettings(Settings):
 
     path: tuple[Text, ...] = ()
     storage_options: dict[str, object] | None = None
-    format: Literal["parquet", "csv", "tsv", "whitespace", "mtx", "dimacs", "gra"] | None = None
+    format: Format | None = None
+    where: Text | None = None
+    null_values: tuple[str, ...] | None = None
     encoding: Text | None = None
     delimiter: Text | None = None
+    quote: Text | None = None
+    escape: Text | None = None
+    columns: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
     header: bool | None = None
     skip_rows: int = Field(default=0, ge=0)
     comments: bool | None = None
@@ -28,7 +41,7 @@ class FileSettings(Settings):
     ids: Literal["integer", "text"] | None = None
     trim: bool = True
 
-    @field_validator("path", mode="before")
+    @field_validator("path", "null_values", "columns", mode="before")
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         return value if isinstance(value, list | tuple) else [value]
@@ -44,8 +57,25 @@ class FileSettings(Settings):
 
     @field_validator("delimiter")
     @classmethod
-    def _one_character(cls, value: str | None) -> str | None:
-        value = value and _DELIMITERS.get(value, value)
-        if value and (len(value) > 1 or not value.isascii() or value in '"\r\n\0'):
-            raise ValueError('must be one ASCII character such as ";", or tab')
-        return value
+    def _delimiter(cls, value: str) -> str:
+        return one_character(value, 'such as ";", or tab')
+
+    @field_validator("quote", "escape")
+    @classmethod
+    def _mark(cls, value: str) -> str:
+        return value if value == NONE else one_character(value, "such as '\"' or '\\', or none")
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.delimiter and self.delimiter in (self.quote or '"', self.escape):
+            raise ValueError("has one character as the delimiter and as the quote or escape: change one")
+        if self.columns and len(set(self.columns)) < len(self.columns):
+            raise ValueError("has one name twice in columns: change one")
+        return self
+
+
+def one_character(value: str, examples: str) -> str:
+    value = _SPELT_OUT.get(value, value)
+    if len(value) > 1 or not value.isascii() or value in "\r\n\0":
+        raise ValueError(f"must be one ASCII character {examples}")
+    return value

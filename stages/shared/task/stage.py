@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NotRequired, ParamSpec, Protocol, TypedDict, TypeVar
 
-from reachline.stages.shared.inputs.columns import Wanted
+from reachline.stages.shared.inputs.reading import InputRecord
+from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.tables.schema import Table
 
@@ -28,6 +29,7 @@ class Facts(TypedDict):
     """What a stage found out, for later stages, run.json and the report. Each stage adds its own keys."""
 
     rows: int  # of its main table
+    inputs: NotRequired[dict[str, InputRecord]]  # how it read the user's files, by config key; the run adds this
 
 
 class Known(NamedTuple):
@@ -37,7 +39,7 @@ class Known(NamedTuple):
     vertices: int = 0
     edges: int = 0
     self_loops: int = 0
-    integer_ids: bool = False
+    integer_parts: Sequence[bool] = ()
     weighted: bool = False
     components: int = 0
 

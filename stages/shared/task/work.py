@@ -130,7 +130,7 @@ class Work:
         self._stop_if_cancelled()
         folder = self.build / "scratch"
         folder.make_folder()
-        return folder / f"{uuid.uuid4().hex}.parquet"
+        return folder / uuid.uuid4().hex
 
     def stash(self, columns: Columns) -> Stash:
         """Leave rows for a later task: in memory within one process, as Parquet between workers."""

@@ -4,6 +4,8 @@ import re
 import uuid
 from decimal import Decimal
 
+import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from hypothesis import given
@@ -79,3 +81,31 @@ def test_only_integers_written_the_one_way_are_integers(texts):
     fits = is_plain and any(all(low <= int(text) < low + 2**64 for text in words) for low in (-(2**63), 0))
     found = id_types.as_integers(pa.array(["junk", *texts], pa.string())[1:])
     assert (None if found is None else found.to_pylist()) == ([text and int(text) for text in texts] if fits else None)
+
+
+PAYMENTS = "to_bank,to_account,bank,account,w\n1,b,1,a,2\n2,a,1,b,3\n,,3,c,\n"
+ENDS = {"source": ["bank", "account"], "target": ["to_bank", "to_account"]}
+
+
+def check_composite_ids_in_every_kind(project):
+    project.edges(PAYMENTS, "e.csv", **ENDS, weight="w", nulls="keep")
+    project.query("reach", PAYMENTS, "q.csv", witness=True).query("distance", path="q.csv", kind="distance")
+    project.query("traverse", kind="traverse", sources=[[1, "b"]]).query("count", kind="count")
+    project.query("closure", "account,bank\na,2\n", "s.csv", kind="closure", direction="backward")
+    run = project.run(vertices={"path": project.write("v.parquet", {"n": ["d"], "b": [4]}), "id": ["b", "n"]})
+    assert project.table("components")["id"].type == pa.struct({"bank": pa.int64(), "account": pa.string()})
+    assert project.columns("results/reach")["path"][1:] == [[account(1, "b"), account(2, "a")], None]
+    assert project.columns("results/distance")["distance"] == [2, 3, None]
+    assert project.columns("results/traverse")["parent"] == [account(1, "b")] * 2
+    assert project.columns("results/count")["count"] == [3, 2, 1, 1, 1]
+    assert project.columns("results/closure")["id"] == [account(1, "a"), account(1, "b"), account(2, "a")]
+    assert project.cli(verb="verify").returncode == 0
+    return run
+
+
+def test_several_columns_are_an_id(project):
+    run = check_composite_ids_in_every_kind(project)
+    frame = pd.DataFrame({"a": [1], "b": ["a"], "c": [2], "d": ["a"]})
+    assert run.reaches_many(frame, source=["a", "b"], target=["c", "d"])["reachable"].to_pylist() == [True]
+    assert run.reaches_many({"src": [(2, "a")], "dst": [(1, "a")]})["reachable"].to_pylist() == [False]
+    assert len(pl.read_parquet(project.output / "results/traverse").unnest("id")) == 2

@@ -1,0 +1,27 @@
+"""Converts inputs as a run does, but in this thread and in a temporary folder."""
+
+import tempfile
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Self, TypeVar
+
+from reachline.stages.shared.inputs.conversion import Scratch
+from reachline.stages.shared.storage.location import Location
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+
+class LocalJob:
+    def __enter__(self) -> Self:
+        self._folder = tempfile.TemporaryDirectory(prefix="reachline-")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._folder.cleanup()
+
+    def map(self, task: Callable[[Scratch, Item], T], items: Sequence[Item]) -> list[T]:
+        return [task(self, item) for item in items]
+
+    def scratch_file(self) -> Location:
+        return Location(self._folder.name) / uuid.uuid4().hex

@@ -1,0 +1,121 @@
+"""Converts parts of an input into scratch files, in Arrow's own format, for other tasks to read as pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import pyarrow as pa
+
+from reachline.stages.shared.cpu.threads import spread_in_order, thread_count
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.inputs import pieces
+from reachline.stages.shared.inputs.parts import InputPart, Ledger
+from reachline.stages.shared.inputs.pieces import PLACE, Batch, Piece
+from reachline.stages.shared.inputs.shaping import Shaper
+from reachline.stages.shared.inputs.values import Marks
+from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.storage.location import Location
+
+if TYPE_CHECKING:
+    from reachline.stages.shared.inputs.where import Condition
+
+# A piece ends at this size even before it has its rows, so that long ids cannot make it too large to hold.
+_PIECE_BYTES = 2**27
+
+
+class Scratch(Protocol):
+    """What converting needs of its task."""
+
+    def scratch_file(self) -> Location: ...
+
+
+class Converted(NamedTuple):
+    pieces: list[Piece]
+    ledger: Ledger
+    marks: Marks
+
+
+class _Spooled(NamedTuple):
+    location: Location
+
+    def read(self, names: list[str], size: int) -> Iterator[dict[str, pa.Array]]:
+        at = self.location
+        with pa.memory_map(at.path) if at.is_local else at.open() as file:
+            table = pa.ipc.open_stream(file).read_all()
+            names = [*names, PLACE] if PLACE in table.column_names else names
+            for start in range(0, table.num_rows, size):  # joining makes a copy, which outlives the file
+                yield {name: pa.concat_arrays(table[name].slice(start, size).chunks) for name in names}
+
+
+def convert_parts(wanted: Wanted, condition: Condition | None, work: Scratch, parts: list[InputPart]) -> Converted:
+    result = Converted([], Ledger(), Marks())
+    for part in parts:
+        waiting: list[Batch] = []
+        for batch in _shaped(part, Shaper(wanted, part, condition), wanted, result):
+            if waiting and not _fits(waiting, batch):
+                result.pieces.append(_spool(work, part, waiting))
+                waiting = []
+            waiting.append(batch)
+        result.pieces.append(_spool(work, part, waiting))
+    return result
+
+
+def _shaped(part: InputPart, shaper: Shaper, wanted: Wanted, result: Converted) -> Iterator[Batch]:
+    """At least one batch, with every core at work on the next few."""
+    batches, marks, rows = _batches(part, shaper.needed, result.ledger), Marks(), 0
+    while wave := list(islice(batches, thread_count())):
+        for before, shaped in zip(wave, spread_in_order(shaper.shape, wave), strict=True):
+            marks.add(shaped.marks)
+            result.ledger.varying |= shaped.varying
+            rows += before.rows
+            result.ledger.rows_left_out += before.rows - shaped.batch.rows
+            yield shaped.batch
+    if not rows:
+        types = part.types()
+        empty = {name: pa.nulls(0, types.field(name).type if types else pa.null()) for name in shaper.kept}
+        yield Batch(empty, part.roles, part.origins(), range(0))
+    marks.refuse_two_decimal_marks(wanted)
+    result.marks.add(marks)
+
+
+def _batches(part: InputPart, names: list[str], ledger: Ledger) -> Iterator[Batch]:
+    start, origins = 0, part.origins()
+    stored = [name for name in names if name not in part.constants] or part.names[:1]
+    for columns in part.blocks(stored, ledger):
+        if rows := len(columns[stored[0]]):
+            columns |= {name: pa.repeat(part.constants[name][0], rows) for name in names if name in part.constants}
+            yield Batch(columns, part.roles, origins, range(start, start + rows))
+            start += rows
+
+
+def _fits(waiting: list[Batch], batch: Batch) -> bool:
+    together = [*waiting, batch]
+    return (
+        [column.type for column in batch.columns.values()] == [column.type for column in waiting[0].columns.values()]
+        and sum(each.rows for each in together) <= pieces.BATCH_ROWS
+        and sum(column.nbytes for each in together for column in each.columns.values()) <= _PIECE_BYTES
+    )
+
+
+def _spool(work: Scratch, part: InputPart, batches: list[Batch]) -> Piece:
+    at, first = work.scratch_file(), batches[0]
+
+    def stored(batch: Batch) -> pa.RecordBatch:
+        places = {} if isinstance(batch.places, range) else {PLACE: arrow.from_numpy(batch.places)}
+        return pa.RecordBatch.from_arrays([*batch.columns.values(), *places.values()], [*batch.columns, *places])
+
+    with at.open("wb") as file, pa.ipc.new_stream(file, stored(first).schema) as writer:
+        for batch in batches:
+            writer.write_batch(stored(batch))
+    return Piece(
+        _Spooled(at),
+        sum(batch.rows for batch in batches),
+        pa.schema((name, column.type) for name, column in first.columns.items()),
+        part.roles,
+        first.origins,
+        first.places.start if isinstance(first.places, range) else 0,
+        frozenset(name for batch in batches for name, column in batch.columns.items() if column.null_count),
+        from_text=part.types() is None,
+    )

@@ -1,0 +1,85 @@
+"""A Delta Lake table, through `deltalake`, whose engine applies deletion vectors and column mappings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+from deltalake import DeltaTable, QueryBuilder
+
+from reachline.stages.shared.inputs.lakes.logs import DELTA, unreadable
+from reachline.stages.shared.inputs.parts import InputPart, Ledger
+from reachline.stages.shared.inputs.reading import Findings, proved
+from reachline.stages.shared.storage.location import Location
+
+# fsspec's names for S3's options, and deltalake's.
+_S3_OPTIONS = {
+    "key": "aws_access_key_id",
+    "secret": "aws_secret_access_key",
+    "token": "aws_session_token",
+    "region_name": "aws_region",
+    "anon": "aws_skip_signature",
+    "endpoint_url": "aws_endpoint_url",
+}
+
+
+class _Snapshot(NamedTuple):
+    location: Location
+    version: int
+    stamp: str
+
+    def table(self) -> DeltaTable:
+        return _load(self.location, self.version)
+
+    def open(self) -> InputPart:
+        with unreadable(DELTA, self.location):
+            schema = pa.schema(self.table().schema().to_arrow())
+        findings: Findings = {
+            "format": proved("delta", "it has a _delta_log"),
+            "version": proved(self.version, "the latest"),
+        }
+        return _DeltaPart(shown=str(self.location), names=schema.names, findings=findings, snapshot=self, schema=schema)
+
+
+@dataclass(kw_only=True)
+class _DeltaPart(InputPart):
+    snapshot: _Snapshot
+    schema: pa.Schema
+
+    def types(self) -> pa.Schema:
+        return self.schema
+
+    def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
+        # One partition keeps the rows in one order, from run to run.
+        session = {"datafusion.execution.target_partitions": "1", "datafusion.execution.batch_size": str(2**17)}
+        columns = ", ".join('"' + name.replace('"', '""') + '"' for name in names)
+        with unreadable(DELTA, self.snapshot.location):
+            rows = (
+                QueryBuilder(session).register("input", self.snapshot.table()).execute(f"SELECT {columns} FROM input")
+            )
+            for batch in pa.RecordBatchReader.from_stream(rows):
+                yield {name: batch.column(n).cast(self.schema.field(name).type) for n, name in enumerate(names)}
+
+
+def find_delta(location: Location) -> _Snapshot:
+    with unreadable(DELTA, location):
+        table = _load(location, None)
+        metadata = table.metadata()  # a table that is made anew starts again at version 0
+        return _Snapshot(location, table.version(), f"delta-{metadata.id}-{metadata.created_time}-{table.version()}")
+
+
+def _load(location: Location, version: int | None) -> DeltaTable:
+    if location.is_local:
+        return DeltaTable(Path(location.path).as_uri(), version)
+    scheme, given = (
+        location.origin.partition("://")[0],
+        {**location.options, **location.options.get("client_kwargs", {})},
+    )
+    names = _S3_OPTIONS if scheme in ("s3", "s3a") else {}
+    options = {names.get(key, key): str(value) for key, value in given.items() if isinstance(value, str | int)}
+    if endpoint := options.get("aws_endpoint_url"):
+        options = {"aws_region": "us-east-1", "allow_http": str(endpoint.startswith("http:")).lower()} | options
+    return DeltaTable(f"{scheme}://{location.path}", version, options)

@@ -1,0 +1,73 @@
+"""What the name of a column says about it."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
+
+_DIRECTIONS = dict.fromkeys(("src", "source", "from", "origin", "orig", "sender", "start"), "source") | dict.fromkeys(
+    ("dst", "dest", "destination", "target", "tgt", "to", "receiver", "recipient", "end"), "target"
+)
+_OF_IDS = {"id", "node", "vertex"}
+_OF_TIMES = {"date", "time", "timestamp", "ts", "day", "year", "at", "valid"}
+_OF_WEIGHTS = {"weight", "cost", "amount", "score", "distance", "length", "count", "price", "duration", "timestamp"}
+_OF_COUNTERS = {"index", "unnamed 0", "row", "rownum", "row number", "level 0"}
+_OF_COLUMNS = set(
+    """account ancestor after before callee caller category child children cited citing class column consumer customer
+    dep dependency dependencies dependent depends deps descendant downstream edge employee entity file follower followee
+    group head input item job key kind label library link manager member model module name object on output owner
+    package page paper parent parents payee payer person pkg predecessor producer relation requires role service subject
+    successor table tail task type upstream url user value""".split()  # noqa: SIM905
+).union(_DIRECTIONS, _OF_IDS, _OF_TIMES, _OF_WEIGHTS)
+
+
+class Direction(NamedTuple):
+    role: str
+    rest: tuple[str, ...]  # the other words: `account` of `to_account`
+
+
+def fold(name: str) -> str:
+    return name.strip().casefold()
+
+
+def words(name: str) -> list[str]:
+    """`ToNodeId` is to, node, id."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def direction(name: str) -> Direction | None:
+    """Which end of an edge a name such as `dst_id`, `ToNodeId` or `:START_ID(Person)` stands for."""
+    name = re.sub(r"^\w*(:(?:START|END)_ID)(\(.*\))?$", r"\1", name.strip())  # Neo4j's
+    parts = words(name)
+    marked = [word for word in parts if word in _DIRECTIONS]
+    rest = tuple(word for word in parts if word not in _DIRECTIONS)
+    if len(marked) != 1 or not re.fullmatch(r"[\w :~-]+", name) or _OF_TIMES.intersection(rest):
+        return None
+    if marked[0] in ("start", "end") and not _OF_IDS.intersection(rest):  # on their own, these are often times
+        return None
+    return Direction(_DIRECTIONS[marked[0]], rest)
+
+
+def matched_ends(names: Sequence[str]) -> list[tuple[str, str]]:
+    """The pairs of names that differ only in their direction, each as source and target."""
+    ends = [(name, found) for name in names if (found := direction(name))]
+    return [
+        (source, target)
+        for source, one in ends
+        for target, other in ends
+        if (one.role, other.role) == ("source", "target") and one.rest == other.rest
+    ]
+
+
+def names_no_id(name: str) -> str | None:
+    """What else a column of this name is likely to be."""
+    parts = words(name)
+    if " ".join(parts) in _OF_COUNTERS:
+        return "a row counter"
+    return "a weight" if _OF_WEIGHTS.intersection(parts[-1:]) else None
+
+
+def is_column_word(text: str) -> bool:
+    """Whether this is the sort of word that heads a column, rather than stands in one."""
+    return bool(re.fullmatch(r"[\w :~-]+", text) and (parts := words(text))) and _OF_COLUMNS.issuperset(parts)

@@ -1,0 +1,62 @@
+"""A part of an input whose rows must be converted before tasks can read them: text, or a table with a log."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from reachline.stages.shared.inputs.pieces import Origin
+from reachline.stages.shared.inputs.reading import Findings
+from reachline.stages.shared.inputs.wanted import Roles
+
+
+@dataclass
+class Ledger:
+    """What converting finds out, besides the rows."""
+
+    rows_left_out: int = 0
+    lines: Counter[str] = field(default_factory=Counter)
+    doubts: list[str] = field(default_factory=list)
+    varying: set[Watch] = field(default_factory=set)
+    declared: list[range] = field(default_factory=list)  # the ids that formats with a vertex count declare
+
+
+@dataclass(kw_only=True)
+class InputPart(ABC):
+    shown: str
+    names: list[str]
+    findings: Findings = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    has_header: bool = True  # whether the names are the user's, and not ours
+    constants: dict[str, pa.Array] = field(default_factory=dict)  # the one value of each Hive column
+    roles: Roles = field(default_factory=dict)
+    watches: list[Watch] = field(default_factory=list)
+
+    def types(self) -> pa.Schema | None:
+        """Of the columns. None where they are text that is yet to be parsed."""
+        return None
+
+    def origins(self) -> list[Origin]:
+        return [Origin(0, self.shown, 0)]
+
+    def sample(self) -> dict[str, list[str]]:
+        """The first values of each column, as text."""
+        return {}
+
+    @abstractmethod
+    def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
+        """The named columns, but for Hive's, some thousands of rows at a time."""
+
+
+class Watch(NamedTuple):
+    """A doubt that only the whole of a column can confirm: whether it ever holds another value than this."""
+
+    column: str
+    value: str
+    if_never: str | None = None
+    if_ever: str | None = None

@@ -1,0 +1,163 @@
+"""What the config does to a block of rows, in order: `null_values`, `where`, `split`, and parsing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.ids.composite import is_composite
+from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.parts import InputPart, Watch
+from reachline.stages.shared.inputs.pieces import Batch
+from reachline.stages.shared.inputs.values import Marks, is_text, read_ids, read_integers, read_numbers, read_text
+from reachline.stages.shared.inputs.wanted import Wanted, id_roles
+from reachline.stages.shared.rules.errors import BadInput, quote
+
+if TYPE_CHECKING:
+    from reachline.stages.shared.inputs.where import Condition
+
+Change = Callable[[pa.Array, id_types.Where], pa.Array]
+
+
+class Shaped(NamedTuple):
+    batch: Batch
+    marks: Marks
+    varying: set[Watch]
+
+
+class Shaper:
+    """For one part of an input. It keeps no state, so that blocks can be shaped side by side."""
+
+    def __init__(self, wanted: Wanted, part: InputPart, condition: Condition | None) -> None:
+        self._wanted, self._part, self._condition = wanted, part, condition
+        every = list(dict.fromkeys([*part.names, *part.constants, *(part.types() or pa.schema([])).names]))
+        self._id_names = {name for role in id_roles(part.roles) for name in part.roles[role]}
+        self._tested = condition.columns(every) if condition else []
+        self._raw = set(part.names) if part.types() is None else set()
+        self.kept = every if wanted.keep_others else list(dict.fromkeys(chain(*part.roles.values())))
+        self.needed = list(dict.fromkeys([*self.kept, *self._tested, *(watch.column for watch in part.watches)]))
+        # Semicolons come from where a point groups thousands.
+        self._point_is_sure = "delimiter" not in part.findings or part.findings["delimiter"].value != ";"
+
+    def shape(self, batch: Batch) -> Shaped:
+        marks, columns = Marks(), dict(batch.columns)
+        for name, column in batch.columns.items():
+            if (numbers := self._plain_integers(name, column)) is not None:
+                columns[name] = numbers
+                marks.integer_majority += len(numbers)
+            else:
+                columns[name] = self._as_text(name, column, batch.where(name))
+        batch = batch._replace(columns=columns)
+        varying = {watch for watch in self._part.watches if _has_other(columns[watch.column], watch.value)}
+        if self._condition:
+            tested = {name: self._for_condition(name, batch, marks) for name in self._tested}
+            batch = batch.take(self._condition.rows(tested, batch.rows, self._part.shown))
+        return Shaped(
+            batch._replace(columns={name: self._parse(name, batch, marks) for name in self.kept}), marks, varying
+        )
+
+    def _plain_integers(self, name: str, column: pa.Array) -> pa.Array | None:
+        """The usual case, which needs none of the steps that follow."""
+        settings = self._wanted.settings
+        is_usual = name in self._raw & self._id_names and name not in self._tested and column.type == pa.binary()
+        is_usual &= settings.ids != "text" and not settings.null_values and not self._wanted.separator
+        return id_types.as_integers(column) if is_usual else None
+
+    def _as_text(self, name: str, column: pa.Array, where: id_types.Where) -> pa.Array:
+        if name in self._raw and not pa.types.is_integer(column.type):
+            column = _in_leaves(column, where, partial(read_text, wanted=self._wanted))
+        if words := self._wanted.settings.null_values:
+            column = _in_leaves(column, where, lambda leaf, _: _without_words(leaf, words))
+        return column
+
+    def _for_condition(self, name: str, batch: Batch, marks: Marks) -> pa.Array:
+        assert self._condition is not None
+        column = batch.columns[name]
+        if not (self._condition.needs_number(name) and is_text(column.type)):
+            return column
+        text = column.cast(pa.large_string())
+        numbers = id_types.as_integers(text)
+        if numbers is None:
+            numbers = read_numbers(text, batch.where(name), self._wanted, marks, self._point_is_sure, "value")
+        return numbers
+
+    def _parse(self, name: str, batch: Batch, marks: Marks) -> pa.Array:
+        column, where, wanted = batch.columns[name], batch.where(name), self._wanted
+
+        def ids(leaf: pa.Array, where: id_types.Where) -> pa.Array:
+            if not is_text(leaf.type):
+                return leaf
+            if name in self._raw:
+                return read_ids(leaf, where, wanted, marks)
+            return (
+                read_integers(leaf.cast(pa.large_string()), where, wanted) if wanted.settings.ids == "integer" else leaf
+            )
+
+        if name in self._id_names:
+            if wanted.separator and is_text(column.type):
+                column = _split(column, wanted.separator, where)
+                column = _in_leaves(
+                    column, where, lambda leaf, _: _without_words(leaf, wanted.settings.null_values or ())
+                )
+            return _in_leaves(column, where, ids)
+        if (name,) == batch.roles.get("weight") and name in self._raw and is_text(column.type):
+            return read_numbers(column, where, wanted, marks, self._point_is_sure)
+        return column
+
+
+def changes_rows(wanted: Wanted) -> bool:
+    """Whether even a table with types cannot be used as it stands."""
+    settings = wanted.settings
+    return bool(settings.where or settings.null_values or wanted.separator or settings.ids == "integer")
+
+
+def _in_leaves(column: pa.Array, where: id_types.Where, change: Change) -> pa.Array:
+    """The column with `change` applied to it, or to what its lists and structs hold."""
+    if arrow.is_list(column.type):
+        starts, values = offsets(arrow.list_sizes(column)), column.flatten()
+        changed = _in_leaves(values, lambda at: where(int(np.searchsorted(starts, at, side="right")) - 1), change)
+        return column if changed is values else arrow.lists(starts, changed, arrow.valid(column))
+    if is_composite(column.type) and column.type.num_fields:
+        parts = [_in_leaves(part, where, change) for part in column.flatten()]
+        return pa.StructArray.from_arrays(parts, column.type.names, mask=column.is_null())
+    return change(column, where)
+
+
+def _without_words(column: pa.Array, words: Sequence[str]) -> pa.Array:
+    if not (words and is_text(column.type)):
+        return column
+    text = column if column.type in (pa.string(), pa.large_string()) else column.cast(pa.string())
+    return pc.if_else(pc.is_in(text, arrow.strings(words)), pa.nulls(len(text), text.type), text)
+
+
+def _split(column: pa.Array, separator: str, where: id_types.Where) -> pa.Array:
+    """A list for each cell. One that is written as a list, `['b', 'c']` or `{b,c}`, loses its brackets and quotes."""
+    text = column if column.type == pa.large_string() else column.cast(pa.string())
+    is_list = pc.match_substring_regex(text, r"^(?s)\s*(\[.*\]|\{.*\})\s*$")
+    inner = pc.if_else(is_list, pc.replace_substring_regex(text, r"^(?s)\s*.(.*)[\]}]\s*$", r"\1"), text)
+    cells = pc.utf8_split_whitespace(inner) if separator == " " else pc.split_pattern(inner, separator)
+    rows, values = arrow.to_numpy(pc.list_parent_indices(cells)), pc.utf8_trim_whitespace(cells.flatten())
+    is_quoted = arrow.trues(is_list)[rows] & arrow.trues(pc.match_substring_regex(values, """^['"]|['"]$"""))
+    if is_quoted.any():
+        is_whole = arrow.trues(pc.match_substring_regex(values, r"""^('[^'\\]*'|"[^"\\]*")$"""))
+        if (wrong := rows[is_quoted & ~is_whole]).size:
+            raise BadInput(
+                f"{where(int(wrong[0]))}: an id in the list {quote(text[wrong[0]].as_py())} holds the separator, a "
+                "quote or a backslash: save the table as Parquet or JSON Lines, which keep lists"
+            )
+        values = pc.if_else(arrow.from_numpy(is_quoted), pc.utf8_slice_codeunits(values, 1, -1), values)
+    filled = np.diff(arrow.bytes_in(values)[0]) > 0
+    return arrow.lists(offsets(np.bincount(rows[filled], minlength=len(text))), values.filter(arrow.from_numpy(filled)))
+
+
+def _has_other(column: pa.Array, value: str) -> bool:
+    return any(fold(str(found)) != fold(value) for found in column.unique().drop_null()[:3].to_pylist())

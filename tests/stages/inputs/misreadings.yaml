@@ -1,0 +1,382 @@
+# Small inputs that are easy to misread, for test_misreadings.py.
+#
+# files:   by name, as text or as Parquet's columns. The first is the edges, unless `edges` has a path.
+# graph:   the edges as source>target, and each vertex that has none. `refused` if there is no way to read it.
+# says:    a pattern for the warning or the refusal. Without it, the run must be silent and right.
+# remedy:  keys for `edges`. The message must name one, and with them the run must be silent and right.
+
+query has the edge columns in another order:
+  files: {e.parquet: {parent: [a, b], child: [b, c]}, q.parquet: {child: [c], parent: [a]}}
+  query: {path: q.parquet}
+  reachable: [true]
+query follows the configured columns:
+  files: {e.csv: "child,parent\nb,a\nc,b\n", q.csv: "child,parent\nc,a\n"}
+  edges: {source: parent, target: child}
+  query: {path: q.csv}
+  reachable: [true]
+target column first:
+  files: {e.parquet: {dst_id: [b, c], src_id: [a, b]}}
+  graph: a>b b>c
+target column first in text:
+  files: {e.csv: "ToNodeId,FromNodeId\n2,1\n3,2\n"}
+  graph: 1>2 2>3
+weight taken as target:
+  files: {e.parquet: {source: [1, 2], weight: [5, 7]}}
+  says: named like a weight
+  remedy: {source: source, target: weight}
+  graph: 1>5 2>7
+wide without header:
+  files: {e.csv: "2,Bo,1\n3,Cy,1\n4,Di,2\n"}
+  edges: {header: false}
+  graph: 2>1 3>1 4>2
+  says: columns
+  remedy: {columns: [id, name, manager], source: id, target: manager}
+relation in the middle:
+  files: {e.txt: "1 -> 2\n2 -> 3\n3 -> 4\n"}
+  graph: 1>2 2>3 3>4
+  says: columns
+  remedy: {columns: [source, arrow, target]}
+pandas index and numbered columns:
+  files: {e.csv: ",0,1\n0,5,6\n1,6,7\n"}
+  graph: 5>6 6>7
+r row names:
+  files: {e.txt: "\"from\" \"to\"\n\"1\" \"a\" \"b\"\n\"2\" \"b\" \"c\"\n"}
+  graph: a>b b>c
+comment is no header:
+  files: {e.txt: "% from 2004 to 2008\n1 2 1 1000\n2 3 1 1001\n"}
+  graph: 1>2 2>3
+arrow comment is no header:
+  files: {e.txt: "# source -> target\n1 2 30\n2 3 40\n"}
+  graph: 1>2 2>3
+header is the last comment:
+  files: {e.txt: "# Nodes: 4 Edges: 3\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n3\t4\n"}
+  edges: {header: true}
+  graph: 1>2 2>3 3>4
+header in the first part only:
+  files: {p/xaa.csv: "id,src,dst\n100,1,2\n", p/xab.csv: "101,2,3\n102,3,4\n"}
+  edges: {path: p}
+  graph: 1>2 2>3 3>4
+header in a file of its own:
+  files: {p/r_0.csv: "1,2\n2,3\n", p/r_1.csv: "3,4\n", p/r_header.csv: ":START_ID,:END_ID\n"}
+  edges: {path: p}
+  graph: 1>2 2>3 3>4
+header word is also an id:
+  files: {e.csv: "package,dependency\nweb,cli\ncli,colour\npackage,compat\n"}
+  graph: web>cli cli>colour package>compat
+  says: header
+  remedy: {header: true}
+files joined with their headers:
+  files: {e.csv: "parent,child\na,b\nparent,child\nb,c\n"}
+  graph: a>b b>c
+  says: header
+  remedy: {columns: [parent, child]}
+pandas numbered columns:
+  files: {e.csv: "0,1\n5,6\n6,7\n"}
+  graph: 5>6 6>7
+  says: header
+  remedy: {header: true}
+count line:
+  files: {e.txt: "5 3\n1 2\n2 3\n4 5\n"}
+  graph: 1>2 2>3 4>5
+  says: skip_rows
+  remedy: {skip_rows: 1}
+backslash escapes as spark writes them:
+  files: {e.csv: "src,dst,note\n1,2,\"pipe 3/4\\\"\"\n2,3,x\n3,4,\"pipe 1/2\\\"\"\n4,5,y\n"}
+  graph: 1>2 2>3 3>4 4>5
+stray quotes in tsv:
+  files: {e.tsv: "src\tdst\tnote\n1\t2\t\"opens\n2\t3\tx\n3\t4\tcloses\"\n4\t5\ty\n"}
+  graph: 1>2 2>3 3>4 4>5
+  says: quote
+  remedy: {quote: none}
+tab then spaces:
+  files: {e.txt: "% asym posweighted\n1\t2 1 1000\n2\t3 1 1001\n"}
+  graph: 1>2 2>3
+control a as hive writes it:
+  files: {e.txt: "1\u00012\n2\u00013\n"}
+  graph: 1>2 2>3
+networkx attributes:
+  files: {e.edgelist: "1 2 {}\n2 3 {'kind': 'a', 'weight': 2}\n3 4 {'weight': 1}\n"}
+  graph: 1>2 2>3 3>4
+null word among integers:
+  files: {e.csv: "employee,manager\n1,NULL\n2,1\n3,2\n4,NULL\n"}
+  edges: {source: manager, target: employee, nulls: keep}
+  graph: 1>2 2>3 4
+  says: null_values
+  remedy: {null_values: ['NULL']}
+null word among strings:
+  files: {e.csv: "parent,child\n\\N,E1\nE1,E2\n\\N,E3\nE3,E4\n"}
+  edges: {source: parent, target: child, nulls: drop}
+  graph: E1>E2 E3>E4
+  says: null_values
+  remedy: {null_values: [\N]}
+empty string in parquet:
+  files: {e.parquet: {src: ['', a, '', c], dst: [a, b, c, d]}}
+  edges: {nulls: drop}
+  graph: a>b c>d
+  says: null_values
+  remedy: {null_values: ['']}
+null word hides floats:
+  files: {e.csv: "src,dst\n1,NULL\n2,1.0\n3,2.0\n"}
+  edges: {nulls: drop}
+  graph: 2>1 3>2
+  says: null_values|ids
+  remedy: {null_values: ['NULL'], ids: integer}
+whole numbers with exponents:
+  files: {e.csv: "src,dst\n1,1e+05\n100000,2.000000000000000000e+00\n"}
+  edges: {ids: integer}
+  graph: 1>100000 100000>2
+zeros on one side:
+  files: {e.csv: "src,dst\n01,2\n02,3\n"}
+  graph: 1>2 2>3
+  says: ids
+  remedy: {ids: integer}
+list column:
+  files: {e.parquet: {model: [a, b, c, d], depends_on: [[b, c], [c], [], []]}}
+  edges: {source: model, target: depends_on}
+  graph: a>b a>c b>c d
+several ids in a cell:
+  files: {e.csv: "id,parents\norg,thing\nplace,thing\nshop,\"org, place\"\ncafe,shop\n"}
+  edges: {source: id, target: parents}
+  graph: org>thing place>thing shop>org shop>place cafe>shop
+  says: split
+  remedy: {split: ','}
+list saved by pandas:
+  files: {e.csv: "model,depends_on\na,\"['b', 'c']\"\nb,['c']\nc,[]\n"}
+  edges: {source: model, target: depends_on}
+  graph: a>b a>c b>c
+  says: list
+  remedy: {split: ','}
+json lines:
+  files: {e.jsonl: "{\"src\":\"a\",\"dst\":\"b\"}\n{\"src\":\"a\",\"dst\":\"c\"}\n"}
+  graph: a>b a>c
+adjacency list as git prints parents:
+  files: {e.txt: "d4 c3 b2\nc3 a1\nb2 a1\na1\nf6\n"}
+  graph: d4>c3 d4>b2 c3>a1 b2>a1 f6
+  says: adjacency
+  remedy: {format: adjacency}
+matrix market with one percent sign:
+  files: {e.txt: "%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 1.5\n3 2 2\n"}
+  graph: 1>2 2>1 2>3 3>2
+dimacs edge format:
+  files: {e.col: "c x\np edge 3 2\ne 1 2\ne 2 3\n"}
+  graph: 1>2 2>1 2>3 3>2
+konect says symmetric:
+  files: {out.x: "% sym unweighted\n1 2\n2 3\n"}
+  graph: 1>2 2>1 2>3 3>2
+  says: directed
+  remedy: {directed: false}
+gephi says undirected:
+  files: {e.csv: "Source,Target,Type\na,b,Undirected\nc,b,Undirected\n"}
+  graph: a>b b>a b>c c>b
+  says: directed
+  remedy: {directed: false}
+zstandard:
+  files: {e.csv.zst: "src,dst\n1,2\n2,3\n"}
+  graph: 1>2 2>3
+zip:
+  files: {e.csv.zip: "src,dst\n1,2\n2,3\n"}
+  graph: 1>2 2>3
+starts with zero and one:
+  files: {e.csv: "0,1\n0,2\n1,2\n2,3\n"}
+  graph: 0>1 0>2 1>2 2>3
+commas inside ids:
+  files: {e.csv: "src,dst\n\"Smith,J\",\"Lee,K\"\n\"Lee,K\",Wu\n"}
+  graph: Smith,J>Lee,K Lee,K>Wu
+
+# More of the same kinds
+names say which end among further columns:
+  files: {e.csv: "amount,to_account,from_account,to_date,from_date\n5,b,a,2,1\n"}
+  graph: a>b
+a direction at the end of one name turns nothing round:
+  files: {e.parquet: {model: [a], derived_from: [b]}}
+  graph: a>b
+one name hints at the other order:
+  files: {e.parquet: {file: [b], source_file: [a]}}
+  graph: a>b
+  says: against a hint
+  remedy: {source: source_file, target: file}
+two pairs of usual names:
+  files: {e.csv: "source,target,from,to\nweb,x,a,b\n"}
+  graph: a>b
+  says: two pairs
+  remedy: {source: from, target: to}
+several pairs that say a direction:
+  files: {e.csv: "from_bank,from_account,to_bank,to_account\n1,a,1,b\n"}
+  graph: a>b
+  says: several parts
+  remedy: {source: from_account, target: to_account}
+a row counter without a header:
+  files: {e.csv: "0,5,6\n1,6,7\n2,7,5\n"}
+  graph: 5>6 6>7 7>5
+  says: row counter
+  remedy: {columns: [row, source, target]}
+a weight in the middle:
+  files: {e.txt: "1 0.5 2\n2 1.5 3\n"}
+  graph: 1>2 2>3
+  says: like a weight
+  remedy: {columns: [source, weight, target]}
+a constant in front:
+  files: {e.txt: "7 1 2\n7 2 3\n7 5 1\n"}
+  graph: 1>2 2>3 5>1
+  says: same in every row
+  remedy: {columns: [graph, source, target]}
+triples:
+  files: {e.tsv: "a\tneeds\tb\nb\tuses\tc\nc\tneeds\ta\na\tuses\tc\n"}
+  graph: a>b b>c c>a a>c
+  says: relation
+  remedy: {columns: [source, relation, target]}
+a comment above the ends in the other order:
+  files: {e.txt: "# ToNodeId FromNodeId\n2 1\n3 2\n"}
+  graph: 1>2 2>3
+a comment in words:
+  files: {e.txt: "# from A to B\n1 2 7 9\n2 3 8 9\n"}
+  graph: 1>2 2>3
+every part starts with the same unknown words:
+  files: {p/1.csv: "fox,hen\na,b\n", p/2.csv: "fox,hen\nb,c\n"}
+  edges: {path: p}
+  graph: a>b b>c
+a later part follows the order of the first:
+  files: {p/1.csv: "dst,src\nb,a\n", p/2.csv: "c,b\n", p/3.tsv: "src\tdst\nc\td\n"}
+  edges: {path: p}
+  graph: a>b b>c c>d
+parts too small to tell by themselves:
+  files: {p/1.csv: "a,b\n", p/2.csv: "b,c\n", p/3.csv: "x,y\n"}
+  edges: {path: p}
+  graph: a>b b>c x>y
+joined files with a usual header:
+  files: {e.csv: "src,dst\n1,2\nsrc,dst\n2,3\n"}
+  graph: 1>2 2>3
+  says: stands again
+  remedy: {columns: [src, dst], header: true}
+row names without quotes:
+  files: {e.txt: "from to\n1 a b\n2 b c\n"}
+  graph: a>b b>c
+  says: row names
+  remedy: {columns: [row, from, to]}
+pandas' column numbers above words:
+  files: {e.csv: "0,1\na,b\nb,c\n"}
+  graph: a>b b>c
+a count above weighted rows:
+  files: {e.txt: "3 2\n1 2 0.5\n2 3 1.5\n"}
+  graph: 1>2 2>3
+  says: title or a count
+  remedy: {skip_rows: 1}
+an id that starts with a quoted word:
+  files: {e.tsv: "src\tdst\n\"Big\"Al\tb\n"}
+  graph: '"Big"Al>b'
+  says: closing quote
+  remedy: {quote: none}
+a field that truly spans lines:
+  files: {e.csv: "src,dst,note\n1,2,\"two\nlines\"\n2,3,x\n"}
+  graph: 1>2 2>3
+single quotes:
+  files: {e.csv: "src,dst\n'a,b',c\n"}
+  edges: {quote: "'"}
+  graph: a,b>c
+backslashes that escape nothing:
+  files: {e.csv: "src,dst\nC:\\a,\"b\\\"c\"\n\\N,x\n"}
+  edges: {escape: \, null_values: ['\N'], nulls: keep}
+  graph: C:\a>b"c x
+a quote in a comment:
+  files: {e.csv: "# notes\nsrc,dst\n# a,b,\"c\n1,2\n# d\"\n2,3\n"}
+  graph: 1>2 2>3
+  says: neither rows
+  remedy: {quote: none}
+pandas' index is no null id:
+  files: {e.csv: ",fox,hen\n0,a,b\n1,b,c\n"}
+  graph: a>b b>c
+a null root:
+  files: {e.csv: "parent,child\n,a\na,b\n,c\n"}
+  edges: {source: parent, target: child}
+  graph: a>b c
+  says: null or empty
+  remedy: {nulls: keep}
+a word for null that is an id:
+  files: {e.csv: "src,dst\nNA,ZA\n"}
+  graph: NA>ZA
+  says: stands for null
+  remedy: {null_values: []}
+one number spelt in two ways, in Parquet:
+  files: {e.parquet: {src: ["1", "2.0"], dst: ["2", "3"]}}
+  graph: 1>2 2>3
+  says: same number
+  remedy: {ids: integer}
+versions are no spellings:
+  files: {e.csv: "src,dst\n1.1,1.10\n1.10,1.2\n"}
+  graph: 1.1>1.10 1.10>1.2
+a spreadsheet's rounded id:
+  files: {e.csv: "src,dst\n1,1.23457E+11\n"}
+  edges: {ids: integer}
+  graph: refused
+  says: all their digits
+awk's rounded id:
+  files: {e.csv: "src,dst\n1,1.23457e+06\n"}
+  edges: {ids: integer}
+  graph: refused
+  says: all their digits
+an array as PostgreSQL writes it:
+  files: {e.csv: "src,dst\n1,\"{2,3}\"\n2,{3}\n4,{}\n"}
+  graph: 1>2 1>3 2>3 4
+  says: like a list
+  remedy: {split: ","}
+an array as NumPy prints it:
+  files: {e.csv: "src,dst\na,['b' 'c']\n"}
+  graph: a>b a>c
+  says: like a list
+  remedy: {split: space}
+names in brackets are no list:
+  files: {e.csv: "src,dst\n[dbo].[a],[dbo].[b]\n"}
+  graph: '[dbo].[a]>[dbo].[b]'
+lists at both ends:
+  files: {e.parquet: {src: [[a, b], [], [e], null], dst: [[c, d], [x], null, []]}}
+  graph: a>c a>d b>c b>d x e
+json lines of mixed types, with lists and dates:
+  files: {e.json: "{\"to\": [1, \"x\"], \"from\": \"2024-01-01\"}\n\n{\"from\": 1, \"to\": \"x\"}\n"}
+  graph: 2024-01-01>1 2024-01-01>x 1>x
+json that is one array:
+  files: {e.json: "[{\"src\":\"a\",\"dst\":\"b\"},\n{\"src\":\"b\",\"dst\":\"c\"}]\n"}
+  graph: refused
+  says: write it as JSON Lines
+dot:
+  files: {e.dot: "digraph G {\na -> b\n}\n"}
+  graph: refused
+  says: DOT
+an adjacency list whose first line is its longest:
+  files: {e.txt: "1 2 3\n2 3\n3 4\n"}
+  graph: 1>2 1>3 2>3 3>4
+  says: adjacency
+  remedy: {format: adjacency}
+an adjacency list with colons and commas:
+  files: {e.txt: "a: b, c\nb:\nd:\n"}
+  edges: {format: adjacency}
+  graph: a>b a>c d
+snap says undirected:
+  files: {e.txt: "# Undirected graph: x.txt\n# FromNodeId\tToNodeId\n1\t2\n"}
+  graph: 1>2 2>1
+  says: undirected
+  remedy: {directed: false}
+gephi mixes both:
+  files: {e.csv: "Source,Target,Type\na,b,Directed\nc,b,Undirected\n"}
+  graph: a>b c>b
+  says: both directed and undirected
+  remedy: {directed: true}
+bzip2:
+  files: {e.csv.bz2: "src,dst\n1,2\n"}
+  graph: 1>2
+xz:
+  files: {e.tsv.xz: "a b\tc\nc\td\n"}
+  graph: a·b>c c>d
+a chain with weights:
+  files: {e.txt: "0 1 3\n1 2 1\n2 3 2\n3 4 5\n4 5 1\n5 6 2\n"}
+  graph: 0>1 1>2 2>3 3>4 4>5 5>6
+a star:
+  files: {e.txt: "1 0\n2 0\n3 0\n4 0\n5 0\n"}
+  graph: 1>0 2>0 3>0 4>0 5>0
+unknown words above integers:
+  files: {e.csv: "citing,cited\n1,2\n"}
+  graph: 1>2
+a row that starts like a comment:
+  files: {e.csv: "# exported\nnote,src,dst\n# 1 seller,a,b\n"}
+  graph: a>b
+  says: comment or a row
+  remedy: {comments: false}

@@ -1,0 +1,74 @@
+"""Each case of misreadings.yaml is read rightly in silence, or the run says why not, and its advice is safe."""
+
+import bz2
+import io
+import lzma
+import re
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+import zstandard
+
+from tests.advice import offers, outcome
+
+CASES = yaml.safe_load(Path(__file__).with_name("misreadings.yaml").read_text("utf-8"))
+DOUBTFUL = [name for name, case in CASES.items() if "says" in case]
+
+
+def zipped(content):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("e.csv", content)
+    return packed.getvalue()
+
+
+PACKERS = {".zst": zstandard.compress, ".bz2": bz2.compress, ".xz": lzma.compress, ".zip": zipped}
+
+
+def install(project, case):
+    for name, content in case["files"].items():
+        project.write(name, PACKERS[suffix](content.encode()) if (suffix := Path(name).suffix) in PACKERS else content)
+    project.config["edges"] = {"path": next(iter(case["files"])), **case.get("edges", {})}
+    if "query" in case:
+        project.query("q", **case["query"])
+    return project.config["edges"]
+
+
+def graph_of(project):
+    edges = project.edge_list()
+    alone = set(project.columns("vertices")["id"]) - {end for edge in edges for end in edge}
+    return {text.replace(" ", "·") for text in (*(f"{a}>{b}" for a, b in edges), *map(str, alone))}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_is_read_rightly_or_the_run_says_why_not(project, name):
+    edges, case = install(project, CASES[name]), CASES[name]
+    if "says" in case:
+        said = " ".join(outcome(project, until="ingest")[0])
+        assert re.search(case["says"], said)
+        assert re.search(case["says"], project.refusal(until="ingest", strict=True))
+        if case["graph"] == "refused":
+            assert not outcome(project, until="ingest", strict=False)[1]
+            return
+        assert any(f"edges.{key}" in said for key in case["remedy"])
+    run = project.run(strict=True, edges=edges | case.get("remedy", {}))
+    assert [text for text in run.record["warnings"] if "with a null id" not in text] == []
+    assert (
+        project.answers() == case["reachable"] if "query" in case else graph_of(project) == set(case["graph"].split())
+    )
+    assert project.cli(verb="verify").returncode == 0
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_each_remedy_that_is_offered_settles_its_doubt(project, name):
+    edges, case = install(project, CASES[name]), CASES[name]
+    graphs = []
+    for message in outcome(project, until="ingest")[0]:
+        for offer in offers(message):
+            said, is_read = outcome(project, until="ingest", edges=edges | offer)
+            assert message not in said, offer
+            graphs += [graph_of(project)] if is_read and offer == case.get("remedy") else []
+    assert all(graph == set(case["graph"].split()) for graph in graphs)
+    if "columns" not in case.get("remedy", {"columns": 0}) and len(case["remedy"]) == 1:
+        assert graphs, "the remedy is not among those offered"
