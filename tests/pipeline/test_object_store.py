@@ -16,6 +16,7 @@ from reachline.pipeline.config.secrets import public_config, scrub
 from reachline.pipeline.output import lock
 from reachline.stages.shared.storage.location import Location
 from tests.project import SMALL_ANSWERS, SMALL_PAIRS
+from tests.stages.inputs.test_lakes import CURRENT, write_delta, write_iceberg
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"
 
@@ -125,3 +126,22 @@ def test_passwords_in_urls_and_nested_options_are_hidden():
     shown = json.dumps(public_config(config)) + scrub(f"cannot open {url} with s3cret", config)
     assert "127.0.0.1/e.csv" in shown
     assert not any(secret in shown for secret in ("hunter2", "abcdef", "s3cret"))
+
+
+@pytest.mark.parametrize("kind", ["delta", "iceberg"])
+def test_tables_with_a_log_on_s3(project, bucket, options, kind):
+    place, endpoint = f"s3://{bucket}/lake/edges", options["endpoint_url"]
+    if kind == "delta":
+        keys = {"access_key_id": KEY, "secret_access_key": SECRET, "region": "us-east-1", "allow_http": "true"}
+        write_delta(place, storage_options=keys | {"endpoint_url": endpoint})
+    else:
+        keys = {
+            "s3.access-key-id": KEY,
+            "s3.secret-access-key": SECRET,
+            "s3.region": "us-east-1",
+            "s3.endpoint": endpoint,
+        }
+        write_iceberg(project.folder, f"s3://{bucket}", **keys, **{"py-io-impl": "pyiceberg.io.fsspec.FsspecFileIO"})
+    project.run(edges={"path": place}, output="out", until="ingest")
+    assert project.edge_list() == CURRENT
+    assert "points inside the" in project.refusal(edges={"path": f"{place}/**/*.parquet"})
