@@ -77,6 +77,20 @@ def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> N
         click.echo(printable(line))
 
 
+@cli.command()
+@click.argument("path")
+@_set_option
+def inspect(path: str, overrides: tuple[str, ...]) -> None:
+    """Show how PATH is read: an edge file or folder, or every input of a .yaml config.
+
+    Try a key on a file as on a config: --set edges.header=true
+    """
+    from reachline.pipeline.inspection import inspect_path
+
+    for line in inspect_path(path, overrides):
+        click.echo(printable(line))
+
+
 @cli.command(context_settings={"ignore_unknown_options": True})  # an id may be -7
 @click.argument("output")
 @click.argument("source")
