@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import kernels, pipeline_costs, reachability
+from benchmarks import kernels, pipeline_costs, reachability, reading
 from benchmarks.harness import Bench
 from reachline.pipeline.backend_choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -17,6 +17,8 @@ SECTIONS = {
     "scc": kernels.components,
     "traversals": kernels.traversals,
     "strings": pipeline_costs.string_ids,
+    "csv": reading.csv_file,
+    "parts": reading.small_parts,
     "rerun": pipeline_costs.rerun,
     "question": pipeline_costs.single_question,
     "scaling": pipeline_costs.scaling,
