@@ -65,7 +65,7 @@ def convert_parts(wanted: Wanted, condition: Condition | None, work: Scratch, pa
 def _shaped(part: InputPart, shaper: Shaper, wanted: Wanted, result: Converted) -> Iterator[Batch]:
     """At least one batch, with every core at work on the next few."""
     batches, marks, rows = _batches(part, shaper.needed, result.ledger), Marks(), 0
-    while wave := list(islice(batches, thread_count())):
+    while wave := list(islice(batches, 2 * thread_count() if part.types() is None else 1)):
         for before, shaped in zip(wave, spread_in_order(shaper.shape, wave), strict=True):
             marks.add(shaped.marks)
             result.ledger.varying |= shaped.varying

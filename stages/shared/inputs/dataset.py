@@ -14,7 +14,7 @@ from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.inputs.conversion import Scratch, convert_parts
 from reachline.stages.shared.inputs.files import Input
-from reachline.stages.shared.inputs.parquet import Bundle, ParquetPart, RowGroups
+from reachline.stages.shared.inputs.parquet import SMALL_ROWS, Bundle, ParquetPart, RowGroups
 from reachline.stages.shared.inputs.parts import InputPart, Watch
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.reading import Finding, Reading, proved, said
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Item = TypeVar("Item")
 
-# A task costs about as much as reading this many rows. Where there are many such files, one task reads a run of them.
-_SMALL_ROWS, _SMALL_BYTES, _MANY_FILES, _FILES_PER_TASK = 2**15, 2**19, 16, 2**9
+# Where there are many small files, one task reads a run of them.
+_SMALL_BYTES, _MANY_FILES, _FILES_PER_TASK = 2**19, 16, 2**9
 
 
 class Mapper(Protocol):
@@ -91,7 +91,7 @@ class OpenInput:
     def _runs(self) -> list[ParquetPart | list[InputPart]]:
         """In order: each Parquet file that tasks can read as it stands, and the other parts as lists for tasks."""
         small = {str(file.location) for file in self.source.files if file.info["size"] < _SMALL_BYTES}
-        small -= {p.shown for p in self.parts if isinstance(p, ParquetPart) and p.footer.num_rows >= _SMALL_ROWS}
+        small -= {p.shown for p in self.parts if isinstance(p, ParquetPart) and p.footer.num_rows >= SMALL_ROWS}
         runs: list[ParquetPart | list[InputPart]] = []
         for is_small, group in groupby(self.parts, lambda part: len(small) > _MANY_FILES and part.shown in small):
             if is_small:
@@ -112,8 +112,8 @@ def _in_shares(parts: list[InputPart]) -> Iterator[list[InputPart]]:
     rows = 0
     for part in parts:
         share.append(part)
-        rows += part.footer.num_rows if isinstance(part, ParquetPart) else _SMALL_ROWS // 8
-        if len(share) == _FILES_PER_TASK or rows + _SMALL_ROWS > pieces.BATCH_ROWS:
+        rows += part.footer.num_rows if isinstance(part, ParquetPart) else SMALL_ROWS // 8
+        if len(share) == _FILES_PER_TASK or rows + SMALL_ROWS > pieces.BATCH_ROWS:
             yield share
             share, rows = [], 0
     yield from [share] if share else []

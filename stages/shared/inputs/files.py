@@ -16,13 +16,17 @@ from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Info, Location
 
+_DATA_FILE = re.compile(r"\.(parquet|orc|avro)$|/part-[^/]*$")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+Partition = dict[str, str | None]
 
 
 class InputFile(NamedTuple):
     location: Location
     info: Info
-    partition: dict[str, str | None]  # the Hive folders between the configured path and the file
+    partition: Partition  # the Hive folders between the configured path and the file
     snapshot: Snapshot | None = None  # if this is no file, but a table with a log
 
 
@@ -76,38 +80,38 @@ def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
     else:
         matches = [location]
     # A pattern with ** matches a folder and the files in it, which must still count once.
-    files = {file.location.path: file for match in matches for file in _walk(match, match.info(), key, is_named=True)}
+    files: dict[str, InputFile] = {}
+    for match in matches:
+        is_folder = (info := match.info()) is not None and info["type"] == "directory"
+        partition = _partition(_below(root, match.path if is_folder else match.parent.path))
+        files |= {file.location.path: file for file in _walk(match, info, partition, key, is_named=True)}
     found_files = _committed(list(files.values()), location, key)
     if not found_files and not {"_SUCCESS", "_spark_metadata"} & location.children().keys():  # Spark's empty tables
         raise BadInput(f"{key}.path: {location} holds no files, other than hidden ones that start with _ or .")
-    return [file._replace(partition=_partition(_below(root, file.location.parent.path))) for file in found_files]
+    return found_files
 
 
-def _walk(location: Location, info: Info | None, key: str, is_named: bool = False) -> Iterator[InputFile]:
+def _walk(
+    location: Location, info: Info | None, partition: Partition, key: str, is_named: bool = False
+) -> Iterator[InputFile]:
     if info is None or info["type"] == "missing":
         hint = "write / between folders" if "\\" in location.path else "relative paths start at the config file"
         raise BadInput(f"{key}.path: {location} does not exist ({hint})")
-    is_folder = info["type"] == "directory"
-    children = location.children() if is_folder else {}
-    kind = (
-        table_kind(location, children)
-        if is_folder
-        else ICEBERG
-        if re.fullmatch(ICEBERG_METADATA, location.name)
-        else None
-    )
-    if kind not in (None, STREAM):
-        if not is_named:
-            raise BadInput(
-                f"{key}.path: {location} belongs to a table of {kind}: name that table's own folder as a path"
-            )
-        snapshot = current_snapshot(str(kind), location)
-        yield InputFile(location, {**info, "stamp": snapshot.stamp}, {}, snapshot)
-    elif not is_folder:
-        yield InputFile(location, info, {})
-    else:
+    if info["type"] != "directory" and not location.path.endswith(ICEBERG_METADATA):
+        yield InputFile(location, info, partition)
+        return
+    children = location.children()
+    kind = table_kind(location, children) if info["type"] == "directory" else ICEBERG
+    if kind is None or kind == STREAM:
         for name, child in children.items():
-            yield from () if _is_skipped(name) else _walk(location / name, child, key)
+            if not _is_skipped(name):
+                inside = partition | _partition([name]) if child["type"] == "directory" else partition
+                yield from _walk(location / name, child, inside, key)
+    elif is_named:
+        snapshot = current_snapshot(kind, location)
+        yield InputFile(location, {**info, "stamp": snapshot.stamp}, {}, snapshot)
+    else:
+        raise BadInput(f"{key}.path: {location} belongs to a table of {kind}: name that table's own folder as a path")
 
 
 def _committed(files: list[InputFile], named: Location, key: str) -> list[InputFile]:
@@ -128,8 +132,8 @@ def _committed(files: list[InputFile], named: Location, key: str) -> list[InputF
 
     kept, logs = [], dict[Location, set[str]]()
     for file in files:
-        is_data = not file.snapshot and re.search(r"\.(parquet|orc|avro)$|^part-", file.location.name)
-        table = table_above(real(file.location.parent.path)) if is_data else None
+        is_data = not file.snapshot and _DATA_FILE.search(file.location.path)
+        table = table_above(real(file.location.path.rpartition("/")[0])) if is_data else None
         if table and table[0] != STREAM:
             raise BadInput(
                 f"{key}.path: {named} points inside the {table[0]} table {table[1]}, which keeps deleted rows in its "
@@ -155,6 +159,6 @@ def _below(root: Location, path: str) -> list[str]:
     return path[len(root.path) :].split("/")
 
 
-def _partition(folders: list[str]) -> dict[str, str | None]:
+def _partition(folders: list[str]) -> Partition:
     pairs = (match.groups() for folder in folders if (match := re.fullmatch(r"([^=]+)=(.*)", folder)))
     return {unquote(name): None if value == _HIVE_NULL else unquote(value) for name, value in pairs}

@@ -24,6 +24,7 @@ from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 
 _SAMPLE_ROWS = 1000
+SMALL_ROWS = 2**15  # setting up a task, or a reader of batches, costs about as much as reading so many
 
 
 @dataclass(kw_only=True)
@@ -80,8 +81,12 @@ class RowGroups(NamedTuple):
         file, done = self.file, self.first_row
         stored = [name for name in names if name not in file.constants and name not in file.ranges]
         with _reading(file.location, file.footer) as reader:
-            for batch in reader.iter_batches(size, self.groups, stored, use_threads=False) if self.rows else ():
-                columns = {name: batch.column(name) for name in stored}
+            if self.groups is None and self.rows <= min(size, SMALL_ROWS):
+                batches = reader.read(stored, use_threads=False).to_batches()
+            else:
+                batches = reader.iter_batches(size, self.groups, stored, use_threads=False) if self.rows else ()
+            for batch in batches:
+                columns = dict(zip(batch.schema.names, batch.columns, strict=True))
                 for name in file.constants.keys() & names:
                     columns[name] = pa.repeat(file.constants[name][0], batch.num_rows)
                 for name in file.ranges.keys() & names:
@@ -156,8 +161,9 @@ def _reading(location: Location, footer: pq.FileMetaData | None) -> Iterator[pq.
     try:
         with pa.OSFile(location.path) if location.is_local else location.open() as file:
             # A buffer, so that a row group of any size is read in bounded memory.
+            buffer = 2**20 if footer is not None and footer.num_rows > SMALL_ROWS else 0
             yield pq.ParquetFile(
-                file, metadata=footer, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
+                file, metadata=footer, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
             )
     except (InterruptedError, MemoryError):
         raise

@@ -8,7 +8,8 @@ import re
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from stat import S_ISDIR
 from typing import IO, Any
 
 from reachline.stages.shared.rules.errors import BadInput
@@ -64,10 +65,10 @@ class Location:
 
     @property
     def parent(self) -> Location:
-        return replace(self, path=posixpath.dirname(self.path))
+        return Location(posixpath.dirname(self.path), self.origin, self.options)
 
     def __truediv__(self, name: str) -> Location:
-        return replace(self, path=posixpath.join(self.path, name))
+        return Location(posixpath.join(self.path, name), self.origin, self.options)
 
     def __str__(self) -> str:
         if self.is_local:
@@ -86,7 +87,7 @@ class Location:
         """The entries of this folder by name, in order. A folder that does not exist has none."""
         try:
             if self.is_local:
-                found = {name: (self / name).info() or _BROKEN_LINK for name in os.listdir(self.path)}
+                found = {entry.name: _local_info(entry.path) or _BROKEN_LINK for entry in list(os.scandir(self.path))}
             else:
                 entries = self.fs.ls(self.path, detail=True)
                 named = ((entry["name"].rstrip("/"), entry) for entry in entries)
@@ -137,10 +138,13 @@ _BROKEN_LINK: Info = {"type": "missing", "size": 0, "stamp": None}
 _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "last_modified", "created")
 
 
-def _local_info(path: str) -> Info:
-    stat = os.stat(path)
+def _local_info(path: str) -> Info | None:
+    try:
+        stat = os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
     return {
-        "type": "directory" if os.path.isdir(path) else "file",
+        "type": "directory" if S_ISDIR(stat.st_mode) else "file",
         "size": stat.st_size,
         # A program can put the modification time back, but not the change time.
         "stamp": f"{stat.st_ino}-{stat.st_size}-{stat.st_mtime_ns}-{stat.st_ctime_ns}",

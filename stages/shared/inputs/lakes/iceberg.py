@@ -62,7 +62,7 @@ class _IcebergPart(InputPart):
 
 
 def find_iceberg(location: Location) -> _Snapshot:
-    is_file = re.fullmatch(ICEBERG_METADATA, location.name)
+    is_file = location.name.endswith(ICEBERG_METADATA)
     folder, found = (location.parent.parent, said(location)) if is_file else (location, _current_metadata(location))
     with unreadable(ICEBERG, folder):
         metadata = _load(found.value).metadata
@@ -79,8 +79,8 @@ def find_iceberg(location: Location) -> _Snapshot:
 
 
 def _current_metadata(folder: Location) -> Finding[Location]:
-    names = (folder / "metadata").children()
-    numbered = {name: int(m[1]) for name in names if (m := re.fullmatch(rf"v?([0-9]+){ICEBERG_METADATA}", name))}
+    names = [name for name in (folder / "metadata").children() if name.endswith(ICEBERG_METADATA)]
+    numbered = {name: int(m[1]) for name in names if (m := re.match(r"v?([0-9]+)[-.]", name))}
     latest = [name for name, number in numbered.items() if number == max(numbered.values())]
     if len(latest) != 1:  # after a commit that lost a race, or a table that was made anew in the same folder
         raise BadInput(

@@ -14,7 +14,7 @@ from reachline.stages.shared.storage.location import Location
 
 DELTA, ICEBERG, HUDI, STREAM = "Delta Lake", "Iceberg", "Hudi", "Spark stream"
 _LOGS = {"_delta_log": DELTA, ".hoodie": HUDI, "_spark_metadata": STREAM}
-ICEBERG_METADATA = r".*\.metadata\.json(\.gz)?"
+ICEBERG_METADATA = (".metadata.json", ".metadata.json.gz")
 
 
 def table_kind(folder: Location, names: Collection[str] | None = None) -> str | None:
@@ -27,7 +27,7 @@ def table_kind(folder: Location, names: Collection[str] | None = None) -> str | 
         if has(name):
             return kind
     in_metadata = (folder / "metadata").children() if has("metadata") else ()
-    return ICEBERG if any(re.fullmatch(ICEBERG_METADATA, name) for name in in_metadata) else None
+    return ICEBERG if any(name.endswith(ICEBERG_METADATA) for name in in_metadata) else None
 
 
 @contextmanager

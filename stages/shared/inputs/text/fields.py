@@ -261,7 +261,9 @@ class Parser(NamedTuple):
         return list(map(unquoted, fields.flatten()))
 
     def _may_hold_header(self, block: Block) -> bool:
-        return self.header is not None and all(name.encode() in block.text for name in self.header)
+        names = [name.encode() for name in self.header or ()]
+        # Looking for one byte is many times faster, and among numbers it is enough.
+        return bool(names) and all(text in block.text for text in (*(name[:1] for name in names), *names))
 
     def _without_headers(self, block: Block, parsed: Parsed) -> Parsed:
         """Files joined with `cat` repeat their header, which would become an edge."""
