@@ -148,6 +148,8 @@ def _hints_at(wanted: Wanted, name: str) -> str | None:
 
 def _remedy(left: _Open) -> str:
     keys = " and ".join(f"{left.wanted.key}.{role}" for role in left.roles)
+    if len(left.names) < len(left.roles):
+        return f"it has too few columns. If its fields are separated otherwise, set {left.wanted.key}.delimiter"
     if len(pairs := matched_ends(left.names)) > 1:
         return f"set {keys}, each to a list if an id has several parts, as in {as_yaml([p[0] for p in pairs])}"
     return f"set {keys}"

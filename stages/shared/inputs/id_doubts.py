@@ -18,7 +18,7 @@ from reachline.stages.shared.rules.errors import listing, quote
 _SEPARATORS = ",;| "
 # Among real names, a few are by chance made of others. Joined ids nearly all are.
 _JOINED_SHARE = 0.5
-_EXAMINED = 2000
+_EXAMINED, _LONGEST_EXAMINED = 2000, 10_000
 
 
 def doubts_about_ids(ids: pa.Array, inputs: Sequence[Wanted]) -> list[str]:
@@ -28,7 +28,7 @@ def doubts_about_ids(ids: pa.Array, inputs: Sequence[Wanted]) -> list[str]:
     for text in texts:
         bounds, data = arrow.bytes_in(text)
         sizes = np.diff(bounds)
-        first = np.where(sizes > 0, np.append(data, 0)[bounds[:-1]], 0)
+        first = np.where(sizes > 0, data.take(bounds[:-1], mode="clip"), 0) if len(data) else sizes
         doubts += [
             _null_words(text.filter(arrow.from_numpy(sizes <= max(map(len, NULL_WORDS)))), inputs),
             _spellings(text.filter(arrow.from_numpy(np.isin(first, list(b"+-.0123456789")))), inputs),
@@ -65,9 +65,9 @@ def _spellings(text: pa.Array, inputs: Sequence[Wanted]) -> str | None:
         spelt_out = [f"{Decimal(value).normalize():f}" for value in whole.filter(with_exponent).to_pylist()]
         plain = pc.replace_with_mask(plain, with_exponent, pa.array(spelt_out, plain.type))
     values, counts = plain.value_counts().flatten()
-    if (row := arrow.first_true(pc.greater(counts, 1))) is None:
+    if not (repeated := np.flatnonzero(arrow.to_numpy(counts) > 1)).size:
         return None
-    same = whole.filter(pc.equal(plain, values[row])).to_pylist()
+    same = whole.filter(pc.equal(plain, values[repeated[0]])).to_pylist()
     return (
         f"{listing(same[:2], separator=' and ')} are different ids, and the same number: if all ids are integers, "
         f"{_advice(open_inputs, ids='integer')}; if they are meant as written, {_advice(open_inputs, ids='text')}"
@@ -92,8 +92,9 @@ def _lists(text: pa.Array, edges: Wanted) -> str | None:
 def _joined(text: pa.Array, data: UInt8s, edges: Wanted) -> str | None:
     for separator in (mark for mark in _SEPARATORS if (data == ord(mark)).any()):
         cells = text.filter(pc.match_substring(text, separator))[:_EXAMINED].to_pylist()
+        cells = [cell for cell in cells if len(cell) <= _LONGEST_EXAMINED]
         pieces = [[piece.strip() for piece in cell.split(separator) if piece.strip()] for cell in cells]
-        asked = pa.array(list({piece for each in pieces for piece in each}), text.type)
+        asked = arrow.strings(list({piece for each in pieces for piece in each}))
         known = set(text.filter(pc.is_in(text, asked)).to_pylist())
         joined = [cell for cell, each in zip(cells, pieces, strict=True) if each[1:] and known.issuperset(each)]
         if joined and len(joined) >= _JOINED_SHARE * len(cells):

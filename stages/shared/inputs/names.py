@@ -11,7 +11,7 @@ _DIRECTIONS = dict.fromkeys(("src", "source", "from", "origin", "orig", "sender"
 )
 _OF_IDS = {"id", "node", "vertex"}
 _OF_TIMES = {"date", "time", "timestamp", "ts", "day", "year", "at", "valid"}
-_OF_WEIGHTS = {"weight", "cost", "amount", "score", "distance", "length", "count", "price", "duration", "timestamp"}
+_OF_WEIGHTS = {"weight", "cost", "amount", "score", "distance", "length", "count", "price", "duration"}
 _OF_COUNTERS = {"index", "unnamed 0", "row", "rownum", "row number", "level 0"}
 _OF_COLUMNS = set(
     """account ancestor after before callee caller category child children cited citing class column consumer customer
@@ -65,6 +65,8 @@ def names_no_id(name: str) -> str | None:
     parts = words(name)
     if " ".join(parts) in _OF_COUNTERS:
         return "a row counter"
+    if parts and _OF_TIMES.issuperset(parts[-1:]):
+        return "a time"
     return "a weight" if _OF_WEIGHTS.intersection(parts[-1:]) else None
 
 

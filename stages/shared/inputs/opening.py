@@ -97,7 +97,7 @@ def _condition(wanted: Wanted, parts: list[InputPart]) -> Condition:
 
     first = parts[0]
     types, names = first.types(), [*first.names, *first.constants]
-    condition = Condition.of(wanted, names, first.sample() if types is None else {})
+    condition = Condition.of(wanted, names, first.sample(first.names) if types is None else {})
     kinds = {name: value.type for name, value in first.constants.items()}
     kinds |= {name: types.field(name).type if types else pa.string() for name in condition.columns(first.names)}
     try:

@@ -39,8 +39,8 @@ class ParquetPart(InputPart):
     def types(self) -> pa.Schema:
         return self.schema
 
-    def sample(self) -> dict[str, list[str]]:
-        first = next(self.whole().read(self.names, _SAMPLE_ROWS), {})
+    def sample(self, names: list[str]) -> dict[str, list[str]]:
+        first = next(self.whole().read(names, _SAMPLE_ROWS), {})
         return {name: [str(value) for value in c.to_pylist() if value is not None] for name, c in first.items()}
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:

@@ -44,8 +44,8 @@ class InputPart(ABC):
     def origins(self) -> list[Origin]:
         return [Origin(0, self.shown, 0)]
 
-    def sample(self) -> dict[str, list[str]]:
-        """The first values of each column, as text."""
+    def sample(self, names: list[str]) -> dict[str, list[str]]:
+        """The first values of these columns, as text."""
         return {}
 
     @abstractmethod

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from reachline.stages.shared.inputs.columns import Choice
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart, Watch
-from reachline.stages.shared.inputs.values import is_number
+from reachline.stages.shared.inputs.values import is_number, is_text
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import quote
 
 # Fewer rows than this count up, or repeat one number, by chance.
 _LEAST_ROWS = 5
+# Columns in which Gephi and others say of each edge whether it is directed: the word for that, and those against.
+_SAY_DIRECTION = {"type": ("directed", "undirected", "mutual"), "directed": ("true", "false")}
 
 
 class _Sample(NamedTuple):
@@ -33,17 +35,39 @@ class _Sample(NamedTuple):
 
 def examine(part: InputPart, choice: Choice, wanted: Wanted) -> None:
     """Gives the part its doubts, and the watches for those that only all of its rows can settle."""
-    kinds = [name for name in part.names if fold(name) == "type" and (name,) not in part.roles.values()]
-    asks_direction = bool(kinds and wanted.edges and not wanted.edges.direction_said)
-    is_guess = len(wanted.id_roles) == 2 and bool(choice.by_place()) and not (wanted.separator or choice.doubts)
-    values = part.sample() if asks_direction or is_guess else {}
-    if asks_direction:
-        _watch_direction(part, kinds[0], values.get(kinds[0], []), wanted)
-    ends = [values.get(part.roles[role][0]) for role in wanted.id_roles]
-    if not (is_guess and ends[0] and ends[1]):
+    unused = [name for name in part.names if not any(name in names for names in part.roles.values())]
+    if wanted.edges and not wanted.edges.direction_said:
+        for name in (name for name in unused if fold(name) in _SAY_DIRECTION):
+            _watch_direction(part, name, wanted)
+    ends = [name for role in wanted.id_roles for name in part.roles[role] if name in part.names]
+    if len(ends) != 2 or len(wanted.id_roles) != 2 or wanted.separator or choice.doubts:
         return
-    others = [values[name] for name in part.names if (name,) not in part.roles.values() and values.get(name)]
-    sample, confirm = _Sample(ends[0], ends[1], others), wanted.advice(**{r: part.roles[r][0] for r in wanted.id_roles})
+    if choice.by_place():
+        _examine_places(part, ends, unused, wanted)
+    elif choice.findings["source"].basis != "config" and unused:
+        _watch_provenance(part, ends, unused, wanted)
+
+
+def _watch_provenance(part: InputPart, ends: list[str], unused: list[str], wanted: Wanted) -> None:
+    """A column named `source` may say where the data are from."""
+    types = part.types()
+    texts = [name for name in (*ends, *unused) if types is None or is_text(types.field(part.names.index(name)).type)]
+    source, target = map(part.sample(ends).get, ends) if set(ends) <= set(texts) and texts[2:] else (None, None)
+    if source and target and len(source) > 2 and len(set(source)) == 1 and _sort(source) == "words":
+        for name, rival in part.sample(texts[2:]).items():
+            if _sort(rival) == "words" and len(set(rival)) > 1 and set(rival) & set(target):
+                remedies = (wanted.advice(source=each, target=ends[1]) for each in (ends[0], name))
+                doubt = f"{part.shown}: the source {quote(ends[0])} is the same in every row: {', or '.join(remedies)}"
+                part.watches.append(Watch(ends[0], source[0], if_never=doubt))
+                return
+
+
+def _examine_places(part: InputPart, ends: list[str], unused: list[str], wanted: Wanted) -> None:
+    values = part.sample([*ends, *unused])
+    if not all(map(values.get, ends)):
+        return
+    sample = _Sample(values[ends[0]], values[ends[1]], [values[name] for name in unused if values.get(name)])
+    confirm = wanted.advice(source=ends[0], target=ends[1])
     remedy = f"if it does hold ids, {confirm}"
     if not part.has_header:
         remedy += f"; else name the columns in {wanted.key}.columns, with source and target among the names"
@@ -105,20 +129,26 @@ def _relation(sample: _Sample, own: list[str], other: list[str]) -> str | None:
     return "looks like the name of a relation" if is_sign or shares_ids else None
 
 
-_RULES = (_row_counter, _weight, _another_sort, _relation)
+def _another_size(sample: _Sample, own: list[str], other: list[str]) -> str | None:
+    """As a time in seconds before two small ids."""
+    if {_sort(own), _sort(other)} != {"integers"} or min(map(len, own)) < max(map(len, other)) + 4:
+        return None
+    is_graph = any(2 * len(set(rival) & set(other)) >= len(set(rival) | set(other)) > 1 for rival in sample.others)
+    return "holds far larger numbers than two others, which share theirs" if is_graph else None
 
 
-def _watch_direction(part: InputPart, column: str, values: list[str], wanted: Wanted) -> None:
-    """Gephi says of each edge whether it is directed."""
-    if not values or not {"directed", "undirected", "mutual"}.issuperset(map(fold, values)):
+_RULES = (_row_counter, _weight, _another_sort, _another_size, _relation)
+
+
+def _watch_direction(part: InputPart, column: str, wanted: Wanted) -> None:
+    values, known = part.sample([column]).get(column), _SAY_DIRECTION[fold(column)]
+    if not values or not set(map(fold, values)).issubset(known):
         return
     mixed = (
         f"{part.shown}: its column {quote(column)} has both directed and undirected edges, and all are read as "
         f"directed: add the reverse of the undirected ones, and then {wanted.advice(directed=True)}"
     )
-    alike = (
-        None if fold(values[0]) == "directed" else says_undirected(part.shown, f"its column {quote(column)}", wanted)
-    )
+    alike = None if fold(values[0]) == known[0] else says_undirected(part.shown, f"its column {quote(column)}", wanted)
     part.watches.append(Watch(column, values[0], if_never=alike, if_ever=mixed))
 
 

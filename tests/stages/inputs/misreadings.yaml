@@ -380,3 +380,35 @@ a row that starts like a comment:
   graph: a>b
   says: comment or a row
   remedy: {comments: false}
+parts with their unknown names in either order:
+  files: {p/1.csv: "fox,hen\n1,2\n", p/2.csv: "hen,fox\n3,2\n", p/3.csv: "cat,dog\n3,4\n"}
+  edges: {path: p}
+  graph: 1>2 2>3 3>4
+column words in a file of their own:
+  files: {p/a.csv: "a,b\nb,c\n", p/names.csv: "parent,child\n"}
+  edges: {path: p}
+  graph: a>b b>c
+a time in front:
+  files: {e.txt: "1082040961 1 2\n1082155839 2 3\n1082414391 3 1\n"}
+  graph: 1>2 2>3 3>1
+  says: far larger
+  remedy: {columns: [time, source, target]}
+source says where the data are from:
+  files: {e.parquet: {source: [web, web, web], target: [b, c, a], user: [a, b, c]}}
+  graph: a>b b>c c>a
+  says: same in every row
+  remedy: {source: user, target: target}
+a column says that no edge is directed:
+  files: {e.parquet: {src: [1], dst: [2], directed: [false]}}
+  graph: 1>2 2>1
+  says: undirected
+  remedy: {directed: false}
+a delimiter that is never guessed:
+  files: {e.txt: "1:2\n2:3\n"}
+  graph: refused
+  says: too few columns.*delimiter
+the source column is missing, and a time is left:
+  files: {e.parquet: {target: [b], day: [monday]}}
+  graph: monday>b
+  says: named like a time
+  remedy: {source: day, target: target}

@@ -31,9 +31,11 @@ class Delimited(InputPart):
     first_rows: list[Row]
     count_line: tuple[int, str] | None  # a doubt, which holds if so many rows follow the first
 
-    def sample(self) -> dict[str, list[str]]:
+    def sample(self, names: list[str]) -> dict[str, list[str]]:
         rows = [row.fields for row in self.first_rows if len(row.fields) == len(self.fields)]
-        return {name: [fields[n] for fields in rows if fields[n]] for n, name in enumerate(self.fields) if name}
+        return {
+            name: [fields[n] for fields in rows if fields[n]] for n, name in enumerate(self.fields) if name in names
+        }
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         places, counts = [self.fields.index(name) for name in names], self.above.copy()

@@ -19,7 +19,7 @@ from reachline.stages.shared.inputs.text.graph_formats import (
 )
 from reachline.stages.shared.inputs.text.json_lines import open_json_lines
 from reachline.stages.shared.inputs.text.layout import open_delimited
-from reachline.stages.shared.inputs.text.stream import SAMPLE_LINES, Line, TextFile
+from reachline.stages.shared.inputs.text.stream import SAMPLE_LINES, SAMPLED_PARTS, Line, TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.storage.location import Location
 
@@ -48,8 +48,6 @@ _FOREIGN = {
     r"\*(vertices|network)\s": "a Pajek file: export the edges as CSV",
     r"version https://git-lfs": "a Git LFS pointer: fetch the file itself with git lfs pull",
 }
-# The first few parts are looked at closely. Of the others it is enough to see how they start.
-_SAMPLED_PARTS = 8
 
 
 def open_texts(locations: list[Location], wanted: Wanted) -> list[InputPart | None]:
@@ -58,7 +56,7 @@ def open_texts(locations: list[Location], wanted: Wanted) -> list[InputPart | No
     tables: dict[int, tuple[TextFile, list[Line]]] = {}
     for number, location in enumerate(locations):
         file = TextFile(location, wanted)
-        head = file.head(SAMPLE_LINES if len(parts) + len(tables) < _SAMPLED_PARTS else 2 * TITLE_LINES)
+        head = file.head(SAMPLE_LINES if len(parts) + len(tables) < SAMPLED_PARTS else 2 * TITLE_LINES)
         if not head:
             if (wanted.settings.format or _BY_SUFFIX.get(file.suffix)) in ("mtx", "dimacs", "gra"):
                 raise file.error("it is empty, without even its size: is it cut off?")

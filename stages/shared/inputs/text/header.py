@@ -63,9 +63,17 @@ class Head:
 
     @cached_property
     def below(self) -> list[list[str]]:
-        """The rows after it, in all parts, but for repetitions of it."""
-        rows = chain((row for row in self.rows if row.line > self.first.line), *self.other_parts)
+        """The rows after it, in all parts, but for repetitions of it and for what may be another part's header."""
+        others = (rows[self._may_be_header(rows) :] for rows in self.other_parts)
+        rows = chain((row for row in self.rows if row.line > self.first.line), *others)
         return [row.fields for row in rows if len(row.fields) == self.width and row.fields != self.first.fields]
+
+    def _may_be_header(self, rows: list[Row]) -> bool:
+        top = rows[0].fields
+        above_numbers = not any(map(is_number, top)) and any(
+            is_number(text) for row in rows[1:2] for text in row.fields[:2]
+        )
+        return above_numbers or sorted(top) == sorted(self.first.fields)
 
     def column(self, number: int) -> list[str]:
         return [fields[number] for fields in self.below if fields[number]]
@@ -194,9 +202,17 @@ def _in_every_part(head: Head) -> Verdict | None:
     is_words = not any(map(is_number, head.first.fields)) and not head.recurring(head.first.fields)
     return (
         Verdict(head.first, "file", "every part starts with it")
-        if tops and is_words and all(top == head.first.fields for top in tops)
+        if tops and is_words and all(sorted(top) == sorted(head.first.fields) for top in tops)
         else None
     )
+
+
+def in_a_file_of_its_own(head: Head) -> Verdict | None:
+    fields = head.first.fields
+    if len(head.rows) > 1 or not head.other_parts or any(map(is_number, fields)) or head.recurring(fields):
+        return None
+    is_named = "header" in head.file.location.name.lower() or all(map(is_column_word, fields))
+    return Verdict(head.first, "guess", "it is a file of its own") if is_named else None
 
 
 def words_above_numbers(head: Head) -> Verdict | None:
@@ -292,6 +308,7 @@ _RULES: tuple[Callable[[Head], Verdict | None], ...] = (
     names_of_ends,
     _above_an_index,
     _in_every_part,
+    in_a_file_of_its_own,
     words_above_numbers,
     _config_names_a_column,
     _uneven,

@@ -34,8 +34,8 @@ class _JsonLines(InputPart):
     def types(self) -> pa.Schema:
         return self.schema
 
-    def sample(self) -> dict[str, list[str]]:
-        return {name: [str(row[name]) for row in self.first_rows if row.get(name) is not None] for name in self.names}
+    def sample(self, names: list[str]) -> dict[str, list[str]]:
+        return {name: [str(row[name]) for row in self.first_rows if row.get(name) is not None] for name in names}
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         blocks = self.file.blocks(self.file.settings.skip_rows)
@@ -87,6 +87,8 @@ def _object(file: TextFile, number: int, text: str | bytes) -> dict[str, object]
     try:
         found = json.loads(text)
         json.dumps(found, ensure_ascii=False).encode()  # which refuses half of a surrogate pair
+    except UnicodeDecodeError:
+        raise file.error(f"not UTF-8: name its code page in {file.wanted.key}.encoding", number) from None
     except (ValueError, RecursionError) as error:
         raise file.error(f"not valid JSON ({error}): each line must be one whole object", number) from None
     if not isinstance(found, dict):

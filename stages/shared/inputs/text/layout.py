@@ -19,12 +19,13 @@ from reachline.stages.shared.inputs.text.header import (
     Verdict,
     find_header,
     ids_are_numbers,
+    in_a_file_of_its_own,
     known_names,
     names_of_ends,
     words_above_numbers,
 )
 from reachline.stages.shared.inputs.text.lines import ANY_COMMENT, comment_pattern
-from reachline.stages.shared.inputs.text.stream import Line, TextFile
+from reachline.stages.shared.inputs.text.stream import SAMPLED_PARTS, Line, TextFile
 from reachline.stages.shared.inputs.values import is_number
 from reachline.stages.shared.rules.errors import listing, quote
 
@@ -68,8 +69,11 @@ def open_delimited(files: list[tuple[TextFile, list[Line]]]) -> list[Delimited |
     present = list(filter(None, splits))
     if not present:
         return [None] * len(files)
-    lead = _leader(present)
-    lead.head.other_parts = [s.head.rows for s in present if s is not lead and s.head.dialect == lead.head.dialect]
+    for split in present:
+        split.head.other_parts = [
+            s.head.rows for s in present[:SAMPLED_PARTS] if s is not split and s.head.dialect == split.head.dialect
+        ]
+    lead = next(filter(_shows_a_header, present), present[0])
     verdict = find_header(lead.head)
     first = _table(lead, verdict)
     return [split and (first if split is lead else _follow(split, first, verdict)) for split in splits]
@@ -102,14 +106,9 @@ def _split(opening: _Opening, earlier: _Split | None, later: list[_Opening]) -> 
     )
 
 
-def _leader(splits: list[_Split]) -> _Split:
-    """The first part with a header that shows itself, which may be a file of its own; else the first."""
-    for split in splits:
-        head, top = split.head, split.head.first.fields
-        is_own_file = len(head.rows) == 1 and "header" in head.file.location.name.lower()
-        if is_header(head.wanted, top) or names_of_ends(head) or is_own_file:
-            return split
-    return splits[0]
+def _shows_a_header(split: _Split) -> bool:
+    head = split.head
+    return bool(is_header(head.wanted, head.first.fields) or names_of_ends(head) or in_a_file_of_its_own(head))
 
 
 def _follow(split: _Split, lead: Delimited, verdict: Verdict) -> Delimited:
@@ -121,7 +120,6 @@ def _follow(split: _Split, lead: Delimited, verdict: Verdict) -> Delimited:
         return _table(split, Verdict(head.first, "file", "the other parts have it"))
     if own := names_of_ends(head) or words_above_numbers(head):
         return _table(split, own)
-    head.other_parts = [lead.first_rows]
     if verdict.header and not any(map(is_number, top)) and not head.recurring(top):
         problem = f"{listing(top)} is not the header of {lead.shown}"
         if settings.header:
@@ -230,7 +228,7 @@ def _doubts_in_comments(file: TextFile, comments: list[Line]) -> Iterator[str]:
                 f"side other ids, and then {wanted.advice(ids='text')}",
                 line.number,
             )
-        says_so = re.match(r"%\s*sym\b", text) or (
+        says_so = re.match(r"%\s*sym\b|.*\b(directed\W+(false|no)|is symmetric)\b", text) or (
             re.search(r"\bundirected\b", text) and not re.search(r"\b(directed|not)\b", text)
         )
         if says_so and wanted.edges and not wanted.edges.direction_said:

@@ -37,6 +37,8 @@ _NOT_TEXT = {
 # Blocks grow from the first size to the second, so that looking at the first lines of many files is quick.
 _FIRST_BYTES, _BLOCK_BYTES = 2**14, 2**22
 SAMPLE_LINES = 1000
+# The first few parts are looked at closely. Of the others it is enough to see how they start.
+SAMPLED_PARTS = 8
 
 
 class Block(NamedTuple):
