@@ -20,6 +20,7 @@ from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids.composite import is_composite
@@ -162,6 +163,7 @@ class Run:
     def _work(self, stage: str) -> Work:
         if stage not in self._snapshot.builds:
             raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
+        clock.expect_compiling()
         return Work(self._snapshot.tables, TABLES, self._memo, self._output)
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 def run_config(config: Config, progress: Progress, until: str | None = None, force: bool = False) -> RunRecord:
     """Raises a `ReachlineError`, after it has written run.json where it could."""
     steps = list_steps(config, until)
+    clock.expect_compiling()
     with ExitStack() as stack:
         with storage_errors(config):
             output = config.output_location()

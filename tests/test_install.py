@@ -79,7 +79,7 @@ def test_a_wheel_runs_from_any_folder_and_never_writes_to_its_install(project, t
         return "Compiling kernels" in python(installed, *run, cwd="/", **places)
 
     assert [compiles(), compiles()] == [True, False]
-    for file in list(tmp_path.glob("reachline-*/**/*_heights*")):
+    for file in list(tmp_path.glob("reachline-*/**/heights-*")):
         file.write_bytes(b"damaged")
     assert [compiles(), compiles()] == [True, False]
     assert project.answers() == SMALL_ANSWERS

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -79,3 +80,28 @@ def test_after_compile_no_command_compiles(project, tmp_path):
         "run", add_every_kind(project, with_weights(random_graph(0, 30, 90), 0, "negative")).save(), env=cache
     )
     assert (done.returncode, "Compiling" in done.stdout) == (0, False)
+
+
+PEEL = """
+import numpy as np
+from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.graph.structures import Csr
+print(peel(Csr(np.array([0, 0, 1]), np.zeros(1, np.int32)))[0].tolist())
+"""
+
+
+def compiles(cache, **environment):
+    environment = os.environ | environment | {"REACHLINE_CACHE": str(cache)}
+    done = subprocess.run([sys.executable, "-c", PEEL], capture_output=True, text=True, env=environment)
+    assert (done.returncode, done.stdout) == (0, "[1, 0]\n")
+    return "Compiling kernels" in done.stderr
+
+
+def test_a_damaged_kernel_or_one_for_another_processor_is_not_run_and_python_says_that_it_compiles(tmp_path):
+    assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
+    (file,) = tmp_path.iterdir()
+    code = file.read_bytes()
+    file.write_bytes(code[:1024] + bytes(512) + code[1536:])
+    assert compiles(tmp_path)
+    assert compiles(tmp_path, NUMBA_CPU_FEATURES="")
+    assert (len(list(tmp_path.iterdir())), compiles(tmp_path)) == (2, False)

@@ -1,11 +1,30 @@
 """Wall time spent in kernels, where several threads or workers may be in one at once."""
 
+import logging
+import threading
 from collections.abc import Iterable
 
 Span = tuple[float, float]
 
 # When this process was compiling kernels or loading them from the cache. The back ends add to it.
 COMPILING: list[Span] = []
+
+
+_ANNOUNCED = threading.Event()
+
+
+def announce_compiling() -> None:
+    """Once for each thing that the user asks for. Where progress is not shown, as in a notebook, it is a warning."""
+    if not _ANNOUNCED.is_set():
+        _ANNOUNCED.set()
+        log = logging.getLogger("reachline")
+        level = logging.INFO if log.isEnabledFor(logging.INFO) else logging.WARNING
+        log.log(level, "Compiling kernels for this machine, which takes some seconds, once. See `reachline compile`.")
+
+
+def expect_compiling() -> None:
+    """The user asks for something new."""
+    _ANNOUNCED.clear()
 
 
 def covered(spans: Iterable[Span]) -> float:

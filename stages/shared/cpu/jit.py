@@ -6,7 +6,6 @@ set of types only, which keeps the first run short and the cache safe to share b
 """
 
 import inspect
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -64,20 +63,16 @@ def _numba_type(annotation: Any) -> Any:
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]
-    """Tells the user, once, why the first run is slow, and keeps that time off the kernels' clock."""
+    """Tells the user why a first use is slow, and keeps that time off the kernels' clock."""
 
     def __init__(self) -> None:
-        self.announced = False
         self.starts: dict[int, list[float]] = {}
 
     def on_start(self, happening: Any) -> None:
         if happening.kind == "numba:compiler_lock":
             self.starts.setdefault(threading.get_ident(), []).append(time.time())
-        elif not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("reachline.stages."):
-            self.announced = True
-            logging.getLogger("reachline").info(
-                "Compiling kernels for this machine, which takes up to 30 s. Later runs use the cache."
-            )
+        elif happening.data["dispatcher"].py_func.__module__.startswith("reachline.stages."):
+            clock.announce_compiling()
 
     def on_end(self, happening: Any) -> None:
         if happening.kind == "numba:compiler_lock" and (starts := self.starts.get(threading.get_ident())):

@@ -1,55 +1,79 @@
-"""Where compiled kernels are kept, and when they are out of date."""
+"""Where compiled kernels are kept, and when they are out of date.
+
+Numba's own cache misses a change in another file, runs damaged machine code, and lets processes on different
+processors overwrite each other's. Here each kernel has one file, named for all that its code depends on.
+"""
 
 import functools
 import hashlib
 import os
+import pickle
+import platform
 import re
 import tempfile
-import threading
+import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 
 _ROOT = Path(__file__).parents[4]  # the folder that holds `reachline`
-_CONFIG_LOCK = threading.Lock()
+_DIGEST_BYTES = 32
 
 
 def enable_caching(dispatcher: Any) -> None:
-    if (folder := cache_folder()) is None:
-        return
-    with _CONFIG_LOCK:
-        # Numba reads this setting here and now only, so other code's kernels are not affected.
-        theirs = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder / _version_of(dispatcher.py_func.__module__))
-        try:
-            dispatcher._cache = _Cache(dispatcher.py_func)
-        finally:
-            numba.config.CACHE_DIR = theirs
+    if (folder := cache_folder()) is not None:
+        dispatcher._cache = _Cache(folder, dispatcher.py_func)
 
 
 def is_cached(dispatcher: Any, types: tuple[Any, ...]) -> bool:
     return dispatcher._cache.load_overload(types, dispatcher.targetctx) is not None
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """A cache that is quick to load, and whose troubles cost a compilation and never the run."""
+class _Cache(NullCache):  # type: ignore[misc]
+    """Its troubles cost a compilation, and never the run."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports its whole compiler, and SciPy. That takes half a second, and kernels
+    def __init__(self, folder: Path, function: Callable[..., object]) -> None:
+        self._folder, self._module, self._name = folder, function.__module__, function.__name__
+
+    def load_overload(self, types: Any, context: Any) -> Any:
+        """Numba's own first sets up its whole compiler, and imports SciPy. That takes half a second, and kernels
         that allocate nothing need none of it to run."""
+        file = self._file(types, context.codegen())
         try:
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
+            stored = file.read_bytes()
+        except OSError:
             return None
+        if stored[:_DIGEST_BYTES] != _digest(file, code := stored[_DIGEST_BYTES:]):
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(code))
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, types: Any, compiled: Any) -> None:
+        file, code = self._file(types, compiled.codegen), serialize.dumps(compiled._reduce())
+        draft = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
-            super().save_overload(signature, compiled)
+            try:
+                draft.write_bytes(_digest(file, code) + code)
+                draft.replace(file)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _file(self, types: Any, codegen: Any) -> Path:
+        versions = _version_of(self._module), numba.__version__, llvmlite.__version__, platform.python_version()
+        # The tuple has the system, the processor's name and its features.
+        key = repr((versions, self._module, list(map(str, types)), codegen.magic_tuple()))
+        return self._folder / f"{self._name.lstrip('_')}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+
+
+def _digest(file: Path, code: bytes) -> bytes:
+    """With the name, so that one kernel's file cannot pass for another's."""
+    return hashlib.sha256(file.name.encode() + code).digest()
 
 
 @functools.cache
@@ -72,14 +96,14 @@ def cache_folder() -> Path | None:
 
 @functools.cache
 def _version_of(module: str) -> str:
-    """A hash of the module and all it imports: Numba's cache would miss a change in another file."""
+    """A hash of the module and of all that it imports."""
     sources: dict[str, str] = {}
     waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name] = _source_of(name)
             waiting += re.findall(r"^from (reachline[\w.]*) import", sources[name], re.MULTILINE)
-    return hashlib.sha256(repr((numba.__version__, sorted(sources.items()))).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
 
 
 @functools.cache
