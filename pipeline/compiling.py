@@ -1,5 +1,6 @@
 """`reachline compile`: every CPU kernel into the cache, a process for each core."""
 
+import functools
 import multiprocessing
 import pkgutil
 import time
@@ -31,6 +32,7 @@ def compile_all() -> str:
     return f"{counted(len(kernels), 'kernel')} in {folder}: {len(missing)} compiled now, in {took}"
 
 
+@functools.cache
 def all_kernels() -> dict[str, Any]:
     for module in pkgutil.walk_packages(stages.__path__, f"{stages.__name__}."):
         if "cuda" not in module.name.split("."):
@@ -39,6 +41,6 @@ def all_kernels() -> dict[str, Any]:
 
 
 def _compile(name: str) -> bool:
-    kernel = pkgutil.resolve_name(name)
+    kernel = all_kernels()[name]
     kernel.compile(types := declared_types(kernel))
     return is_cached(kernel, types)

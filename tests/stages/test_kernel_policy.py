@@ -56,7 +56,9 @@ def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
 
 
 def test_every_kernel_is_called_with_the_types_that_it_declares(project):
-    add_every_kind(project, with_weights(random_graph(0, 300, 900, backward=0.5), 0, "negative"), sources=[0]).run()
+    for backward, weights in ((0, "whole"), (0.5, "whole"), (0.5, "negative")):
+        run = add_every_kind(project, with_weights(random_graph(0, 300, 900, backward), 0, weights), sources=[0]).run()
+        assert run.path(0, 0) == run.path(0, 0, weighted=True) == [0]
     project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
     built = build_index(random_graph(0, 4000, 12_000, backward=0))
     for pairs in (200, 4000):
@@ -105,3 +107,14 @@ def test_a_damaged_kernel_or_one_for_another_processor_is_not_run_and_python_say
     assert compiles(tmp_path)
     assert compiles(tmp_path, NUMBA_CPU_FEATURES="")
     assert (len(list(tmp_path.iterdir())), compiles(tmp_path)) == (2, False)
+
+
+def test_a_route_in_hops_loads_no_kernel_for_weights(project):
+    project.small().run()
+    script = f"""
+import reachline
+from reachline.stages.shared.cpu.jit import KERNELS
+reachline.open({str(project.output)!r}).path("a", "d")
+print(*(name.partition(":")[2] for name, kernel in KERNELS.items() if ".paths." in name and kernel.signatures))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["route_hops_lone"]

@@ -1,6 +1,7 @@
 """Shortest paths on the CPU. Each search runs on one thread, and the threads share out the sources."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,13 +15,12 @@ from reachline.stages.query.paths.network import Method, Network, Routes, Trees,
 from reachline.stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
-from reachline.stages.shared.cpu.jit import kernel, routine
+from reachline.stages.shared.cpu.jit import inline, routine, variant
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
 from reachline.stages.shared.graph.companions import attached
 
-_HOPS, _DIJKSTRA, _NEGATIVE = int(Method.HOPS), int(Method.DIJKSTRA), int(Method.NEGATIVE)
 # Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.
 _SCAN_SHARE = 64
 
@@ -53,11 +53,13 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
     length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
     pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), witness, length, sizes)
 
+    route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Method(network.method)]
+
     def route(first: int, last: int) -> Int32s:
         vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
         with _trail(network) as fore, _trail(network) as back:
             while True:
-                first, used = _route_groups(first, last, pairs, network, fore, back, vertices, used)
+                first, used = route_groups(first, last, pairs, network, fore, back, vertices, used)
                 if first == last:
                     return vertices[:used]
                 vertices = np.resize(vertices, 4 * len(vertices))
@@ -92,103 +94,140 @@ def _grow_trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int
 
     def grow(first: int, last: int) -> None:
         with _trail(network) as trail:
-            _grow(first, last, sources, starts, hop_limit(max_hops), network, trail, found, sizes)
+            _GROW[Method(network.method)](
+                first, last, sources, starts, hop_limit(max_hops), network, trail, found, sizes
+            )
 
     if len(sources):
         over_ranges(grow, len(sources), grain=1)
     return found, sizes
 
 
-@routine
-def _explore(
+@inline
+def _by_hops(
     network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
 ) -> tuple[int, bool]:
-    if network.method == _HOPS:
-        return breadth_first(network.along, network.against, source, max_hops, wanted, budget, trail)
-    if network.method == _DIJKSTRA:
-        return dijkstra(network.along, source, wanted, budget, trail)
-    return in_order(network, source, last_rank, budget, trail)
+    return breadth_first(network.along, network.against, source, max_hops, wanted, budget, trail)
 
 
-@kernel
-def _grow(
-    first: int,
-    last: int,
-    sources: Int32s,
-    starts: Int64s,
-    max_hops: int,
-    network: Network,
-    trail: Trail,
-    found: Trees,
-    sizes: Int64s,
-) -> None:
-    """Where `starts` leaves no room for a tree, it is only counted."""
-    n = len(trail.parent)
-    for number in range(first, last):
-        count, _ = _explore(network, widened(sources[number]), max_hops, -1, n, UNLIMITED, trail)
-        sizes[number], row = count, starts[number]
-        if starts[number + 1] - row >= count:
-            if count * _SCAN_SHARE > n:
-                filled = 0
-                for vertex in range(n):
-                    trail.touched[filled] = vertex
-                    filled += trail.parent[vertex] >= 0
-            else:
-                for at in range(count):
-                    push(trail.heap_items, at, trail.touched[at])
-                for at in range(count):
-                    trail.touched[at] = trail.heap_items[0]
-                    pop(trail.heap_items, count - at)
-            for at in range(count):
-                vertex = trail.touched[at]
-                found.vertex[row + at], found.parent[row + at] = vertex, trail.parent[vertex]
-                found.length[row + at] = trail.length[vertex]
-        wipe(trail, count)
+@inline
+def _by_dijkstra(
+    network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
+) -> tuple[int, bool]:
+    return dijkstra(network.along, source, wanted, budget, trail)
 
 
-@kernel
-def _route_groups(
-    first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
-) -> tuple[int, int]:
-    """Returns the first group that is not done, for want of room in `vertices`, and the room used.
+@inline
+def _never(
+    network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
+) -> tuple[int, bool]:
+    return 0, False
 
-    A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
-    from the source gets to try for all the rest on the same budget.
-    """
-    groups, sources, targets, max_hops, witness, length, sizes = pairs
-    for group in range(first, last):
-        pair, end, used_before = groups[group], groups[group + 1], used
-        source, spent, tried = widened(sources[pair]), 0, 0
-        while pair < end:
-            done, stop, count = pair - groups[group], pair, 0
-            if network.method == _NEGATIVE or (done > 0 and end - pair > 1 and spent > tried):
-                wanted, last_rank = 0, 0
-                for other in range(pair, end):
-                    wanted += 1 - fore.wanted[targets[other]]
-                    fore.wanted[targets[other]], last_rank = 1, max(last_rank, network.rank[targets[other]])
-                tried = UNLIMITED if network.method == _NEGATIVE else spent // done * (end - pair)
-                count, finished = _explore(network, source, max_hops, wanted, last_rank, tried, fore)
-                stop, tried = end if finished else pair, 2 * min(tried, UNLIMITED // 2) + spent
-                for other in range(pair, end):
-                    fore.wanted[targets[other]] = 0
-            else:
-                ends = network.along, network.against, network.rank, source, widened(targets[pair])
-                if network.method == _HOPS:
-                    count, back_count, work = meet_breadth_first(*ends, max_hops, fore, back)
+
+_EXPLORE = {
+    Method.HOPS: _by_hops,
+    Method.DIJKSTRA: _by_dijkstra,
+    Method.ACYCLIC: in_order(has_cycles=False),
+    Method.NEGATIVE: in_order(has_cycles=True),
+}
+
+
+def _tree_kernel(method: Method) -> Callable[[int, int, Int32s, Int64s, int, Network, Trail, Trees, Int64s], None]:
+    explore = _EXPLORE[method]
+
+    @variant(method.name.lower())
+    def grow(
+        first: int,
+        last: int,
+        sources: Int32s,
+        starts: Int64s,
+        max_hops: int,
+        network: Network,
+        trail: Trail,
+        found: Trees,
+        sizes: Int64s,
+    ) -> None:
+        """Where `starts` leaves no room for a tree, it is only counted."""
+        n = len(trail.parent)
+        for number in range(first, last):
+            count, _ = explore(network, widened(sources[number]), max_hops, -1, n, UNLIMITED, trail)
+            sizes[number], row = count, starts[number]
+            if starts[number + 1] - row >= count:
+                if count * _SCAN_SHARE > n:
+                    filled = 0
+                    for vertex in range(n):
+                        trail.touched[filled] = vertex
+                        filled += trail.parent[vertex] >= 0
                 else:
-                    count, back_count, work = meet_dijkstra(*ends, fore, back)
-                wipe(back, back_count)
-                stop, spent = pair + 1, spent + work + 1
-            while pair < stop and used <= len(vertices):
-                length[pair] = fore.length[targets[pair]]
-                if witness and abs(length[pair]) < np.inf:
-                    sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[used:])
-                    used += sizes[pair]
-                pair += 1
-            wipe(fore, count)
-            if used > len(vertices):
-                return group, used_before
-    return last, used
+                    for at in range(count):
+                        push(trail.heap_items, at, trail.touched[at])
+                    for at in range(count):
+                        trail.touched[at] = trail.heap_items[0]
+                        pop(trail.heap_items, count - at)
+                for at in range(count):
+                    vertex = trail.touched[at]
+                    found.vertex[row + at], found.parent[row + at] = vertex, trail.parent[vertex]
+                    found.length[row + at] = trail.length[vertex]
+            wipe(trail, count)
+
+    return grow
+
+
+def _route_kernel(
+    method: Method, is_lone: bool
+) -> Callable[[int, int, _Pairs, Network, Trail, Trail, Int32s, int], tuple[int, int]]:
+    """`is_lone`: no source has enough pairs to search from it alone, so that search need not be compiled."""
+    explore, by_hops, only_from_sources = (
+        _never if is_lone else _EXPLORE[method],
+        method == Method.HOPS,
+        method == Method.NEGATIVE,
+    )
+
+    @variant(method.name.lower() + "_lone" * is_lone)
+    def route(
+        first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
+    ) -> tuple[int, int]:
+        """Returns the first group that is not done, for want of room in `vertices`, and the room used.
+
+        A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
+        from the source gets to try for all the rest on the same budget.
+        """
+        groups, sources, targets, max_hops, witness, length, sizes = pairs
+        for group in range(first, last):
+            pair, end, used_before = groups[group], groups[group + 1], used
+            source, spent, tried = widened(sources[pair]), 0, 0
+            while pair < end:
+                done, stop, count = pair - groups[group], pair, 0
+                if only_from_sources or (done > 0 and end - pair > 1 and spent > tried):
+                    wanted, last_rank = 0, 0
+                    for other in range(pair, end):
+                        wanted += 1 - fore.wanted[targets[other]]
+                        fore.wanted[targets[other]], last_rank = 1, max(last_rank, network.rank[targets[other]])
+                    tried = UNLIMITED if only_from_sources else spent // done * (end - pair)
+                    count, finished = explore(network, source, max_hops, wanted, last_rank, tried, fore)
+                    stop, tried = end if finished else pair, 2 * min(tried, UNLIMITED // 2) + spent
+                    for other in range(pair, end):
+                        fore.wanted[targets[other]] = 0
+                elif not only_from_sources:
+                    ends = network.along, network.against, network.rank, source, widened(targets[pair])
+                    if by_hops:
+                        count, back_count, work = meet_breadth_first(*ends, max_hops, fore, back)
+                    else:
+                        count, back_count, work = meet_dijkstra(*ends, fore, back)
+                    wipe(back, back_count)
+                    stop, spent = pair + 1, spent + work + 1
+                while pair < stop and used <= len(vertices):
+                    length[pair] = fore.length[targets[pair]]
+                    if witness and abs(length[pair]) < np.inf:
+                        sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[used:])
+                        used += sizes[pair]
+                    pair += 1
+                wipe(fore, count)
+                if used > len(vertices):
+                    return group, used_before
+        return last, used
+
+    return route
 
 
 @routine
@@ -200,3 +239,9 @@ def _copy_path(parent: Int32s, target: int, room: Int32s) -> int:
     for at in range(size - 1 if size <= len(room) else -1, -1, -1):
         room[at], target = target, parent[target]
     return size
+
+
+_GROW = {method: _tree_kernel(method) for method in Method}
+_ROUTE = {method: _route_kernel(method, is_lone=False) for method in Method}
+_ROUTE_LONE = {method: _route_kernel(method, is_lone=True) for method in (Method.HOPS, Method.DIJKSTRA)}
+_ROUTE_LONE |= {Method.ACYCLIC: _ROUTE_LONE[Method.DIJKSTRA], Method.NEGATIVE: _ROUTE[Method.NEGATIVE]}

@@ -8,6 +8,8 @@ Rounding can make a cycle of weight zero, such as 0.1, 0.2, -0.3, look negative.
 again, and ignores gains within the rounding error.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from reachline.stages.query.paths.network import Network
@@ -23,41 +25,49 @@ _EPSILON = 2.0**-52
 _DENSE_SHARE = 4
 
 
-@routine
-def in_order(network: Network, source: int, last_rank: int, budget: int, trail: Trail) -> tuple[int, bool]:
-    """Search the ranks up to `last_rank`. Returns as `breadth_first`."""
-    graph, rank, members = network.along, network.rank, network.members
-    length, parent, heap, queued = trail.length, trail.parent, trail.heap_items, trail.bits
-    tolerance, count, size, restart = 0.0, 0, 0, True
-    while size > 0 or restart:
-        if restart and size == 0:
-            wipe(trail, count)
-            begin(trail, source)
-            count, size, restart = 1, push(heap, 0, rank[source]), False
-        current = heap[0]
-        size = pop(heap, size)
-        queued[current >> 6] &= ~bit(current)
-        if restart or budget < 0:  # only empty the heap
-            continue
-        if len(network.blocks.starts) and network.blocks.starts[current] < network.blocks.starts[current + 1]:
-            count, rounding = _settle_component(network, current, source, tolerance, count, trail)
-            if rounding > 0:
-                tolerance, restart = max(4 * tolerance, rounding), True
+def in_order(has_cycles: bool) -> Callable[[Network, int, int, int, int, int, Trail], tuple[int, bool]]:
+    """The search, for kernels to call. Without cycles, it spares compiling Bellman-Ford."""
+
+    def search(
+        network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
+    ) -> tuple[int, bool]:
+        """Search the ranks up to `last_rank`. Returns as `breadth_first`."""
+        graph, rank, members = network.along, network.rank, network.members
+        length, parent, heap, queued = trail.length, trail.parent, trail.heap_items, trail.bits
+        tolerance, count, size, restart = 0.0, 0, 0, True
+        while size > 0 or restart:
+            if restart and size == 0:
+                wipe(trail, count)
+                begin(trail, source)
+                count, size, restart = 1, push(heap, 0, rank[source]), False
+            current = heap[0]
+            size = pop(heap, size)
+            queued[current >> 6] &= ~bit(current)
+            if restart or budget < 0:  # only empty the heap
                 continue
-        for member in range(members.indptr[current], members.indptr[current + 1]):
-            vertex = members.indices[member]
-            budget -= 1 + graph.indptr[vertex + 1] - graph.indptr[vertex]
-            for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
-                other, through = graph.indices[edge], length[vertex] + graph.weights[edge]
-                if through < length[other] and current < rank[other] <= last_rank:
-                    trail.touched[count] = other
-                    count += parent[other] < 0
-                    length[other], parent[other] = through, vertex
-                    if queued[rank[other] >> 6] & bit(rank[other]) == ZERO:
-                        prefetch(graph.indptr, other)
-                        queued[rank[other] >> 6] |= bit(rank[other])
-                        size = push(heap, size, rank[other])
-    return count, budget >= 0
+            if has_cycles:  # noqa: SIM102  On its own, so that the compiler can drop the branch.
+                if network.blocks.starts[current] < network.blocks.starts[current + 1]:
+                    count, rounding = _settle_component(network, current, source, tolerance, count, trail)
+                    if rounding > 0:
+                        tolerance, restart = max(4 * tolerance, rounding), True
+                        continue
+            for member in range(members.indptr[current], members.indptr[current + 1]):
+                vertex = members.indices[member]
+                budget -= 1 + graph.indptr[vertex + 1] - graph.indptr[vertex]
+                for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
+                    other, through = graph.indices[edge], length[vertex] + graph.weights[edge]
+                    if through < length[other] and current < rank[other] <= last_rank:
+                        trail.touched[count] = other
+                        count += parent[other] < 0
+                        length[other], parent[other] = through, vertex
+                        if queued[rank[other] >> 6] & bit(rank[other]) == ZERO:
+                            prefetch(graph.indptr, other)
+                            queued[rank[other] >> 6] |= bit(rank[other])
+                            size = push(heap, size, rank[other])
+        return count, budget >= 0
+
+    search.__qualname__ += f"_{has_cycles}"
+    return routine(search)
 
 
 @inline

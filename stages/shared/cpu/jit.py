@@ -35,6 +35,19 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def variant(name: str) -> Callable[[F], F]:
+    """As `kernel`, for one of several that a function makes, so that each use compiles only its own.
+
+    Numba drops the branch that an `if` on a plain boolean of the enclosing function does not take.
+    """
+
+    def compile_as(function: F) -> F:
+        function.__name__ = function.__qualname__ = f"{function.__name__}_{name}"
+        return kernel(function)
+
+    return compile_as
+
+
 def inline(function: F) -> F:
     """Compile a small function into the kernels that call it."""
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -78,15 +78,17 @@ def _digest(file: Path, code: bytes) -> bytes:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """The first writable folder for compiled kernels. It is never the install, which may be read-only."""
+    """The first folder that can take compiled kernels, or a chosen one that has some. It is never the install."""
     chosen = os.environ.get("REACHLINE_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "reachline")
     last_resort = Path(tempfile.gettempdir(), f"reachline-{os.getuid()}")
     for folder in (*([Path(chosen)] if chosen else []), home, last_resort):
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.mkdir(mode=0o700 if folder == last_resort else 0o755, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
+            if chosen and folder == Path(chosen) and any(folder.glob("*.nbc")):  # as in an image, for another user
+                return folder.absolute()
             continue
         # The cache holds code, so one that another user put in the shared folder is not trusted.
         if folder != last_resort or folder.lstat().st_uid == os.getuid():
