@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from reachline.pipeline import __version__
-from reachline.pipeline.display.text import printable
+from reachline.pipeline.display.text import printable, route_lines
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from reachline.stages.shared.rules.errors import ReachlineError
 
@@ -78,6 +78,19 @@ def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> N
 
 
 @cli.command()
+@click.argument("config")
+@_set_option
+def status(config: str, overrides: tuple[str, ...]) -> None:
+    """Exit with 0 if the tables of CONFIG are whole and match its input now, and else with 1. It writes nothing."""
+    from reachline.pipeline.config import load_config
+    from reachline.pipeline.runner import outdated
+
+    if reasons := outdated(load_config(config, overrides)):
+        raise ReachlineError(f"the tables are out of date: {reasons[0]}")
+    click.echo("up to date")
+
+
+@cli.command()
 @click.argument("path")
 @_set_option
 def inspect(path: str, overrides: tuple[str, ...]) -> None:
@@ -96,15 +109,16 @@ def inspect(path: str, overrides: tuple[str, ...]) -> None:
 @click.argument("source")
 @click.argument("target")
 @click.option("--weighted", is_flag=True, help="The lightest route, not the one with the fewest hops.")
-def ask(output: str, source: str, target: str, weighted: bool) -> None:
+@click.option("--all", "in_full", is_flag=True, help="Print a long route in full.")
+def ask(output: str, source: str, target: str, weighted: bool, in_full: bool) -> None:
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
     from reachline.pipeline import api
     from reachline.pipeline.display.progress import console_log
 
     with console_log(notes_to_stderr=True):
         route = api.open(output).path(source, target, weighted=weighted)
-    steps = [f"[{', '.join(map(str, step))}]" if isinstance(step, tuple) else str(step) for step in route or ()]
-    click.echo(printable(f"yes: {' -> '.join(steps)}" if route else f"no: {source} does not reach {target}"))
+    for line in route_lines(route, in_full) if route else [f"no: {source} does not reach {target}"]:
+        click.echo(printable(line))
 
 
 @cli.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items()))

@@ -16,7 +16,7 @@ from reachline.stages.shared.tables.schema import FORMAT_VERSION
 @dataclass
 class StageRecord:
     name: str
-    status: Literal["ran", "cached", "failed", "skipped"] = "skipped"
+    status: Literal["ran", "cached", "failed", "stopped", "skipped"] = "skipped"
     reason: str | None = None  # why it had to run
     seconds: float = 0.0
     compute_seconds: float = 0.0

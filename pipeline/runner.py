@@ -11,8 +11,8 @@ from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.report import render_report
 from reachline.pipeline.output.guard import check_output
-from reachline.pipeline.output.lock import Confirm, lock_output
-from reachline.pipeline.output.manifest import PRIVATE, Build
+from reachline.pipeline.output.lock import lock_output
+from reachline.pipeline.output.manifest import PRIVATE, Build, read_json
 from reachline.pipeline.output.store import STALE, Store
 from reachline.pipeline.plan import Step, assess, changed_input, list_steps, open_inputs
 from reachline.pipeline.record import RunRecord, StageRecord
@@ -33,8 +33,8 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
             output = config.output_location()
             check_output(config, output)
             store = Store(output)  # a newer format is refused before anything is written
-            confirm = stack.enter_context(lock_output(output))
-        return _Run(config, store, steps, progress, confirm).execute(force)
+            store.confirm = stack.enter_context(lock_output(output))
+        return _Run(config, store, steps, progress).execute(force)
 
 
 def dry_run(config: Config, until: str | None = None, force: bool = False) -> list[Step]:
@@ -50,6 +50,21 @@ def dry_run(config: Config, until: str | None = None, force: bool = False) -> li
             assess(steps, config, store, force)
             _check(steps, config, store)
     return steps
+
+
+def outdated(config: Config) -> list[str]:
+    """Why the published tables are not whole and up to date; empty if they are. Nothing is written."""
+    steps = list_steps(config, None)
+    with storage_errors(config):
+        store = Store(config.output_location())
+        assess(steps, config, store, force=False)
+        current, moving = store.manifest.current, store.unsettled()
+    reasons = {
+        s.name: s.reason or "its tables are not published yet"
+        for s in steps
+        if s.build is None or s.build != current.get(s.name)
+    }
+    return [f"{name}: {reason}" for name, reason in (reasons | dict.fromkeys(moving, "it is being replaced")).items()]
 
 
 def _check(steps: list[Step], config: Config, store: Store) -> None:
@@ -76,11 +91,12 @@ def _refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:
 
 
 class _Run:
-    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress, confirm: Confirm) -> None:
+    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
         self.config, self.store, self.steps = config, store, steps
-        self.progress, self.confirm_lock = progress, confirm
+        self.progress = progress
         self.record = RunRecord(public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps])
         self.engine: Engine | None = None
+        self._is_publishing = False
 
     def execute(self, force: bool) -> RunRecord:
         try:
@@ -102,14 +118,20 @@ class _Run:
         return self.record
 
     def _prepare(self, force: bool) -> None:
+        self.store.refresh()
+        self._is_publishing = bool(self.store.unsettled())
         self.store.recover()
+        self._is_publishing = False
         if self.config.generate and not self.config.generate.is_written():
             from reachline.pipeline.generate.files import write_generated
 
             self.progress.note(f"Generating {self.config.generate.folder}")
             write_generated(self.config.generate)
+        if self.store.manifest.is_damaged:
+            self._warn("the manifest of the output is damaged, so every stage runs again")
         assess(self.steps, self.config, self.store, force)
-        self._mark_stale()
+        if stale := self._stale_tables():  # before the work starts, so that it is there even if the run is killed
+            self.store.mark_stale(stale)
         _check(self.steps, self.config, self.store)
         if to_run := [step for step in self.steps if step.wanted and step.build is None]:
             from reachline.pipeline.scheduling.engine import Engine
@@ -173,7 +195,6 @@ class _Run:
             warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
             backend="+".join(sorted(backends, reverse=True)) or "cpu",
         )
-        self.confirm_lock()
         self.store.add(step.name, build)
         return build
 
@@ -182,7 +203,7 @@ class _Run:
             raise BadInput(f"{name} changed during the run: run again when it is complete")
 
     def _publish(self) -> None:
-        self.confirm_lock()
+        self._is_publishing = True
         self.store.publish({step.name: step.build for step in self.steps if step.build})
         if retired := self.store.retire_others():
             self._warn(f"moved to {STALE}/, as they do not match this config and input: {', '.join(retired)}")
@@ -191,24 +212,49 @@ class _Run:
 
     def _publish_what_fits(self) -> None:
         """After a failure. A new graph is held back rather than stand beside the last good results."""
-        self.confirm_lock()
         current, finished = self.store.manifest.current, {s.name: s.build for s in self.steps if s.build}
         if finished and len({build.graph for build in (current | finished).values()}) == 1:
             self.store.publish(current | finished)
 
     def _fail(self, error: BaseException) -> BaseException:
-        stage = next((f"{record.name}: " for record in self.record.stages if record.status == "failed"), "")
+        """Saves what can be saved, if the output is still this run's, and returns what to raise."""
+        running = next((record for record in self.record.stages if record.status == "failed"), None)
+        if running and not isinstance(error, Exception):
+            running.status = "stopped"
+        try:
+            self.store.confirm()
+        except OutputLocked as lost:  # which is then the cause of whatever else went wrong
+            return OutputLocked(scrub(str(lost), self.config)) if isinstance(error, Exception) else error
+        except Exception:  # the store is down, and each step below finds out for itself
+            pass
+        # Each step may fail as the run did, on a full disk. The first one makes room.
+        for salvage in (self.store.recover, self._publish_what_fits):
+            with suppress(Exception):
+                salvage()
         failure = error
         if isinstance(error, Exception):
             kind = type(error) if isinstance(error, ReachlineError) else ReachlineError
-            failure = kind(scrub(stage + _explain(error), self.config))
+            failure = kind(scrub((f"{running.name}: " if running else "") + self._explain(error), self.config))
         self.record.status, self.record.error = "failed", str(failure) or "interrupted"
-        if not isinstance(error, OutputLocked):
-            # Each step may fail as the run did, on a full disk. The first one makes room.
-            for salvage in (self.store.recover, self._publish_what_fits, self._write_record):
-                with suppress(Exception):
-                    salvage()
+        try:
+            self._write_record()
+        except Exception:
+            with suppress(Exception):  # the last run's must not go on saying `ok`, and deleting needs no room
+                self.store.confirm()
+                if read_json(self.store.output / "run.json").get("status") == "ok":
+                    (self.store.output / "run.json").remove()
         return failure
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, ReachlineError):
+            return str(error)
+        if isinstance(error, MemoryError):
+            return f"out of memory ({error}): run it on a machine with more"
+        if not isinstance(error, OSError):
+            return f"{type(error).__name__}: {error} (REACHLINE_DEBUG=1 shows where)"
+        if self._is_publishing:
+            return f"{error}: this was while it put whole new tables in place, and the same command finishes that"
+        return f"{error}: the last good tables are untouched, and the same command goes on from here"
 
     def _write_record(self) -> None:
         current, output = self.store.manifest.current, self.store.output
@@ -219,26 +265,20 @@ class _Run:
                 record.describe(step.build)
         self.record.stale = self._stale_tables()
         self.record.seconds = time.time() - self.record.started
+        if self.record.stale:
+            self.store.mark_stale(self.record.stale)
+        self.store.confirm()
         (output / "run.json").write_bytes(self.record.as_json(), aside=output / PRIVATE)
         (output / "report.html").write_bytes(render_report(self.record.as_dict()).encode(), aside=output / PRIVATE)
-        self._mark_stale()
+        if not self.record.stale:
+            self.store.mark_stale([])
         self.store.digests.save()
 
     def _stale_tables(self) -> list[str]:
         planned = {step.name: step.fingerprint for step in self.steps}
         builds = self.store.manifest.current.items()
         outdated = [table for name, build in builds if planned.get(name) != build.fingerprint for table in build.tables]
-        return outdated + self.store.unlisted_tables()
-
-    def _mark_stale(self) -> None:
-        """This is written before the work starts, so that it is there even if the run is killed."""
-        marker = self.store.output / "STALE.txt"
-        if tables := self._stale_tables():
-            text = "Reachline: the latest run is still going, or has failed. These tables are from an earlier run,\n"
-            text += "and may not match the present config and input:\n\n" + "".join(f"{table}\n" for table in tables)
-            marker.write_bytes(text.encode(), aside=self.store.output / PRIVATE)
-        elif marker.info():
-            marker.remove()
+        return list(dict.fromkeys([*outdated, *self.store.unsettled(), *self.store.unlisted_tables()]))
 
     def _warn(self, message: str) -> None:
         self.record.warnings.append(scrub(message, self.config))
@@ -248,13 +288,3 @@ class _Run:
         engine, self.engine = self.engine, None
         if engine is not None:
             engine.close(wait)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, ReachlineError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return f"out of memory ({error}): run it on a machine with more"
-    if isinstance(error, OSError):
-        return f"{error}: the last good tables are untouched, and the same command goes on from here"
-    return f"{type(error).__name__}: {error} (REACHLINE_DEBUG=1 shows where)"

@@ -23,9 +23,11 @@ class Bars(Progress):
         self._display.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         if self._bar is not None:
-            self._display.update(self._bar, total=1, completed=0, state="failed")
+            self._display.update(
+                self._bar, total=1, completed=0, state="failed" if isinstance(error, Exception) else "stopped"
+            )
         self._display.stop()
 
     def stage_started(self, stage: StageRecord) -> None:

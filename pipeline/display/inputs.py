@@ -13,7 +13,9 @@ class NamedInput(InputRecord):
 
 
 def named_input(settings: FileSettings, reading: InputRecord) -> NamedInput:
-    first, *more = (posixpath.basename(without_credentials(path).rstrip("/")) for path in settings.path)
+    first, *more = (
+        posixpath.basename(without_credentials(path).removesuffix("?***").rstrip("/")) for path in settings.path
+    )
     name = f"{first} and {len(more):,} more" if more else first
     columns = (names[0] if len(names) == 1 else f"({', '.join(names)})" for names in roles_in(reading).values())
     facts = [" -> ".join(columns), counted(reading["rows"], "row")]

@@ -1,14 +1,29 @@
 """Wording that the terminal, the report and the notebook share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import counted
+
+_LINE_WIDTH, _ENDS_SHOWN = 100, 20
 
 
 def printable(text: object) -> str:
     """The text with control characters spelt out, so that an id or a file name cannot steer a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def route_lines(route: Sequence[object], in_full: bool) -> list[str]:
+    """`yes: a -> b`, on as many lines as it needs. Of a very long route, only the ends."""
+    names = [f"[{', '.join(map(str, step))}]" if isinstance(step, tuple) else str(step) for step in route]
+    if not in_full and len(names) > 3 * _ENDS_SHOWN:
+        names[_ENDS_SHOWN:-_ENDS_SHOWN] = [f"({len(names) - 2 * _ENDS_SHOWN:,} more: --all shows them)"]
+    lines = [f"yes: {names[0]}"]
+    for name in names[1:]:
+        if len(lines[-1]) + len(name) + 4 > _LINE_WIDTH:
+            lines.append(" ")
+        lines[-1] += f" -> {name}"
+    return lines
 
 
 def duration(seconds: float) -> str:

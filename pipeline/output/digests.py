@@ -18,7 +18,7 @@ class Digests:
         self._at = output / PRIVATE / "digests.json"
         self._stored = read_json(self._at)
         # Tables are not flushed to disk one by one, so after a power cut they must be looked at again.
-        self._machine = _boot_id() if output.is_local else ""
+        self._machine = boot_id() if output.is_local else ""
         self._known: dict[str, str] = self._stored if self._stored.get("boot") == self._machine else {}
         self._used = {"boot": self._machine}
 
@@ -60,7 +60,7 @@ def _has_settled(info: Info) -> bool:
     return bool(time.time_ns() - changed > tick)
 
 
-def _boot_id() -> str:
+def boot_id() -> str:
     try:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypedDict
 
@@ -43,6 +45,7 @@ class Build:
 class Manifest:
     current: dict[str, Build] = field(default_factory=dict)
     pending: dict[str, Build] = field(default_factory=dict)
+    is_damaged: bool = False  # there was a file, and it could not be trusted
 
     @staticmethod
     def location(output: Location) -> Location:
@@ -58,21 +61,40 @@ class Manifest:
                     f"{output} has format version {version}, and this Reachline reads up to version "
                     f"{FORMAT_VERSION}: upgrade Reachline, or choose another output"
                 )
-        try:
-            return Manifest(*({name: _build(b) for name, b in stored[key].items()} for key in ("current", "pending")))
-        except (KeyError, TypeError, AttributeError):
-            return Manifest()
+        with suppress(KeyError, TypeError, AttributeError):
+            current, pending = ({name: _build(b) for name, b in stored[key].items()} for key in ("current", "pending"))
+            # The first release wrote no checksum, and had version 1 of every stage.
+            is_first_release = all(b.description["version"] == 1 for b in (*current.values(), *pending.values()))
+            if stored.get("checksum") == _checksum(stored) or ("checksum" not in stored and is_first_release):
+                return Manifest(current, pending)
+        return Manifest(is_damaged=Manifest.location(output).info() is not None)
 
     def write(self, output: Location) -> None:
-        Manifest.location(output).write_bytes(json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}).encode())
+        builds = {
+            key: {name: asdict(build) for name, build in getattr(self, key).items()} for key in ("current", "pending")
+        }
+        stored = {"format_version": FORMAT_VERSION, **builds}
+        Manifest.location(output).write_bytes(json.dumps(stored | {"checksum": _checksum(stored)}).encode())
 
 
 def read_json(at: Location) -> dict[str, Any]:
     try:
-        value = json.loads(at.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return parse_json(at.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return {}
+
+
+def parse_json(data: bytes) -> dict[str, Any]:
+    """Empty unless it is a JSON object."""
+    try:
+        value = json.loads(data)
+    except (ValueError, RecursionError):
         return {}
     return value if isinstance(value, dict) else {}
+
+
+def _checksum(stored: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([stored["current"], stored["pending"]]).encode()).hexdigest()
 
 
 def _build(stored: dict[str, Any]) -> Build:

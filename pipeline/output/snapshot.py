@@ -4,7 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from reachline.pipeline.output.manifest import Build, read_json
-from reachline.pipeline.output.store import Store
+from reachline.pipeline.output.store import MARKER, Store
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.storage.location import Location, without_credentials
 from reachline.stages.shared.tables.schema import RESULTS
@@ -30,6 +30,8 @@ def take_snapshot(output: Location) -> Snapshot:
             raise
         except Exception as error:  # each fsspec back end has its own
             raise BadInput(without_credentials(f"cannot read {output}: {error}")) from error
+        if store.manifest.is_damaged:
+            raise ReachlineError(f"the manifest of {output} is damaged: run the job again")
         if not (builds := store.manifest.current):
             failure = f" (its run failed: {record['error']})" if record.get("error") else ""
             raise BadInput(f"{output} holds no finished run{failure}: name the `output` of a config that has been run")
@@ -40,7 +42,7 @@ def take_snapshot(output: Location) -> Snapshot:
             continue
         store.refresh()
         if store.manifest.current == builds:
-            return Snapshot(builds, tables, record, (output / "STALE.txt").info() is not None)
+            return Snapshot(builds, tables, record, (output / MARKER).info() is not None)
         missing = FileNotFoundError("runs keep replacing it")
     raise ReachlineError(f"{output} is incomplete ({missing}): run the job again")
 

@@ -4,10 +4,11 @@ Stages build their tables aside, under `.reachline/builds/<token>`. Writing the 
 then they are moved into place. Whatever a crash interrupts, the next run's `recover` completes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from reachline.pipeline.output.digests import Digests
+from reachline.pipeline.output.lock import Confirm
 from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
 from reachline.pipeline.output.moves import move_table, replace_table
 from reachline.stages.catalog import TABLES
@@ -17,12 +18,18 @@ from reachline.stages.shared.tables.parts import Part, is_part_name
 from reachline.stages.shared.tables.schema import RESULTS
 
 STALE = "stale"
+MARKER = "STALE.txt"
+_MARKER_TEXT = """Reachline: the latest run is still going, or has failed. These tables are from an earlier run,
+or are being replaced, and may not match the present config and input:
+
+"""
 
 
 class Store:
     def __init__(self, output: Location) -> None:
         self.output = output
         self.builds = output / PRIVATE / "builds"
+        self.confirm: Confirm = lambda: None  # asked before each change: raises if the run has lost its lock
         self._stamp = self._manifest_stamp()
         self.manifest = Manifest.read(output)
 
@@ -66,6 +73,7 @@ class Store:
 
     def add(self, stage: str, build: Build) -> None:
         """Keep a finished build, so that a run that is stopped before it publishes can go on from it."""
+        self.confirm()
         (self.builds / build.token / "scratch").remove()
         self._remember_digests(build)
         self._commit(Manifest(self.manifest.current, self.manifest.pending | {stage: build}))
@@ -82,11 +90,11 @@ class Store:
         retired = []
         for table in self._tables_in(self.output):
             if table not in current and not _foreign(self.output / table) and not _foreign(self.output / STALE / table):
-                move_table(self.output / table, self.output / STALE / table)
+                move_table(self.output / table, self.output / STALE / table, self.confirm)
                 retired.append(table)
         for table in self._tables_in(self.output / STALE):
             if table in current and not _foreign(self.output / STALE / table):
-                move_table(self.output / STALE / table, self.builds / STALE)
+                move_table(self.output / STALE / table, self.builds / STALE, self.confirm)
         self._clear_leftovers()
         return retired
 
@@ -99,16 +107,42 @@ class Store:
         self.refresh()
         self._settle()
 
+    def unsettled(self) -> dict[str, Build]:
+        """The tables that the manifest publishes, and that may not be in their place yet."""
+        builds = self.manifest.current.values()
+        waiting = self.builds.children()
+        return {
+            t: b
+            for b in builds
+            if b.token in waiting
+            for t, parts in b.tables.items()
+            if _holds(self.builds / b.token / t, parts)
+        }
+
+    def mark_stale(self, tables: Collection[str]) -> None:
+        """With no tables, remove the marker."""
+        marker = self.output / MARKER
+        if tables:
+            self.confirm()
+            marker.write_bytes(
+                (_MARKER_TEXT + "".join(f"{table}\n" for table in tables)).encode(), aside=self.output / PRIVATE
+            )
+        elif marker.info():
+            self.confirm()
+            marker.remove()
+
     def _settle(self) -> None:
-        for build in self.manifest.current.values():
-            for table, parts in build.tables.items():
-                if _holds(aside := self.builds / build.token / table, parts):
-                    self.refuse_to_replace_foreign(table)
-                    replace_table(aside, self.output / table)
-                    self._remember_digests(build, table)
+        if (moving := self.unsettled()) and not (self.output / MARKER).info():
+            self.mark_stale(moving)  # the run removes it, once it has written its record
+        for table, build in moving.items():
+            self.refuse_to_replace_foreign(table)
+            self.confirm()
+            replace_table(self.builds / build.token / table, self.output / table, self.confirm)
+            self._remember_digests(build, table)
         self._clear_leftovers()
 
     def _commit(self, manifest: Manifest) -> None:
+        self.confirm()
         self._stamp = None
         manifest.write(self.output)
         self.manifest = manifest  # only now: files must never move for a manifest that is not on disk
@@ -119,6 +153,7 @@ class Store:
 
     def _clear_leftovers(self) -> None:
         for token in self.builds.children().keys() - {build.token for build in self.manifest.pending.values()}:
+            self.confirm()
             (self.builds / token).remove()
 
     def _remember_digests(self, build: Build, published: str | None = None) -> None:

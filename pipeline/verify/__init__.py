@@ -29,6 +29,8 @@ def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str
     """A line for each stage that is right. Raises a `ReachlineError` that names the first wrong row."""
     with storage_errors(config):
         store, steps = Store(config.output_location()), list_steps(config, None)
+        if store.manifest.is_damaged:
+            raise ReachlineError(f"the manifest of {store.output} is damaged: run the config again")
         if not (current := store.manifest.current):
             raise BadInput(f"{store.output} holds no finished run: run the config first")
         assess(steps, config, store, force=False, as_published=True)

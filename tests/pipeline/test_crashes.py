@@ -35,6 +35,9 @@ def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
         found = {name: stopped.table(name) for name in PUBLIC}
         assert all(found[name] in (old[name], new[name]) for name in PUBLIC), stop
         assert found in (old, new) or (stopped.output / "STALE.txt").exists(), stop
+        if how == "full":  # a run that lives to see its failure does not leave the last one's `ok`
+            says_ok = (stopped.output / "run.json").exists() and stopped.record["status"] == "ok"
+            assert not says_ok or found == new, stop
         opened = reachline.open(stopped.output)
         assert {name: opened[name] for name in PUBLIC} in (old, new), stop
 
@@ -79,6 +82,7 @@ def test_a_signal_ends_the_run_cleanly_and_the_next_one_goes_on(project, number)
         assert process.wait(60) == 128 + number
         assert process.stderr.read() == f"error: stopped by {number.name}: the same command goes on from here\n"
     assert (project.record["status"], project.answers()) == ("failed", SMALL_ANSWERS)
+    assert project.stage("layers")["status"] == "stopped"
     project.run()
     assert (project.ran(), project.answers()) == (["layers", "labels", "cycles", "query:q"], NEW_ANSWERS)
 

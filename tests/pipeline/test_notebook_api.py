@@ -144,3 +144,11 @@ def test_the_example_notebook_runs(tmp_path):
     assert "22 vertices, 33 edges" in shown
     assert "migrations → schema → orm → migrations" in shown
     assert "admin → web-kit → http → tls" in shown
+
+
+def test_ask_folds_a_long_route(project):
+    project.edges({"src": range(500), "dst": range(1, 501)}).run()
+    short, full = (command("ask", project.output, 0, 500, *more).stdout for more in ([], ["--all"]))
+    assert max(map(len, (short + full).splitlines())) <= 100
+    assert " ".join(full.split()) == "yes: " + " -> ".join(map(str, range(501)))
+    assert "-> 19 -> (461 more: --all shows them) -> 481 ->" in " ".join(short.split())

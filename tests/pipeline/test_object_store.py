@@ -2,31 +2,65 @@
 
 import json
 import socket
+import threading
 import time
 import uuid
+from contextlib import suppress
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import s3fs
-from moto.server import ThreadedMotoServer
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import make_server
 
 import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.config.secrets import public_config, scrub
-from reachline.pipeline.output import lock
+from reachline.pipeline.output import lock, moves
+from reachline.stages.scc import stage as scc
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.task import work
 from tests.project import SMALL_ANSWERS, SMALL_PAIRS
 from tests.stages.inputs.test_lakes import CURRENT, write_delta, write_iceberg
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"
 
 
+class Gate:
+    """Stands before moto, and lets a test see or answer each request in its place."""
+
+    def __init__(self):
+        self.app, self.rule = DomainDispatcherApplication(create_backend_app), None
+
+    def __call__(self, environment, respond):
+        def pass_on():
+            return list(self.app(environment, lambda *_: None))
+
+        if self.rule and (
+            code := self.rule(environment["REQUEST_METHOD"], environment["PATH_INFO"], environment, pass_on)
+        ):
+            respond(f"{code} Refused", [("Content-Type", "application/xml"), ("Connection", "close")])
+            return [f"<Error><Code>{ERRORS[code]}</Code><Message>refused</Message></Error>".encode()]
+        return self.app(environment, respond)
+
+
+ERRORS = {403: "AccessDenied", 500: "InternalError", 501: "NotImplemented"}
+GATE = Gate()
+
+
+@pytest.fixture
+def gate():
+    yield GATE
+    GATE.rule = None
+
+
 @pytest.fixture(scope="module")
 def options():
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    yield {"key": KEY, "secret": SECRET, "endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
-    server.stop()
+    server = make_server("127.0.0.1", 0, GATE, threaded=True)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield {"key": KEY, "secret": SECRET, "endpoint_url": f"http://127.0.0.1:{server.port}"}
+    server.shutdown()
 
 
 @pytest.fixture
@@ -51,7 +85,7 @@ def bucket(project, store, options):
     return name
 
 
-@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+@pytest.mark.parametrize("scheduler", ["threads", pytest.param("processes", marks=pytest.mark.slow)])
 def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler):
     project.config["dask"] = {"scheduler": scheduler, "workers": 2}
     done = project.process()
@@ -62,6 +96,7 @@ def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler
     assert not store.find(f"{bucket}/out/.reachline/builds")
 
 
+@pytest.mark.slow
 def test_reruns_on_s3_notice_changes_and_damage(project, store, bucket, options):
     def ran():
         return [stage["name"] for stage in project.run().record["stages"] if stage["status"] == "ran"]
@@ -103,10 +138,15 @@ def test_a_lease_holds_while_it_is_renewed_and_not_after(project, store, bucket,
             confirm()
     for dead in (
         {"host": "elsewhere", "expires": time.time() - 1},
-        {"host": socket.gethostname(), "pid": 2**30, "expires": 2**40},
+        {"processes": lock._process_space(), "pid": 2**30, "expires": 2**40},
     ):
         store.pipe_file(lease, json.dumps(dead).encode())
-        assert project.run().record["status"] == "ok"
+        assert project.run(until="ingest").record["status"] == "ok"
+    assert not store.exists(lease)
+    in_a_container = {"host": socket.gethostname(), "processes": "other", "pid": 2**30, "expires": 2**40}
+    store.pipe_file(lease, json.dumps(in_a_container).encode())
+    with pytest.raises(reachline.OutputLocked):
+        project.run()
 
 
 def test_missing_places_on_s3_are_bad_input(project, bucket):
@@ -145,3 +185,104 @@ def test_tables_with_a_log_on_s3(project, bucket, options, kind):
     project.run(edges={"path": place}, output="out", until="ingest")
     assert project.edge_list() == CURRENT
     assert "points inside the" in project.refusal(edges={"path": f"{place}/**/*.parquet"})
+
+
+def consumer_rows(store, bucket):
+    """The rows of the result, if the documented check passes."""
+    with suppress(FileNotFoundError):
+        if (
+            not store.exists(f"{bucket}/out/STALE.txt")
+            and json.loads(store.cat_file(f"{bucket}/out/run.json"))["status"] == "ok"
+        ):
+            return rows_in(store, f"{bucket}/out/results/all")
+    return None
+
+
+def rows_in(store, folder):
+    return sum(pq.read_metadata(pa.BufferReader(store.cat_file(part))).num_rows for part in store.find(folder))
+
+
+@pytest.fixture
+def in_parts(project, bucket, monkeypatch):
+    """A result of 13 rows, in four parts."""
+    monkeypatch.setattr(work, "PART_ROWS", 4)
+    project.config["queries"] = {}
+    return lambda **options: project.query("all", kind="closure").run(**options)
+
+
+@pytest.mark.slow
+def test_the_consumers_check_never_passes_on_a_part_of_a_table(project, store, bucket, in_parts, gate, options):
+    project.run()
+    seen, watcher = [], s3fs.S3FileSystem(**options, use_listings_cache=False, skip_instance_cache=True)
+
+    def look_first(method, path, *_):  # what a kill before this request would leave
+        if method != "GET" and method != "HEAD" and "/out/results/all/" in path:
+            seen.append(consumer_rows(watcher, bucket))
+
+    gate.rule = look_first
+    in_parts()
+    project.query("all", kind="closure", direction="backward").run()
+    assert (len(seen), set(seen), consumer_rows(store, bucket)) == (12, {None}, 13)
+
+
+@pytest.mark.slow
+def test_a_refused_copy_leaves_the_last_good_rows_and_says_what_is_left_to_do(
+    project, store, bucket, in_parts, gate, options
+):
+    in_parts()
+    old = store.find(f"{bucket}/out/results/all")
+    gate.rule = lambda method, path, *_: (
+        403 if method == "PUT" and "/out/results/all/part-000000-000002" in path else None
+    )
+    with pytest.raises(reachline.ReachlineError, match="while it put whole new tables in place"):
+        in_parts(force=True)
+    assert (store.find(f"{bucket}/out/results/all"), consumer_rows(store, bucket)) == (old, None)
+    assert b"results/all" in store.cat_file(f"{bucket}/out/STALE.txt")
+    assert reachline.open(f"s3://{bucket}/out", storage_options=options)["all"].num_rows == 13
+    assert project.cli(verb="status").returncode == 1
+    gate.rule = None
+    assert {stage["status"] for stage in in_parts().record["stages"]} == {"cached"}
+    assert (consumer_rows(store, bucket), project.cli(verb="status").returncode) == (13, 0)
+
+
+def test_a_copy_that_is_only_started_is_waited_for(project, monkeypatch):
+    copy = moves._copy
+    monkeypatch.setattr(moves, "_copy", lambda *files: threading.Timer(0.05, copy, files).start())
+    run = project.small().run(output=f"memory://{uuid.uuid4().hex}/out")
+    assert run["q"]["reachable"].to_pylist() == SMALL_ANSWERS
+
+
+@pytest.mark.parametrize("trouble", ["no conditions", "500 after the write", "renewed all the time"])
+def test_a_run_is_not_stopped_by_its_own_lease(project, store, bucket, gate, monkeypatch, trouble):
+    troubled = []
+
+    def rule(method, path, headers, pass_on):
+        if trouble == "no conditions" and method != "GET" and {"HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH"} & headers.keys():
+            return troubled.append(path) or 501
+        if method == "PUT" and path.endswith("/lock"):
+            troubled.append(path)
+            return 500 if trouble == "500 after the write" and len(troubled) == 1 and pass_on() is not None else None
+        return None
+
+    gate.rule = rule
+    monkeypatch.setattr(lock, "_RENEWALS_PER_LEASE", 3000 if trouble == "renewed all the time" else 6)
+    assert project.run(until="scc").record["status"] == "ok"
+    assert len(troubled) >= {"renewed all the time": 4}.get(trouble, 1)
+    assert not store.exists(f"{bucket}/out/.reachline/lock")
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_run_that_has_lost_its_lease_changes_nothing_more(project, store, bucket, monkeypatch, fails):
+    run, left = scc.run, []
+
+    def lose_it(job):
+        facts = run(job)
+        store.pipe_file(f"{bucket}/out/.reachline/lock", json.dumps({"host": "rival", "expires": 2**40}).encode())
+        store.pipe_file(f"{bucket}/out/.reachline/builds/rivals/work", b"")
+        left.append(store.find(bucket, detail=True))
+        return 1 / 0 if fails else facts
+
+    monkeypatch.setattr(scc, "run", lose_it)
+    with pytest.raises(reachline.OutputLocked, match="rival"):
+        project.run()
+    assert [store.find(bucket, detail=True)] == left

@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import reachline
 from reachline.pipeline import runner
 from reachline.pipeline.config import load_config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import Manifest
 from reachline.stages import cycles
+from reachline.stages.shared.storage.location import Location
 from tests.project import SMALL, SMALL_ANSWERS, SMALL_PAIRS
 
 GRAPH = ["ingest", "scc", "condense", "layers", "labels", "cycles"]
@@ -233,3 +235,34 @@ def test_a_run_reads_each_footer_and_the_manifest_once(project, monkeypatch):
     monkeypatch.setattr(Manifest, "read", lambda output: manifests.append(output) or read(output))
     runner.run_config(load_config(project.save()), Progress(), force=True)
     assert (len(footers), len(manifests)) == (2, 1)
+
+
+@pytest.mark.parametrize("damage", [('"reachable": 2', '"reachable": 12500'), ('"checksum"', '"checksun"')])
+def test_a_manifest_that_is_damaged_and_still_json_is_not_trusted(project, damage):
+    project.small().run()
+    project.write(
+        "out/.reachline/manifest.json", (project.output / ".reachline/manifest.json").read_text().replace(*damage)
+    )
+    with pytest.raises(reachline.ReachlineError, match=r"manifest .* is damaged"):
+        reachline.open(project.output)
+    assert "manifest of the output is damaged" in project.run().record["warnings"][0]
+    assert (len(project.ran()), project.stage("query:q")["reachable"]) == (7, 2)
+
+
+def test_status_says_whether_the_tables_match_the_input_and_writes_nothing(project):
+    assert project.small().cli(verb="status").returncode == 1
+    project.run()
+    before = files_in(project.output)
+    assert project.cli(verb="status").stdout == "up to date\n"
+    assert "ingest: the input edges changed" in project.edges(SMALL_PAIRS).cli(verb="status").stderr
+    assert files_in(project.output) == before
+
+
+def test_a_disk_that_is_full_from_the_start_leaves_no_ok_beside_outdated_tables(project, monkeypatch):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    project.small().run()
+    monkeypatch.setattr(Location, "write_bytes", full)
+    assert project.edges(SMALL_PAIRS).cli().returncode == 1
+    assert (not (project.output / "run.json").exists(), project.answers()) == (True, SMALL_ANSWERS)

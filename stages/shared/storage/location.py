@@ -6,9 +6,13 @@ import os
 import posixpath
 import re
 import shutil
+import tempfile
+import weakref
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from stat import S_ISDIR
 from typing import IO, Any
 
@@ -24,7 +28,8 @@ def is_url(text: str) -> bool:
 def without_credentials(text: str) -> str:
     """The text with the password and the query string of each URL hidden."""
     text = re.sub(r"(://)[^/\s]+@", r"\1***@", text)
-    return re.sub(r"(://[^\s?]*\?)[^\s=]+=[^\s'\"]*", r"\1***", text)
+    text = re.sub(r"(https?://[^\s?]*\?)[^\s'\"]+", r"\1***", text)
+    return re.sub(r"(://[^\s?]*\?)[^\s=]+=[^\s'\"]*", r"\1***", text)  # elsewhere, a lone ? is a pattern
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,10 @@ class Location:
         return not self.origin
 
     @property
+    def is_web(self) -> bool:
+        return self.path.startswith(("http://", "https://"))
+
+    @property
     def fs(self) -> Any:
         import fsspec
 
@@ -61,7 +70,7 @@ class Location:
 
     @property
     def name(self) -> str:
-        return posixpath.basename(self.path)
+        return posixpath.basename(self.path.partition("?")[0] if self.is_web else self.path)
 
     @property
     def parent(self) -> Location:
@@ -97,12 +106,30 @@ class Location:
         return dict(sorted(found.items()))
 
     def open(self, mode: str = "rb") -> IO[bytes]:
-        file: IO[bytes] = open(self.path, mode) if self.is_local else self.fs.open(self.path, mode)  # noqa: SIM115
+        path = self.path if self.is_local else self._download.name if self.is_web and self._download else None
+        file: IO[bytes] = self.fs.open(self.path, mode) if path is None else open(path, mode)  # noqa: SIM115
         return file
 
+    @cached_property
+    def _download(self) -> IO[bytes] | None:
+        """A copy for as long as this object lives, if the server can only send the whole file."""
+        with suppress(ValueError), self.fs.open(self.path) as file:
+            if (file.size or 0) > 1 and file.seek(file.size - 1) and file.read(1):
+                return None
+        copy = tempfile.NamedTemporaryFile(prefix="reachline-")  # noqa: SIM115
+        weakref.finalize(self, copy.close)
+        with self.fs.open(self.path, block_size=0) as stream:
+            shutil.copyfileobj(stream, copy, 2**20)
+        copy.flush()
+        return copy
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Location, (self.path, self.origin, self.options)
+
     def read_bytes(self) -> bytes:
-        with self.open() as file:
-            return file.read()
+        """In one request: an object that is replaced meanwhile is read as it was, or as it is."""
+        data: bytes = Path(self.path).read_bytes() if self.is_local else self.fs.cat_file(self.path)
+        return data
 
     def write_bytes(self, data: bytes, aside: Location | None = None) -> None:
         """Replace the file in one step. A local one is first written to the folder `aside`, or beside it."""
