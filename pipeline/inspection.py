@@ -111,5 +111,6 @@ def _starting_config(path: str, config: Config, reading: Reading) -> Iterator[st
     for key, value in ({"path": without_credentials(path)} | keys).items():
         yield f"  {key}: {as_yaml(value)}"
     yield "output: out/" + (
-        re.sub(r"\W+", "-", posixpath.basename(path.rstrip("/")).partition(".")[0]).strip("-") or "graph"
+        re.sub(r"\W+", "-", posixpath.basename(without_credentials(path).rstrip("/")).partition(".")[0]).strip("-")
+        or "graph"
     )

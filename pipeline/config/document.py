@@ -17,6 +17,7 @@ from reachline.stages.shared.rules.errors import BadInput, quote
 MAX_CONFIG_BYTES = 2**22
 MAX_VALUES = 2**20  # after aliases are expanded
 MAX_DEPTH = 32
+MAX_CHARACTERS = 2**24  # of all values, after aliases and variables are expanded
 
 _HINTS = {"\\t": "indent with spaces, not tabs", "escape": "write / in paths"}
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)\}")
@@ -96,7 +97,7 @@ def _parse(text: str, source: str, keys: tuple[str, ...] = ()) -> Any:
 
 class _Builder:
     def __init__(self, source: str) -> None:
-        self.source, self.values = source, 0
+        self.source, self.values, self.characters = source, 0, 0
 
     def build(self, node: yaml.Node, keys: tuple[str, ...]) -> Any:
         self.values += 1
@@ -110,6 +111,7 @@ class _Builder:
             return [self.build(item, (*keys, "[]")) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, keys)
+        self._count(node)
         kind, text = node.tag.rpartition(":")[2], node.value.translate(_SHOW)
         if kind == "null" and keys[-1:] != ("[]",) and not (text and keys[-1:] == ("null_values",)):
             return None
@@ -123,6 +125,7 @@ class _Builder:
         for key, item in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be plain text")
+            self._count(key)
             value = self.build(item, (*keys, key.value))
             if key.tag.endswith(":merge"):
                 for defaults in value if isinstance(value, list) else [value]:
@@ -134,6 +137,15 @@ class _Builder:
             else:
                 own[key.value.translate(_SHOW)] = value
         return merged | own
+
+    def _count(self, node: yaml.Node) -> None:
+        self.characters += len(node.value) + sum(
+            len(os.environ.get(name, "")) for name in re.findall("\ue000(\\w+)\ue001", node.value)
+        )
+        if self.characters > MAX_CHARACTERS:
+            raise self._error(
+                node, f"with its aliases and variables, the config is over the limit of {MAX_CHARACTERS:,} characters"
+            )
 
     def _error(self, node: yaml.Node, problem: str) -> BadInput:
         return BadInput(f"{self.source}, line {node.start_mark.line + 1}: {problem}")

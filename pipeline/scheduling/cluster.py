@@ -107,6 +107,8 @@ class Cluster:
             raise BadInput(
                 f"no Dask scheduler answers at {address} in {timeout:g} s: start it, or correct dask.scheduler"
             ) from error
+        # An adaptive cluster starts a worker only for a task, and keeps one for as long as it holds a result.
+        self._anchor = self._client.submit(int, key=f"reachline-{uuid.uuid4().hex}")
         try:
             self._client.wait_for_workers(1, timeout=timeout)
         except TimeoutError:

@@ -12,6 +12,7 @@ from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings, Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.composite import part_types
+from reachline.stages.shared.inputs.conversion import Allowance
 from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
@@ -37,7 +38,8 @@ class GraphFacts(Facts):
 
 
 def run(job: Job, edges: EdgeSettings) -> GraphFacts:
-    datasets = [source.dataset(job) for source in job.inputs]
+    allowance = job.run(_allowance, edges.directed)
+    datasets = [source.dataset(job, allowance) for source in job.inputs]
     pieces = [piece for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]
     typed = pieces or [piece for dataset in datasets for piece in dataset.typed_pieces()]
@@ -54,6 +56,10 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
     if facts["dropped_nulls"]:
         job.warn(f"dropped {counted(facts['dropped_nulls'], 'row')} with a null id")
     return facts
+
+
+def _allowance(work: Work, directed: bool) -> Allowance:
+    return Allowance("ingest", _BYTES_PER_EDGE * (1 if directed else 2), work.memory_limit)
 
 
 def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bool) -> None:

@@ -18,7 +18,7 @@ from reachline.pipeline.config.model import DaskSettings
 from reachline.pipeline.scheduling.cluster import Cluster
 from tests.every_kind import add_every_kind
 from tests.graphs import random_graph, with_weights
-from tests.project import COMMAND
+from tests.project import COMMAND, SMALL_ANSWERS
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
@@ -139,3 +139,23 @@ def test_an_output_that_workers_cannot_see_is_named(project, monkeypatch):
     with cluster(project.folder / "dask", 1) as (address, *_):
         message = project.small().refusal(dask={"scheduler": address}, output="/proc/self/cwd/out")
     assert "a Dask worker cannot see the output /proc/self/cwd/out" in message
+
+
+def test_an_adaptive_cluster_is_woken_from_no_workers(project):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, protocol="tcp://", **options
+    ) as local:
+        local.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1)
+        project.small().run(dask={"scheduler": local.scheduler_address, "timeout": 60})
+    assert project.answers() == SMALL_ANSWERS
+
+
+def test_tasks_spread_over_the_workers(project):
+    for number in range(12):
+        project.write(f"edges/{number}.parquet", {"src": [number], "dst": [number + 1]})
+    with cluster(project.folder / "dask", 2) as (address, client, _), distributed.get_task_stream(client) as stream:
+        project.query("q", path="edges").run(edges={"path": "edges"}, dask={"scheduler": address})
+    for stage in ("ingest", "query:q"):
+        assert len({task["worker"] for task in stream.data if task["key"].startswith(stage)}) == 2
+    assert project.answers() == [True] * 12

@@ -128,6 +128,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
             for name in ("..", "../x", "/x", "a\\b", "")
         ),
         (BOMB, "over the limit of 1,048,576 values"),
+        (f"a: &a {'x' * 50_000}\nb: &b [{'*a, ' * 900}]\nc: [{'*b, ' * 900}]", "limit of 16,777,216 characters"),
         ("a: &a [*a]", "32 levels"),
         ("a: " + "[" * 5000, "nested too deeply"),
         ("#" * 5_000_000, "over the 4 MiB limit"),

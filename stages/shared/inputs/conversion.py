@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -16,6 +18,8 @@ from reachline.stages.shared.inputs.pieces import PLACE, Batch, Piece
 from reachline.stages.shared.inputs.shaping import Shaper
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.rules.errors import BadInput, in_bytes
+from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.storage.location import Location
 
 if TYPE_CHECKING:
@@ -49,11 +53,34 @@ class _Spooled(NamedTuple):
                 yield {name: pa.concat_arrays(table[name].slice(start, size).chunks) for name in names}
 
 
-def convert_parts(wanted: Wanted, condition: Condition | None, work: Scratch, parts: list[InputPart]) -> Converted:
+@dataclass
+class Allowance:
+    """For an input that must fit in memory: stops the converting as soon as it cannot. Threads share one."""
+
+    what: str
+    bytes_per_row: int
+    limit: int | None
+    rows: int = 0
+    size: int = 0
+
+    def spend(self, batch: Batch) -> None:
+        cells = (column.flatten() if arrow.is_list(column.type) else column for column in batch.columns.values())
+        self.rows += max(map(len, cells))
+        self.size += sum(column.nbytes for column in batch.columns.values())
+        require_memory(
+            f"{self.what} of at least {self.rows:,} rows", max(self.rows * self.bytes_per_row, self.size), self.limit
+        )
+
+
+def convert_parts(
+    wanted: Wanted, condition: Condition | None, allowance: Allowance | None, work: Scratch, parts: list[InputPart]
+) -> Converted:
     result = Converted([], Ledger(), Marks())
     for part in parts:
         waiting: list[Batch] = []
         for batch in _shaped(part, Shaper(wanted, part, condition), wanted, result):
+            if allowance:
+                allowance.spend(batch)
             if waiting and not _fits(waiting, batch):
                 result.pieces.append(_spool(work, part, waiting))
                 waiting = []
@@ -106,6 +133,11 @@ def _spool(work: Scratch, part: InputPart, batches: list[Batch]) -> Piece:
         places = {} if isinstance(batch.places, range) else {PLACE: arrow.from_numpy(batch.places)}
         return pa.RecordBatch.from_arrays([*batch.columns.values(), *places.values()], [*batch.columns, *places])
 
+    size = sum(column.nbytes for batch in batches for column in batch.columns.values())
+    if at.is_local and (free := shutil.disk_usage(at.parent.path).free) < 2 * size:
+        raise BadInput(
+            f"{part.shown} has more rows than the output's disk holds, with {in_bytes(free)} free: make room"
+        )
     with at.open("wb") as file, pa.ipc.new_stream(file, stored(first).schema) as writer:
         for batch in batches:
             writer.write_batch(stored(batch))

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs import pieces
-from reachline.stages.shared.inputs.conversion import Scratch, convert_parts
+from reachline.stages.shared.inputs.conversion import Allowance, Scratch, convert_parts
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.parquet import SMALL_ROWS, Bundle, ParquetPart, RowGroups
 from reachline.stages.shared.inputs.parts import InputPart, Watch
@@ -62,11 +62,11 @@ class OpenInput:
     def wanted(self) -> Wanted:
         return self.source.wanted
 
-    def dataset(self, job: Mapper) -> Dataset:
+    def dataset(self, job: Mapper, allowance: Allowance | None = None) -> Dataset:
         """Converts the parts that need it, and completes the reading."""
         runs, reading, marks, found = self._runs(), self.reading, Marks(), Dataset([], [])
         to_convert = [run for run in runs if isinstance(run, list)]
-        converted = iter(job.map(partial(convert_parts, self.wanted, self.condition), to_convert))
+        converted = iter(job.map(partial(convert_parts, self.wanted, self.condition, allowance), to_convert))
         varying: set[Watch] = set()
         for run in runs:
             if isinstance(run, ParquetPart):

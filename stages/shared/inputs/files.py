@@ -59,7 +59,7 @@ def locations(settings: FileSettings, storage_options: Mapping[str, Any]) -> lis
 def split_pattern(location: Location) -> tuple[Location, str]:
     """The deepest existing folder of a path, which is taken literally, and the pattern below it."""
     root = location
-    while root.path.strip("/") and glob.has_magic(root.path) and root.info() is None:
+    while root.path.strip("/") and not _has_query(root) and glob.has_magic(root.path) and root.info() is None:
         root = root.parent
     return root, location.path[len(root.path) :].lstrip("/")
 
@@ -132,7 +132,7 @@ def _committed(files: list[InputFile], named: Location, key: str) -> list[InputF
 
     kept, logs = [], dict[Location, set[str]]()
     for file in files:
-        is_data = not file.snapshot and _DATA_FILE.search(file.location.path)
+        is_data = not (file.snapshot or named.is_web) and _DATA_FILE.search(file.location.path)
         table = table_above(real(file.location.path.rpartition("/")[0])) if is_data else None
         if table and table[0] != STREAM:
             raise BadInput(
@@ -149,6 +149,10 @@ def _committed(files: list[InputFile], named: Location, key: str) -> list[InputF
                 f"{key}.path: the log of the Spark stream {stream} names {quote(min(missing))}, which is gone"
             )
     return kept
+
+
+def _has_query(location: Location) -> bool:
+    return location.is_web and "?" in location.path
 
 
 def _is_skipped(name: str) -> bool:

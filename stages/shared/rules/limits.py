@@ -2,8 +2,8 @@
 
 import os
 import resource
-from pathlib import Path
 
+from reachline.stages.shared.rules.cgroups import cpu_quotas, memory_limits
 from reachline.stages.shared.rules.errors import BadInput, in_bytes
 
 # Vertices are int32, and the largest value is kept free to mean "beyond every vertex".
@@ -12,15 +12,15 @@ MAX_VERTICES = 2**31 - 2
 MAX_WEIGHT = 1e290
 # Also the block size of the text readers. A `.gra` line of this length lists two million children.
 MAX_LINE_BYTES = 16 * 2**20
+# A small compressed file can hold text without end. It may have so many lines that are not rows, and four for each row;
+# and so many bytes of blank lines together.
+MAX_OTHER_LINES, MAX_BLANK_BYTES = 2**22, 2**26
 
 
 def cores() -> int:
-    """The cores that this process may use, under its affinity mask and its container's quota."""
+    """The cores that this process may use, under its affinity mask and the quota of every group that it is in."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    match _cgroup("cpu.max").split():
-        case [quota, period] if quota.isdigit():
-            return min(count, -(-int(quota) // int(period)))
-    return count
+    return min([count, *cpu_quotas()])
 
 
 def usable_memory(limit: int | None = None) -> int:
@@ -28,7 +28,7 @@ def usable_memory(limit: int | None = None) -> int:
     import psutil
 
     bounds = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
-    bounds += [int(text) for name in _CGROUP_MEMORY if (text := _cgroup(name)).isdigit()]
+    bounds += memory_limits()
     if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         bounds.append(address_space)
     return min([*bounds, limit] if limit else bounds)
@@ -44,13 +44,3 @@ def require_memory(what: str, needed: int, limit: int | None) -> None:
 def require_vertices(what: str, count: int) -> None:
     if count > MAX_VERTICES:
         raise BadInput(f"{what} has {count:,} vertices, and the limit is {MAX_VERTICES:,}: split the graph")
-
-
-_CGROUP_MEMORY = ("memory.max", "memory/memory.limit_in_bytes")
-
-
-def _cgroup(name: str) -> str:
-    try:
-        return Path("/sys/fs/cgroup", name).read_text().strip()
-    except OSError:
-        return ""

@@ -17,7 +17,14 @@ from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import Finding, guessed, said
 from reachline.stages.shared.inputs.settings import NONE
 from reachline.stages.shared.inputs.text.dialect import WHITESPACE, literal
-from reachline.stages.shared.inputs.text.lines import ANY_COMMENT, Lines, comment_or_row, comment_pattern, matches
+from reachline.stages.shared.inputs.text.lines import (
+    ANY_COMMENT,
+    Lines,
+    comment_or_row,
+    comment_pattern,
+    matches,
+    rows_of,
+)
 from reachline.stages.shared.inputs.text.stream import Line, TextFile
 from reachline.stages.shared.rules.errors import listing
 
@@ -32,8 +39,7 @@ class _Adjacency(InputPart):
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         ledger.lines += self.above
-        for block in self.file.blocks(self.above.total()):
-            lines = Lines.of(block, ledger.lines, self.comment)
+        for lines in rows_of(self.file, self.above.total(), ledger.lines, self.comment):
             if self.file.settings.comments is None and (line := lines.first(matches(lines.text, ANY_COMMENT))):
                 raise comment_or_row(self.file, line.text, line.number)
             mark = literal(self.file.settings.quote or '"')

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.text.dialect import literal
-from reachline.stages.shared.inputs.text.lines import Lines, comment_pattern, shown_text
+from reachline.stages.shared.inputs.text.lines import comment_pattern, rows_of, shown_text
 from reachline.stages.shared.inputs.text.stream import Line, TextFile
 from reachline.stages.shared.rules.errors import quote
 
@@ -28,8 +28,9 @@ class _WithAttributes(InputPart):
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         ledger.lines["skipped"] += self.file.settings.skip_rows
-        for block in self.file.blocks(self.file.settings.skip_rows):
-            lines = Lines.of(block, ledger.lines, comment_pattern(self.file.settings))
+        for lines in rows_of(
+            self.file, self.file.settings.skip_rows, ledger.lines, comment_pattern(self.file.settings)
+        ):
             parts = pc.extract_regex(lines.text.view(pa.binary()), self.pattern)
             if line := lines.first(~arrow.valid(parts)):
                 raise self.file.error("expected `SOURCE TARGET {ATTRIBUTES}`, as on the first lines", line.number)

@@ -48,6 +48,7 @@ class Delimited(InputPart):
                     block.first,
                 )
             counts += parsed.lines
+            self.file.require_rows(counts)
             ledger.doubts += parsed.doubts
             yield {name: parsed.columns[place] for name, place in zip(names, places, strict=True)}
         if self.count_line and counts["rows"] - 1 == self.count_line[0]:

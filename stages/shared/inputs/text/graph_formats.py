@@ -20,7 +20,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
-from reachline.stages.shared.inputs.text.lines import Lines, matches, shown_text, split_fields
+from reachline.stages.shared.inputs.text.lines import Lines, matches, rows_of, shown_text, split_fields
 from reachline.stages.shared.inputs.text.stream import Line, TextFile
 from reachline.stages.shared.rules.errors import quote
 from reachline.stages.shared.rules.limits import require_memory, require_vertices
@@ -47,7 +47,7 @@ class _Declaring(InputPart):
     def _lines(self, ledger: Ledger, comment: str | None) -> Iterator[Lines]:
         ledger.declared.append(self.vertices)
         ledger.lines += self.size_line.lines
-        return (Lines.of(block, ledger.lines, comment) for block in self.file.blocks(self.size_line.number))
+        return rows_of(self.file, self.size_line.number, ledger.lines, comment)
 
     def _vertices(self, lines: Lines, text: pa.Array, rows: Int64s | None = None) -> pa.Array:
         """`rows` has the line of each value, unless each line has one."""
@@ -179,6 +179,7 @@ def _size_line(file: TextFile, comment: str, pattern: str, expected: str) -> _Si
             above = Counter(header=1, skipped=skipped, blank=blank, comments=line.number - 1 - skipped - blank)
             return _SizeLine(line.number, match.groups(), above)
         blank += block.lines - len(filled.text)
+        file.require_rows(Counter(comments=block.first + block.lines - skipped))
     raise file.error(f"no line gives {expected}: is it cut off, or does it need another {file.wanted.key}.format?")
 
 

@@ -43,6 +43,7 @@ class _JsonLines(InputPart):
         while wave := list(islice(blocks, 2 * thread_count())):
             for columns, counts in spread_in_order(partial(self._parse, names), wave):
                 ledger.lines += counts
+                self.file.require_rows(ledger.lines)
                 yield columns
 
     def _parse(self, names: list[str], block: Block) -> tuple[dict[str, pa.Array], Counter[str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -93,3 +94,11 @@ def comment_pattern(settings: FileSettings) -> str | None:
 
 def adjacency_remedy(wanted: Wanted) -> str:
     return f"or if each line is an id and then its targets, {wanted.advice(format='adjacency')}" if wanted.edges else ""
+
+
+def rows_of(file: TextFile, skip: int, counts: Counter[str], comment: str | None) -> Iterator[Lines]:
+    """The lines after `skip` that are neither blank nor comments, block by block."""
+    for block in file.blocks(skip):
+        lines = Lines.of(block, counts, comment)
+        file.require_rows(counts)
+        yield lines

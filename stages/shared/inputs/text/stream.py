@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import re
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -18,8 +19,8 @@ from reachline.stages.shared.inputs.reading import Findings, guessed, proved, sa
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.text.compression import DAMAGE, unpack
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.rules.limits import MAX_LINE_BYTES
+from reachline.stages.shared.rules.errors import BadInput, counted
+from reachline.stages.shared.rules.limits import MAX_BLANK_BYTES, MAX_LINE_BYTES, MAX_OTHER_LINES
 from reachline.stages.shared.storage.location import Location
 
 _NOT_TEXT = {
@@ -71,6 +72,14 @@ class TextFile:
     def remark(self, problem: str, line: int | None = None) -> str:
         return f"{self.location}{'' if line is None else f', line {line:,}'}: {problem}"
 
+    def require_rows(self, lines: Counter[str]) -> None:
+        """`lines` are those so far, by what they are."""
+        if (others := lines["blank"] + lines["comments"]) > MAX_OTHER_LINES + 4 * lines["rows"]:
+            raise self.error(
+                f"{others:,} lines are blank or comments, beside {counted(lines['rows'], 'row')}, and the limit is "
+                f"{MAX_OTHER_LINES:,} and four for each row: remove them"
+            )
+
     def head(self, count: int = SAMPLE_LINES) -> list[Line]:
         """The first lines that are not blank, after `skip_rows`."""
         found: list[Line] = []
@@ -87,7 +96,7 @@ class TextFile:
 
     def blocks(self, skip: int) -> Generator[Block, None, None]:
         """All that follows `skip` lines."""
-        number, rest = 1, b""
+        number, rest, blank = 1, b"", 0
         for chunk in chain(self._chunks(), [b""]):
             rest += chunk or (b"" if rest.endswith(b"\n") or not rest else b"\n")
             end = rest.rfind(b"\n") + 1
@@ -101,6 +110,10 @@ class TextFile:
                 line = number + text.count(b"\n", 0, text.index(b"\0"))
                 raise self.error(
                     f"a zero byte: the file is damaged or not text, or needs {self.wanted.key}.encoding", line
+                )
+            if (blank := blank + len(text) if text.isspace() or not text else 0) > MAX_BLANK_BYTES:
+                raise self.error(
+                    f"more than the limit of {MAX_BLANK_BYTES >> 20} MiB of blank lines end here: remove them", number
                 )
             lines = count_lines(text)
             skipped = max(0, min(skip + 1 - number, lines))
