@@ -105,17 +105,19 @@ class Run:
         if unknown := int((np.minimum(*ends) < 0).sum()):
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
-        return pairs.beside(batch.columns, pairs.answer(work, partial(refine, QuerySettings()), *ends)[0], with_nulls)
+        return pairs.beside(
+            batch.columns, next(pairs.answer(work, partial(refine, QuerySettings()), *ends)[0]), with_nulls
+        )
 
     def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
         """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
         if weighted and not known_from(self._snapshot.builds.values()).weighted:
             raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
         settings = QuerySettings(witness=True, weighted=weighted)
-        columns, _ = pairs.answer(
+        runs, _ = pairs.answer(
             self._work("labels"), partial(refine, settings), self._vertex(source), self._vertex(target)
         )
-        route = columns["path"][0].values
+        route = next(runs)["path"][0].values
         return None if route is None else to_python(route)
 
     def descendants(self, source: Id) -> list[Id]:

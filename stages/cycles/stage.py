@@ -3,13 +3,13 @@ from typing import TypedDict
 import numpy as np
 
 from reachline.stages.cycles import cpu
-from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids.columns import PathColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
-from reachline.stages.shared.task.work import Columns, Work
+from reachline.stages.shared.task.work import Work
 
-# What the report shows: this many of the largest components, and this many ids of each cycle.
-_SHOWN_CYCLES, _SHOWN_IDS = 10, 12
+# What the report shows: this many of the largest components, ids of each cycle, and letters of each id.
+_SHOWN_CYCLES, _SHOWN_IDS, _SHOWN_LETTERS = 10, 12, 500
 
 
 class ShownCycle(TypedDict):
@@ -33,14 +33,11 @@ def _find_cycles(work: Work) -> CycleFacts:
     starts, vertices = work.compute(cpu.shortest_cycles, load.graph(work), components, cyclic)
     size = components.size[cyclic]
 
-    def rows(start: int, stop: int) -> Columns:
-        path = arrow.lists(starts[start : stop + 1] - starts[start], ids.take(vertices[starts[start] : starts[stop]]))
-        return {"component": cyclic[start:stop], "size": size[start:stop], "path": path}
-
     def shown(row: int) -> ShownCycle:
         path = vertices[starts[row] : starts[row + 1]]
-        names = [str(name) for name in ids.names(path[:_SHOWN_IDS])]
+        names = [str(name)[:_SHOWN_LETTERS] for name in ids.names(path[:_SHOWN_IDS])]
         return {"component": int(cyclic[row]), "size": int(size[row]), "hops": len(path) - 1, "path": names}
 
-    work.write("cycles", len(cyclic), rows)
+    paths = PathColumn(ids, starts, vertices, np.arange(len(cyclic)))
+    work.write_columns("cycles", {"component": cyclic, "size": size, "path": paths})
     return {"rows": len(cyclic), "largest": [shown(row) for row in np.argsort(-size, kind="stable")[:_SHOWN_CYCLES]]}

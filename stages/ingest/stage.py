@@ -85,6 +85,7 @@ def _build(
 ) -> tuple[GraphFacts, list[str]]:
     # These need Numba, which is imported while the pieces are being read, and so not before.
     from reachline.stages.ingest import cpu
+    from reachline.stages.shared.ids.columns import IdColumn
     from reachline.stages.shared.task import load
 
     for rows, stashes in read:
@@ -94,19 +95,12 @@ def _build(
     pa.default_memory_pool().release_unused()
     weighted = "weight" in inputs[0].roles
 
-    def vertex_rows(start: int, stop: int) -> Columns:
-        return {
-            "vertex": np.arange(start, stop, dtype=np.int32),
-            "id": ids.slice(start, stop),
-            "degree": np.diff(graph.indptr[start : stop + 1]).astype(np.int32),
-            "self_loop": self_loop[start:stop],
-        }
-
     def edge_rows(start: int, stop: int) -> Columns:
         ends = {"source": graph.sources(start, stop), "target": graph.indices[start:stop]}
         return ends | ({"weight": graph.weights[start:stop]} if weighted else {})
 
-    work.write("vertices", len(ids), vertex_rows)
+    numbers, degrees = np.arange(len(ids), dtype=np.int32), graph.degrees.astype(np.int32)
+    work.write_columns("vertices", {"vertex": numbers, "id": IdColumn(ids), "degree": degrees, "self_loop": self_loop})
     work.write("edges", len(graph.indices), edge_rows)
     load.ids.keep(work, ids)
     load.graph.keep(work, graph)

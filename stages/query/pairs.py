@@ -1,6 +1,7 @@
 """What the kinds that ask about pairs share: a task for each piece of the files, a result row for each row."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work, as_table
 
-# A path takes many times the memory of a row, so they are found in smaller batches.
+# Few enough for their paths to fit at once, as a rule: longer ones are searched for twice.
 _WITNESS_ROWS = 2**16
 _STATUSES = ("ok", "unknown_source", "unknown_target", "unknown_both")
 
@@ -38,6 +39,7 @@ class Tally:
 class Refined(NamedTuple):
     reachable: Bools
     columns: dict[str, pa.Array]  # those after `status`
+    paths: Iterator[pa.Array] | None = None  # the column `path`, in runs of rows that are made one at a time
 
 
 # A kind's own part: takes the sources, the targets, and which pairs the index finds reachable.
@@ -65,16 +67,25 @@ def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
     }
 
 
-def answer(work: Work, refine: Refine, sources: Int32s, targets: Int32s) -> tuple[dict[str, pa.Array], UInt8s]:
-    """The result columns for pairs of vertices, where -1 is an unknown id; and each pair's verdict."""
+def answer(
+    work: Work, refine: Refine, sources: Int32s, targets: Int32s
+) -> tuple[Iterator[dict[str, pa.Array]], UInt8s]:
+    """The result columns for pairs of vertices, where -1 is an unknown id, in runs of rows; and each pair's verdict."""
     verdicts = work.compute(reach.decide, work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
-    reachable, more = refine(work, sources, targets, is_reachable(verdicts))
+    reachable, more, paths = refine(work, sources, targets, is_reachable(verdicts))
     status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)
     columns = {
         "reachable": arrow.from_numpy(reachable),
         "status": arrow.strings(_STATUSES).take(arrow.from_numpy(status)),
+        **more,
     }
-    return columns | more, verdicts
+
+    def runs(start: int = 0) -> Iterator[dict[str, pa.Array]]:
+        for path in paths or ():
+            yield {name: column.slice(start, len(path)) for name, column in columns.items()} | {"path": path}
+            start += len(path)
+
+    return runs() if paths else iter([columns]), verdicts
 
 
 def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls: set[str]) -> pa.Table:
@@ -102,12 +113,17 @@ def _answer_piece(
         tally.unknown.sample(batch.column(role), vertices)
         return vertices
 
-    for number, batch in enumerate(piece.batches(schema.stored_names(piece), size) if piece else [None]):
-        sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
-        results, verdicts = answer(work, refine, sources, targets)
-        work.write_part(table, beside(schema.conform(batch, ids.type), results, schema.with_nulls), task, number)
-        tally.rows += len(sources)
-        tally.reachable += results["reachable"].true_count
+    numbers = itertools.count()
+    for batch in piece.batches(schema.stored_names(piece), size) if piece else [None]:
+        runs, verdicts = answer(work, refine, vertices_of(batch, "source"), vertices_of(batch, "target"))
+        inputs, done = schema.conform(batch, ids.type), 0
+        for results in runs:
+            rows = len(results["reachable"])
+            own = {name: column.slice(done, rows) for name, column in inputs.items()}
+            work.write_part(table, beside(own, results, schema.with_nulls), task, next(numbers))
+            done += rows
+            tally.reachable += results["reachable"].true_count
+        tally.rows += done
         tally.verdicts += np.bincount(verdicts, minlength=VERDICTS)
     tally.unknown.rows = int(tally.verdicts[2 * Step.UNKNOWN_ID])
     return tally

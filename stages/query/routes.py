@@ -1,38 +1,58 @@
 """The columns `hops`, `distance` and `path`, for pairs that the index has not refuted."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query import views
 from reachline.stages.query.paths import cpu as paths
-from reachline.stages.query.paths.network import Network
+from reachline.stages.query.paths.network import Network, Routes
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, runs_within
+from reachline.stages.shared.ids.columns import PathColumn
+from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
+# The vertices on the paths that one search of many pairs may keep, unless the graph has more.
+_PATH_ROOM = 2**22
+
 
 def find_routes(
     work: Work, settings: QuerySettings, sources: Int32s, targets: Int32s, reachable: Bools
-) -> tuple[Float64s, dict[str, pa.Array]]:
-    """Each pair's length, which is inf with no path within `max_hops`; and the column `path` if it is wanted."""
+) -> tuple[Float64s, Iterator[pa.Array] | None]:
+    """Each pair's length, which is inf with no path within `max_hops`; and the column `path`, in runs of rows."""
     network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
-    rows = np.flatnonzero(reachable)
-    rows = rows[np.argsort(sources[rows], kind="stable")]
-    found = work.compute(paths.routes, network, sources[rows], targets[rows], settings.max_hops, settings.witness)
-    if (undefined := rows[found.length == -np.inf]).size:
-        raise negative_cycle(work, network, sources[undefined.min()], targets[undefined.min()], forward=True)
+    room = max(_PATH_ROOM, network.along.order)
 
-    length = np.full(len(sources), np.inf)
-    length[rows] = found.length
-    if not settings.witness:
-        return length, {}
-    place = np.zeros(len(sources), np.int64)
-    place[rows] = np.arange(len(rows))
-    by_source = arrow.lists(found.path_starts, load.ids(work).take(found.path_vertices))
-    return length, {"path": by_source.take(arrow.from_numpy(place, length < np.inf))}
+    def search(pairs: slice, wanted: Bools) -> tuple[Int64s, Routes]:
+        """Which of the routes is each pair's; -1 where none is wanted."""
+        rows = np.flatnonzero(wanted[pairs])
+        rows = rows[np.argsort(sources[pairs][rows], kind="stable")]
+        route_of = np.full(len(sources[pairs]), -1)
+        route_of[rows] = np.arange(len(rows))
+        ends = sources[pairs][rows], targets[pairs][rows]
+        return route_of, work.compute(paths.routes, network, *ends, settings.max_hops, room * settings.witness)
+
+    def path_runs(first: int, route_of: Int64s, found: Routes) -> Iterator[pa.Array]:
+        if found.path_starts[-1] <= room:
+            column = PathColumn(load.ids(work), found.path_starts, found.path_vertices, route_of)
+            yield from (column[run] for run in runs_within(column.sizes(slice(None)), limits.BATCH_BYTES))
+            return
+        # Only their sizes were kept, which tell how to search again for as many at a time as fit.
+        for run in runs_within(np.append(np.diff(found.path_starts), 0)[route_of], room):
+            yield from path_runs(
+                first + run.start, *search(slice(first + run.start, first + run.stop), length < np.inf)
+            )
+
+    route_of, found = search(slice(None), reachable)
+    length = np.append(found.length, np.inf)[route_of]
+    if (undefined := np.flatnonzero(length == -np.inf)).size:
+        raise negative_cycle(work, network, sources[undefined[0]], targets[undefined[0]], forward=True)
+    return length, path_runs(0, np.where(length < np.inf, route_of, -1), found) if settings.witness else None
 
 
 def length_column(length: Float64s, settings: QuerySettings, valid: Bools | None = None) -> dict[str, pa.Array]:

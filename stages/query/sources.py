@@ -17,12 +17,13 @@ from reachline.stages.query.sweep import LANES
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
+from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
-from reachline.stages.shared.task.work import Columns, RowMaker, Stash, Work
+from reachline.stages.shared.task.work import Columns, Stash, Work
 
 _TASK_ROWS = 2**21
 # Sources are counted this many tasks at a time, so that a hopeless query is refused early.
@@ -57,7 +58,7 @@ class Sources(NamedTuple):
 # How many rows each source gives.
 CountRows = Callable[[Work, Int32s], Int64s]
 # Takes sources, and where the rows of each start. Gives the columns after `source`.
-FindRows = Callable[[Work, Int32s, Int64s], RowMaker]
+FindRows = Callable[[Work, Int32s, Int64s], Columns]
 
 
 def find_sources(job: Job, settings: QuerySettings) -> Sources:
@@ -131,9 +132,5 @@ def _require_disk(work: Work, rows: int) -> None:
 def _write_rows(find: FindRows, table: str, work: Work, item: tuple[int, Share]) -> None:
     task, share = item
     sources, starts = share.column(work, "vertex"), offsets(share.column(work, "count"))
-    ids, source_of_row, others = load.ids(work), np.repeat(sources, np.diff(starts)), find(work, sources, starts)
-
-    def rows(start: int, stop: int) -> Columns:
-        return {"source": ids.take(source_of_row[start:stop]), **others(start, stop)}
-
-    work.write(table, len(source_of_row), rows, task)
+    source = IdColumn(load.ids(work), np.repeat(sources, np.diff(starts)))
+    work.write_columns(table, {"source": source, **find(work, sources, starts)}, task)

@@ -1,9 +1,10 @@
 import numpy as np
 
 from reachline.stages.scc import cpu
+from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
-from reachline.stages.shared.task.work import Columns, Work
+from reachline.stages.shared.task.work import Work
 
 
 class ComponentFacts(Facts):
@@ -19,12 +20,8 @@ def run(job: Job) -> ComponentFacts:
 def _find_components(work: Work) -> ComponentFacts:
     ids = load.ids(work)
     components = work.compute(cpu.strong_components, load.graph(work))
-
-    def rows(start: int, stop: int) -> Columns:
-        component = components.of_vertex[start:stop]
-        return {"id": ids.slice(start, stop), "component": component, "size": components.size.take(component)}
-
-    work.write("components", len(ids), rows)
+    size = components.size.take(components.of_vertex)
+    work.write_columns("components", {"id": IdColumn(ids), "component": components.of_vertex, "size": size})
     load.components.keep(work, components)
     return {
         "rows": len(ids),

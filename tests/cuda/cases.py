@@ -102,7 +102,7 @@ def check_paths(gpu, sample):
         network = Network(int(method), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS)
         expected = trees(network, sources, starts, None)
         assert_same(gpu(trees, network, sources, starts, None)[:2], expected[:2])
-        found = gpu(routes, network, np.repeat(sources, np.diff(starts)), expected.vertex, None, True)
+        found = gpu(routes, network, np.repeat(sources, np.diff(starts)), expected.vertex, None, 2**30)
         assert_same(found.length, expected.length)
         assert_same(found.path_vertices[found.path_starts[1:] - 1], expected.vertex)
 

@@ -1,12 +1,14 @@
 import networkx as nx
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reachline.stages.query import pairs, sources
+from reachline.stages.query import pairs, routes, sources
 from reachline.stages.shared.inputs import pieces
+from reachline.stages.shared.rules import limits
 from reachline.stages.shared.task import work
 from tests.every_kind import add_every_kind, check_every_kind
 from tests.graphs import Sample, graphs, random_graph, with_weights
@@ -47,6 +49,32 @@ def test_rows_do_not_depend_on_batches_tasks_or_parts(project, monkeypatch):
     assert len(list((project.output / "results/reach").iterdir())) == 20
     project.query("again", path="pairs.parquet", kind="distance").run()  # from the stored parts, not from memory
     assert project.columns("results/again")["distance"] == project.columns("results/distance")["distance"]
+
+
+@pytest.mark.parametrize("weights", [None, "negative"])
+def test_rows_do_not_depend_on_the_bytes_that_a_batch_may_take(project, monkeypatch, weights):
+    monkeypatch.setattr(limits, "BATCH_BYTES", 900)
+    monkeypatch.setattr(routes, "_PATH_ROOM", 150)
+    sample = random_graph(1, 24, 60, backward=0.3)
+    sample = with_weights(sample, 1, weights) if weights else sample
+    add_every_kind(project, sample).run()
+    check_every_kind(project, sample)
+    assert all(len(list((project.output / "results" / name).iterdir())) > 3 for name in ("near", "closure-forward"))
+
+
+def test_long_ids_and_long_paths_are_cut_by_bytes(project, monkeypatch):
+    monkeypatch.setattr(limits, "BATCH_BYTES", 20_000)
+    names = [f"{number:03}" * 100 for number in range(300)]
+    project.edges({"src": names + names, "dst": names[1:] + names[-1:] + names})
+    project.query("q", {"src": names[:1] * 400, "dst": names[5:6] * 400}, witness=True)
+    for kind in ("traverse", "closure", "count"):
+        project.query(kind, kind=kind, **({} if kind == "count" else {"sources": names[:1]}))
+    run = project.run()
+    for table in ("vertices", *(name for name in run.tables if name not in ("layers", "condensation"))):
+        assert max(pq.read_table(part).nbytes for part in (project.output / table).iterdir()) < 30_000, table
+    assert (project.columns("results/q")["path"], run.descendants(names[0])) == ([names[:6]] * 400, names)
+    monkeypatch.setattr(limits, "MAX_PATH_BYTES", 1000)
+    assert "give the graph shorter ids" in project.refusal(force=True)
 
 
 def test_counts_and_closures_of_more_sources_than_one_sweep_holds(project):

@@ -47,25 +47,31 @@ def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64
 
 
 @cuda_twin("reachline.stages.query.paths.cuda:routes")
-def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, witness: bool) -> Routes:
-    """Shortest paths for pairs that are reachable, and sorted by source."""
+def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int) -> Routes:
+    """Shortest paths for pairs that are reachable, and sorted by source.
+
+    With no `room`, only their lengths. If they have more vertices than that, these are only counted.
+    """
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
     length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
-    pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), witness, length, sizes)
-
+    pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), room > 0, length, sizes)
     route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Method(network.method)]
 
     def route(first: int, last: int) -> Int32s:
-        vertices, used = np.empty(8 * (groups[last] - groups[first]) * witness, np.int32), 0
+        vertices, used = np.empty(min(8 * (groups[last] - groups[first]), room), np.int32), 0
         with _trail(network) as fore, _trail(network) as back:
             while True:
                 first, used = route_groups(first, last, pairs, network, fore, back, vertices, used)
                 if first == last:
                     return vertices[:used]
-                vertices = np.resize(vertices, 4 * len(vertices))
+                is_full = len(vertices) == room  # with no room at all, the kernel counts and goes on
+                vertices, used = (
+                    (vertices[:0], 0) if is_full else (np.resize(vertices, min(4 * len(vertices), room)), used)
+                )
 
-    found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else [np.empty(0, np.int32)]
-    return Routes(length, offsets(sizes), np.concatenate(found))
+    found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else []
+    starts = offsets(sizes)
+    return Routes(length, starts, np.concatenate([np.empty(0, np.int32), *(found if starts[-1] <= room else ())]))
 
 
 def negative_cycle(network: Network, source: int, target: int) -> tuple[Integers, float]:
@@ -220,7 +226,7 @@ def _route_kernel(
                     length[pair] = fore.length[targets[pair]]
                     if witness and abs(length[pair]) < np.inf:
                         sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[used:])
-                        used += sizes[pair]
+                        used += sizes[pair] if len(vertices) else 0
                     pair += 1
                 wipe(fore, count)
                 if used > len(vertices):

@@ -48,7 +48,7 @@ def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64
     return sizes
 
 
-def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, witness: bool) -> Routes:
+def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int) -> Routes:
     n = network.along.order
     distinct, search = np.unique(sources, return_inverse=True)
     length, sizes, paths = np.empty(len(sources)), np.zeros(len(sources), np.int64), [np.empty(0, np.int32)]
@@ -56,9 +56,12 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
         pairs = slice(*np.searchsorted(search, [wave.first, wave.stop]))
         ends = cp.asarray(((search[pairs] - wave.first) * n + targets[pairs]).astype(np.int32))
         length[pairs] = wave.lengths(ends)
-        if witness:
+        if room:
             state = download(wave.state[ends])
             sizes[pairs] = np.where(state == UNSEEN, 0, (state >> _HALF) + 1)
+            if sizes.sum() > room:
+                paths = paths[:1]
+                continue
             starts = offsets(sizes[pairs])
             vertices = cp.empty(int(starts[-1]), cp.int32)
             KERNELS["copy_paths"](len(ends), ends, len(ends), n, wave.state, cp.asarray(starts), vertices)

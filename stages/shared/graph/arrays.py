@@ -1,5 +1,6 @@
 """Plain arrays, by dtype."""
 
+from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -37,3 +38,13 @@ def aligned(rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(rows, columns)
+
+
+def runs_within(sizes: Integers, budget: int) -> list[slice]:
+    """Cuts items into runs whose sizes add up to `budget` at most, or that are one item. There is at least one."""
+    if sizes.sum() <= budget:
+        return [slice(0, len(sizes))]
+    starts, cuts = offsets(sizes), [0]
+    while cuts[-1] < len(sizes):
+        cuts.append(max(int(np.searchsorted(starts, starts[cuts[-1]] + budget, side="right")) - 1, cuts[-1] + 1))
+    return [slice(start, stop) for start, stop in pairwise(cuts)]

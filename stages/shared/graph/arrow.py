@@ -42,11 +42,22 @@ def buffer(column: pa.Array, number: int) -> UInt8s:
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """As one array; of the large type, if its strings would not fit otherwise."""
     if not isinstance(column, pa.ChunkedArray):
         return column
     if column.num_chunks == 1:
         return column.chunk(0)
+    if column.nbytes >= 2**31:
+        column = column.cast(_large(column.type))
     return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)
+
+
+def _large(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_list(kind):
+        return pa.large_list(_large(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct((part.name, _large(part.type)) for part in kind)
+    return {pa.string(): pa.large_string(), pa.binary(): pa.large_binary()}.get(kind, kind)
 
 
 def strings(values: Sequence[str]) -> pa.Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cached_property
@@ -15,10 +16,11 @@ from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, runs_within
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat
 from reachline.stages.shared.ids.python_ids import Id, from_python, to_python
+from reachline.stages.shared.rules import limits
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8
@@ -38,13 +40,28 @@ class Ids:
         return len(self.values)
 
     def slice(self, start: int, stop: int) -> pa.Array:
-        return id_types.restore(self.values[start:stop], self.type)
+        values = self.values[start:stop]
+        if not pa.types.is_integer(values.type):  # a copy starts at offset 0, and so fits strings of 32 bits
+            values = pa.concat_arrays([values])
+        return id_types.restore(values, self.type)
 
     def take(self, vertices: Integers) -> pa.Array:
         return id_types.restore(self.values.take(arrow.from_numpy(vertices)), self.type)
 
     def names(self, vertices: Integers) -> list[Id]:
-        return to_python(self.take(vertices))
+        runs = runs_within(self.sizes(vertices), limits.BATCH_BYTES)
+        return [name for rows in runs for name in to_python(self.take(vertices[rows]))]
+
+    def sizes(self, vertices: Integers | builtins.slice) -> Integers:
+        """The bytes that each id takes in a table."""
+        if pa.types.is_integer(self.values.type):
+            count = len(range(len(self))[vertices] if isinstance(vertices, slice) else vertices)
+            return np.broadcast_to(np.int64(8), count)
+        return self._sizes[vertices]
+
+    @cached_property
+    def _sizes(self) -> Int32s:
+        return (np.diff(arrow.bytes_in(flat(self.values))[0]) + 4).astype(np.int32)
 
     def find(self, column: pa.Array) -> Int32s:
         """The vertex of each id in a canonical column; -1 where it is null or not in the graph."""

@@ -19,14 +19,11 @@ from reachline.stages.shared.inputs.shaping import Shaper
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, in_bytes
-from reachline.stages.shared.rules.limits import require_memory
+from reachline.stages.shared.rules.limits import BATCH_BYTES, require_memory
 from reachline.stages.shared.storage.location import Location
 
 if TYPE_CHECKING:
     from reachline.stages.shared.inputs.where import Condition
-
-# A piece ends at this size even before it has its rows, so that long ids cannot make it too large to hold.
-_PIECE_BYTES = 2**27
 
 
 class Scratch(Protocol):
@@ -122,7 +119,7 @@ def _fits(waiting: list[Batch], batch: Batch) -> bool:
     return (
         [column.type for column in batch.columns.values()] == [column.type for column in waiting[0].columns.values()]
         and sum(each.rows for each in together) <= pieces.BATCH_ROWS
-        and sum(column.nbytes for each in together for column in each.columns.values()) <= _PIECE_BYTES
+        and sum(column.nbytes for each in together for column in each.columns.values()) <= BATCH_BYTES
     )
 
 

@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,11 @@ from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Origin, Piece
 from reachline.stages.shared.inputs.reading import proved
 from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 
-_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS, _PROBED_ROWS = 1000, 256
 SMALL_ROWS = 2**15  # setting up a task, or a reader of batches, costs about as much as reading so many
 
 
@@ -81,6 +82,7 @@ class RowGroups(NamedTuple):
         file, done = self.file, self.first_row
         stored = [name for name in names if name not in file.constants and name not in file.ranges]
         with _reading(file.location, file.footer) as reader:
+            size = self._rows_that_fit(reader, stored, size)
             if self.groups is None and self.rows <= min(size, SMALL_ROWS):
                 batches = reader.read(stored, use_threads=False).to_batches()
             else:
@@ -96,6 +98,21 @@ class RowGroups(NamedTuple):
                 done += batch.num_rows
         if done != self.first_row + self.rows:
             raise BadInput(f"{file.shown} is damaged: it has fewer rows than its footer says. Write it again")
+
+    def _rows_that_fit(self, reader: pq.ParquetFile, names: list[str], most: int) -> int:
+        """By the footer's sizes, and by the first rows, since a dictionary makes long values look short there."""
+        long = [name for name in names if not pa.types.is_primitive(self.file.schema.field(name).type)]
+        if not long or self.rows <= _PROBED_ROWS:
+            return most
+        footer = self.file.footer
+        groups = map(footer.row_group, self.groups or range(footer.num_row_groups))
+        chunks = (group.column(number) for group in groups for number in range(group.num_columns))
+        stored = sum(
+            c.total_uncompressed_size for c in chunks if f"{c.path_in_schema}.".startswith(tuple(f"{n}." for n in long))
+        )
+        first = next(reader.iter_batches(_PROBED_ROWS, self.groups, long, use_threads=False))
+        seen = sum((c.dictionary_decode() if pa.types.is_dictionary(c.type) else c).nbytes for c in first.columns)
+        return max(1, min(most, int(limits.BATCH_BYTES // max(stored / self.rows, seen / first.num_rows, 1))))
 
     def is_plain(self, role: str) -> bool:
         """Whether another Parquet reader, such as cuDF's, would see the same values as they stand."""
@@ -122,11 +139,14 @@ class Bundle(InputPart):
         return [Origin(start, run.file.shown, run.first_row) for start, run in zip(starts, self.runs, strict=False)]
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
-        read = (columns for run in self.runs for columns in run.read(names, pieces.BATCH_ROWS))
-        if len(self.runs) == 1:
-            yield from read
-        elif each := list(read):
-            yield {name: pa.concat_arrays([columns[name] for columns in each]) for name in names}
+        waiting: list[dict[str, pa.Array]] = []
+        size = 0
+        for columns in chain((each for run in self.runs for each in run.read(names, pieces.BATCH_ROWS)), [{}]):
+            size += (own := sum(column.get_total_buffer_size() for column in columns.values()))
+            if waiting and (not columns or size > limits.BATCH_BYTES or len(self.runs) == 1):
+                yield {name: arrow.whole(pa.chunked_array([each[name] for each in waiting])) for name in names}
+                waiting, size = [], own
+            waiting.append(columns)
 
 
 def plain_groups(piece: Piece | None, roles: Iterable[str]) -> RowGroups | None:

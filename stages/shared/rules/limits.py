@@ -12,6 +12,10 @@ MAX_VERTICES = 2**31 - 2
 MAX_WEIGHT = 1e290
 # Also the block size of the text readers. A `.gra` line of this length lists two million children.
 MAX_LINE_BYTES = 16 * 2**20
+# Rows are read and written in batches of about this size at most. Arrow's strings end at 2 GiB a column.
+BATCH_BYTES = 2**27
+# A row cannot be cut, and Parquet must hold each in one page.
+MAX_PATH_BYTES = 2**30
 # A small compressed file can hold text without end. It may have so many lines that are not rows, and four for each row;
 # and so many bytes of blank lines together.
 MAX_OTHER_LINES, MAX_BLANK_BYTES = 2**22, 2**26

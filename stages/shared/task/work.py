@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -19,6 +20,9 @@ import pyarrow.parquet as pq
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import runs_within
+from reachline.stages.shared.ids.columns import IdColumn, PathColumn
+from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.errors import Unsuited
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, part_name
@@ -30,7 +34,7 @@ from reachline.stages.shared.task.memo import Memo
 P = ParamSpec("P")
 T = TypeVar("T")
 
-Columns = Mapping[str, Any]  # NumPy or Arrow arrays of one length
+Columns = Mapping[str, Any]  # of one length: NumPy or Arrow arrays, or columns of ids or paths
 RowMaker = Callable[[int, int], Columns]  # gives the rows from a start to a stop
 
 
@@ -104,17 +108,25 @@ class Work:
         self.receipt.kernel_spans += clock.without_compiling(start, time.time())
 
     def write(self, table: str, rows: int, columns: RowMaker, task: int = 0) -> None:
-        """Write a table, or task number `task`'s share of it."""
-
-        def write_one(start: int) -> None:
-            part = as_table(columns(start, min(start + PART_ROWS, rows)))
-            self.write_part(table, part, task, start // PART_ROWS)
-
-        spread(write_one, range(0, max(rows, 1), PART_ROWS))
+        """Write a table of numbers, or task number `task`'s share of it."""
+        self._write_parts(table, _by_rows(rows), columns, task)
 
     def write_columns(self, table: str, columns: Columns, task: int = 0) -> None:
-        rows = len(next(iter(columns.values())))
-        self.write(table, rows, lambda start, stop: {k: v[start:stop] for k, v in columns.items()}, task)
+        """As `write`. Columns of ids are made a part at a time, and their parts are cut by bytes too."""
+        parts = _by_rows(len(next(iter(columns.values()))))
+        if long := [column for column in columns.values() if isinstance(column, IdColumn | PathColumn)]:
+            parts = [
+                slice(rows.start + run.start, rows.start + run.stop)
+                for rows in parts
+                for run in runs_within(reduce(np.add, (column.sizes(rows) for column in long)), limits.BATCH_BYTES)
+            ]
+        self._write_parts(table, parts, lambda start, stop: {k: v[start:stop] for k, v in columns.items()}, task)
+
+    def _write_parts(self, table: str, parts: list[slice], columns: RowMaker, task: int) -> None:
+        def write_one(number: int) -> None:
+            self.write_part(table, as_table(columns(parts[number].start, parts[number].stop)), task, number)
+
+        spread(write_one, range(len(parts)))
 
     def write_part(self, table: str, rows: pa.Table, task: int, number: int = 0) -> None:
         self._stop_if_cancelled()
@@ -159,6 +171,10 @@ class Work:
     def _stop_if_cancelled(self) -> None:
         if self.cancelled is not None and self.cancelled.is_set():
             raise InterruptedError("the run has stopped")
+
+
+def _by_rows(rows: int) -> list[slice]:
+    return [slice(start, min(start + PART_ROWS, rows)) for start in range(0, max(rows, 1), PART_ROWS)]
 
 
 def as_table(columns: Columns) -> pa.Table:

@@ -3,6 +3,7 @@ from functools import partial
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.query.sources import Share, count_reached, find_sources
+from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
@@ -18,5 +19,5 @@ def _write_counts(forward: bool, table: str, work: Work, item: tuple[int, Share]
     task, share = item
     sources = share.column(work, "vertex")
     work.write_columns(
-        table, {"source": load.ids(work).take(sources), "count": count_reached(forward, work, sources)}, task
+        table, {"source": IdColumn(load.ids(work), sources), "count": count_reached(forward, work, sources)}, task
     )

@@ -14,5 +14,5 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
 
 
 def _refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:
-    length, path = find_routes(work, settings, sources, targets, reachable)
-    return Refined(reachable, length_column(length, settings, reachable) | path)
+    length, paths = find_routes(work, settings, sources, targets, reachable)
+    return Refined(reachable, length_column(length, settings, reachable), paths)

@@ -20,5 +20,5 @@ def refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s
         return Refined(reachable, {})
     from reachline.stages.query.routes import find_routes  # a plain query need not load these kernels
 
-    length, path = find_routes(work, settings, sources, targets, reachable)
-    return Refined(length < np.inf, path)
+    length, paths = find_routes(work, settings, sources, targets, reachable)
+    return Refined(length < np.inf, {}, paths)

@@ -9,9 +9,10 @@ from reachline.stages.query.routes import length_column, negative_cycle
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.query.sources import count_reached, find_sources, write_reached
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
+from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
-from reachline.stages.shared.task.work import Columns, RowMaker, Work
+from reachline.stages.shared.task.work import Columns, Work
 
 # Reversing the edges costs about what bottom-up steps save in this many searches.
 _SOURCES_WORTH_REVERSING = 4
@@ -32,15 +33,14 @@ def _count(settings: QuerySettings, work: Work, sources: Int32s) -> Int64s:
     return work.compute(paths.tree_sizes, network, sources, settings.max_hops)
 
 
-def _trees(settings: QuerySettings, both_ways: bool, work: Work, sources: Int32s, starts: Int64s) -> RowMaker:
+def _trees(settings: QuerySettings, both_ways: bool, work: Work, sources: Int32s, starts: Int64s) -> Columns:
     ids, network = load.ids(work), views.network(work, settings.forward, bool(settings.weighted), both_ways)
     trees = work.compute(paths.trees, network, sources, starts, settings.max_hops)
     if (undefined := np.flatnonzero(trees.length == -np.inf)).size:
         source = sources[np.searchsorted(starts, undefined[0], side="right") - 1]
         raise negative_cycle(work, network, source, trees.vertex[undefined[0]], settings.forward)
-
-    def rows(start: int, stop: int) -> Columns:
-        length = length_column(trees.length[start:stop], settings)
-        return {"id": ids.take(trees.vertex[start:stop]), **length, "parent": ids.take(trees.parent[start:stop])}
-
-    return rows
+    return {
+        "id": IdColumn(ids, trees.vertex),
+        **length_column(trees.length, settings),
+        "parent": IdColumn(ids, trees.parent),
+    }
