@@ -9,11 +9,13 @@ from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import layer
 from reachline.stages.query.closure.cpu import closure, count
 from reachline.stages.query.paths.cpu import routes, trees
-from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
+from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
 from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.cpu.csr import group_edges, transpose
 from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.structures import Edges
 from tests.graphs import Sample, build_index, random_graph
 
 
@@ -91,6 +93,15 @@ def check_closure(gpu, sample, **options):
     view, vertices = _view(sample)
     starts = offsets(same_on_both(gpu, count, view, vertices[-600:], **options))
     same_on_both(gpu, closure, view, vertices[-600:], starts, **options)
+
+
+def network_of(sample, method):
+    """With the sample's weights, as `views.network` would make it."""
+    weight = () if method == Method.HOPS else (sample.weight,)
+    graph = group_edges(sample.order, [Edges(sample.source.astype(np.int32), sample.target.astype(np.int32), *weight)])
+    view = build_index(sample).condensed()
+    blocks = block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
+    return Network(int(method), graph, transpose(graph), view.rank, view.members, blocks)
 
 
 def check_paths(gpu, sample):

@@ -9,9 +9,8 @@ import pytest
 
 from reachline.pipeline import backend_choice
 from reachline.stages.shared.task.backend import Backend, on_device
+from tests.emulator import STANDINS
 from tests.emulator.device import DEVICE
-
-STANDINS = Path(__file__).parents[1] / "emulator/standins"
 
 
 @pytest.fixture(scope="session")

@@ -7,14 +7,19 @@ import itertools
 import os
 import re
 import subprocess
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
+
+from reachline.stages.shared.cuda.source import signatures
+from tests.emulator.device import DEVICE
 
 HERE = Path(__file__).parent
 FLAGS = {
     "plain": ["-O1"],
     "yield": ["-O1", "-fsanitize=thread"],
+    "count": ["-O1", "-fsanitize=thread"],
     "sanitize": ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
 }
 
@@ -38,8 +43,24 @@ def launch(code, name, blocks, threads, arguments):
 
     cells = [np.array(value.ctypes.data if isinstance(value, np.ndarray) else value) for value in arguments]
     addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
-    is_sound = library.launch(library[f"call_{name}"], addresses, blocks, threads, next(_seeds), mode() == "yield")
+    with _counting(library, signatures(code)[name], arguments) if mode() == "count" else nullcontext():
+        is_sound = library.launch(library[f"call_{name}"], addresses, blocks, threads, next(_seeds), mode() == "yield")
     assert is_sound, f"in {name}, only some threads of a block reach a barrier"
+
+
+@contextmanager
+def _counting(library, parameters, arguments):
+    """Counts by the compiler's hooks, so the kernels have no say in it. To visit an edge is to load its target."""
+    names = [parameter.name for parameter in parameters]
+    arrays = {name: value for name, value in zip(names, arguments, strict=True) if isinstance(value, np.ndarray)}
+    watched = np.array([[a.ctypes.data, a.ctypes.data + a.nbytes, 0, 0] for a in arrays.values()], np.int64)
+    library.watch(ctypes.c_void_p(watched.ctypes.data), len(watched))
+    yield
+    library.watch(None, 0)
+    for name, (_, _, loaded, stored) in zip(arrays, watched.tolist(), strict=True):
+        DEVICE.bytes_stored += stored
+        if name.endswith("indices") or (name == "targets" and "buffer_start" in names):
+            DEVICE.edges_visited += loaded // 4
 
 
 @functools.cache
@@ -48,7 +69,7 @@ def _library(code, mode):
     scheduler = _build((HERE / "scheduler.cpp").read_text(), ".o", "-O2", "-c")
     flags = ["-fno-strict-aliasing", "-fno-gnu-unique", "-Wall", "-Werror", *FLAGS[mode]]
     kernels = _build((HERE / "device.h").read_text() + code + exports, ".o", *flags, "-c")
-    linking = FLAGS[mode] if mode == "sanitize" else []  # `yield` links our own hooks, not ThreadSanitizer
+    linking = FLAGS[mode] if mode == "sanitize" else []  # the others link our own hooks, not ThreadSanitizer
     return ctypes.CDLL(str(_build("", ".so", "-shared", "-Wl,-Bsymbolic", *linking, str(kernels), str(scheduler))))
 
 

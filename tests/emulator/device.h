@@ -6,8 +6,9 @@
 
 struct Dim { unsigned x; };
 extern "C" {
-extern Dim threadIdx, blockIdx, gridDim;
+extern Dim threadIdx, blockIdx, blockDim, gridDim;
 void __syncthreads();
+void emulator_yield();
 void emulator_maybe_yield();
 }
 
@@ -17,25 +18,26 @@ void emulator_maybe_yield();
 #define __launch_bounds__(threads)
 
 // CUDA has these for the listed types only. Other threads may run before one, but not inside it.
-#define ATOMIC(name, Type, updated)                                                        \
-  __attribute__((no_sanitize("thread"), noinline)) inline Type name(Type* at, Type value) { \
-    emulator_maybe_yield();                                                                \
-    const Type old = *at;                                                                  \
-    *at = (updated);                                                                       \
-    return old;                                                                            \
+// Each has a twin, such as `plain_atomicAdd` for `make mutants`, in which they may run between load and store.
+#define UPDATE(name, Type, parameters, between, changes, updated)                    \
+  __attribute__((no_sanitize("thread"), noinline)) inline Type name parameters {     \
+    emulator_maybe_yield();                                                          \
+    const Type old = *at;                                                            \
+    between;                                                                         \
+    if (changes) *at = (updated);                                                    \
+    return old;                                                                      \
   }
-#define ATOMICS(Type)                                                                                          \
-  ATOMIC(atomicAdd, Type, old + value)                                                                         \
-  ATOMIC(atomicMin, Type, value < old ? value : old)                                                           \
-  ATOMIC(atomicMax, Type, value > old ? value : old)                                                           \
-  ATOMIC(atomicOr, Type, old | value)                                                                          \
-  ATOMIC(atomicExch, Type, value)                                                                              \
-  __attribute__((no_sanitize("thread"), noinline)) inline Type atomicCAS(Type* at, Type expected, Type value) { \
-    emulator_maybe_yield();                                                                                    \
-    const Type old = *at;                                                                                      \
-    if (old == expected) *at = value;                                                                          \
-    return old;                                                                                                \
-  }
+#define ATOMIC_OF(name, Type, parameters, changes, updated) \
+  UPDATE(name, Type, parameters, , changes, updated)        \
+  UPDATE(plain_##name, Type, parameters, emulator_yield(), changes, updated)
+#define ATOMIC(name, Type, changes, updated) ATOMIC_OF(name, Type, (Type* at, Type value), changes, updated)
+#define ATOMICS(Type)                         \
+  ATOMIC(atomicAdd, Type, true, old + value)  \
+  ATOMIC(atomicMin, Type, value < old, value) \
+  ATOMIC(atomicMax, Type, value > old, value) \
+  ATOMIC(atomicOr, Type, true, old | value)   \
+  ATOMIC(atomicExch, Type, true, value)       \
+  ATOMIC_OF(atomicCAS, Type, (Type* at, Type expected, Type value), old == expected, value)
 ATOMICS(int)
 ATOMICS(unsigned long long)
 

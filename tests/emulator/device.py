@@ -10,6 +10,12 @@ class Device:
     capacity: int = 2**30
     allocated: int = 0
     synchronisations: int = 0  # the times that the host had to wait for the device
+    allocations: int = 0
+    bytes_cleared: int = 0  # by filling whole arrays
+    bytes_moved: int = 0  # between the host and the device
+    bytes_stored: int = 0  # by kernels; this and the next only in the mode `count`
+    edges_visited: int = 0
+    rows_hashed: int = 0
     streamed_copies: int = 0
     parquet_reads: int = 0
     launches: Counter = field(default_factory=Counter)

@@ -9,68 +9,104 @@
 
 struct Dim { unsigned x; };
 
+// An array that a kernel was given, and what the kernel did to it.
+struct Watched {
+  const char *start, *stop;
+  long long loaded, stored;  // bytes
+};
+
+extern "C" {
+Dim threadIdx, blockIdx, blockDim, gridDim;
+}
+
 namespace {
 
 enum State { READY, AT_BARRIER, DONE };
 constexpr int MAX_THREADS = 1024, STACK_BYTES = 1 << 16;
 
-ucontext_t scheduler, fibers[MAX_THREADS];
+// swapcontext makes two system calls, so it only starts a fiber. From then on they are switched by jumps.
+struct Place { void* registers[5]; };
+Place scheduler, fibers[MAX_THREADS];
+std::vector<char> stacks[MAX_THREADS];
 State states[MAX_THREADS];
-std::vector<char> stacks;
 std::minstd_rand randomness;
 void (*kernel)(void**);
 void** arguments;
 bool is_running, may_yield;
+Watched* watched;
+int watched_count;
 
-}  // namespace
+__attribute__((noinline)) void jump(Place& to) { __builtin_longjmp(to.registers, 1); }
 
-extern "C" {
+__attribute__((noinline)) void pass(Place& from, Place& to) {
+  if (!__builtin_setjmp(from.registers)) jump(to);
+}
 
-Dim threadIdx, blockIdx, gridDim;
-
-static void park(State state) {
+void park(State state) {
   states[threadIdx.x] = state;
-  swapcontext(&fibers[threadIdx.x], &scheduler);
+  pass(fibers[threadIdx.x], scheduler);
 }
 
-static void run_thread() {
-  kernel(arguments);
-  states[threadIdx.x] = DONE;
+void run_fiber() {
+  for (;;) {
+    kernel(arguments);
+    park(DONE);
+  }
 }
 
-void __syncthreads() { park(AT_BARRIER); }
-
-void emulator_maybe_yield() {
-  if (is_running && may_yield && randomness() % 4 == 0) park(READY);
+__attribute__((noinline)) void resume(unsigned thread) {
+  static ucontext_t start;
+  threadIdx.x = thread;
+  if (!stacks[thread].empty()) return pass(scheduler, fibers[thread]);
+  stacks[thread].resize(STACK_BYTES);
+  getcontext(&start);
+  start.uc_stack = {stacks[thread].data(), 0, STACK_BYTES};
+  makecontext(&start, run_fiber, 0);
+  if (!__builtin_setjmp(scheduler.registers)) setcontext(&start);
 }
 
 // False if some threads ended while others waited at a barrier, which would hang a device.
-static bool run_block(unsigned threads) {
-  for (unsigned thread = 0; thread < threads; ++thread) {
-    getcontext(&fibers[thread]);
-    fibers[thread].uc_stack = {&stacks[thread * STACK_BYTES], 0, STACK_BYTES};
-    fibers[thread].uc_link = &scheduler;
-    makecontext(&fibers[thread], run_thread, 0);
-  }
+bool run_block(unsigned threads) {
   std::vector<unsigned> ready;
   for (;;) {
     ready.resize(threads);
     std::iota(ready.begin(), ready.end(), 0u);
     while (!ready.empty()) {
       std::swap(ready[randomness() % ready.size()], ready.back());
-      threadIdx.x = ready.back();
-      swapcontext(&scheduler, &fibers[threadIdx.x]);
-      if (states[threadIdx.x] != READY) ready.pop_back();
+      resume(ready.back());
+      if (states[ready.back()] != READY) ready.pop_back();
     }
     const unsigned done = std::count(states, states + threads, DONE);
-    if (done > 0) return done == threads;
+    if (done == threads) return true;
+    if (done > 0) break;
+  }
+  for (auto& stack : stacks) stack.clear();  // those that wait must not go on in the next launch
+  return false;
+}
+
+void note(const void* at, int bytes, long long Watched::*tally) {
+  for (int i = 0; is_running && i < watched_count; ++i) {
+    if (watched[i].start <= at && at < watched[i].stop) return void(watched[i].*tally += bytes);
   }
 }
 
+}  // namespace
+
+extern "C" {
+
+void __syncthreads() { park(AT_BARRIER); }
+
+void emulator_yield() { park(READY); }
+
+void emulator_maybe_yield() {
+  if (is_running && may_yield && randomness() % 4 == 0) park(READY);
+}
+
+void watch(Watched* arrays, int count) { watched = arrays, watched_count = count; }
+
 int launch(void (*entry)(void**), void** values, unsigned blocks, unsigned threads, unsigned seed, int yields) {
-  kernel = entry, arguments = values, gridDim.x = blocks, may_yield = yields;
+  kernel = entry, arguments = values, gridDim.x = blocks, blockDim.x = threads, may_yield = yields;
   randomness.seed(seed);
-  stacks.resize(std::max<size_t>(stacks.size(), threads * STACK_BYTES));
   std::vector<unsigned> order(blocks);
   std::iota(order.begin(), order.end(), 0u);
   std::shuffle(order.begin(), order.end(), randomness);
@@ -83,11 +119,12 @@ int launch(void (*entry)(void**), void** values, unsigned blocks, unsigned threa
   return is_sound;
 }
 
-#define YIELDS_AT(hook) \
-  void __tsan_##hook(void*) { emulator_maybe_yield(); }
-#define YIELDS_AT_SIZE(bytes) \
-  YIELDS_AT(read##bytes) YIELDS_AT(write##bytes) YIELDS_AT(unaligned_read##bytes) YIELDS_AT(unaligned_write##bytes)
-YIELDS_AT_SIZE(1) YIELDS_AT_SIZE(2) YIELDS_AT_SIZE(4) YIELDS_AT_SIZE(8) YIELDS_AT_SIZE(16)
+#define HOOK(name, bytes, tally) \
+  void __tsan_##name##bytes(void* at) { note(at, bytes, &Watched::tally), emulator_maybe_yield(); }
+#define HOOKS(bytes) \
+  HOOK(read, bytes, loaded) HOOK(write, bytes, stored) \
+  HOOK(unaligned_read, bytes, loaded) HOOK(unaligned_write, bytes, stored)
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
 void __tsan_read_range(void*, size_t) {}
 void __tsan_write_range(void*, size_t) {}
 void __tsan_func_entry(void*) {}

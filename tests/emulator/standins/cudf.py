@@ -16,6 +16,7 @@ class Series:
     @classmethod
     def from_arrow(cls, array):
         assert isinstance(array, pa.Array)
+        DEVICE.bytes_moved += array.nbytes
         return cls(array)
 
     @property
@@ -27,6 +28,7 @@ class Series:
 
     def to_arrow(self):
         DEVICE.synchronisations += 1
+        DEVICE.bytes_moved += self._column.nbytes
         return self._column.cast(pa.string()) if self._column.type == pa.large_string() else self._column
 
     def to_cupy(self):
@@ -36,6 +38,8 @@ class Series:
         return Series(self._column.cast(dtype, safe=False))
 
     def unique(self):
+        DEVICE.synchronisations += 1
+        DEVICE.rows_hashed += len(self)
         return Series(self._column.unique()[::-1])  # no order is promised
 
     def sort_values(self, ignore_index=False):

@@ -20,6 +20,7 @@ class _Allocation:
         if DEVICE.allocated + size > DEVICE.capacity:
             raise MemoryError("out of emulated device memory")
         DEVICE.allocated += size
+        DEVICE.allocations += size > 0
         weakref.finalize(self, _free, size)
         self.last_kernel = 0
 
@@ -52,10 +53,12 @@ class ndarray:
         return bool(asnumpy(self))
 
     def __getitem__(self, index):
-        values = self._values[_index(index)]
-        return ndarray(values, self._allocation if np.may_share_memory(values, self._values) else None)
+        is_view = not any(isinstance(part, ndarray) for part in (index if isinstance(index, tuple) else [index]))
+        return ndarray(self._values[_index(index)], self._allocation if is_view else None)
 
     def __setitem__(self, index, values):
+        if np.isscalar(values):
+            DEVICE.bytes_cleared += self._values[getattr(index, "_values", index)].nbytes
         self._values[_index(index)] = _operand(values)
 
     def __invert__(self):
@@ -68,6 +71,7 @@ class ndarray:
         return ndarray(self._values.copy())
 
     def fill(self, value):
+        DEVICE.bytes_cleared += self._values.nbytes
         self._values.fill(value)
 
     def reshape(self, *shape):
@@ -87,6 +91,7 @@ class ndarray:
         assert (arr.dtype, arr.shape) == (self.dtype, self._values.shape) and self.flags.c_contiguous
         assert stream._after_kernel >= self._allocation.last_kernel, "a copy may overwrite what a kernel is reading"
         DEVICE.streamed_copies += 1
+        DEVICE.bytes_moved += arr.nbytes
         stream._queued.append(lambda: np.copyto(self._values, arr))
 
 
@@ -124,11 +129,15 @@ for _name in ("add", "sub", "mul", "mod", "and", "or", "lshift", "rshift", "eq",
 
 
 def asarray(a):
-    return a if isinstance(a, ndarray) else ndarray(np.array(a, order="K"))
+    if isinstance(a, ndarray):
+        return a
+    DEVICE.bytes_moved += np.asarray(a).nbytes
+    return ndarray(np.array(a, order="K"))
 
 
 def asnumpy(a):
     DEVICE.synchronisations += 1
+    DEVICE.bytes_moved += _array(a).nbytes
     return _array(a).copy()
 
 
@@ -139,7 +148,9 @@ def empty(shape, dtype=float):
 
 
 def full(shape, fill_value, dtype=None):
-    return ndarray(np.full(shape, fill_value, dtype))
+    values = np.full(shape, fill_value, dtype)
+    DEVICE.bytes_cleared += values.nbytes
+    return ndarray(values)
 
 
 def zeros(shape, dtype=float):
