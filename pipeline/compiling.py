@@ -35,7 +35,7 @@ def compile_all() -> str:
 @functools.cache
 def all_kernels() -> dict[str, Any]:
     for module in pkgutil.walk_packages(stages.__path__, f"{stages.__name__}."):
-        if "cuda" not in module.name.split("."):
+        if ".cuda" not in module.name:
             import_module(module.name)
     return KERNELS
 

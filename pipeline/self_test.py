@@ -49,7 +49,9 @@ def _run() -> None:
     view, few = built.condensed(), np.arange(8, dtype=np.int32)
     starts = offsets(_agreed(np.asarray, count, view, few))
     _agreed(np.asarray, closure, view, few, starts)
-    network = Network(int(Method.DIJKSTRA), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS)
+    network = Network(
+        int(Method.DIJKSTRA), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS, view.layered.layer_starts
+    )
     _agreed(lambda found: found[:2], trees, network, few, starts, None)
 
 

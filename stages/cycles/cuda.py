@@ -13,13 +13,14 @@ KERNELS = Kernels(__file__)
 
 
 def shortest_cycles(graph: Csr, components: Components, cyclic: Int32s) -> tuple[Int64s, Int32s]:
+    if not len(cyclic):
+        return np.zeros(1, np.int64), cyclic
     require(40 * graph.order + 4 * len(graph.indices))
     roots = smallest_vertices(components)[cyclic]
     state, closing = cp.full(graph.order, UNSEEN, cp.uint64), cp.full(len(components.size), UNSEEN, cp.uint64)
-    frontier, component = Frontier(csr.upload(graph), cp.asarray(roots)), cp.asarray(components.of_vertex)
-    state[frontier.items] = frontier.items.astype(cp.uint64)
-    for level in frontier.levels():
-        frontier.advance(KERNELS["search_components"], level, component, state, closing)
+    starts, component = cp.asarray(roots), cp.asarray(components.of_vertex)
+    state[starts] = starts.astype(cp.uint64)
+    Frontier(graph.order).search(KERNELS["search_components"], csr.upload(graph), starts, component, state, closing)
     # The low half of a visit is the vertex that it came from.
     last = np.where(components.size[cyclic] > 1, download(closing)[cyclic].astype(np.int32), roots)
     return trace_cycles(roots, last, download(state).astype(np.int32), int(components.size[cyclic].sum()))

@@ -15,7 +15,7 @@ KERNELS = Kernels(__file__)
 
 def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
     n = layered.graph.order
-    sweeper = Sweeper(layered, reserve=80 * n)
+    sweeper = Sweeper.of(layered, reserve=80 * n)
     order_of_visits = cp.asarray(_first_children(layered, turns)), int(descending)
     parent, jump, depth = cp.full(n + 1, n, cp.int32), cp.full(n + 1, n, cp.int32), cp.zeros(n + 1, cp.int32)
     sweeper.sweep(KERNELS["choose_parents"], RANKS | EDGES, n, *order_of_visits, parent, depth, jump)
@@ -40,7 +40,7 @@ def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
 
 def reach_sets(layered: LayeredEdges, seeds: Seeds) -> UInt64Rows:
     n = layered.graph.order
-    sweeper = Sweeper(layered, reserve=(8 * SET_WORDS + 2) * n)
+    sweeper = Sweeper.of(layered, reserve=(8 * SET_WORDS + 2) * n)
     sets = cp.zeros((n, SET_WORDS), cp.uint64)
     KERNELS["seed_sets"](n, n, cp.asarray(seeds.bloom_bit), cp.asarray(seeds.landmarks), len(seeds.landmarks), sets)
     sweeper.sweep(KERNELS["collect_sets"], EDGES, sets, backward=True)

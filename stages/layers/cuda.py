@@ -15,17 +15,16 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     require(56 * n + (12 + csr.BYTES_PER_EDGE) * m)
     graph, waiting, layer_of = csr.upload(dag), cp.zeros(n, cp.int32), cp.zeros(n, cp.int32)
     KERNELS["count_incoming"](m, graph.indices, m, waiting)
-    frontier = Frontier(graph, cp.flatnonzero(waiting == 0).astype(cp.int32))
-    for level in frontier.levels():
-        frontier.advance(KERNELS["peel"], level, waiting, layer_of)
+    frontier = Frontier(n)
+    frontier.search(KERNELS["peel"], graph, cp.flatnonzero(waiting == 0).astype(cp.int32), waiting, layer_of)
 
     component = cp.argsort(layer_of, kind="stable").astype(cp.int32)
     rank, layers = cp.empty(n, cp.int32), layer_of[component]
     rank[component] = cp.arange(n, dtype=cp.int32)
-    starts = cp.searchsorted(layers, cp.arange(frontier.level + 1, dtype=cp.int32))
+    starts = cp.searchsorted(layers, cp.arange(frontier.levels + 1, dtype=cp.int32))
     by_rank = csr.to_host(*csr.group_edges(n, rank[csr.sources_of(graph)], rank[graph.indices]))
     layered = LayeredEdges(by_rank, download(starts))
 
     height = cp.zeros(n, cp.int32)
-    Sweeper(layered, reserve=0).sweep(KERNELS["heights"], EDGES, height, backward=True)
+    Sweeper.of(layered, reserve=0).sweep(KERNELS["heights"], EDGES, height, backward=True)
     return Ranking(download(component), download(layers), download(height)), layered

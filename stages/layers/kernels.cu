@@ -7,10 +7,10 @@ KERNEL count_incoming(const int* targets, i64 count, int* waiting) {
 }
 
 // A component is in the layer after that of the last of its predecessors to be peeled.
-KERNEL peel(FRONTIER_PARAMETERS, int level, int* waiting, int* layer) {
+KERNEL peel(FRONTIER_PARAMETERS, int* waiting, int* layer) {
   expand(FRONTIER, [=](Step step) {
     const bool is_last = atomicAdd(&waiting[step.to], -1) == 1;
-    if (is_last) layer[step.to] = level;
+    if (is_last) layer[step.to] = step.level;
     return is_last;
   });
 }

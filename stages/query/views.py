@@ -31,7 +31,7 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
         against = load.graph(work) if not forward else _reversed(work) if both_ways else NO_EDGES
         with work.timed():
             blocks = block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
-        return Network(int(method), graph, against, view.rank, view.members, blocks)
+        return Network(int(method), graph, against, view.rank, view.members, blocks, view.layered.layer_starts)
 
     return work.memo.get((Network, forward, weighted, both_ways), ("edges",), build)
 

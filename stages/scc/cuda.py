@@ -9,18 +9,15 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.scc import cpu
-from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.csr import induced
 from reachline.stages.shared.cuda import csr
-from reachline.stages.shared.cuda.device import DeviceArray, download, hand_over, require
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, hand_over, on_host, require
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
-from reachline.stages.shared.graph.structures import Components, Csr, Edges
+from reachline.stages.shared.graph.structures import Components, Csr
 from reachline.stages.shared.rules.errors import Unsuited
 
 KERNELS = Kernels(__file__)
-
-MAX_ROUNDS = 48
-_TRIMS_PER_ROUND = 16
 
 
 def strong_components(graph: Csr) -> Components:
@@ -31,23 +28,28 @@ def strong_components(graph: Csr) -> Components:
     forward = csr.upload(graph)
     backward, _ = csr.group_edges(n, forward.indices, csr.sources_of(forward))
     label, active = cp.zeros(n, cp.int32), cp.arange(n, dtype=cp.int32)
+    frontier = Frontier(n)
     degree = max(len(graph.indices) / max(n, 1), 1.0)
     random = np.random.default_rng(0)  # it changes only the speed
 
     try:
-        for _ in range(MAX_ROUNDS):
-            if not len(active := _trim(forward, label, active)):
+        for _ in range(bounds().rounds):
+            for way in (forward, backward):
+                active = _trim(frontier, way, label, active)
+            if not len(active):
                 break
             _renumber(label, active)
             sources = int(min(len(active) / 10, len(active) / degree**2))  # Li's k
-            _reach_forward(forward, label, active[cp.asarray(random.choice(len(active), sources, replace=False))])
+            _reach_forward(
+                frontier, forward, label, active[cp.asarray(random.choice(len(active), sources, replace=False))]
+            )
             pivots = _renumber(label, active)
-            _reach_forward(forward, label, pivots)
+            _reach_forward(frontier, forward, label, pivots)
             label[pivots] = ~label[pivots]
-            _search("reach_backward", backward, label, pivots)
+            frontier.search(KERNELS["reach_backward"], backward, pivots, label)
             KERNELS["name_by_pivot"](len(active), active, len(active), pivots, label)
             active = active[label[active] >= 0]
-        reason = f"{MAX_ROUNDS} rounds left some components unfinished"
+        reason = f"{bounds().rounds} rounds left some components unfinished"
     except Unsuited as too_deep:
         reason = str(too_deep)
     if len(active):
@@ -56,15 +58,13 @@ def strong_components(graph: Csr) -> Components:
     return _by_smallest_vertex(label)
 
 
-def _trim(graph: DeviceCsr, label: DeviceArray, active: DeviceArray) -> DeviceArray:
-    links = cp.zeros(graph.order, cp.bool_), cp.zeros(graph.order, cp.bool_)
-    for _ in range(_TRIMS_PER_ROUND):
-        Frontier(graph, active, searches=0).advance(KERNELS["find_links"], label, *links)
-        KERNELS["trim"](len(active), active, len(active), label, *links)
-        before, active = len(active), active[label[active] >= 0]
-        if len(active) in (before, 0):
-            break
-    return active
+def _trim(frontier: Frontier, graph: DeviceCsr, label: DeviceArray, active: DeviceArray) -> DeviceArray:
+    """Kahn's peeling in every subgraph. Returns the vertices that stay active."""
+    links = cp.zeros(graph.order, cp.int32)
+    frontier.search(KERNELS["count_links"], graph, active, label, links)
+    frontier.search(KERNELS["trim"], graph, active[links[active] == 0], label, links)
+    label[frontier.visited] = ~frontier.visited
+    return active[label[active] >= 0]
 
 
 def _renumber(label: DeviceArray, active: DeviceArray) -> DeviceArray:
@@ -76,27 +76,18 @@ def _renumber(label: DeviceArray, active: DeviceArray) -> DeviceArray:
     return pivot_of_label[is_used]
 
 
-def _reach_forward(graph: DeviceCsr, label: DeviceArray, sources: DeviceArray) -> None:
+def _reach_forward(frontier: Frontier, graph: DeviceCsr, label: DeviceArray, sources: DeviceArray) -> None:
     label[sources] = label[sources] + 1
-    _search("reach_forward", graph, label, sources)
-
-
-def _search(kernel: str, graph: DeviceCsr, label: DeviceArray, sources: DeviceArray) -> None:
-    frontier = Frontier(graph, sources)
-    for _ in frontier.levels():
-        frontier.advance(KERNELS[kernel], label)
+    frontier.search(KERNELS["reach_forward"], graph, sources, label)
 
 
 def _finish_on_cpu(graph: Csr, label: DeviceArray, active: DeviceArray) -> None:
     """The active vertices are a union of components, so the graph among them has the same ones."""
     vertices = download(active)
-    number = np.full(graph.order, -1, np.int32)
-    number[vertices] = np.arange(len(vertices), dtype=np.int32)
-    source, target = number[graph.sources(0, len(graph.indices))], number[graph.indices]
-    inside = (source >= 0) & (target >= 0)
-    component = cpu.strong_components(group_edges(len(vertices), [Edges(source[inside], target[inside])])).of_vertex
-    delegate = np.empty(len(vertices), np.int32)
-    delegate[component] = vertices
+    with on_host():
+        component = cpu.strong_components(induced(graph, vertices)).of_vertex
+        delegate = np.empty(len(vertices), np.int32)
+        delegate[component] = vertices
     label[active] = cp.asarray(~delegate[component])
 
 

@@ -5,20 +5,19 @@
 // ~(2k + 1). In the end each vertex has ~v, where v is a vertex that stands for its component.
 #include "shared/cuda/frontier.cuh"
 
-KERNEL find_links(FRONTIER_PARAMETERS, const int* label, bool* has_out, bool* has_in) {
+// Counts the edges that enter each vertex from its own subgraph.
+KERNEL count_links(FRONTIER_PARAMETERS, const int* label, int* links) {
   expand(FRONTIER, [=](Step step) {
-    if (step.from != step.to && label[step.from] == label[step.to]) has_out[step.from] = has_in[step.to] = true;
+    if (step.from != step.to && label[step.from] == label[step.to]) atomicAdd(&links[step.to], 1);
     return false;
   });
 }
 
-// A vertex that nothing in its subgraph enters, or leaves, is a component by itself.
-KERNEL trim(const int* active, int count, int* label, bool* has_out, bool* has_in) {
-  FOR_EACH(i, count) {
-    const int vertex = active[i];
-    if (!has_out[vertex] || !has_in[vertex]) label[vertex] = ~vertex;
-    has_out[vertex] = has_in[vertex] = false;
-  }
+// A vertex that only trimmed vertices enter is a component by itself, and is trimmed in turn.
+KERNEL trim(FRONTIER_PARAMETERS, const int* label, int* links) {
+  expand(FRONTIER, [=](Step step) {
+    return step.from != step.to && label[step.from] == label[step.to] && atomicAdd(&links[step.to], -1) == 1;
+  });
 }
 
 // All vertices of a subgraph write to one place, and whichever wins is its pivot.

@@ -1,5 +1,8 @@
 """Each stage's CUDA driver against its CPU kernels, on graphs that reach every path through them."""
 
+from functools import partial
+
+import networkx as nx
 import numpy as np
 
 from reachline.stages.condense.cpu import condense
@@ -8,15 +11,25 @@ from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import layer
 from reachline.stages.query.closure.cpu import closure, count
-from reachline.stages.query.paths.cpu import routes, trees
-from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network, block_edges
+from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
+from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network, block_edges
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
-from reachline.stages.shared.graph.structures import Edges
-from tests.graphs import Sample, build_index, random_graph
+from reachline.stages.shared.graph.structures import LOW, Edges, Index
+from reachline.stages.shared.task.backend import Backend, on_device
+from tests.graphs import Sample, build_index, path_length, random_graph, with_weights
+
+BOUNDS = {"usual": Bounds(), "cramped": CRAMPED, "streamed": STREAMED}
+
+
+def on_gpu(function, *arguments, memory=None, bounds="usual"):
+    value, handed_over = on_device(Backend("cuda", memory, BOUNDS[bounds]), function, *arguments)
+    assert not handed_over
+    return value
 
 
 def with_every_degree(backward=0.01):
@@ -81,8 +94,24 @@ def check_reach(gpu, sample):
         same_on_both(gpu, decide, built.index, built.rank, source, target, mask_of(step))
     expected = is_reachable(decide(built.index, built.rank, source, target))
     assert_same(is_reachable(gpu(decide, built.index, built.rank, source, target)), expected)
-    searched = gpu(decide, built.index, built.rank, source[:500], target[:500], mask_of(Step.BIT_PARALLEL))
-    assert_same(is_reachable(searched), expected[:500])
+    for steps in (mask_of(Step.BIT_PARALLEL), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
+        searched = gpu(decide, built.index, built.rank, source[:500], target[:500], steps)
+        assert_same(is_reachable(searched), expected[:500])
+
+
+def check_searches(gpu, sample):
+    """With labels that decide nothing but a rank against itself, so that the searches must go all the way."""
+    built, random = build_index(sample), np.random.default_rng(0)
+    intervals = built.index.intervals[:, :LOW].copy()
+    blind = Index(*(side._replace(sets=np.zeros_like(side.sets)) for side in built.index[:2]), intervals)
+    source = random.choice(np.append(sample.source, 0), 260).astype(np.int32)
+    source[:100] = sample.order - 1
+    hops = sample.hops(source)
+    target = np.array([random.choice(np.flatnonzero(np.isfinite(row))) for row in hops], np.int32)
+    target[::3] = random.integers(sample.order, size=len(target[::3]))
+    for steps in (mask_of(Step.BIT_PARALLEL), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
+        found = gpu(decide, blind, built.rank, source, target, steps)
+        assert_same(is_reachable(found), np.isfinite(hops[np.arange(len(source)), target]))
 
 
 def _view(sample):
@@ -101,24 +130,50 @@ def network_of(sample, method):
     graph = group_edges(sample.order, [Edges(sample.source.astype(np.int32), sample.target.astype(np.int32), *weight)])
     view = build_index(sample).condensed()
     blocks = block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
-    return Network(int(method), graph, transpose(graph), view.rank, view.members, blocks)
+    return Network(int(method), graph, transpose(graph), view.rank, view.members, blocks, view.layered.layer_starts)
 
 
-def check_paths(gpu, sample):
-    view, vertices = _view(sample)
-    graph, sources = sample.csr(), vertices[-10:]
-    graph = graph._replace(weights=np.random.default_rng(0).integers(0, 9, len(graph.indices)) / 10)
-    starts = offsets(count(view, sources))
-    for method in (Method.HOPS, Method.DIJKSTRA):
-        network = Network(int(method), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS)
-        expected = trees(network, sources, starts, None)
-        assert_same(gpu(trees, network, sources, starts, None)[:2], expected[:2])
-        found = gpu(routes, network, np.repeat(sources, np.diff(starts)), expected.vertex, None, 2**30)
-        assert_same(found.length, expected.length)
-        assert_same(found.path_vertices[found.path_starts[1:] - 1], expected.vertex)
+def _check_paths(method, weights, gpu, sample):
+    sample, random = with_weights(sample, 0, weights), np.random.default_rng(0)
+    network, (view, vertices), graph = network_of(sample, method), _view(sample), sample.networkx()
+    sources = np.unique(np.append(vertices[-3:], random.choice(vertices, 11)))
+    is_weighted, starts = method != Method.HOPS, offsets(count(view, sources))
+    expected, found = trees(network, sources, starts, None), gpu(trees, network, sources, starts, None)
+    assert_same(found[:2], expected[:2])
+    for source, rows in zip(sources, map(slice, starts, starts[1:]), strict=False):
+        tree = nx.DiGraph(zip(found.parent[rows].tolist(), found.vertex[rows].tolist(), strict=True))
+        lengths = dict(zip(found.vertex[rows].tolist(), found.length[rows], strict=True))
+        assert len(steps := list(nx.bfs_edges(tree, source))) == len(lengths) - 1
+        assert all(lengths[u] + path_length(graph, [u, v], is_weighted) == lengths[v] for u, v in steps)
+
+    # Sources with one pair, a few, and many.
+    rows = np.concatenate(
+        [random.integers(*starts[at : at + 2], size=[40, 1, 3, 12, 1][at % 5]) for at in range(len(sources))]
+    )
+    ends = np.repeat(sources, np.diff(starts))[rows], expected.vertex[rows]
+    assert_same(gpu(routes, network, *ends, None, 0).length, expected.length[rows])
+    assert not len(gpu(routes, network, *ends, None, len(rows) - 1 or 1).path_vertices) or len(rows) == 1
+    for max_hops in (None,) if is_weighted else (None, 2):
+        found = gpu(routes, network, *ends, max_hops, 2**20)
+        assert_same(found.length, np.where(expected.length[rows] > (max_hops or np.inf), np.inf, expected.length[rows]))
+        for *pair, length, path in zip(
+            *ends, found.length, np.split(found.path_vertices, found.path_starts[1:-1]), strict=True
+        ):
+            walked = [path[0], path[-1], path_length(graph, path, is_weighted)] if len(path) else [*pair, np.inf]
+            assert walked == [*pair, length]
+    if not is_weighted:
+        near = offsets(same_on_both(gpu, tree_sizes, network, sources, 2))
+        assert_same(gpu(trees, network, sources, near, 2)[:2], trees(network, sources, near, 2)[:2])
 
 
 CHECKS = {
-    check.__name__.removeprefix("check_"): check
-    for check in (check_scc, check_layers, check_labels, check_reach, check_closure, check_paths)
+    "scc": check_scc,
+    "layers": check_layers,
+    "labels": check_labels,
+    "reach": check_reach,
+    "searches": check_searches,
+    "closure": check_closure,
+    "hops": partial(_check_paths, Method.HOPS, "whole"),
+    "distances": partial(_check_paths, Method.DIJKSTRA, "tenths"),
+    "negative distances": partial(_check_paths, Method.NEGATIVE, "negative"),
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from reachline.pipeline import backend_choice
-from reachline.stages.shared.task.backend import Backend, on_device
+from tests.cuda.cases import on_gpu
 from tests.emulator import STANDINS
 from tests.emulator.device import DEVICE
 
@@ -36,12 +36,7 @@ def gpu(is_real, monkeypatch):
         "reachline.pipeline.scheduling.engine.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
     )
 
-    def call(function, *arguments, memory=None):
-        value, handed_over = on_device(Backend("cuda", memory), function, *arguments)
-        assert not handed_over
-        return value
-
-    return call
+    return on_gpu
 
 
 @pytest.fixture

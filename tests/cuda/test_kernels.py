@@ -1,7 +1,9 @@
 import inspect
 import os
+import re
 import subprocess
 import sys
+from functools import partial
 from importlib import import_module
 
 import numpy as np
@@ -19,14 +21,17 @@ from tests.project import PACKAGE, ROOT
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
+@pytest.mark.parametrize("bounds", cases.BOUNDS)
 @pytest.mark.parametrize("graph", [cases.with_every_degree, cases.with_wide_and_thin_layers])
-def test_designed_graphs(gpu, stage, graph):
-    cases.CHECKS[stage](gpu, graph())
+def test_designed_graphs(gpu, stage, bounds, graph):
+    cases.CHECKS[stage](partial(gpu, bounds=bounds), graph())
 
 
-def test_designed_graphs_with_many_cycles(gpu):
-    cases.check_scc(gpu, random_graph(2, 600, 1500, backward=0.3, span=6))
-    cases.check_scc(gpu, cases.with_every_degree(backward=0.5))
+@pytest.mark.parametrize("stage", ["scc", "hops", "distances", "negative distances"])
+@pytest.mark.parametrize("bounds", cases.BOUNDS)
+def test_designed_graphs_with_many_cycles(gpu, stage, bounds):
+    cases.CHECKS[stage](partial(gpu, bounds=bounds), random_graph(2, 300, 750, backward=0.3, span=6))
+    cases.CHECKS[stage](partial(gpu, bounds=bounds), cases.with_every_degree(backward=0.5))
 
 
 def test_designed_graphs_streamed_through_little_memory(gpu, is_real):
@@ -49,9 +54,9 @@ def test_designed_graphs_streamed_for_sets_and_counts(gpu, emulator):
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
 @settings(max_examples=20)
-@given(graphs(max_order=150))
-def test_random_graphs(gpu, stage, sample):
-    cases.CHECKS[stage](gpu, sample)
+@given(graphs(max_order=150), st.sampled_from(list(cases.BOUNDS)))
+def test_random_graphs(gpu, stage, sample, bounds):
+    cases.CHECKS[stage](partial(gpu, bounds=bounds), sample)
 
 
 @settings(max_examples=10)
@@ -63,7 +68,7 @@ def test_labels_of_deep_trees_for_any_seed(gpu, seed):
 @pytest.mark.parametrize("stage", cases.CHECKS)
 def test_threads_that_may_be_interrupted_at_any_load_or_store(gpu, emulator, monkeypatch, stage):
     monkeypatch.setenv("REACHLINE_EMULATOR", "yield")
-    cases.CHECKS[stage](gpu, cases.with_every_degree())
+    cases.CHECKS[stage](partial(gpu, bounds="cramped"), cases.with_every_degree())
 
 
 @pytest.mark.slow
@@ -80,7 +85,7 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(emulator):
     command = [sys.executable, "-m", "pytest", "-qsx", __file__, "-k", "designed_graphs"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    assert "15 passed" in done.stdout
+    assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 2 * len(cases.CHECKS) * len(cases.BOUNDS)
 
 
 def test_the_host_waits_no_more_often_for_a_deeper_graph(gpu, emulator):

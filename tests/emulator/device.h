@@ -8,6 +8,7 @@ struct Dim { unsigned x; };
 extern "C" {
 extern Dim threadIdx, blockIdx, blockDim, gridDim;
 void __syncthreads();
+int __syncthreads_or(int vote);
 void emulator_yield();
 void emulator_maybe_yield();
 }
@@ -15,7 +16,7 @@ void emulator_maybe_yield();
 #define __global__
 #define __device__
 #define __shared__ static  // blocks run one after another
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 
 // CUDA has these for the listed types only. Other threads may run before one, but not inside it.
 // Each has a twin, such as `plain_atomicAdd` for `make mutants`, in which they may run between load and store.

@@ -32,7 +32,7 @@ State states[MAX_THREADS];
 std::minstd_rand randomness;
 void (*kernel)(void**);
 void** arguments;
-bool is_running, may_yield;
+bool is_running, may_yield, votes, outcome;
 Watched* watched;
 int watched_count;
 
@@ -79,6 +79,7 @@ bool run_block(unsigned threads) {
     const unsigned done = std::count(states, states + threads, DONE);
     if (done == threads) return true;
     if (done > 0) break;
+    outcome = votes, votes = false;
   }
   for (auto& stack : stacks) stack.clear();  // those that wait must not go on in the next launch
   return false;
@@ -95,6 +96,12 @@ void note(const void* at, int bytes, long long Watched::*tally) {
 extern "C" {
 
 void __syncthreads() { park(AT_BARRIER); }
+
+int __syncthreads_or(int vote) {
+  votes |= vote;
+  park(AT_BARRIER);
+  return outcome;
+}
 
 void emulator_yield() { park(READY); }
 

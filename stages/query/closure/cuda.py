@@ -6,14 +6,13 @@ import numpy as np
 
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.sweep import LANES, WORDS
-from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, require, resident
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 
 KERNELS = Kernels(__file__)
 
-_STRETCH = 1024  # vertices for each thread
 
 # Lists the members of a block's lanes: takes each thread's first place, and the array to fill.
 Lister = Callable[[DeviceArray, DeviceArray], None]
@@ -41,14 +40,15 @@ def _sweep_blocks(view: Condensed, seeds: Int32s) -> Iterator[tuple[int, DeviceA
     if not len(seeds):
         return
     n, ranks = len(view.rank), view.layered.graph.order
-    rank, all_seeds, stretches = resident(view.rank), cp.asarray(seeds), -(-n // _STRETCH)
-    sweeper = Sweeper(view.layered, reserve=8 * WORDS * ranks + 24 * LANES * stretches)
+    stretch, most = bounds().thin, min(bounds().lanes, LANES)  # a thread takes a stretch of vertices
+    rank, all_seeds, stretches = resident(view.rank), cp.asarray(seeds), -(-n // stretch)
+    sweeper = Sweeper.of(view.layered, reserve=8 * WORDS * ranks + 24 * most * stretches)
     rows = cp.empty((ranks, WORDS), cp.uint64)
-    for first in range(0, len(seeds), LANES):
-        lanes = min(LANES, len(seeds) - first)
+    for first in range(0, len(seeds), most):
+        lanes = min(most, len(seeds) - first)
 
         def visit(is_listing: bool, places: DeviceArray, vertices: DeviceArray, lanes: int = lanes) -> None:
-            shape = n, lanes, _STRETCH, stretches
+            shape = n, lanes, stretch, stretches
             KERNELS["visit_members"](lanes * stretches, rows, rank, *shape, int(is_listing), places, vertices)
 
         rows.fill(0)

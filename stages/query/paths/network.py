@@ -37,6 +37,7 @@ class Network(NamedTuple):
     rank: Int32s  # by vertex; it never falls along an edge
     members: Csr  # the vertices of each rank
     blocks: Blocks
+    layer_starts: Int64s  # the first rank of each layer
 
 
 class Routes(NamedTuple):

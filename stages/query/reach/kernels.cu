@@ -1,6 +1,7 @@
-// Label tests for all pairs, then a pruned search for the rest with one bit for each pair (Quer and
-// Calabrese 2020, Algorithm 7). Many groups of 64 pairs advance in one launch.
+// Label tests for all pairs, and two searches that those tests prune: from both ends of a pair, and forward
+// with one bit for each of 64 pairs (Quer and Calabrese 2020, Algorithm 7).
 #include "shared/cuda/frontier.cuh"
+#include "shared/cuda/meet.cuh"
 
 // As in steps.py and graph.py. A verdict is 2 * step + (1 if reachable), or UNDECIDED.
 enum { UNDECIDED, UNKNOWN_ID, SAME_COMPONENT, ORDER, GRAIL, TREE, LANDMARKS, BLOOM };
@@ -55,7 +56,16 @@ KERNEL test_labels(INDEX_PARAMETERS, const int* rank, const int* sources, const 
   }
 }
 
-// `fresh` holds the bits with which an item joins the next frontier.
+KERNEL meet_pairs(MEET_PARAMETERS, INDEX_PARAMETERS) {
+  const Index index = INDEX;
+  const auto judge = [=](int source, int target, int side, int rank) {
+    const int verdict = index.test(side ? source : rank, side ? rank : target, ~0);
+    return verdict == UNDECIDED ? ENTER : verdict & 1 ? ARRIVED : LEAVE;
+  };
+  meet(MEET, last_rank + 1, judge, [](i64, int, int, int) {});
+}
+
+// `fresh` holds the bits that an item has not handed on yet. While there are some, it is in a frontier.
 KERNEL start_pairs(int order, const int* source, const int* target, int count, u64* fresh, u64* found) {
   FOR_EACH(pair, count) {
     u64* word = source[pair] == target[pair] ? &found[pair / 64] : &fresh[pair / 64 * order + source[pair]];
@@ -63,26 +73,19 @@ KERNEL start_pairs(int order, const int* source, const int* target, int count, u
   }
 }
 
-KERNEL take_fresh(const int* frontier, int size, u64* fresh, u64* active) {
-  FOR_EACH(position, size) {
-    active[position] = fresh[frontier[position]];
-    fresh[frontier[position]] = 0;
-  }
-}
-
-KERNEL search_pairs(FRONTIER_PARAMETERS, INDEX_PARAMETERS, const int* target, const u64* active, u64* seen, u64* fresh,
-                    u64* found) {
+KERNEL search_pairs(FRONTIER_PARAMETERS, INDEX_PARAMETERS, const int* target, u64* seen, u64* fresh, u64* found) {
   const Index index = INDEX;
-  expand(FRONTIER, [=](Step step) {
+  const auto take_fresh = [=](int item, i64) { return atomicExch(&fresh[item], 0ull) & ~found[item / order]; };
+  expand(FRONTIER, take_fresh, [=](Step step) {
     const int group = step.to / order;
-    u64 bits = active[step.position] & ~found[group] & ~seen[step.to], go_on = 0;
-    if (bits) bits &= ~atomicOr(&seen[step.to], bits);
-    for (; bits; bits &= bits - 1) {
+    u64 go_on = 0;
+    for (u64 bits = step.carried & ~found[group] & ~seen[step.to]; bits; bits &= bits - 1) {
       const int bit = __ffsll((i64)bits) - 1;
       const int verdict = index.test(step.to % order, target[64 * group + bit], ~0);
       if (verdict & 1) atomicOr(&found[group], 1ull << bit);
       if (verdict == UNDECIDED) go_on |= 1ull << bit;
     }
+    if (go_on) go_on &= ~atomicOr(&seen[step.to], go_on);
     return go_on && atomicOr(&fresh[step.to], go_on) == 0;
   });
 }

@@ -11,7 +11,7 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, LayeredEdges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
@@ -206,3 +206,11 @@ def _unpack(
         if len(weights):
             for edge in range(stop - start):
                 kept_weights[start + edge] = weights[starts[bucket] + edge]
+
+
+def induced(graph: Csr, vertices: Integers) -> Csr:
+    """The edges among some ascending vertices, which are numbered by their places."""
+    owner, edges = graph.edges_of(vertices)
+    place = np.searchsorted(vertices, target := graph.indices[edges])
+    inside = vertices.take(place, mode="clip") == target
+    return Csr(offsets(np.bincount(owner[inside], minlength=len(vertices))), place[inside].astype(np.int32))

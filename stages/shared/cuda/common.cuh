@@ -11,8 +11,8 @@ constexpr int WARP = 32;
 constexpr int WORDS = 8;
 constexpr int LANDMARK_WORDS = 4;
 
-// The launcher reads the signature that follows this word.
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
+// The launcher reads the signature that follows this word. Four blocks to a processor leave each thread 128 registers.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 4)
 
 // A loop over [first, stop) that the threads of the grid share, however many they are.
 #define FOR_RANGE(i, first, stop) \

@@ -1,13 +1,14 @@
 """The device: whether there is one, how much of its memory may be used, and what stays on it."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import cudf  # noqa: F401  It swaps CuPy's allocator for its own, so it must come before any allocation.
 import cupy as cp
 
+from reachline.stages.shared.cuda.bounds import Bounds
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.companions import attached, detach_all
 from reachline.stages.shared.rules.errors import Unsuited, in_bytes
@@ -20,10 +21,14 @@ _USABLE_SHARE = 0.8
 _RESIDENT = "device copy"
 
 
-class _Session:
-    lock = threading.Lock()  # one task at a time, since each plans with all the free memory
+class _Session(threading.local):
     cap: int | None = None
+    bounds = Bounds()
     handed_over: list[str]
+
+
+_SESSION = _Session()
+_LOCK = threading.Lock()  # one task at a time, since each plans with all the free memory
 
 
 def device_name() -> str | None:
@@ -36,25 +41,39 @@ def device_name() -> str | None:
 
 
 @contextmanager
-def device_session(memory_cap: int | None) -> Iterator[list[str]]:
+def device_session(memory_cap: int | None, bounds: Bounds) -> Iterator[list[str]]:
     """Holds the device for one call, and collects what `hand_over` is told meanwhile."""
-    with _Session.lock:
-        _Session.cap, _Session.handed_over = memory_cap, []
+    _SESSION.cap, _SESSION.bounds, _SESSION.handed_over = memory_cap, bounds, []
+    with _LOCK:
         try:
-            yield _Session.handed_over
+            yield _SESSION.handed_over
         except MemoryError as error:
             detach_all(_RESIDENT)
             raise Unsuited("the device ran out of memory") from error
 
 
+@contextmanager
+def on_host() -> Iterator[None]:
+    """Lets other tasks have the device while this one works on the host."""
+    _LOCK.release()
+    try:
+        yield
+    finally:
+        _LOCK.acquire()
+
+
+def bounds() -> Bounds:
+    return _SESSION.bounds
+
+
 def hand_over(reason: str) -> None:
-    _Session.handed_over.append(reason)
+    _SESSION.handed_over.append(reason)
 
 
 def budget() -> int:
     """The bytes that may still be allocated."""
     free = int(cp.cuda.runtime.memGetInfo()[0] * _USABLE_SHARE)
-    return free if _Session.cap is None else min(free, _Session.cap)
+    return free if _SESSION.cap is None else min(free, _SESSION.cap)
 
 
 def require(size: int) -> None:
@@ -74,8 +93,18 @@ def resident(array: Array) -> DeviceArray:
     return kept_on_device(array, upload)
 
 
-def kept_on_device(owner: object, make: Callable[[], T]) -> T:
-    return attached(owner, _RESIDENT, make)
+def kept_on_device(owner: object, make: Callable[[], T], key: Hashable = None) -> T:
+    """What `make` puts on the device, once for as long as the owner lives and nothing else needs the room."""
+    kept: dict[Hashable, T] = attached(owner, _RESIDENT, dict)
+    if key not in kept:
+        value = make()  # which may clear all that is kept
+        attached(owner, _RESIDENT, dict[Hashable, T])[key] = value
+        return value
+    return kept[key]
+
+
+def is_kept(owner: object, key: Hashable = None) -> bool:
+    return key in attached(owner, _RESIDENT, dict[Hashable, object])
 
 
 def download(array: DeviceArray) -> Array:

@@ -1,65 +1,63 @@
-// The frontier expansion that all stages share. Its work is linear in the frontier's edges, and balanced
-// by degree as in Quer and Calabrese (2020): a thread, a warp or a block for each vertex.
+// The search, level by level, that all stages share.
 //
-// An *item* is search * order + vertex, so that one launch can advance many searches.
-#include "shared/cuda/common.cuh"
+// An *item* is search * order + vertex, so that one launch can advance many searches. The levels follow
+// each other in a ring. A grid takes one wide level; one block takes thin levels for as long as they come.
+#include "shared/cuda/scan.cuh"
 
 #define FRONTIER_PARAMETERS \
-  const i64* indptr, const int* indices, int order, const int* frontier, int size, int* next, int* next_size
-#define FRONTIER Frontier{indptr, indices, order, frontier, size, next, next_size}
+  const i64* indptr, const int* indices, int order, int* ring, i64 room, u64* cursor, i64 head, i64 tail, \
+  int first_level, int last_level, int thin
+#define FRONTIER Frontier{indptr, indices, order, ring, room, cursor, head, tail, first_level, last_level, thin}
+
+enum { HEAD, TAIL, LEVEL };  // the cursor: where the next level starts and ends, and the last that is done
 
 struct Frontier {
   const i64* indptr;
   const int* indices;
   int order;
-  const int* items;
-  int size;
-  int* next;
-  int* next_size;
+  int* ring;
+  i64 room;
+  u64* cursor;
+  i64 head, tail;  // of the first level
+  int first_level, last_level, thin;
 };
 
 struct Step {
-  int position;  // of `from` in the frontier
-  int from;      // an item
-  int to;        // an item of the same search
+  int level;  // from 1
+  int from;   // an item
+  int to;     // an item of the same search
   i64 edge;
+  u64 carried;
 };
 
-// One of `team` threads' share of the edges of the item at `position`.
-template <class Visit>
-__device__ void scan_edges(const Frontier& f, int position, int member, int team, Visit& visit) {
-  const int item = f.items[position], vertex = item % f.order;
-  for (i64 edge = f.indptr[vertex] + member; edge < f.indptr[vertex + 1]; edge += team) {
-    const int to = item - vertex + f.indices[edge];
-    if (visit(Step{position, item, to, edge})) f.next[atomicAdd(f.next_size, 1)] = to;
+// `enter(item, degree)` gives a word that the item's steps carry, or 0 to leave its edges alone. Where
+// `visit(step)` is true, which it must be at most once for an item in a level, that item joins the next.
+template <class Enter, class Visit>
+__device__ void expand(const Frontier& f, Enter enter, Visit visit) {
+  i64 head = f.head, tail = f.tail;
+  int level = f.first_level;
+  const auto open = [&](i64 position) {
+    const int item = f.ring[position % f.room], vertex = item % f.order;
+    const i64 first = f.indptr[vertex], stop = f.indptr[vertex + 1];
+    const u64 carried = enter(item, stop - first);
+    return Span{first, carried ? stop : first, item, carried};
+  };
+  const auto follow = [&](const Span& span, i64 edge) {
+    const int to = span.from - span.from % f.order + f.indices[edge];
+    if (visit(Step{level, span.from, to, edge, span.carried})) f.ring[atomicAdd(&f.cursor[TAIL], 1ull) % f.room] = to;
+    return true;
+  };
+  for (;; ++level) {
+    scan_edges(head + (i64)blockIdx.x * BLOCK, tail, (i64)gridDim.x * BLOCK, open, follow);
+    head = tail;
+    if (level == f.last_level) break;
+    tail = f.cursor[TAIL];
+    if (tail == head || tail - head >= f.thin) break;
   }
+  if (blockIdx.x == 0 && threadIdx.x == 0) f.cursor[HEAD] = head, f.cursor[LEVEL] = level;
 }
 
-// Calls `visit` on every edge that leaves the frontier. Where it returns true, which it must do at most
-// once for an item, that item joins the next frontier.
 template <class Visit>
 __device__ void expand(const Frontier& f, Visit visit) {
-  __shared__ int for_warps[BLOCK], for_block[BLOCK], warp_count, block_count;
-  const int thread = threadIdx.x;
-  for (i64 base = (i64)blockIdx.x * BLOCK; base < f.size; base += (i64)gridDim.x * BLOCK) {
-    if (thread == 0) warp_count = block_count = 0;
-    __syncthreads();
-    if (base + thread < f.size) {
-      const int position = (int)(base + thread), vertex = f.items[position] % f.order;
-      const i64 degree = f.indptr[vertex + 1] - f.indptr[vertex];
-      if (degree >= BLOCK) {
-        for_block[atomicAdd(&block_count, 1)] = position;
-      } else if (degree >= WARP / 2) {
-        for_warps[atomicAdd(&warp_count, 1)] = position;
-      } else {
-        scan_edges(f, position, 0, 1, visit);
-      }
-    }
-    __syncthreads();
-    for (int i = thread / WARP; i < warp_count; i += BLOCK / WARP) {
-      scan_edges(f, for_warps[i], thread % WARP, WARP, visit);
-    }
-    for (int i = 0; i < block_count; ++i) scan_edges(f, for_block[i], thread, BLOCK, visit);
-    __syncthreads();  // before the lists are used again
-  }
+  expand(f, [](int, i64) { return 1; }, visit);
 }

@@ -1,23 +1,18 @@
-"""Drives `frontier.cuh`: level after level, until a frontier is empty."""
+"""Drives `frontier.cuh`. The host waits once for each wide level, and once for each run of thin ones."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cupy as cp
 import numpy as np
 
-from reachline.stages.shared.cuda.device import DeviceArray, budget, require, resident
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, download, require, resident
 from reachline.stages.shared.cuda.launcher import Kernel
-from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.cuda.source import BLOCK
+from reachline.stages.shared.graph.structures import Csr, Side
 from reachline.stages.shared.rules.errors import Unsuited
 
-# Each level costs a launch and a read of its size. Past this depth the CPU, which pays neither, is taken
-# to be faster. It is a bound on waste, and has not been tuned on hardware.
-MAX_LEVELS = 2**12
-# State for more items than this is not expected to keep a device any busier.
-_MAX_ITEMS = 2**26
-
 UNSEEN = np.uint64(2**64 - 1)  # as in common.cuh
+BYTES_PER_ITEM = 8
 
 
 class DeviceCsr(NamedTuple):
@@ -25,7 +20,7 @@ class DeviceCsr(NamedTuple):
     indices: DeviceArray
 
     @staticmethod
-    def of(graph: Csr) -> "DeviceCsr":
+    def of(graph: Csr | Side) -> "DeviceCsr":
         return DeviceCsr(resident(graph.indptr), resident(graph.indices))
 
     @property
@@ -34,28 +29,47 @@ class DeviceCsr(NamedTuple):
 
 
 class Frontier:
-    def __init__(self, graph: DeviceCsr, items: DeviceArray, searches: int = 1) -> None:
-        self.graph, self.items, self.level = graph, items, 0
-        self._buffers = [cp.empty(graph.order * searches, cp.int32) for _ in range(2)]
+    """Room for searches over so many items, one search after another."""
 
-    def __len__(self) -> int:
-        return len(self.items)
+    def __init__(self, items: int) -> None:
+        self._ring, self._cursor = cp.empty(2 * items, cp.int32), cp.empty(3, cp.uint64)  # for two full levels
+        self.levels = self.head = self.tail = 0
 
-    def levels(self) -> Iterator[int]:
-        """Counts from 1 while the frontier is not empty. The caller calls `advance` once for each."""
-        while len(self):
-            if self.level >= MAX_LEVELS:
-                raise Unsuited(f"its search is more than {MAX_LEVELS:,} levels deep")
-            yield self.level + 1
+    def search(
+        self, kernel: Kernel, graph: DeviceCsr, starts: DeviceArray, *arguments: Any, levels: int | None = None
+    ) -> None:
+        """Until the frontier is empty, or so many levels are done."""
+        self.levels, self.head, self.tail = 0, 0, len(starts)
+        self._ring[: len(starts)] = starts
+        self._cursor.fill(len(starts))
+        thin, deepest = bounds().thin, bounds().levels
+        while (size := self.tail - self.head) and self.levels != levels:
+            if self.levels == deepest:
+                raise Unsuited(f"its search is more than {deepest:,} levels deep")
+            threads, last = (BLOCK, min(levels or deepest, deepest)) if size < thin else (size, self.levels + 1)
+            ring = self._ring, len(self._ring), self._cursor, self.head, self.tail
+            kernel(threads, *graph, graph.order, *ring, self.levels + 1, last, thin, *arguments)
+            self.head, self.tail, self.levels = download(self._cursor).tolist()
 
-    def advance(self, kernel: Kernel, *arguments: Any) -> None:
-        following, size = self._buffers[self.level % 2], cp.zeros(1, cp.int32)
-        kernel(len(self), *self.graph, self.graph.order, self.items, len(self), following, size, *arguments)
-        self.items, self.level = following[: int(size[0])], self.level + 1
+    @property
+    def visited(self) -> DeviceArray:
+        """The items of all levels of the last search, if none of them came twice."""
+        return self._ring[: self.tail]
+
+    def among(self, state: DeviceArray) -> DeviceArray:
+        """The state of each item of the last search, and perhaps of more."""
+        return state[self._touched()]
+
+    def wipe(self, state: DeviceArray, value: Any) -> None:
+        """Set the state of each item of the last search, at a cost in proportion to them."""
+        state[self._touched()] = value
+
+    def _touched(self) -> DeviceArray | slice:
+        return self.visited if self.tail <= len(self._ring) else slice(None)
 
 
-def searches_at_once(order: int, bytes_per_item: int) -> int:
-    """How many searches, each with state for every vertex, fit side by side."""
-    size = max(order, 1) * (bytes_per_item + 8)  # and the two frontiers
+def searches_at_once(order: int, bytes_per_item: int, wanted: int) -> int:
+    """How many searches, each with state for every vertex, go side by side."""
+    size = max(order, 1) * (bytes_per_item + BYTES_PER_ITEM)
     require(size)
-    return max(1, min(budget() // size, _MAX_ITEMS // max(order, 1)))
+    return max(1, min(wanted, budget() // size, bounds().items // max(order, 1), bounds().searches))

@@ -12,10 +12,8 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
+from reachline.stages.shared.cuda.device import bounds
 from reachline.stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
-
-# Kernels loop over their items, so more blocks than this would only add scheduling.
-_MAX_BLOCKS = 2**16
 
 
 class Kernels:
@@ -39,12 +37,14 @@ class Kernel:
 
     def __call__(self, threads: int, *arguments: Any) -> None:
         """Launch on the current stream, with up to `threads` threads in whole blocks."""
+        self.launch(min(-(-int(threads) // BLOCK), bounds().blocks), BLOCK, *arguments)
+
+    def launch(self, blocks: int, threads: int, *arguments: Any) -> None:
         if len(arguments) != len(self._parameters):
             raise TypeError(f"{self._name} takes {len(self._parameters)} arguments, not {len(arguments)}")
         checked = tuple(map(self._check, self._parameters, arguments))
-        if threads:
-            blocks = min(-(-int(threads) // BLOCK), _MAX_BLOCKS)
-            self._kernels.module.get_function(self._name)((blocks,), (BLOCK,), checked)
+        if blocks:
+            self._kernels.module.get_function(self._name)((blocks,), (threads,), checked)
 
     def _check(self, parameter: Parameter, argument: Any) -> Any:
         wanted = f"{self._name} needs {parameter.name} as {np.dtype(parameter.dtype)}"

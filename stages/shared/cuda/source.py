@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCK = 128  # threads; common.cuh has the same number
+BLOCK, WARP = 128, 32  # threads; common.cuh has the same numbers
 OPTIONS = ("--std=c++17",)
 
 _ROOT = Path(__file__).parents[2]

@@ -1,27 +1,35 @@
-"""Drives `wolfpath.cuh`. The launches of a sweep are known beforehand, so the host never waits in one.
+"""Drives `wolfpath.cuh`. The launches of a sweep are known beforehand, so the host never waits in one,
+but to learn whether a wide cyclic layer has settled.
 
 Edges that do not fit the device pass through two buffers: while kernels read one, another stream fills
 the other.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import cupy as cp
 import cupyx
 import numpy as np
 
-from reachline.stages.shared.cuda.device import DeviceArray, budget, require
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, kept_on_device, require
 from reachline.stages.shared.cuda.launcher import Kernel
 from reachline.stages.shared.cuda.source import BLOCK
+from reachline.stages.shared.graph.arrays import Array, Int64s, runs_within
 from reachline.stages.shared.graph.structures import LayeredEdges
 from reachline.stages.shared.rules.errors import Unsuited
 
 RANKS, EDGES = 1, 2
-# A layer with fewer ranks and edges is done by one block, in one launch with its thin neighbours.
-THIN_LAYER = 2**11
-# Deeper graphs have nearly only thin layers, and one block is taken to be slower than one CPU core.
-MAX_LAYERS = 2**15
+_CHANGED, _ENDLESS = 0, 1
+# A wide cyclic layer is swept this many times for each time that the host asks whether it has settled.
+_ROUNDS_AT_ONCE = 2
+
+
+class EdgeList(NamedTuple):
+    rank_starts: Int64s  # by layer
+    edge_starts: Int64s
+    columns: list[Array]  # sources, targets, and any more that the kernels take after the sweep's parameters
 
 
 class _Launch(NamedTuple):
@@ -30,66 +38,101 @@ class _Launch(NamedTuple):
     first_edge: int
     stop_edge: int
     phases: int
+    is_thin: int
     threads: int
 
 
 class Sweeper:
-    def __init__(self, layered: LayeredEdges, reserve: int) -> None:
-        """`reserve` is the device memory that the caller will need for its own arrays."""
-        graph, rank_starts = layered
-        if len(rank_starts) - 1 > MAX_LAYERS:
-            raise Unsuited(f"the graph has more than {MAX_LAYERS:,} layers")
-        total, edge_starts = len(graph.indices), graph.indptr[rank_starts]
-        require(reserve + min(8 * total, 16 * THIN_LAYER))
-        self.is_streamed = 8 * total > budget() - reserve
-        self._capacity = max((budget() - reserve) // 16, THIN_LAYER) if self.is_streamed else max(total, 1)
-        self._rank_starts, self._edge_starts = rank_starts.tolist(), edge_starts.tolist()
-        self._starts = cp.asarray(np.ascontiguousarray(rank_starts)), cp.asarray(edge_starts)
-        edges = graph.sources(0, total), graph.indices
-        if self.is_streamed:
-            self._pinned = cupyx.empty_pinned((2, total), np.int32)  # only pinned memory is copied beside kernels
-            self._pinned[0], self._pinned[1] = edges
-            self._buffers = [cp.empty((2, self._capacity), cp.int32) for _ in range(2)]
+    @staticmethod
+    def of(layered: LayeredEdges, reserve: int) -> "Sweeper":
+        graph, starts = layered
+
+        def edges() -> EdgeList:
+            return EdgeList(starts, graph.indptr[starts], [graph.sources(0, len(graph.indices)), graph.indices])
+
+        return Sweeper.kept(graph.indices, None, edges, reserve)
+
+    @staticmethod
+    def kept(owner: object, key: Hashable, edges: Callable[[], EdgeList], reserve: int) -> "Sweeper":
+        """One for all the tasks of a process. `reserve` is the device memory that the caller needs for itself."""
+        require(reserve + 32 * bounds().thin)
+        return kept_on_device(owner, lambda: Sweeper(edges(), reserve), (Sweeper, key, bounds()))
+
+    def __init__(self, edges: EdgeList, reserve: int) -> None:
+        rank_starts, edge_starts, columns = edges
+        if len(rank_starts) - 1 > bounds().levels:
+            raise Unsuited(f"a sweep would have more than {bounds().levels:,} layers")
+        total, width, room = len(columns[0]), sum(column.itemsize for column in columns), budget() - reserve
+        self._rank_starts, self._edge_starts = rank_starts.copy(), edge_starts.copy()
+        self._starts = cp.asarray(self._rank_starts), cp.asarray(self._edge_starts)
+        self._is_streamed = total > min(room // width, bounds().resident_edges)
+        if self._is_streamed:
+            self._capacity = max(min(room // (2 * width), bounds().buffered_edges), bounds().thin)
+            self._pinned = [cupyx.empty_pinned(total, c.dtype) for c in columns]  # only that is copied beside kernels
+            for pinned, column in zip(self._pinned, columns, strict=True):
+                pinned[:] = column
+            self._buffers = [[cp.empty(self._capacity, column.dtype) for column in columns] for _ in range(2)]
             self._copier = cp.cuda.Stream(non_blocking=True)
         else:
-            self._buffers = [[cp.asarray(column) for column in edges]]
+            self._capacity, self._buffers = max(total, 1), [[cp.asarray(column) for column in columns]]
 
     def sweep(self, kernel: Kernel, phases: int, *arguments: Any, backward: bool = False) -> None:
-        launches = list(self._plan(phases))
-        launches = launches[::-1] if backward else launches
-        needs_copies = self.is_streamed and phases & EDGES
-        for buffer, start, group in self._stream(launches) if needs_copies else [(self._buffers[0], 0, launches)]:
-            for *span, threads in group:
-                kernel(threads, buffer[0], buffer[1], start, *self._starts, *span, int(backward), *arguments)
+        launches = list(self._plan(phases, range(len(self._rank_starts) - 1)))
+        self._launch(kernel, launches[::-1] if backward else launches, arguments, backward, bool(phases & EDGES))
 
-    def _plan(self, phases: int) -> Iterator[_Launch]:
-        """The launches in forward order, each with no more edges than a buffer holds."""
-        ranks, edges = self._rank_starts, self._edge_starts
+    def settle(self, kernel: Kernel, layers: range, rounds: int, *arguments: Any) -> bool:
+        """For a kernel that calls `settle`. False if some layer was still changing after so many rounds."""
+        news = cp.zeros(2, cp.bool_)
 
-        def width(layer: int) -> int:
-            rank_count, edge_count = ranks[layer + 1] - ranks[layer], edges[layer + 1] - edges[layer]
-            return int(max(rank_count * bool(phases & RANKS), edge_count * bool(phases & EDGES)))
+        def repeated_layer(launch: _Launch) -> int | None:
+            return None if launch.is_thin or launch.first_layer % 2 else launch.first_layer
 
-        layer = 0
-        while layer < len(ranks) - 1:
-            stop = layer + 1
-            if width(layer) < THIN_LAYER:
-                while (
-                    stop < len(ranks) - 1
-                    and width(stop) < THIN_LAYER
-                    and edges[stop + 1] - edges[layer] <= self._capacity
-                ):
-                    stop += 1
-                yield _Launch(layer, stop, edges[layer], edges[stop], phases, BLOCK)
+        for layer, group in groupby(self._plan(EDGES, layers), repeated_layer):
+            launches = list(group)
+            if layer is None:
+                self._launch(kernel, launches, (news, *arguments))
+                continue
+            for done in range(1, rounds + 2 * _ROUNDS_AT_ONCE):
+                news[_CHANGED] = False
+                self._launch(kernel, launches, (news, *arguments))
+                if done % _ROUNDS_AT_ONCE == 0 and not news[_CHANGED]:
+                    break
             else:
-                if phases & RANKS:  # first here, and so last in a backward sweep
-                    yield _Launch(layer, stop, edges[layer], edges[layer], RANKS, ranks[stop] - ranks[layer])
-                for first in range(edges[layer], edges[stop], self._capacity) if phases & EDGES else ():
-                    last = min(first + self._capacity, edges[stop])
-                    yield _Launch(layer, stop, first, last, EDGES, last - first)
-            layer = stop
+                return False
+        return not news[_ENDLESS]
 
-    def _stream(self, launches: list[_Launch]) -> Iterator[tuple[DeviceArray, int, list[_Launch]]]:
+    def _launch(
+        self,
+        kernel: Kernel,
+        launches: list[_Launch],
+        arguments: tuple[Any, ...],
+        backward: bool = False,
+        reads_edges: bool = True,
+    ) -> None:
+        runs = self._stream(launches) if self._is_streamed and reads_edges else [(self._buffers[0], 0, launches)]
+        for (sources, targets, *more), start, run in runs:
+            for *span, threads in run:
+                kernel(threads, sources, targets, start, *self._starts, *span, int(backward), *more, *arguments)
+
+    def _plan(self, phases: int, layers: range) -> Iterator[_Launch]:
+        """The launches in forward order, each with no more edges than a buffer holds."""
+        edges, first = self._edge_starts, layers.start
+        ranks, sizes = np.diff(self._rank_starts) * bool(phases & RANKS), np.diff(edges) * bool(phases & EDGES)
+        is_wide = np.maximum(ranks, sizes)[first : layers.stop] >= bounds().thin
+        for layer in [*(first + np.flatnonzero(is_wide)).tolist(), layers.stop]:
+            for run in runs_within(sizes[first:layer], self._capacity):
+                start, stop = first + run.start, first + run.stop
+                if ranks[start:stop].any() or sizes[start:stop].any():
+                    yield _Launch(start, stop, edges[start], edges[stop], phases, 1, BLOCK)
+            first = layer + 1
+            if layer < layers.stop:
+                if phases & RANKS:  # first here, and so last in a backward sweep
+                    yield _Launch(layer, first, edges[layer], edges[layer], RANKS, 0, ranks[layer])
+                for start in range(edges[layer], edges[layer] + sizes[layer], self._capacity):
+                    stop = min(start + self._capacity, edges[first])
+                    yield _Launch(layer, first, start, stop, EDGES, 0, stop - start)
+
+    def _stream(self, launches: list[_Launch]) -> Iterator[tuple[list[DeviceArray], int, list[_Launch]]]:
         """Runs of launches whose edges fit a buffer, each once its copy has been queued."""
         runs: list[list[_Launch]] = []
         for launch in launches:
@@ -102,12 +145,12 @@ class Sweeper:
         for number, run in enumerate(runs):
             buffer, (start, stop) = self._buffers[number % 2], _span(run)
             self._copier.wait_event(last_read[number % 2])
-            for row in range(2):
-                buffer[row, : stop - start].set(self._pinned[row, start:stop], stream=self._copier)
+            for column, pinned in zip(buffer, self._pinned, strict=True):
+                column[: stop - start].set(pinned[start:stop], stream=self._copier)
             computer.wait_event(self._copier.record())
             yield buffer, start, run
             last_read[number % 2] = computer.record()
 
 
 def _span(launches: list[_Launch]) -> tuple[int, int]:
-    return min(launch.first_edge for launch in launches), max(launch.stop_edge for launch in launches)
+    return int(min(launch.first_edge for launch in launches)), int(max(launch.stop_edge for launch in launches))

@@ -32,6 +32,13 @@ def offsets(counts: Integers) -> Int64s:
     return starts
 
 
+def ranges_from(firsts: Integers, counts: Integers) -> Int64s:
+    """The `counts[i]` numbers from `firsts[i]` on, for one i after another."""
+    starts = offsets(counts)
+    numbers: Int64s = np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
+    return numbers
+
+
 def aligned(rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     """A matrix of zeros that starts on a cache line, so that a 64-byte row costs one miss, not two."""
     size = rows * columns * np.dtype(dtype).itemsize

@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Float64s, Int32Rows, Int32s, Int64s, UInt64Rows, offsets
+from reachline.stages.shared.graph.arrays import (
+    Float64s,
+    Int32Rows,
+    Int32s,
+    Int64s,
+    Integers,
+    UInt64Rows,
+    offsets,
+    ranges_from,
+)
 
 NO_WEIGHTS = np.empty(0, np.float64)
 
@@ -45,6 +54,12 @@ class Csr(NamedTuple):
         first, last = np.searchsorted(self.indptr, [start, stop], side="right") - 1
         bounds = np.clip(self.indptr[first : last + 2], start, stop)
         return np.repeat(np.arange(first, first + len(bounds) - 1, dtype=np.int32), np.diff(bounds))
+
+    def edges_of(self, vertices: Integers) -> tuple[Int64s, Int64s]:
+        """For each edge that leaves one of the vertices: that vertex's place among them, and the edge."""
+        first = self.indptr[vertices]
+        degrees = self.indptr[vertices + 1] - first
+        return np.repeat(np.arange(len(vertices)), degrees), ranges_from(first, degrees)
 
 
 class Components(NamedTuple):
