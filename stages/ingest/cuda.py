@@ -9,12 +9,14 @@ import pyarrow as pa
 from reachline.stages.ingest.cpu import Numbered, declared_batches, id_type_of, number_edges
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.shared.cuda import csr, frames
-from reachline.stages.shared.cuda.device import DeviceArray, download, require
+from reachline.stages.shared.cuda.device import DeviceArray, download, on_host, require
 from reachline.stages.shared.cuda.frames import Series
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.rules.limits import MAX_WEIGHT, require_vertices
+
+_COLUMN_ROWS = 2**31 - 1
 
 
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
@@ -37,26 +39,23 @@ class _Edges(NamedTuple):
 
 
 def _number_on_host(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
-    ids, chunks = number_edges(pieces, declared, kinds)
+    with on_host():
+        ids, chunks = number_edges(pieces, declared, kinds)
     source, target = (cp.concatenate([cp.empty(0, cp.int32), *(cp.asarray(c[end]) for c in chunks)]) for end in (0, 1))
     return _Edges(ids, source, target, [cp.asarray(chunk.weight) for chunk in chunks if len(chunk.weight)])
 
 
 def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
     if pa.uint64() in kinds and len(set(kinds)) > 1:  # only the values can tell which type holds them all
-        for rows in pieces:
-            rows.decode()
+        with on_host():
+            for rows in pieces:
+                rows.decode()
     kind = id_type_of([batch for rows in pieces for batch in rows.batches or ()] + declared_batches(declared), kinds)
     canonical = id_types.canonical_type(kind)
     batches = [batch for rows in pieces for batch in _on_device(rows, canonical)]
     batches += [_upload(batch, canonical) for batch in declared_batches(declared)]
 
-    # A column holds fewer than 2^31 rows, so the distinct ids are gathered a batch at a time.
-    known = None
-    for batch in batches:
-        columns = [column.unique() for role, column in batch.items() if role != "weight" and len(column)]
-        if columns:
-            known = cudf.concat(columns if known is None else [known, *columns], ignore_index=True).unique()
+    known = _distinct([c for batch in batches for role, c in batch.items() if role != "weight" and len(c)])
     if known is None:
         values = pa.nulls(0, canonical)
     else:
@@ -75,13 +74,27 @@ def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.
     return _Edges(Ids(values, kind), source, target, weights)
 
 
+def _distinct(columns: list[Series]) -> Series | None:
+    """Each column is hashed, and then their distinct ids together; more often only if those outgrow a column."""
+    parts: list[Series] = []
+    for column in columns:
+        if sum(map(len, parts)) + len(column) > _COLUMN_ROWS:
+            parts = [cudf.concat(parts, ignore_index=True).unique()]
+        parts.append(column.unique())
+    return cudf.concat(parts, ignore_index=True).unique() if parts else None
+
+
 def _on_device(rows: Rows, kind: pa.DataType) -> list[dict[str, Series]]:
     columns = frames.read_columns(rows.piece, list(rows.piece.roles), kind) if rows.batches is None else None
     if columns and "weight" in columns:
         columns["weight"] = columns["weight"].astype("float64")
         if not bool((cp.abs(columns["weight"].to_cupy()) <= MAX_WEIGHT).all()):
             columns = None
-    return [columns] if columns else [_upload(batch, kind) for batch in rows.decode()]
+    if columns:
+        return [columns]
+    with on_host():
+        batches = rows.decode()
+    return [_upload(batch, kind) for batch in batches]
 
 
 def _upload(batch: Decoded, kind: pa.DataType) -> dict[str, Series]:

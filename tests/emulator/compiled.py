@@ -23,9 +23,14 @@ FLAGS = {
     "sanitize": ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
 }
 
+_signatures = functools.cache(signatures)
 _seeds = itertools.count(1)
 # Tests of the tests replace this, to plant a fault in the source.
 rewrite = str
+
+
+class DoesNotCompile(Exception):
+    pass
 
 
 def mode():
@@ -43,9 +48,13 @@ def launch(code, name, blocks, threads, arguments):
 
     cells = [np.array(value.ctypes.data if isinstance(value, np.ndarray) else value) for value in arguments]
     addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
-    with _counting(library, signatures(code)[name], arguments) if mode() == "count" else nullcontext():
+    with _counting(library, _signatures(code)[name], arguments) if mode() == "count" else nullcontext():
         is_sound = library.launch(library[f"call_{name}"], addresses, blocks, threads, next(_seeds), mode() == "yield")
     assert is_sound, f"in {name}, only some threads of a block reach a barrier"
+    named = {parameter.name: value for parameter, value in zip(_signatures(code)[name], arguments, strict=True)}
+    if "ring" in named:  # a frontier has room for each item once
+        level = named["ring"].take(np.arange(*named["cursor"][:2].tolist()), mode="wrap")
+        assert len(np.unique(level)) == len(level), f"{name} put an item in a level twice"
 
 
 @contextmanager
@@ -81,6 +90,7 @@ def _build(source, suffix, *flags):
         draft = target.with_suffix(f".{os.getpid()}")
         command = ["g++", "-std=c++17", "-fPIC", *flags, "-o", draft, *(["-x", "c++", "-"] if source else [])]
         done = subprocess.run(command, input=source, text=True, capture_output=True, env={"PATH": os.environ["PATH"]})
-        assert done.returncode == 0, done.stderr
+        if done.returncode:
+            raise DoesNotCompile(done.stderr)
         draft.replace(target)
     return target

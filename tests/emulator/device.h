@@ -9,7 +9,7 @@ extern "C" {
 extern Dim threadIdx, blockIdx, blockDim, gridDim;
 void __syncthreads();
 int __syncthreads_or(int vote);
-void emulator_yield();
+unsigned long long emulator_racing_load(const void* at, unsigned long long value);
 void emulator_maybe_yield();
 }
 
@@ -20,17 +20,16 @@ void emulator_maybe_yield();
 
 // CUDA has these for the listed types only. Other threads may run before one, but not inside it.
 // Each has a twin, such as `plain_atomicAdd` for `make mutants`, in which they may run between load and store.
-#define UPDATE(name, Type, parameters, between, changes, updated)                    \
+#define UPDATE(name, Type, parameters, load, changes, updated)                       \
   __attribute__((no_sanitize("thread"), noinline)) inline Type name parameters {     \
     emulator_maybe_yield();                                                          \
-    const Type old = *at;                                                            \
-    between;                                                                         \
+    const Type old = load;                                                           \
     if (changes) *at = (updated);                                                    \
     return old;                                                                      \
   }
 #define ATOMIC_OF(name, Type, parameters, changes, updated) \
-  UPDATE(name, Type, parameters, , changes, updated)        \
-  UPDATE(plain_##name, Type, parameters, emulator_yield(), changes, updated)
+  UPDATE(name, Type, parameters, *at, changes, updated)     \
+  UPDATE(plain_##name, Type, parameters, (Type)emulator_racing_load(at, *at), changes, updated)
 #define ATOMIC(name, Type, changes, updated) ATOMIC_OF(name, Type, (Type* at, Type value), changes, updated)
 #define ATOMICS(Type)                         \
   ATOMIC(atomicAdd, Type, true, old + value)  \

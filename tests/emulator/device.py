@@ -11,6 +11,7 @@ class Device:
     allocated: int = 0
     synchronisations: int = 0  # the times that the host had to wait for the device
     allocations: int = 0
+    driver_allocations: int = 0  # those that no pool served
     bytes_cleared: int = 0  # by filling whole arrays
     bytes_moved: int = 0  # between the host and the device
     bytes_stored: int = 0  # by kernels; this and the next only in the mode `count`
@@ -26,3 +27,4 @@ class Device:
 
 
 DEVICE = Device()
+REAL_READER = []  # where it holds a function, that reads Parquet for the stand-in of cuDF

@@ -33,6 +33,7 @@ std::minstd_rand randomness;
 void (*kernel)(void**);
 void** arguments;
 bool is_running, may_yield, votes, outcome;
+struct { const void* at; unsigned block; unsigned long long value; } last_load;
 Watched* watched;
 int watched_count;
 
@@ -103,7 +104,14 @@ int __syncthreads_or(int vote) {
   return outcome;
 }
 
-void emulator_yield() { park(READY); }
+// The load of an update that is not atomic. Other threads run before its store, at times for long. And if the
+// update before it was another block's, at the same place, it loads what that one did, as if they ran side by side.
+unsigned long long emulator_racing_load(const void* at, unsigned long long value) {
+  if (last_load.at == at && last_load.block != blockIdx.x) value = last_load.value;
+  last_load = {at, blockIdx.x, value};
+  for (int turns = randomness() % 4 ? 1 : 100; turns; --turns) park(READY);
+  return value;
+}
 
 void emulator_maybe_yield() {
   if (is_running && may_yield && randomness() % 4 == 0) park(READY);
@@ -114,6 +122,7 @@ void watch(Watched* arrays, int count) { watched = arrays, watched_count = count
 int launch(void (*entry)(void**), void** values, unsigned blocks, unsigned threads, unsigned seed, int yields) {
   kernel = entry, arguments = values, gridDim.x = blocks, blockDim.x = threads, may_yield = yields;
   randomness.seed(seed);
+  last_load = {};
   std::vector<unsigned> order(blocks);
   std::iota(order.begin(), order.end(), 0u);
   std::shuffle(order.begin(), order.end(), randomness);

@@ -9,6 +9,7 @@ import cudf  # noqa: F401  It swaps CuPy's allocator for its own, so it must com
 import cupy as cp
 
 from reachline.stages.shared.cuda.bounds import Bounds
+from reachline.stages.shared.cuda.memory import Pool
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.companions import attached, detach_all
 from reachline.stages.shared.rules.errors import Unsuited, in_bytes
@@ -16,40 +17,51 @@ from reachline.stages.shared.rules.errors import Unsuited, in_bytes
 T = TypeVar("T")
 DeviceArray = Any  # cupy.ndarray, which has no type information
 
-# The rest is left for sorting's scratch space, and for whoever else uses the device.
-_USABLE_SHARE = 0.8
 _RESIDENT = "device copy"
 
 
 class _Session(threading.local):
-    cap: int | None = None
     bounds = Bounds()
     handed_over: list[str]
 
 
 _SESSION = _Session()
+_POOLS: dict[int | None, Pool] = {}  # at most one, by its cap
 _LOCK = threading.Lock()  # one task at a time, since each plans with all the free memory
 
 
-def device_name() -> str | None:
+def device_count() -> int:
+    """Asking makes no CUDA context, so a process may do it before it starts workers."""
     try:
-        if not cp.cuda.runtime.getDeviceCount():
-            return None
+        return int(cp.cuda.runtime.getDeviceCount())
     except cp.cuda.runtime.CUDARuntimeError:
-        return None
+        return 0
+
+
+def device_name() -> str:
     return str(cp.cuda.runtime.getDeviceProperties(cp.cuda.runtime.getDevice())["name"].decode())
 
 
 @contextmanager
 def device_session(memory_cap: int | None, bounds: Bounds) -> Iterator[list[str]]:
     """Holds the device for one call, and collects what `hand_over` is told meanwhile."""
-    _SESSION.cap, _SESSION.bounds, _SESSION.handed_over = memory_cap, bounds, []
     with _LOCK:
         try:
+            if memory_cap not in _POOLS:
+                release_device()
+                _POOLS[memory_cap] = Pool(memory_cap)
+            _SESSION.bounds, _SESSION.handed_over = bounds, []
             yield _SESSION.handed_over
         except MemoryError as error:
             detach_all(_RESIDENT)
             raise Unsuited("the device ran out of memory") from error
+
+
+def release_device() -> None:
+    """Give back all the memory that tasks have left on the device."""
+    detach_all(_RESIDENT)
+    while _POOLS:
+        _POOLS.popitem()[1].close()
 
 
 @contextmanager
@@ -72,8 +84,8 @@ def hand_over(reason: str) -> None:
 
 def budget() -> int:
     """The bytes that may still be allocated."""
-    free = int(cp.cuda.runtime.memGetInfo()[0] * _USABLE_SHARE)
-    return free if _SESSION.cap is None else min(free, _SESSION.cap)
+    (pool,) = _POOLS.values()
+    return pool.budget()
 
 
 def require(size: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tests.emulator.device import DEVICE
+from tests.emulator.device import DEVICE, REAL_READER
 
 
 class Series:
@@ -69,11 +69,23 @@ def concat(objs, ignore_index=False):
 
 
 def read_parquet(
-    filepath_or_buffer, columns=None, row_groups=None, use_pandas_metadata=True, ignore_missing_columns=True
+    filepath_or_buffer,
+    columns=None,
+    row_groups=None,
+    use_pandas_metadata=True,
+    ignore_missing_columns=True,
+    dataset_kwargs=None,
 ):
-    (path,), (groups,) = filepath_or_buffer, row_groups  # one list of row groups for each file
+    """`make test-gpu-stack` runs the real one's Python in its place."""
     DEVICE.parquet_reads += 1
+    if REAL_READER:
+        keywords = {name: value for name, value in locals().items() if value is not None}
+        return DataFrame(REAL_READER[0](keywords))
+    assert dataset_kwargs == {"partitioning": None}, "cuDF would take the file's folders for Hive columns"
+    (path,), (groups,) = filepath_or_buffer, row_groups  # one list of row groups for each file
     try:
-        return DataFrame(pq.ParquetFile(path).read_row_groups(groups, columns))
+        table = pq.ParquetFile(path).read_row_groups(groups, columns)  # which checks no checksum
     except (OSError, pa.ArrowException) as error:
         raise RuntimeError(f"CUDF failure: {error}") from error
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return DataFrame(table.drop_columns(index) if all(name in columns for name in index) else table)

@@ -8,6 +8,7 @@ import weakref
 from types import SimpleNamespace
 
 import numpy as np
+import rmm
 
 from tests.emulator import compiled
 from tests.emulator.device import DEVICE
@@ -17,16 +18,11 @@ bool_, uint8, int32, int64, uint64, float64 = np.bool_, np.uint8, np.int32, np.i
 
 class _Allocation:
     def __init__(self, size):
-        if DEVICE.allocated + size > DEVICE.capacity:
-            raise MemoryError("out of emulated device memory")
-        DEVICE.allocated += size
+        resource = rmm.mr.get_current_device_resource()
+        resource.allocate(size)
         DEVICE.allocations += size > 0
-        weakref.finalize(self, _free, size)
+        weakref.finalize(self, resource.deallocate, None, size)
         self.last_kernel = 0
-
-
-def _free(size):
-    DEVICE.allocated -= size
 
 
 class ndarray:
