@@ -7,13 +7,13 @@ from importlib import import_module
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.ingest.reading import cpu as reading
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings, Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.composite import part_types
 from reachline.stages.shared.inputs.conversion import Allowance
 from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
+from reachline.stages.shared.inputs.parquet import plain_groups
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import counted
@@ -69,7 +69,9 @@ def _require_memory(work: Work, pieces: list[Piece], declared: int, directed: bo
 
 
 def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
-    rows = work.dispatch(reading.prepare, Rows(piece, nulls))
+    rows = Rows(piece, nulls)
+    if not (work.uses_device and plain_groups(piece, piece.roles)):  # else cuDF reads it, as the graph is built
+        rows.decode()
     stashes = [work.stash(batch) for batch in rows.batches or ()]
     rows.batches = None
     return rows, stashes

@@ -13,10 +13,12 @@ import cupy
 import cupyx
 import dask_cuda
 import distributed
+import rmm
 
-from tests.project import PACKAGE, ROOT
+from tests.emulator import STANDINS
+from tests.project import PACKAGE
 
-MODULES = {"cp": cupy, "cupy": cupy, "cupyx": cupyx, "cudf": cudf, "dask_cuda": dask_cuda}
+MODULES = {"cp": cupy, "cupy": cupy, "cupyx": cupyx, "cudf": cudf, "dask_cuda": dask_cuda, "rmm": rmm}
 # Where the stand-in's private classes stand in the real one.
 CLASSES = {"_Stream": cupy.cuda.Stream, "_CUDARuntimeError": cupy.cuda.runtime.CUDARuntimeError}
 
@@ -83,8 +85,6 @@ def check_cluster_options():
 
 if __name__ == "__main__":
     check_source()
-    for module in ("cupy", "cupyx", "cudf", "dask_cuda"):
-        check_standin(
-            ast.parse((ROOT / f"tests/emulator/standins/{module}.py").read_text()).body, MODULES[module], module
-        )
+    for file in STANDINS.glob("*.py"):
+        check_standin(ast.parse(file.read_text()).body, rmm.mr if file.stem == "rmm" else MODULES[file.stem], file.stem)
     check_cluster_options()

@@ -5,7 +5,7 @@ import numpy as np
 
 from reachline.stages.query.locate import cpu
 from reachline.stages.shared.cuda import frames
-from reachline.stages.shared.cuda.device import download, kept_on_device, require
+from reachline.stages.shared.cuda.device import download, kept_on_device, on_host, require
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.ids import id_types
@@ -21,10 +21,11 @@ def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
     if read:
         column = read[role]
     else:
-        host = batch.ids(role)
-        if not len(ids) or not (frames.has_type(kind) and frames.has_type(host.type)):
-            return cpu.vertices_of(ids, batch, role)
-        host = id_types.convert(host, kind)
+        with on_host():
+            host = batch.ids(role)
+            if not len(ids) or not (frames.has_type(kind) and frames.has_type(host.type)):
+                return cpu.vertices_of(ids, batch, role)
+            host = id_types.convert(host, kind)
         column, present = frames.from_arrow(host.drop_null()), arrow.to_numpy(host.is_valid())
 
     def upload() -> frames.Series:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.parquet import plain_groups
 from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.rules.errors import Unsuited, first_line
 
 Series = Any  # cudf.Series, which has no type information
 
@@ -34,10 +35,13 @@ def read_columns(piece: Piece | None, roles: list[str], kind: pa.DataType) -> di
             row_groups=[stored.groups],
             use_pandas_metadata=False,
             ignore_missing_columns=False,
+            dataset_kwargs={"partitioning": None},  # or any folder named `key=value` would become a column
         )
-    except (RuntimeError, ValueError, OSError):
-        return None
-    columns = {role: frame[piece.roles[role][0]] for role in roles}
+        columns = {role: frame[piece.roles[role][0]] for role in roles}
+    except MemoryError:
+        raise
+    except Exception as error:  # if the file is damaged, the host says so
+        raise Unsuited(f"cuDF cannot read {piece.shown} ({first_line(error)})") from error
     if len(frame) != piece.rows or any(column.null_count for column in columns.values()):
         return None
     return columns | {role: columns[role].astype(str(kind)) for role in ids if pa.types.is_integer(kind)}

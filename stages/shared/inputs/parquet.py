@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 
 _SAMPLE_ROWS, _PROBED_ROWS = 1000, 256
+_WITHOUT_CHECKSUM = re.compile(rb"(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 SMALL_ROWS = 2**15  # setting up a task, or a reader of batches, costs about as much as reading so many
 
 
@@ -36,6 +38,7 @@ class ParquetPart(InputPart):
     footer: pq.FileMetaData
     schema: pa.Schema  # with the columns that are not stored: Hive folders and a pandas RangeIndex
     ranges: dict[str, range]
+    indexes: set[str]  # the stored columns that pandas takes for its index
 
     def types(self) -> pa.Schema:
         return self.schema
@@ -122,7 +125,21 @@ class RowGroups(NamedTuple):
         usual = (pa.float32(), pa.float64()) if role == "weight" else (pa.string(), pa.large_string())
         # cuDF reads a path as a pattern, and a dot in a name as a nested column.
         is_literal = at.is_local and not glob.has_magic(at.path) and "." not in name
-        return is_stored and is_literal and (pa.types.is_integer(kind) or kind in usual)
+        is_usual = pa.types.is_integer(kind) or kind in usual
+        # It also drops a column that pandas stored as its index, and ignores checksums.
+        return is_stored and is_literal and is_usual and name not in file.indexes and not self._has_checksums(name)
+
+    def _has_checksums(self, name: str) -> bool:
+        """By the first page. Its header is in Thrift's compact form: three integers, then the checksum if any."""
+        footer = self.file.footer
+        if not self.rows:
+            return False
+        groups = map(footer.row_group, self.groups or range(footer.num_row_groups))
+        group = next(group for group in groups if group.num_rows)
+        chunk = next(chunk for chunk in map(group.column, range(group.num_columns)) if chunk.path_in_schema == name)
+        with self.file.location.open() as file:
+            file.seek(chunk.dictionary_page_offset or chunk.data_page_offset)
+            return not _WITHOUT_CHECKSUM.match(file.read(32))
 
 
 @dataclass(kw_only=True)
@@ -158,8 +175,8 @@ def plain_groups(piece: Piece | None, roles: Iterable[str]) -> RowGroups | None:
 def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wanted) -> ParquetPart:
     with _reading(location, None) as reader:
         schema, footer = reader.schema_arrow, reader.metadata
-    hidden, ranges = _pandas_index(schema, footer.num_rows)
-    hidden -= {name for names in wanted.roles.values() for name in names}
+    indexes, ranges = _pandas_index(schema, footer.num_rows)
+    hidden = set(filter(is_unnamed_index, schema.names)) - {name for names in wanted.roles.values() for name in names}
     constants = {name: value for name, value in constants.items() if name not in schema.names}
     if hidden or ranges or constants:
         fields = [*(pa.field(name, pa.int64()) for name in ranges), *(f for f in schema if f.name not in hidden)]
@@ -173,6 +190,7 @@ def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wan
         footer=footer,
         schema=schema,
         ranges=ranges,
+        indexes=indexes,
     )
 
 
@@ -197,16 +215,17 @@ def is_unnamed_index(name: str) -> bool:
 
 
 def _pandas_index(schema: pa.Schema, rows: int) -> tuple[set[str], dict[str, range]]:
-    """The columns that are only pandas' unnamed index, and named indexes that it stored as a range."""
-    ranges = {}
+    """The columns of pandas' index, and the named indexes that it stored as a range."""
+    stored, ranges = set(), {}
     with suppress(KeyError, TypeError, ValueError):
         levels: list[Any] = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
+        stored = {level for level in levels if isinstance(level, str)}
         ranges = {
             str(level["name"]): range(level["start"], level["stop"], level["step"])
             for level in levels
             if isinstance(level, dict) and level["name"] is not None and level["name"] not in schema.names
         }
-    return set(filter(is_unnamed_index, schema.names)), {name: run for name, run in ranges.items() if len(run) == rows}
+    return stored, {name: run for name, run in ranges.items() if len(run) == rows}
 
 
 def _columns_with_nulls(footer: pq.FileMetaData) -> set[str]:
