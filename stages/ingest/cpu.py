@@ -51,6 +51,8 @@ def number_edges(pieces: list[Rows], declared: list[range], kinds: list[pa.DataT
     kind = id_type_of(batches, kinds)
     places = [(batch, role) for batch in batches for role in batch if role != "weight"]
     # The batches give up their ids, so that memory holds ids or vertices, and not both for long.
+    for rows in pieces:
+        rows.batches = None
     columns = [id_types.convert(batch.pop(role), id_types.canonical_type(kind)) for batch, role in places]
     values, vertices = number_ids(columns, id_types.canonical_type(kind))
     numbered = {(id(batch), role): column for (batch, role), column in zip(places, vertices, strict=True)}

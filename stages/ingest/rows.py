@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,11 @@ class Rows:
             self.dropped = 0
             self.batches = [each for batch in self.piece.batches(self.piece.names_of()) for each in self._decode(batch)]
         return self.batches
+
+    def first(self, count: int) -> list[Decoded]:
+        """The first rows, read anew."""
+        batches = islice(self.piece.batches(self.piece.names_of(), count), 1)
+        return [each for batch in batches for each in Rows(self.piece, self.nulls)._decode(batch)]
 
     def _decode(self, batch: Batch) -> Iterator[Decoded]:
         batch, had_no_ids = _with_one_id_a_cell(batch)

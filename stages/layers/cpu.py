@@ -9,6 +9,7 @@ from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.rules.errors import Disagreement
 
 
 @cuda_twin("reachline.stages.layers.cuda:layer")
@@ -16,6 +17,8 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     """Rank the components by layer, then by number, and express the edges in ranks."""
     n = dag.order
     peeled, starts = peel(dag)
+    if len(peeled) < n:
+        raise Disagreement("the condensation has a cycle, so the components are wrong")
     layers = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     ranking, rank = Ranking(np.empty(n, np.int32), layers, np.empty(n, np.int32)), np.empty(n, np.int32)
     _rank(peeled, layers, starts[:-1].copy(), rank, ranking.component)

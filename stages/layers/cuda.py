@@ -6,6 +6,7 @@ from reachline.stages.shared.cuda.frontier import Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.rules.errors import Disagreement
 
 KERNELS = Kernels(__file__)
 
@@ -17,6 +18,8 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     KERNELS["count_incoming"](m, graph.indices, m, waiting)
     frontier = Frontier(n)
     frontier.search(KERNELS["peel"], graph, cp.flatnonzero(waiting == 0).astype(cp.int32), waiting, layer_of)
+    if frontier.tail != n:
+        raise Disagreement("the condensation cannot be peeled, so the components or the layers are wrong")
 
     component = cp.argsort(layer_of, kind="stable").astype(cp.int32)
     rank, layers = cp.empty(n, cp.int32), layer_of[component]

@@ -1,6 +1,7 @@
 """How a CPU function names the CUDA function that does the same, without importing it and the GPU's libraries.
 
 Twins have one signature, which a test holds. Both take and return host arrays, so either can follow the other.
+A function of the same name in the `checks.py` beside them takes the twin's result and then its arguments.
 """
 
 import pkgutil
@@ -26,3 +27,8 @@ def cuda_twin(name: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
 def twin_of(function: Callable[P, T]) -> Callable[P, T]:
     twin: Callable[P, T] = pkgutil.resolve_name(TWINS[function])
     return twin
+
+
+def check_of(function: Callable[..., object]) -> Callable[..., None]:
+    check: Callable[..., None] = pkgutil.resolve_name(TWINS[function].replace(".cuda:", ".checks:"))
+    return check

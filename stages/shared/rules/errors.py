@@ -21,6 +21,10 @@ class OutputLocked(ReachlineError):
     exit_status = 3
 
 
+class Disagreement(ReachlineError):
+    """A result, as a rule the GPU's, has failed a check."""
+
+
 class Unsuited(Exception):
     """The work does not fit the device, or is too deep for it. The CPU takes it over."""
 
@@ -37,6 +41,11 @@ def listing(values: Iterable[object], limit: int = 20, separator: str = ", ") ->
     return separator.join(quoted[:limit]) + (f" and {len(quoted) - limit:,} more" if len(quoted) > limit else "")
 
 
+def first_line(error: BaseException) -> str:
+    """`RuntimeError: it broke`."""
+    return f"{type(error).__name__}: " + str(error).strip().partition("\n")[0]
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     """`1 row`, `1,200 rows`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
@@ -44,4 +53,6 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def in_bytes(size: float) -> str:
     """`80 MB`, `2.5 GB`."""
+    if size < 1e6:
+        return f"{size / 1e3:,.0f} kB"
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"

@@ -1,10 +1,12 @@
-"""The one place where a call of a CPU function becomes a call of its CUDA twin."""
+"""The one place where a call of a CPU function becomes a call of its CUDA twin, or falls back from it."""
 
+import sys
 from collections.abc import Callable
 from typing import Generic, Literal, NamedTuple, ParamSpec, TypeVar
 
-from reachline.stages.shared.cpu.twins import twin_of
+from reachline.stages.shared.cpu.twins import check_of, twin_of
 from reachline.stages.shared.cuda.bounds import Bounds
+from reachline.stages.shared.rules.errors import Disagreement, ReachlineError, Unsuited, first_line
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -14,11 +16,45 @@ class Backend(NamedTuple):
     name: Literal["cpu", "cuda"] = "cpu"
     device_memory: int | None = None  # a cap below what the device has free
     bounds: Bounds = Bounds()
+    is_optional: bool = False  # `auto` chose it, so the CPU may take over for any reason
 
 
 class DeviceResult(NamedTuple, Generic[T]):
     value: T
     handed_over: list[str]  # the parts of the work that the CPU did, and why
+
+
+class Fallbacks:
+    """What one stage has moved to the CPU in this process, and does not try on the device again."""
+
+    def __init__(self) -> None:
+        self._functions: set[Callable[..., object]] = set()
+        self._is_all = False
+
+    def attempt(
+        self, backend: Backend, warn: Callable[[str], None], function: Callable[P, T], *args: P.args, **kwargs: P.kwargs
+    ) -> DeviceResult[T] | None:
+        """The twin's result, once it has passed its check; or None if it is for the CPU to do."""
+        if self._is_all or function in self._functions:
+            return None
+        try:
+            result = on_device(backend, function, *args, **kwargs)
+        except Unsuited as reason:
+            self._functions.add(function)
+            warn(f"moved from the GPU to the CPU: {reason}")
+            return None
+        except ReachlineError:
+            raise
+        except Exception as error:  # CUDA's errors have no common base, and one may spoil every later call
+            if not backend.is_optional:
+                raise
+            self._is_all = True
+            warn(f"moved from the GPU to the CPU: the device failed ({first_line(error)})")
+            return None
+        check(function, result.value, *args, **kwargs)
+        for reason_for_part in result.handed_over:
+            warn(f"moved in part from the GPU to the CPU: {reason_for_part}")
+        return result
 
 
 def on_device(backend: Backend, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> DeviceResult[T]:
@@ -27,3 +63,16 @@ def on_device(backend: Backend, function: Callable[P, T], *args: P.args, **kwarg
     twin = twin_of(function)
     with device_session(backend.device_memory, backend.bounds) as handed_over:
         return DeviceResult(twin(*args, **kwargs), handed_over)
+
+
+def check(function: Callable[P, T], found: T, *args: P.args, **kwargs: P.kwargs) -> None:
+    try:
+        check_of(function)(found, *args, **kwargs)
+    except (Disagreement, LookupError, ValueError) as error:  # the last two from a result that is out of range
+        cause = str(error) if isinstance(error, Disagreement) else first_line(error)
+        raise Disagreement(f"the GPU's result of {function.__name__} is wrong ({cause})") from error
+
+
+def leave_device() -> None:
+    if device := sys.modules.get("reachline.stages.shared.cuda.device"):
+        device.release_device()

@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
@@ -23,12 +23,11 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import runs_within
 from reachline.stages.shared.ids.columns import IdColumn, PathColumn
 from reachline.stages.shared.rules import limits
-from reachline.stages.shared.rules.errors import Unsuited
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, part_name
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.tables.stored import PART_ROWS, StoredTable, write_part
-from reachline.stages.shared.task.backend import Backend, on_device
+from reachline.stages.shared.task.backend import Backend, Fallbacks
 from reachline.stages.shared.task.memo import Memo
 
 P = ParamSpec("P")
@@ -90,14 +89,18 @@ class Work:
         return self._on_backend(function, *args, **kwargs)[0]
 
     def _on_backend(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> tuple[T, set[str]]:
-        if self.backend.name == "cuda":
-            try:
-                value, handed_over = on_device(self.backend, function, *args, **kwargs)
-                self.receipt.warnings += [f"moved in part from the GPU to the CPU: {why}" for why in handed_over]
-                return value, {"cuda", "cpu"} if handed_over else {"cuda"}
-            except Unsuited as reason:
-                self.warn(f"moved from the GPU to the CPU: {reason}")
+        if self.uses_device:
+            fallbacks = self.memo.get((Fallbacks, self.build.name), (), Fallbacks)
+            if result := fallbacks.attempt(self.backend, self.warn, function, *args, **kwargs):
+                return result.value, {"cuda", "cpu"} if result.handed_over else {"cuda"}
         return function(*args, **kwargs), {"cpu"}
+
+    @property
+    def uses_device(self) -> bool:
+        return self.backend.name == "cuda"
+
+    def on_cpu(self) -> Work:
+        return replace(self, backend=Backend())
 
     @contextmanager
     def timed(self) -> Iterator[None]:
