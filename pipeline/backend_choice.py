@@ -1,10 +1,19 @@
 """Whether a run uses the GPU. It is trusted only after it has agreed with the CPU on a small graph."""
 
 import ctypes
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from reachline.stages.shared.rules.errors import BadInput
+from reachline.pipeline.config.model import Config
+from reachline.pipeline.plan import Step
+from reachline.stages.query.kinds.reach import follows_edges
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.rules.errors import BadInput, first_line
+
+# The CPU is done with so many bytes of edges and pairs in about the seconds that importing cuDF and testing
+# the device take. Paths and closures cost it far more for each byte.
+SMALL_INPUT, _SEARCHES_COST = 50_000_000, 25
 
 
 class Probe(NamedTuple):
@@ -19,10 +28,27 @@ class Choice(NamedTuple):
     is_surprise: bool = False  # there is a driver, and still the CPU is used
 
 
+def settled_choice(config: Config, steps: list[Step]) -> Choice | None:
+    """The choice, if it takes no look at a GPU."""
+    if config.backend == "cpu":
+        return Choice("cpu", "the config says backend: cpu")
+    if config.backend == "auto" and ("://" in config.dask.scheduler or has_driver()) and _is_small(config, steps):
+        return Choice("cpu", "the job is too small to gain from a GPU")
+    return None
+
+
+def _is_small(config: Config, steps: list[Step]) -> bool:
+    to_run = [step for step in steps if step.wanted and step.build is None]
+    queries = [step.stage.settings for step in to_run if isinstance(step.stage.settings, QuerySettings)]
+    only_labels = all(query.kind == "reach" and not follows_edges(query) for query in queries)
+    counted = to_run if only_labels and len(queries) == len(to_run) else [steps[0], *to_run]
+    files = {str(file.location): file for step in counted for source in step.inputs for file in source.files}.values()
+    size = sum(math.inf if file.snapshot else file.info["size"] for file in files)
+    return bool(size < (SMALL_INPUT if only_labels else SMALL_INPUT // _SEARCHES_COST))
+
+
 def choose_backend(asked: str, probe: Callable[[], list[Probe]]) -> Choice:
     """`probe` looks at every machine that will run tasks."""
-    if asked == "cpu":
-        return Choice("cpu", "the config says backend: cpu")
     worst = min(probe(), default=Probe(False, "no worker answered: check the cluster"))
     if worst.usable:
         return Choice("cuda", f"{worst.detail} passed the self-test")
@@ -40,24 +66,31 @@ def has_driver() -> bool:
 
 
 def probe_gpu() -> Probe:
-    """The cheap questions come first: most machines are done in a millisecond."""
+    return found if not (found := find_gpu()).usable else try_gpu()
+
+
+def find_gpu() -> Probe:
+    """The cheap questions, in order: most machines are done in a millisecond."""
     if not has_driver():
         return Probe(False, "no NVIDIA driver (libcuda.so.1) was found: install one", has_driver=False)
     try:
-        from reachline.stages.shared.cuda.device import device_name
-    except ImportError as error:
-        return Probe(
-            False, f"cuDF or CuPy cannot be imported ({error}): install the gpu extra, with pip install '.[gpu]'"
-        )
-    try:
-        name = device_name()
-        if name is None:
+        from reachline.stages.shared.cuda.device import device_count
+
+        if not device_count():
             return Probe(False, "the NVIDIA driver shows no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    except Exception as error:  # their imports look at the driver too
+        remedy = "install the gpu extra, with pip install '.[gpu]'"
+        return Probe(False, f"cuDF or CuPy cannot be imported ({first_line(error)}): {remedy}")
+    return Probe(True, "a device")
+
+
+def try_gpu() -> Probe:
+    try:
         from reachline.pipeline.self_test import first_disagreement
+        from reachline.stages.shared.cuda.device import device_name
 
         if (kernel := first_disagreement()) is not None:
-            return Probe(False, f"{name} disagrees with the CPU in the self-test of {kernel}: report this")
+            return Probe(False, f"{device_name()} disagrees with the CPU in the self-test of {kernel}: report this")
+        return Probe(True, device_name())
     except Exception as error:  # CUDA's errors have no common base
-        cause = str(error).strip().partition("\n")[0]
-        return Probe(False, f"the GPU failed its self-test ({type(error).__name__}: {cause}): check the driver")
-    return Probe(True, name)
+        return Probe(False, f"the GPU failed its self-test ({first_line(error)}): check the driver")

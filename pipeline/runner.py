@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
-from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu, settled_choice
 from reachline.pipeline.config import Config
 from reachline.pipeline.config.secrets import public_config, scrub, storage_errors
 from reachline.pipeline.display.inputs import named_input
@@ -18,7 +18,7 @@ from reachline.pipeline.plan import Step, assess, changed_input, list_steps, ope
 from reachline.pipeline.record import RunRecord, StageRecord
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.inputs.reading import InputRecord
-from reachline.stages.shared.rules.errors import BadInput, OutputLocked, ReachlineError
+from reachline.stages.shared.rules.errors import BadInput, Disagreement, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
     from reachline.pipeline.scheduling.engine import Engine
@@ -100,11 +100,11 @@ class _Run:
 
     def execute(self, force: bool) -> RunRecord:
         try:
-            self._prepare(force)
-            for step, record in zip(self.steps, self.record.stages, strict=True):
-                if step.wanted:
-                    self._advance(step, record)
-            self._stop_engine(wait=True)
+            self._prepare()
+            try:
+                self._build_all(force, None)
+            except Disagreement as error:
+                self._start_again_on_cpu(error)
             for step in self.steps:
                 if step.wanted and (name := changed_input(step, self.config, tables_too=True)):
                     self._warn(f"{name} changed after it was read: the tables show it as it was, so run again")
@@ -117,7 +117,7 @@ class _Run:
             raise failure from error
         return self.record
 
-    def _prepare(self, force: bool) -> None:
+    def _prepare(self) -> None:
         self.store.refresh()
         self._is_publishing = bool(self.store.unsettled())
         self.store.recover()
@@ -129,6 +129,8 @@ class _Run:
             write_generated(self.config.generate)
         if self.store.manifest.is_damaged:
             self._warn("the manifest of the output is damaged, so every stage runs again")
+
+    def _build_all(self, force: bool, choice: Choice | None) -> None:
         assess(self.steps, self.config, self.store, force)
         if stale := self._stale_tables():  # before the work starts, so that it is there even if the run is killed
             self.store.mark_stale(stale)
@@ -136,13 +138,28 @@ class _Run:
         if to_run := [step for step in self.steps if step.wanted and step.build is None]:
             from reachline.pipeline.scheduling.engine import Engine
 
-            self.engine = Engine(self.config, self.store, to_run, self.progress)
+            choice = choice or settled_choice(self.config, self.steps)
+            self.engine = Engine(self.config, self.store, to_run, self.progress, choice)
             self._note_choice(self.engine.choice)
         elif self.config.backend == "cuda" and "://" not in self.config.dask.scheduler:
             self._note_choice(choose_backend("cuda", lambda: [probe_gpu()]))
         else:
             used_gpu = any(step.build and "cuda" in step.build.backend for step in self.steps)
             self.record.backend, self.record.backend_reason = ("cuda" if used_gpu else "cpu", "nothing had to run")
+        for step, record in zip(self.steps, self.record.stages, strict=True):
+            if step.wanted:
+                self._advance(step, record)
+        self._stop_engine(wait=True)
+
+    def _start_again_on_cpu(self, error: Disagreement) -> None:
+        """Checks read only samples, so once one has failed, nothing that the GPU made is kept."""
+        if self.config.backend != "auto" or self.record.backend != "cuda":
+            raise Disagreement(f"{error}: report this, and run again with backend: cpu and --force") from error
+        self._stop_engine(wait=True)
+        self.store.recover()
+        self.steps = [Step(step.stage, step.wanted) for step in self.steps]
+        self.record.stages = [StageRecord(step.name) for step in self.steps]
+        self._build_all(True, Choice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True))
 
     def _note_choice(self, choice: Choice) -> None:
         self.record.backend, self.record.backend_reason = choice.backend, choice.reason
@@ -281,8 +298,9 @@ class _Run:
         return list(dict.fromkeys([*outdated, *self.store.unsettled(), *self.store.unlisted_tables()]))
 
     def _warn(self, message: str) -> None:
-        self.record.warnings.append(scrub(message, self.config))
-        self.progress.warn(self.record.warnings[-1])
+        if (message := scrub(message, self.config)) not in self.record.warnings:
+            self.record.warnings.append(message)
+            self.progress.warn(message)
 
     def _stop_engine(self, wait: bool) -> None:
         engine, self.engine = self.engine, None

@@ -1,58 +1,101 @@
-"""Runs every CUDA driver on one small graph, and holds each result against the CPU's."""
+"""Runs every CUDA driver on one small graph, and holds each result against the CPU's.
 
+Its bounds are so cramped that each driver takes several waves and tries, and then sweeps stream their edges.
+"""
+
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from reachline.pipeline.assembly import assemble
+from reachline.pipeline.assembly import Compute, assemble
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
+from reachline.stages.ingest.rows import Rows
 from reachline.stages.query.closure.cpu import closure, count
-from reachline.stages.query.paths.cpu import trees
-from reachline.stages.query.paths.network import NO_BLOCKS, NO_EDGES, Method, Network
+from reachline.stages.query.locate.cpu import vertices_of
+from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
+from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network
 from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import is_reachable
-from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.query.reach.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
+from reachline.stages.shared.cuda.checking import expect
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import Csr, Edges
-from reachline.stages.shared.task.backend import Backend, on_device
+from reachline.stages.shared.inputs.parquet import open_parquet
+from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.wanted import Wanted, roles_of
+from reachline.stages.shared.rules.errors import Disagreement
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.task.backend import Backend, check, leave_device, on_device
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _VERTICES = 600
-
-
-class _Disagreement(Exception):
-    pass
+# What of a result must be the CPU's, where equal paths or the step that decides may differ.
+_ESSENCE: dict[Callable[..., object], Callable[[Any], Any]] = {
+    build_graph: lambda found: (found.ids.values.to_pylist(), *found[1:]),
+    shortest_cycles: lambda found: found[0],
+    decide: is_reachable,
+    trees: lambda found: found[:2],
+    routes: lambda found: found.length,
+}
 
 
 def first_disagreement() -> str | None:
+    """The name of the function whose twin is wrong."""
+    graph = _graph()
     try:
-        _run()
-    except _Disagreement as kernel:
-        return str(kernel)
+        _read(partial(_agreed, CRAMPED), graph)
+        _index_and_ask(partial(_agreed, CRAMPED), graph)
+        _index_and_ask(partial(_agreed, STREAMED), graph)
+    except Disagreement as function:
+        return str(function)
+    finally:
+        leave_device()
     return None
 
 
-def _run() -> None:
-    _agreed(lambda numbered: numbered.ids.values.to_pylist(), build_graph, [], [range(5, 9), range(7)], [], True)
-    graph = _graph()
-    built = assemble(graph, compute=partial(_agreed, lambda result: result))
-    cyclic = np.flatnonzero(built.components.size > 1).astype(np.int32)
-    _agreed(lambda cycles: cycles[0], shortest_cycles, graph, built.components, cyclic)
-    sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 4000), dtype=np.int32)
-    _agreed(is_reachable, decide, built.index, built.rank, sources, targets)
-
-    view, few = built.condensed(), np.arange(8, dtype=np.int32)
-    starts = offsets(_agreed(np.asarray, count, view, few))
-    _agreed(np.asarray, closure, view, few, starts)
-    network = Network(
-        int(Method.DIJKSTRA), graph, NO_EDGES, view.rank, view.members, NO_BLOCKS, view.layered.layer_starts
+def _read(agreed: Compute, graph: Csr) -> None:
+    numbers = (
+        graph.sources(0, len(graph.indices)).astype(np.int64) * 2**40 - 5,
+        graph.indices.astype(np.int64) * 2**40 - 5,
     )
-    _agreed(lambda found: found[:2], trees, network, few, starts, None)
+    with tempfile.TemporaryDirectory(prefix="reachline-") as folder:
+        for source, target in numbers, ([f"é{number}" for number in column] for column in numbers):
+            at = Location(folder) / "edges.parquet"
+            pq.write_table(pa.table({"source": source, "target": target, "weight": graph.weights}), at.path)
+            roles = roles_of(source="source", target="target", weight="weight")
+            file = open_parquet(at, {}, Wanted("edges", FileSettings(), roles))
+            file.roles = roles
+            (piece,) = file.pieces(all_columns=False)
+            ids = agreed(build_graph, [Rows(piece, "error")], [], [piece.id_type("source")], True).ids
+            agreed(vertices_of, ids, next(piece.batches(["source", "target"])), "target")
+
+
+def _index_and_ask(agreed: Compute, graph: Csr) -> None:
+    built = assemble(graph, compute=agreed)
+    agreed(shortest_cycles, graph, built.components, np.flatnonzero(built.components.size > 1).astype(np.int32))
+    sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 400), dtype=np.int32)
+    sources[:70] = 0
+    for steps in ALL_STEPS, mask_of(Step.SEARCH, Step.BIT_PARALLEL), mask_of(Step.BIT_PARALLEL):
+        agreed(decide, built.index, built.rank, sources, targets, steps)
+
+    view, many, few = built.condensed(), np.arange(80, dtype=np.int32), np.arange(0, _VERTICES, 55, dtype=np.int32)
+    agreed(closure, view, many, offsets(agreed(count, view, many)))
+    starts = offsets(count(view, few))
+    rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))
+    for method in Method.DIJKSTRA, Method.HOPS:
+        network = Network(int(method), graph, transpose(graph), view.rank, view.members, NO_BLOCKS, built.layered[1])
+        reached = agreed(trees, network, few, starts, None).vertex
+        agreed(routes, network, np.repeat(few, np.diff(starts))[rows], reached[rows], None, _VERTICES**2)
+    agreed(tree_sizes, network, few, 2)
 
 
 def _graph() -> Csr:
@@ -62,15 +105,19 @@ def _graph() -> Csr:
     target = np.minimum(
         source + random.integers(1, _VERTICES, size=len(source)) // np.where(source > 1, 4, 1), _VERTICES - 1
     )
-    source, target = (np.append(source, target[:12]).astype(np.int32), np.append(target, source[:12]).astype(np.int32))
+    source, target = (np.append(source, target[:60]).astype(np.int32), np.append(target, source[:60]).astype(np.int32))
     return group_edges(_VERTICES, [Edges(source, target, random.random(len(source)))])
 
 
-def _agreed(essence: Callable[[T], Any], function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-    """The CPU's result, if the device's has the same `essence`: all but the choice among equal paths."""
-    expected = function(*args, **kwargs)
-    if not _equal(essence(expected), essence(on_device(Backend("cuda"), function, *args, **kwargs).value)):
-        raise _Disagreement(function.__name__)
+def _agreed(bounds: Bounds, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+    """The CPU's result, if the device's is as good. The device goes first, to find its input not yet decoded."""
+    try:
+        found, handed_over = on_device(Backend("cuda", bounds=bounds), function, *args, **kwargs)
+        check(function, found, *args, **kwargs)
+    except Disagreement as error:
+        raise Disagreement(function.__name__) from error
+    expected, essence = function(*args, **kwargs), _ESSENCE.get(function, lambda whole: whole)
+    expect(not handed_over and _equal(essence(found), essence(expected)), function.__name__)
     return expected
 
 

@@ -96,7 +96,11 @@ class Cluster:
         if gpus:
             from dask_cuda import LocalCUDACluster
 
-            return self._closing.enter_context(LocalCUDACluster(**options))  # a worker for each GPU
+            from reachline.stages.shared.cuda.device import device_count
+
+            # A worker for each GPU. They share out the cores, to read and write while one task has the device.
+            options["threads_per_worker"] = max((self._settings.workers or cores()) // device_count(), 1)
+            return self._closing.enter_context(LocalCUDACluster(**options))
         return self._closing.enter_context(LocalCluster(n_workers=self._settings.workers or cores(), **options))
 
     def _connect(self, cluster: Any) -> None:

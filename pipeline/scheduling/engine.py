@@ -3,12 +3,12 @@
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu
+from reachline.pipeline.backend_choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import PRIVATE, known_from
@@ -17,9 +17,10 @@ from reachline.pipeline.plan import Step
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.task import Outcome, Task
 from reachline.stages.shared.inputs.dataset import OpenInput
+from reachline.stages.shared.rules.errors import first_line
 from reachline.stages.shared.rules.limits import cores, require_memory
 from reachline.stages.shared.tables.stored import StoredTable
-from reachline.stages.shared.task.backend import Backend
+from reachline.stages.shared.task.backend import Backend, leave_device
 from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Known
 from reachline.stages.shared.task.work import Receipt, Work
@@ -72,10 +73,13 @@ class StageJob:
 
 
 class Engine:
-    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
+    def __init__(
+        self, config: Config, store: Store, steps: list[Step], progress: Progress, choice: Choice | None
+    ) -> None:
+        """Without a `choice` of back end, it looks for a GPU."""
         self._config, self._store, self._progress = config, store, progress
         self._memo, self._cancelled = Memo(uuid.uuid4().hex), threading.Event()
-        self._scheduler, self.choice = _start(config, store, steps)
+        self._scheduler, self.choice = _start(config, store, steps, choice)
 
     def job(self, step: Step, before: list[Step], after: list[Step]) -> StageJob:
         """The job for a step, once memory is freed of what no step from here on reads, and found enough."""
@@ -92,7 +96,7 @@ class Engine:
             {table.name: table for other in (*before, step) for table in other.stage.writes},
             self._memo,
             self._store.builds / uuid.uuid4().hex[:12],
-            Backend(self.choice.backend, self._config.gpu_memory),
+            Backend(self.choice.backend, self._config.gpu_memory, is_optional=self._config.backend == "auto"),
             min(limits, default=None),
             self._scheduler.one_process,
             self._cancelled if self._scheduler.one_process else None,
@@ -110,30 +114,47 @@ class Engine:
         self._cancelled.set()
         with suppress(Exception):  # a standing cluster should not keep the graph; a lost one cannot
             self._scheduler.everywhere(partial(self._memo.retain, ()))
+            if wait and self.choice.backend == "cuda":
+                self._scheduler.everywhere(leave_device)
         self._scheduler.close(wait)
 
 
-def _start(config: Config, store: Store, steps: list[Step]) -> tuple[Scheduler, Choice]:
-    is_remote = config.dask.scheduler not in ("threads", "processes")
-    choice = None if is_remote else choose_backend(config.backend, lambda: [probe_gpu()])
-    if choice and config.dask.scheduler == "threads":
+def _start(config: Config, store: Store, steps: list[Step], choice: Choice | None) -> tuple[Scheduler, Choice]:
+    if config.dask.scheduler == "threads":
         from reachline.pipeline.scheduling.threads import Threads
 
+        choice = choice or choose_backend(config.backend, lambda: [probe_gpu()])
         return Threads(config.dask.workers or cores()), choice
 
     from reachline.pipeline.scheduling.cluster import Cluster
 
-    cluster = Cluster(config.dask, gpus=choice is not None and choice.backend == "cuda")
-    try:
+    with ExitStack() as on_failure:
+        started: list[Cluster] = []
+
+        def start(gpus: bool) -> Cluster:
+            started.append(Cluster(config.dask, gpus))
+            on_failure.callback(started[-1].close, wait=False)
+            return started[-1]
+
+        def probe_workers() -> list[Probe]:
+            if config.dask.scheduler != "processes":
+                return start(gpus=False).everywhere(probe_gpu)
+            try:
+                return start(gpus=True).everywhere(try_gpu) if (found := find_gpu()).usable else [found]
+            except Exception as error:
+                return [Probe(False, f"dask-cuda could not start its workers ({first_line(error)}): check its install")]
+
+        choice = choice or choose_backend(config.backend, probe_workers)
+        if started and choice.backend == "cpu" and config.dask.scheduler == "processes":
+            started.pop().close(wait=False)
+        cluster = started[0] if started else start(gpus=False)
         (store.builds / "probe").make_folder()
         probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
         probe.write_bytes(b"")
         inputs = [source.files[0].location for step in steps for source in step.inputs if source.files]
         cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
-        return cluster, choice or choose_backend(config.backend, lambda: cluster.everywhere(probe_gpu))
-    except BaseException:
-        cluster.close(wait=False)
-        raise
+        on_failure.pop_all()
+    return cluster, choice
 
 
 def _call(task: Callable[..., T], args: tuple[Any, ...], kwargs: dict[str, Any], work: Work) -> T:

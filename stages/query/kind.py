@@ -1,7 +1,7 @@
 """What a kind of query is. Each folder of `kinds` declares one, without importing its code."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.task.stage import Facts, Job
@@ -11,10 +11,19 @@ CONDENSATION = ("vertices", "components", "ranks", "layered_edges")
 INDEX = (*CONDENSATION, "labels", "landmarks")
 
 
+class Trial(TypedDict):
+    """How long each back end took for the first rows of a long file."""
+
+    rows: int
+    cpu_seconds: float
+    cuda_seconds: float
+
+
 class ResultFacts(Facts, total=False):
     kind: str
     reachable: int  # for pairs
     decided_by: dict[str, int]
+    trial: Trial
     sources: int  # for sources
     unknown: int
     unknown_examples: list[str]

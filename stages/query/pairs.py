@@ -14,6 +14,8 @@ from reachline.stages.query.locate import cpu as locate
 from reachline.stages.query.pair_schema import PairSchema
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.trial import hold_trial
 from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
@@ -46,25 +48,32 @@ class Refined(NamedTuple):
 Refine = Callable[[Work, Int32s, Int32s, Bools], Refined]
 
 
-def answer_files(job: Job, refine: Refine, with_paths: bool) -> ResultFacts:
+def answer_files(job: Job, refine: Refine, settings: QuerySettings) -> ResultFacts:
     dataset = job.inputs[0].dataset(job)
     schema = PairSchema.of(dataset, job.known.integer_parts)
-    size = _WITNESS_ROWS if with_paths else BATCH_ROWS
+    size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
     pieces: list[Piece | None] = [*dataset.pieces()] or [None]
-    tallies = job.map(partial(_answer_piece, refine, size, schema, job.table), list(enumerate(pieces)))
+    trial = None
+    if not settings.witness and not settings.weighted:  # of equal paths, each back end may take another
+        trial = hold_trial(job, dataset.pieces(), partial(_answer_batch, refine))
+    on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
+    tallies = job.map(partial(_answer_piece, refine, size, schema, job.table, on_cpu), list(enumerate(pieces)))
 
     unknown = Unknown()
     for tally in tallies:
         unknown.merge(tally.unknown)
     by_step = np.sum([tally.verdicts for tally in tallies], axis=0).reshape(-1, 2).sum(axis=1)
     unknown.warn(job, "row", "reachable is false there, and status says which id")
-    return {
+    facts: ResultFacts = {
         "rows": sum(tally.rows for tally in tallies),
         "reachable": sum(tally.reachable for tally in tallies),
         "decided_by": {step.name.lower(): int(by_step[step]) for step in Step},
         "unknown": unknown.rows,
         "unknown_examples": unknown.examples,
     }
+    if trial:
+        facts["trial"] = trial
+    return facts
 
 
 def answer(
@@ -100,10 +109,15 @@ def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls
     return arrow.with_nullable_integers(as_table(columns | results), nullable)
 
 
+def _answer_batch(refine: Refine, work: Work, batch: Batch) -> object:
+    ends = (work.dispatch(locate.vertices_of, load.ids(work), batch, role) for role in ("source", "target"))
+    return answer(work, refine, *ends)
+
+
 def _answer_piece(
-    refine: Refine, size: int, schema: PairSchema, table: str, work: Work, item: tuple[int, Piece | None]
+    refine: Refine, size: int, schema: PairSchema, table: str, on_cpu: bool, work: Work, item: tuple[int, Piece | None]
 ) -> Tally:
-    task, piece = item
+    (task, piece), work = item, work.on_cpu() if on_cpu else work
     ids, tally = load.ids(work), Tally()
 
     def vertices_of(batch: Batch | None, role: str) -> Int32s:

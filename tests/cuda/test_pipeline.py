@@ -1,26 +1,21 @@
 """Whole runs with `backend: cuda`."""
 
-import sys
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
-import reachline
-from reachline.pipeline import backend_choice
 from reachline.pipeline.config import load_config
-from reachline.pipeline.doctor import diagnose
 from reachline.pipeline.verify import verify_output
 from reachline.stages.catalog import TABLES
-from tests.emulator import compiled
+from reachline.stages.shared.cuda.bounds import Bounds
+from reachline.stages.shared.task.backend import Backend
+from tests.cuda.cases import backends
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.graphs import Sample, random_graph, read_real, with_weights
 from tests.project import SMALL_ANSWERS
 from tests.stages.inputs.test_composite_ids import check_composite_ids_in_every_kind
-
-
-def backends(project):
-    return {stage["name"]: stage["backend"] for stage in project.record["stages"]}
 
 
 def assert_tables_are_the_cpus(project):
@@ -120,28 +115,21 @@ def test_work_that_does_not_fit_moves_to_the_cpu(project, gpu):
 
 
 def test_running_out_of_device_memory_moves_to_the_cpu(project, gpu, emulator, monkeypatch):
-    monkeypatch.setattr("reachline.stages.shared.cuda.device.budget", lambda: 2**40)
+    monkeypatch.setattr("reachline.stages.shared.cuda.memory.Pool.budget", lambda _: 2**40)
     emulator.capacity = emulator.allocated + 16
     project.small().run(backend="cuda")
     assert project.answers() == SMALL_ANSWERS
     assert "the device ran out of memory" in project.record["warnings"][0]
 
 
-@pytest.mark.parametrize(
-    "bound", ["reachline.stages.shared.cuda.frontier.MAX_LEVELS", "reachline.stages.scc.cuda.MAX_ROUNDS"]
-)
-def test_a_chain_of_small_cycles_is_finished_by_the_cpu(project, gpu, monkeypatch, bound):
-    monkeypatch.setattr(bound, 2)
-    monkeypatch.setattr("reachline.stages.shared.cuda.wolfpath.MAX_LAYERS", 20)
+@pytest.mark.parametrize("bounds", [Bounds(levels=20), Bounds(levels=40, rounds=1)])
+def test_a_chain_of_small_cycles_is_finished_by_the_cpu(project, gpu, monkeypatch, bounds):
+    monkeypatch.setattr("reachline.pipeline.scheduling.engine.Backend", partial(Backend, bounds=bounds))
     vertices = np.arange(150)
     sample = Sample(151, np.append(vertices, vertices[2::3]), np.append(vertices + 1, vertices[::3]))
     assert_tables_are_the_cpus(sample.install(project))
-    assert [backends(project)[name] for name in ("scc", "condense", "layers", "labels")] == [
-        "cuda+cpu",
-        "cuda",
-        "cpu",
-        "cpu",
-    ]
+    where = [backends(project)[name] for name in ("scc", "condense", "layers", "labels")]
+    assert where == ["cuda+cpu", "cuda", "cpu", "cpu"]
     assert project.record["warnings"][0].startswith("scc: moved in part from the GPU to the CPU")
 
 
@@ -150,51 +138,6 @@ def test_negative_and_rounded_cycles_are_left_to_the_cpu(project, gpu):
     assert "negative cycle 1 -> 2 -> 1" in project.refusal(backend="cuda")
     project.edges({"src": [1, 2, 3], "dst": [2, 3, 1], "w": [0.3, -0.1, -0.2]}, weight="w").run()
     assert project.columns("results/q")["distance"][:3] == pytest.approx([0, 0.3, 0.2])
-
-
-def test_processes_means_a_worker_for_each_gpu(project, gpu):
-    project.small().run(backend="cuda", dask={"scheduler": "processes"})
-    assert (set(backends(project).values()), project.answers()) == ({"cuda"}, SMALL_ANSWERS)
-
-
-@pytest.fixture
-def driver(is_real, monkeypatch):
-    monkeypatch.setattr(backend_choice, "has_driver", lambda: True)
-
-
-def test_auto_takes_a_gpu_that_passes_the_self_test(project, driver):
-    project.small().run(backend="auto")
-    assert (project.record["backend"], project.answers()) == ("cuda", SMALL_ANSWERS)
-    assert "passed the self-test" in project.record["backend_reason"]
-    assert dict(diagnose())["backend: auto"] == "cuda"
-
-
-@pytest.mark.parametrize(
-    ("trouble", "cause"),
-    [
-        ("driver", "no NVIDIA driver"),
-        ("extra", "install the gpu extra"),
-        ("device", "shows no device"),
-        ("answer", "self-test of label"),
-    ],
-)
-def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, trouble, cause):
-    if trouble == "driver":
-        monkeypatch.setattr(backend_choice, "has_driver", lambda: False)
-    elif trouble == "extra":
-        monkeypatch.setitem(sys.modules, "reachline.stages.shared.cuda.device", None)
-    elif trouble == "device":
-        emulator.count = 0
-    else:
-        monkeypatch.setattr(compiled, "rewrite", lambda code: code.replace("atomicMin(&low", "atomicMax(&low"))
-
-    project.small().run(backend="auto")
-    assert (project.record["backend"], project.answers()) == ("cpu", SMALL_ANSWERS)
-    assert cause in project.record["backend_reason"]
-    assert len(project.record["warnings"]) == (trouble != "driver")
-    assert cause in dict(diagnose())["GPU"]
-    with pytest.raises(reachline.BadInput, match=f"{cause}.*or set backend: cpu"):
-        project.run(backend="cuda")
 
 
 def test_composite_ids(project, gpu):

@@ -10,7 +10,7 @@ from reachline.stages.shared.task.work import Work
 
 
 def run(job: Job, settings: QuerySettings) -> ResultFacts:
-    return answer_files(job, partial(_refine, settings), settings.witness)
+    return answer_files(job, partial(_refine, settings), settings)
 
 
 def _refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:
