@@ -25,7 +25,7 @@ endef
 
 PYTEST := -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
-.PHONY: run test test-slow lint bench test-gpu test-gpu-stack
+.PHONY: run test test-slow lint bench mutants test-gpu test-gpu-stack
 
 run: $(VENV)/installed-$(RUN_EXTRAS)
 	@$(BIN)/reachline run -- "$$CONFIG"
@@ -49,6 +49,11 @@ lint: $(VENV)/installed-$(DEV_EXTRAS)
 bench: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# Breaks each atomic and barrier of the CUDA kernels in turn, to see that a test notices.
+mutants: $(VENV)/installed-$(DEV_EXTRAS)
+	$(BIN)/reachline compile
+	$(BIN)/python -m tests.cuda.mutants $(ARGS)
+
 # The CUDA tests on a real device.
 test-gpu: $(GPU_VENV)/installed-gpu+dev
 	$(GPU_VENV)/bin/python -m pytest tests/cuda --real-gpu $(ARGS)
@@ -56,7 +61,7 @@ test-gpu: $(GPU_VENV)/installed-gpu+dev
 # The real cuDF, CuPy and dask-cuda, and the versions they force, with or without a device.
 test-gpu-stack: $(GPU_VENV)/installed-gpu+dev
 	$(GPU_VENV)/bin/reachline compile
-	$(GPU_VENV)/bin/python $(PYTEST) --gpu-stack $(ARGS)
+	$(GPU_VENV)/bin/python $(PYTEST) --gpu-stack -m 'not slow' $(ARGS)
 
 $(VENV)/installed-%: pyproject.toml
 	$(call install,$(VENV),$*)

@@ -16,6 +16,7 @@ KERNEL count_links(FRONTIER_PARAMETERS, const int* label, int* links) {
 // A vertex that only trimmed vertices enter is a component by itself, and is trimmed in turn.
 KERNEL trim(FRONTIER_PARAMETERS, const int* label, int* links) {
   expand(FRONTIER, [=](Step step) {
+    // Harmless if plain: a count that stays too high leaves its vertex to the searches.
     return step.from != step.to && label[step.from] == label[step.to] && atomicAdd(&links[step.to], -1) == 1;
   });
 }

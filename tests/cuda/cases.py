@@ -20,7 +20,7 @@ from reachline.stages.shared.cpu.csr import group_edges, transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import LOW, Edges, Index
-from reachline.stages.shared.task.backend import Backend, on_device
+from reachline.stages.shared.task.backend import Backend, check, on_device
 from tests.graphs import Sample, build_index, path_length, random_graph, with_weights
 
 BOUNDS = {"usual": Bounds(), "cramped": CRAMPED, "streamed": STREAMED}
@@ -29,6 +29,8 @@ BOUNDS = {"usual": Bounds(), "cramped": CRAMPED, "streamed": STREAMED}
 def on_gpu(function, *arguments, memory=None, bounds="usual"):
     value, handed_over = on_device(Backend("cuda", memory, BOUNDS[bounds]), function, *arguments)
     assert not handed_over
+    if function is not decide or len(arguments) == 4:  # with steps left out, pairs stay undecided
+        check(function, value, *arguments)
     return value
 
 
@@ -48,6 +50,25 @@ def with_wide_and_thin_layers():
     source = np.concatenate([np.repeat(np.arange(2200), 2), np.arange(2200, 4400), tail])
     target = np.concatenate([random.integers(2200, 4400, 4400), random.integers(4400, 4410, 2200), tail + 1])
     return Sample(4431, source, target)
+
+
+def with_shared_children():
+    """Narrow layers that are nearly all joined, so that threads keep meeting at one vertex; and cycles within."""
+    random, width = np.random.default_rng(2), 20
+    source = np.repeat(np.arange(width, 9 * width), 12)
+    target = (source // width - 1) * width + random.integers(width, size=len(source))
+    ring = np.arange(4 * width, 5 * width)
+    source, target = np.append(source, np.repeat(ring, 3)), np.append(target, random.choice(ring, 3 * width))
+    return Sample(9 * width + 1, np.append(source, [9 * width] * width), np.append(target, ring + 4 * width))
+
+
+def with_many_cycles():
+    return random_graph(2, 300, 750, backward=0.3, span=6)
+
+
+def with_one_way_only():
+    """A search that loses a step finds no other."""
+    return Sample(150, np.arange(1, 150), np.arange(149))
 
 
 def assert_same(found, expected):
@@ -177,3 +198,7 @@ CHECKS = {
     "distances": partial(_check_paths, Method.DIJKSTRA, "tenths"),
     "negative distances": partial(_check_paths, Method.NEGATIVE, "negative"),
 }
+
+
+def backends(project):
+    return {stage["name"]: stage["backend"] for stage in project.record["stages"]}

@@ -14,15 +14,20 @@ from hypothesis import strategies as st
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.query.closure.cpu import count
+from reachline.stages.query.paths.cpu import trees
+from reachline.stages.query.paths.network import Method
 from reachline.stages.shared.cpu.twins import TWINS, twin_of
+from reachline.stages.shared.graph.arrays import offsets
 from tests.cuda import cases
-from tests.graphs import build_index, graphs, random_graph
+from tests.graphs import build_index, graphs, random_graph, with_weights
 from tests.project import PACKAGE, ROOT
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
 @pytest.mark.parametrize("bounds", cases.BOUNDS)
-@pytest.mark.parametrize("graph", [cases.with_every_degree, cases.with_wide_and_thin_layers])
+@pytest.mark.parametrize(
+    "graph", [cases.with_every_degree, cases.with_wide_and_thin_layers, cases.with_shared_children]
+)
 def test_designed_graphs(gpu, stage, bounds, graph):
     cases.CHECKS[stage](partial(gpu, bounds=bounds), graph())
 
@@ -30,26 +35,25 @@ def test_designed_graphs(gpu, stage, bounds, graph):
 @pytest.mark.parametrize("stage", ["scc", "hops", "distances", "negative distances"])
 @pytest.mark.parametrize("bounds", cases.BOUNDS)
 def test_designed_graphs_with_many_cycles(gpu, stage, bounds):
-    cases.CHECKS[stage](partial(gpu, bounds=bounds), random_graph(2, 300, 750, backward=0.3, span=6))
+    cases.CHECKS[stage](partial(gpu, bounds=bounds), cases.with_many_cycles())
     cases.CHECKS[stage](partial(gpu, bounds=bounds), cases.with_every_degree(backward=0.5))
 
 
-def test_designed_graphs_streamed_through_little_memory(gpu, is_real):
-    sample = cases.with_wide_and_thin_layers()
-    cases.check_labels(gpu, sample, memory=80 * sample.order + 33_000)
-    if not is_real:
-        from tests.emulator.device import DEVICE
-
-        assert DEVICE.streamed_copies >= 2 * 2 * 2 * 3  # labelings, sweeps over edges, columns, runs
+def test_designed_graphs_with_one_way_only(gpu):
+    for check in cases.CHECKS.values():
+        check(gpu, cases.with_one_way_only())
 
 
-def test_designed_graphs_streamed_for_sets_and_counts(gpu, emulator):
-    sample = random_graph(0, 1500, 30_000, backward=0, span=600)
-    built, (view, vertices) = build_index(sample), cases._view(sample)
-    cases.same_on_both(gpu, reach_sets, built.layered, set_seeds(built.layered, built.mirrored, 0), memory=140_000)
+def test_designed_graphs_streamed_through_little_memory(gpu, emulator):
+    sample = with_weights(random_graph(0, 300, 60_000, backward=0, span=290), 0, "whole")
+    network, (view, vertices) = cases.network_of(sample, Method.ACYCLIC), cases._view(sample)
+    sources, memory = vertices[view.rank < 3], 5 * len(network.along.indices)
+    cases.check_labels(gpu, sample, memory=memory)
     copies = emulator.streamed_copies
-    cases.same_on_both(gpu, count, view, vertices[:100], memory=160_000)
+    starts = offsets(cases.same_on_both(gpu, count, view, sources, memory=memory))
     assert emulator.streamed_copies > copies > 20
+    found = gpu(trees, network, sources, starts, None, memory=memory)
+    cases.assert_same(found[:2], trees(network, sources, starts, None)[:2])
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
@@ -89,20 +93,19 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(emulator):
 
 
 def test_the_host_waits_no_more_often_for_a_deeper_graph(gpu, emulator):
-    def synchronisations(layers, memory):
+    def synchronisations(layers, bounds):
         sample = random_graph(0, 20 * layers, 1200 * layers // 10, backward=0, span=60)
         built, (view, vertices) = build_index(sample), cases._view(sample)
-        memory = memory and 80 * sample.order + 100_000
         emulator.reset()
-        gpu(label, built.layered, child_turns(built.layered, 0, 0), False, memory=memory)
-        gpu(reach_sets, built.layered, set_seeds(built.layered, built.mirrored, 0), memory=memory)
-        gpu(count, view, vertices[:64], memory=memory)
+        gpu(label, built.layered, child_turns(built.layered, 0, 0), False, bounds=bounds)
+        gpu(reach_sets, built.layered, set_seeds(built.layered, built.mirrored, 0), bounds=bounds)
+        gpu(count, view, vertices[:64], bounds=bounds)
         return len(built.layered.layer_starts), emulator.synchronisations, emulator.streamed_copies > 0
 
-    shallow, deep, streamed = synchronisations(5, None), synchronisations(150, None), synchronisations(150, True)
+    shallow, deep = synchronisations(5, "usual"), synchronisations(150, "usual")
     assert deep[0] > 15 * shallow[0]
     assert shallow[1:] == deep[1:] == (5, False)
-    assert streamed[1:] == (5, True)
+    assert synchronisations(150, "streamed")[1:] == (5, True)
 
 
 def test_the_launcher_refuses_what_cupy_would_misread(gpu):

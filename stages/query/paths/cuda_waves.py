@@ -88,8 +88,8 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
 
     for searches, starts in _waves(goals.sources, size, n):
         aim, missing = _aim(goals, searches)
-        allowance, spent = goals.allowance[searches], cp.zeros(len(starts), cp.uint64)
-        limits = cp.asarray(allowance), spent
+        spent, is_cut = cp.zeros(len(starts), cp.uint64), cp.zeros(len(starts), cp.bool_)
+        limits = cp.asarray(goals.allowance[searches]), spent, is_cut
         if is_weighted:
             length[starts] = 0.0
             few, rounds = (0, min(n + 1, _NEGATIVE_ROUNDS)) if is_negative else (FEW_GOALS, None)
@@ -97,7 +97,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
             relaxed.search(KERNELS["bellman_ford"], graph, starts, *arguments, levels=rounds)
             if relaxed.head < relaxed.tail:
                 raise Unsuited(_UNSETTLED)
-            limits = cp.full(len(starts), NO_LIMIT, cp.int64), spent
+            limits = cp.full(len(starts), NO_LIMIT, cp.int64), spent, is_cut
         if with_parents:
             state[starts] = (starts % n).astype(cp.uint64)
             missing = np.full_like(missing, -1) if is_negative else missing
@@ -105,8 +105,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
             visited.search(KERNELS["breadth_first"], graph, starts, *arguments, levels=max_hops)
         if is_negative:
             _refuse_rounding(starts, relaxed.among(length), relaxed.among(state), length)
-        is_cut = (allowance != NO_LIMIT) & (download(spent).astype(np.int64) > allowance)
-        yield Wave(searches, state, length if is_weighted else None, visited.visited, is_cut)
+        yield Wave(searches, state, length if is_weighted else None, visited.visited, download(is_cut))
         if searches.stop < len(goals.sources):
             for frontier, array, clean in (relaxed, length, np.inf), (relaxed, queued_in, 0), (visited, state, UNSEEN):
                 frontier.wipe(array, clean)

@@ -22,8 +22,9 @@ KERNEL meet_pairs(MEET_PARAMETERS, const int* rank, int max_hops, u64* used, i64
 
 // What each search of a wave is after, and may spend on it.
 #define GOAL_PARAMETERS \
-  const int* rank, const int* last_rank, const i64* goal_starts, const int* goals, const i64* allowance, u64* spent
-#define GOALS Goals{rank, last_rank, goal_starts, goals, allowance, spent, order}
+  const int* rank, const int* last_rank, const i64* goal_starts, const int* goals, const i64* allowance, u64* spent, \
+  bool* is_cut
+#define GOALS Goals{rank, last_rank, goal_starts, goals, allowance, spent, is_cut, order}
 
 struct Goals {
   const int *rank, *last_rank;
@@ -31,12 +32,16 @@ struct Goals {
   const int* vertices;  // ascending in each search
   const i64* allowance;  // of edges
   u64* spent;
+  bool* is_cut;
   int order;
 
   __device__ bool is_beyond(int item) const { return rank[item % order] > last_rank[item / order]; }
 
   __device__ bool can_pay(int search, i64 degree) const {
-    return allowance[search] < 0 || (i64)atomicAdd(&spent[search], (u64)degree) + degree <= allowance[search];
+    // Harmless if plain: the search would be cut later.
+    if (allowance[search] < 0 || (i64)atomicAdd(&spent[search], (u64)degree) + degree <= allowance[search]) return true;
+    is_cut[search] = true;
+    return false;
   }
 
   __device__ bool has(int item) const {
@@ -60,7 +65,7 @@ KERNEL breadth_first(FRONTIER_PARAMETERS, GOAL_PARAMETERS, int* missing, int is_
   expand(FRONTIER, enter, [=](Step step) {
     if (is_weighted && length[step.from] + weights[step.edge] != length[step.to]) return false;
     if (g.is_beyond(step.to) || !claim(&state[step.to], visit_from(step.level, step.from % order))) return false;
-    if (g.has(step.to)) atomicAdd(&missing[step.to / order], -1);
+    if (g.has(step.to)) atomicAdd(&missing[step.to / order], -1);  // Harmless if plain: it would not stop early.
     return true;
   });
 }

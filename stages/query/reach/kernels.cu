@@ -85,7 +85,7 @@ KERNEL search_pairs(FRONTIER_PARAMETERS, INDEX_PARAMETERS, const int* target, u6
       if (verdict & 1) atomicOr(&found[group], 1ull << bit);
       if (verdict == UNDECIDED) go_on |= 1ull << bit;
     }
-    if (go_on) go_on &= ~atomicOr(&seen[step.to], go_on);
+    if (go_on) go_on &= ~atomicOr(&seen[step.to], go_on);  // Harmless if plain: a lost bit only repeats work.
     return go_on && atomicOr(&fresh[step.to], go_on) == 0;
   });
 }

@@ -97,7 +97,7 @@ __device__ void meet(const Meet& m, int max_hops, Judge judge, OnMet on_met) {
         const int place = atomicAdd(&tails[near.side], 1);
         if (place + far.tail < table.room) table.queued(near.side, place) = slot;
         else is_over = true;
-        atomicAdd(&all_edges[near.side], (u64)near.degree(vertex));
+        atomicAdd(&all_edges[near.side], (u64)near.degree(vertex));  // Harmless if plain: it only picks the side.
       } else if (verdict == ARRIVED || table.side(~slot) != near.side) {
         bridge = near.side ? (u64)~slot << 32 | span.from : (u64)span.from << 32 | ~slot;
         is_over = true;

@@ -1,0 +1,168 @@
+"""The device does no more work than a job needs, by the emulator's counts. Counts are not timings."""
+
+import gc
+
+import numpy as np
+import pytest
+
+from reachline.pipeline.assembly import assemble
+from reachline.stages.query.paths.cpu import routes, tree_sizes
+from reachline.stages.query.paths.network import Method
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import Step, mask_of
+from reachline.stages.scc.cpu import strong_components
+from reachline.stages.shared.cuda.bounds import CRAMPED, Bounds
+from reachline.stages.shared.task.backend import leave_device
+from tests.cuda.cases import network_of
+from tests.cuda.workloads import WORKLOADS, counted, generated, walks
+from tests.graphs import Sample, build_index, random_graph
+
+
+@pytest.fixture(autouse=True)
+def counting(gpu, emulator, monkeypatch):
+    monkeypatch.setenv("REACHLINE_EMULATOR", "count")
+
+
+def edges_that_the_cpu_visits(network, source, target, max_hops=None):
+    """`meet_breadth_first`, in plain Python."""
+    window, visited = (network.rank[source], network.rank[target]), 0
+    sides = [(network.along, [source], {source}), (network.against, [target], {target})]
+    for _ in range(0 if source == target else max_hops or len(network.rank)):
+        near = int(sum(sides[0][0].degrees[sides[0][1]]) > sum(sides[1][0].degrees[sides[1][1]]))
+        (graph, level, seen), following = sides[near], []
+        for other in np.concatenate([graph.indices[graph.indptr[v] : graph.indptr[v + 1]] for v in level]).tolist():
+            visited += 1
+            if other in sides[1 - near][2]:
+                return visited
+            if other not in seen and (window[0] == window[1] or window[0] <= network.rank[other] <= window[1]):
+                seen.add(other)
+                following.append(other)
+        sides[near] = graph, following, seen
+    return visited
+
+
+@pytest.mark.parametrize(
+    ("graph", "steps", "max_hops"),
+    [
+        (("rmat", 2**15, 12), 1, None),
+        (("rmat", 2**15, 12), 8, None),
+        (("rmat", 2**15, 12), 8, 2),
+        (("citation_dag", 20_000, 12), 6, None),
+        (("commit_dag", 10_000), 200, None),
+    ],
+)
+def test_hops_visit_at_most_four_times_the_edges_that_the_cpu_does(graph, steps, max_hops):
+    network = network_of(generated(*graph), Method.HOPS)
+    sources, targets = walks(generated(*graph), 100, steps)
+    on_cpu = sum(edges_that_the_cpu_visits(network, *pair, max_hops) for pair in zip(sources, targets, strict=True))
+    assert 0 < counted([(routes, network, sources, targets, max_hops, 2**20)])["edges_visited"] <= 4 * on_cpu
+
+
+def test_many_targets_of_one_source_take_one_search_that_stops_at_them():
+    network = network_of(generated("rmat", 2**15, 12), Method.HOPS)
+    hub = network.along.degrees.argmax()
+    targets = network.along.indices[network.along.indptr[hub] : network.along.indptr[hub + 1]]
+    counts = counted([(routes, network, np.full_like(targets, hub), targets, None, 0)])
+    assert len(targets) <= counts["edges_visited"] <= 4 * len(targets)
+
+
+def test_a_search_by_weights_stops_at_its_target():
+    sample = generated("rmat", 2**15, 12)
+    edge = np.where(sample.source == sample.target, 1, sample.weight).argmin()
+    ends = (np.array([end[edge]], np.int32) for end in sample[1:3])
+    network = network_of(sample, Method.DIJKSTRA)
+    assert counted([(routes, network, *ends, None, 0)])["edges_visited"] == network.along.degrees[sample.source[edge]]
+
+
+def test_the_state_of_reach_searches_does_not_grow_with_the_graph():
+    def touched(order):
+        sample = generated("random_dag", order)
+        built = build_index(sample)
+        counts = counted([(decide, built.index, built.rank, *walks(sample, 1000, steps=5))])
+        assert counts["launches"] <= 4 and counts["edges_visited"] > 5000
+        return counts["bytes_cleared"] + counts["bytes_stored"]
+
+    assert touched(200_000) <= 2 * touched(20_000) <= 6000 * 1000
+
+
+def test_dense_state_is_cleared_once_and_then_only_where_it_was_used(gpu, emulator):
+    sample = generated("random_dag", 20_000)
+    built, network, (sources, targets) = build_index(sample), network_of(sample, Method.HOPS), walks(sample, 3000, 3)
+    gpu(decide, built.index, built.rank, sources, targets, mask_of(Step.BIT_PARALLEL), bounds="cramped")
+    gpu(tree_sizes, network, sources[:60], 1, bounds="cramped")
+    assert emulator.launches["start_pairs"] > 15 and emulator.launches["breadth_first"] == 20
+    assert emulator.bytes_cleared < 2 * CRAMPED.searches * sample.order * (16 + 8)
+
+
+@pytest.mark.parametrize("name", ["scc, commit DAG", "layers, commit DAG"])
+def test_thin_frontiers_advance_within_one_launch(name):
+    counts = counted(WORKLOADS[name]())
+    assert counts["synchronisations"] <= 100 and counts["allocations"] <= 200
+
+
+@pytest.mark.slow
+def test_ninety_thousand_layers_stay_on_the_device(gpu, emulator, monkeypatch):
+    monkeypatch.setenv("REACHLINE_EMULATOR", "plain")
+    chain = np.arange(90_000)
+    assert len(assemble(Sample(90_001, chain, chain + 1).csr(), compute=gpu).layered.layer_starts) == 90_002
+    assert emulator.synchronisations <= 100
+
+
+def test_the_tasks_of_a_stage_upload_its_edges_once():
+    calls = WORKLOADS["count in ten tasks, random DAG"]()
+    assert counted(calls[:1])["bytes_moved"] > 100 * counted(calls[1:])["bytes_moved"]
+
+
+def test_ingest_hashes_no_id_more_than_twice(project, emulator):
+    for part in range(12):
+        project.write(f"edges/{part}.parquet", {"src": np.arange(100) + 100 * part, "dst": np.arange(100) * 7})
+    project.run(backend="cuda", edges={"path": "edges"}, until="ingest")
+    assert 2400 < emulator.rows_hashed <= 2 * 2400
+
+
+def test_a_sweep_passes_an_acyclic_graph_once_and_repeats_only_inside_cycles(emulator):
+    def visited(sample, method):
+        network = network_of(sample, method)
+        targets = np.flatnonzero(np.isfinite(sample.hops(1999))).astype(np.int32)
+        counts = counted([(routes, network, np.full_like(targets, 1999), targets, None, 0)])
+        assert set(emulator.launches) == {"sweep_lengths"}
+        return counts["edges_visited"], len(network.along.indices)
+
+    dag = generated("citation_dag", 2000, 12)
+    once, edges = visited(dag, Method.ACYCLIC)
+    assert edges / 2 < once <= edges
+    cited = dag.target[dag.source == 1999].max()
+    cyclic = Sample(2000, np.append(dag.source, cited), np.append(dag.target, 1999), np.append(dag.weight, 1))
+    assert once < visited(cyclic, Method.DIJKSTRA)[0] < edges + 20
+
+
+def test_a_pool_serves_the_allocations_and_the_budget_knows_it(gpu, emulator):
+    from reachline.stages.shared.cuda.device import budget, device_session
+
+    def free():
+        with device_session(None, Bounds()):
+            return budget()
+
+    before = free()
+    gpu(strong_components, random_graph(2, 3000, 7000, backward=0.3, span=6).csr())
+    gc.collect()
+    assert 10 * emulator.driver_allocations < emulator.allocations
+    assert emulator.allocated > 0 and free() == before
+    leave_device()
+    assert emulator.allocated == 0
+
+
+def test_a_workers_own_pool_is_used_and_left_in_place(gpu):
+    import rmm
+
+    plain = rmm.mr.get_current_device_resource()
+    own = rmm.mr.StatisticsResourceAdaptor(pool := rmm.mr.PoolMemoryResource(plain, 2**30 - 2**10))
+    rmm.mr.set_current_device_resource(own)
+    try:
+        gpu(strong_components, random_graph(2, 3000, 7000).csr())
+        assert rmm.mr.get_current_device_resource().get_upstream() is own
+        leave_device()
+        assert rmm.mr.get_current_device_resource() is own
+        assert own.allocation_counts.peak_bytes > 0 and pool.pool_size() == 2**30 - 2**10
+    finally:
+        rmm.mr.set_current_device_resource(plain)
