@@ -88,6 +88,8 @@ def _try_all(only=""):
         return outcome
 
     with ThreadPoolExecutor(cores()) as pool:
+        unchanged = pool.map(lambda check: fate("", "", [check]), cases.CHECKS)
+        assert set(unchanged) == {"survived"}, "the cases fail with no mutant, so no kill would count"
         tally = Counter(pool.map(judge, (mutant for mutant in mutants() if re.search(only, mutant[0]))))
     print("{killed} killed, {harmless} harmless, {survived} survived with no reason given".format_map(tally))
     sys.exit(bool(tally["survived"]))

@@ -1,3 +1,4 @@
+import re
 from html.parser import HTMLParser
 
 HOSTILE = "<script src=x>&amp;{{7*7}}"
@@ -32,9 +33,9 @@ def test_the_report_shows_the_graph_the_queries_and_the_stages(project):
         "Same component 1",
         "scc cached",
         "query:new ran",
-        " MB",
     ):
         assert expected in text
+    assert re.search(r"\d [MG]B", text)
     assert text.index("1 row with an unknown id, such as 'zz'") < text.index("Graph")
 
 

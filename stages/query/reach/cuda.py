@@ -62,7 +62,7 @@ def _search_in_groups(
         KERNELS["start_pairs"](len(source), n, source, target, len(source), fresh, found)
         pair = cp.arange(len(source), dtype=cp.int32)
         items = (pair >> 6) * n + source
-        starts = items[cp.searchsorted(items, items) == pair]
+        starts = items[(cp.searchsorted(items, items) == pair) & (fresh[items] != 0)]
         frontier.search(KERNELS["search_pairs"], graph, starts, *labels, target, seen, fresh, found)
         frontier.wipe(seen, 0)
         yield pairs, found[pair >> 6] >> (pair & 63).astype(cp.uint64) & np.uint64(1)
