@@ -83,7 +83,7 @@ def _try_all(only=""):
     def judge(mutant):
         place, what, is_excused, checks, right, wrong = mutant
         outcome = fate(right, wrong, checks)
-        outcome = "harmless" if outcome == "survived" and is_excused else outcome
+        outcome = {"survived": "harmless", "killed": "harmful"}[outcome] if is_excused else outcome
         print(f"{outcome:9} {place} {what}", flush=True)
         return outcome
 
@@ -92,6 +92,8 @@ def _try_all(only=""):
         assert set(unchanged) == {"survived"}, "the cases fail with no mutant, so no kill would count"
         tally = Counter(pool.map(judge, (mutant for mutant in mutants() if re.search(only, mutant[0]))))
     print("{killed} killed, {harmless} harmless, {survived} survived with no reason given".format_map(tally))
+    if tally["harmful"]:
+        sys.exit(f"{tally['harmful']} that are called harmless fail: the comment is wrong, or the emulator")
     sys.exit(bool(tally["survived"]))
 
 

@@ -33,7 +33,7 @@ FAULTS = {
     "lost barrier in the sweep": ("labels", "if (s.is_thin) __syncthreads();", ""),
     "barrier that some threads skip": ("labels", "if (s.is_thin) __sync", "if (s.is_thin && threadIdx.x) __sync"),
     "off by one in a vertex's edges": ("scc", "edge < span.stop &&", "edge + 1 < span.stop &&"),
-    "off by one in a warp's share": ("hops", "thread % WARP, WARP)", "thread % WARP, WARP + 1)"),
+    "off by one in a warp's share": ("layers", "thread % WARP, WARP)", "thread % WARP, WARP + 1)"),
     "off by one in a block's share": ("hops", "thread, threads)", "thread + 1, threads)"),
     "off by one in the tree interval": ("reach", "u[FIRST + shift] <= v", "u[FIRST + shift] - 1 <= v"),
 }
@@ -79,4 +79,4 @@ def test_a_fault_planted_in_a_driver_is_caught(gpu, emulator, monkeypatch, fault
 
 @pytest.mark.slow
 def test_a_harmless_change_survives(emulator):
-    assert mutants.fate("waiting[step.to], -1) == 1", "waiting[step.to], -1) < 2", checks=["layers"]) == "survived"
+    assert mutants.fate("atomicMin(&closing", "plain_atomicMin(&closing", checks=["scc"]) == "survived"

@@ -37,9 +37,10 @@ struct { const void* at; unsigned block; unsigned long long value; } last_load;
 Watched* watched;
 int watched_count;
 
-__attribute__((noinline)) void jump(Place& to) { __builtin_longjmp(to.registers, 1); }
+// With only `noinline`, g++ would keep values across these calls in registers that another fiber overwrites.
+__attribute__((noipa)) void jump(Place& to) { __builtin_longjmp(to.registers, 1); }
 
-__attribute__((noinline)) void pass(Place& from, Place& to) {
+__attribute__((noipa)) void pass(Place& from, Place& to) {
   if (!__builtin_setjmp(from.registers)) jump(to);
 }
 
@@ -55,7 +56,7 @@ void run_fiber() {
   }
 }
 
-__attribute__((noinline)) void resume(unsigned thread) {
+__attribute__((noipa)) void resume(unsigned thread) {
   static ucontext_t start;
   threadIdx.x = thread;
   if (!stacks[thread].empty()) return pass(scheduler, fibers[thread]);
