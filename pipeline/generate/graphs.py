@@ -20,6 +20,13 @@ def random_dag(random: Generator, n: int, m: int) -> EdgeList:
     return np.minimum(one, other), np.maximum(one, other)
 
 
+def partly_cyclic(random: Generator, n: int, m: int) -> EdgeList:
+    """Half of the edges within the middle half of the order are turned round."""
+    source, target = random_dag(random, n, m)
+    is_turned = (source >= n // 4) & (target < n - n // 4) & (random.random(m, np.float32) < 0.5)
+    return np.where(is_turned, target, source), np.where(is_turned, source, target)
+
+
 def citation_dag(random: Generator, n: int, m: int) -> EdgeList:
     """Half the citations go to an older paper, more often a recent one. Half copy an older paper's citation."""
     citing = np.sort(random.integers(1, n, size=m))

@@ -15,6 +15,7 @@ GRAPH_KINDS = {
     "commit-dag": GraphKind("commit_dag", 1_000_000, None, "deep and narrow: branches and merges"),
     "build-dag": GraphKind("build_dag", 1_000_000, 5, "100 levels, each depending on the few below"),
     "uniform": GraphKind("uniform", 1_000_000, 12, "uniform random edges, with cycles"),
+    "partly-cyclic": GraphKind("partly_cyclic", 400_000, 25, "as random-dag, with the middle half strongly connected"),
     "rmat": GraphKind("rmat", 2**20, 12_000_000 / 2**20, "R-MAT with the Graph 500 parameters"),
     "ssca2": GraphKind("ssca2", 1_000_000, None, "cliques, linked mostly to near ones, like SSCA#2"),
     "grid": GraphKind("grid", 1_000_000, None, "a square, with edges both ways"),

@@ -3,18 +3,36 @@
 import numpy as np
 from numpy.random import Generator
 
-from reachline.stages.shared.graph.arrays import Integers, offsets
+from reachline.stages.shared.graph.arrays import Bools, Integers, offsets
 
 MAX_WALK = 20
 
 
+class Outline:
+    """Of a graph that is too large to keep: which vertices have an edge, and a few edges of each for walks."""
+
+    _KEPT = 4
+
+    def __init__(self, n: int) -> None:
+        self.present, self._next = np.zeros(n, np.bool_), np.full((n, self._KEPT), -1, np.int32)
+
+    def add(self, source: Integers, target: Integers) -> None:
+        self.present[source], self.present[target] = True, True
+        self._next[source, np.arange(len(source)) % self._KEPT] = target
+
+    def edges(self) -> tuple[Integers, Integers]:
+        is_edge = self._next >= 0
+        return np.repeat(np.arange(len(is_edge), dtype=np.int32), is_edge.sum(axis=1)), self._next[is_edge]
+
+
 def make_pairs(
-    random: Generator, source: Integers, target: Integers, count: int, positive: float
+    random: Generator, source: Integers, target: Integers, count: int, positive: float, present: Bools | None = None
 ) -> tuple[Integers, Integers]:
     """Random pairs and, as a share `positive`, the ends of random walks; shuffled together."""
     walks = round(count * positive)
-    present = np.zeros(max(source.max(), target.max()) + 1, np.bool_)
-    present[source], present[target] = True, True
+    if present is None:
+        present = np.zeros(max(source.max(), target.max()) + 1, np.bool_)
+        present[source], present[target] = True, True
     pairs = random.choice(np.flatnonzero(present), (2, count - walks))
     if walks:
         pairs = np.concatenate([pairs, _walk_ends(random, source, target, len(present), walks)], axis=1)

@@ -2,6 +2,7 @@ import networkx as nx
 import pyarrow.parquet as pq
 import pytest
 
+from reachline.pipeline.generate import files
 from reachline.pipeline.generate.files import settings_from_options, write_generated
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from tests.project import SMALL, command
@@ -11,8 +12,12 @@ def rows(path):
     return list(zip(*pq.read_table(path).to_pydict().values(), strict=True))
 
 
+@pytest.mark.parametrize("in_chunks", [False, True])
 @pytest.mark.parametrize("kind", GRAPH_KINDS)
-def test_each_kind_has_its_shape_and_its_positive_pairs_are_positive(tmp_path, kind):
+def test_each_kind_has_its_shape_and_its_positive_pairs_are_positive(tmp_path, monkeypatch, kind, in_chunks):
+    if in_chunks:
+        monkeypatch.setattr(files, "WHOLE_EDGES", 0)
+        monkeypatch.setattr(files, "PART_ROWS", 2000)
     for name, seed in (("one", 0), ("same", 0), ("other", 1)):
         options = {
             "kind": kind,
