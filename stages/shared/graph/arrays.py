@@ -1,5 +1,6 @@
 """Plain arrays, by dtype."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
@@ -23,6 +24,8 @@ Integers = NDArray[np.signedinteger[Any]]  # where either width will do
 Array = NDArray[Any]  # only for code that serves every dtype
 
 Scalar = TypeVar("Scalar", bound=np.generic)
+# Makes a matrix of zeros, as `aligned` does.
+Zeros = Callable[[int, int, type[np.uint64]], UInt64s]
 
 
 def offsets(counts: Integers) -> Int64s:
@@ -37,6 +40,17 @@ def ranges_from(firsts: Integers, counts: Integers) -> Int64s:
     starts = offsets(counts)
     numbers: Int64s = np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
     return numbers
+
+
+def run_numbers(starts: Int64s) -> Int32s:
+    """For each item, which of the runs that start there it is in."""
+    return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+
+
+def inverse(permutation: Int32s) -> Int32s:
+    places = np.empty_like(permutation)
+    places[permutation] = np.arange(len(places), dtype=np.int32)
+    return places
 
 
 def aligned(rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:

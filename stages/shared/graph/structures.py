@@ -17,8 +17,10 @@ from reachline.stages.shared.graph.arrays import (
     Int64s,
     Integers,
     UInt64Rows,
+    inverse,
     offsets,
     ranges_from,
+    run_numbers,
 )
 
 NO_WEIGHTS = np.empty(0, np.float64)
@@ -55,11 +57,30 @@ class Csr(NamedTuple):
         bounds = np.clip(self.indptr[first : last + 2], start, stop)
         return np.repeat(np.arange(first, first + len(bounds) - 1, dtype=np.int32), np.diff(bounds))
 
+    def only(self, vertices: range) -> Csr:
+        """With no edges but those that leave these vertices."""
+        start, stop = self.indptr[[vertices.start, vertices.stop]]
+        indptr = np.clip(self.indptr, start, stop)
+        indptr -= start
+        return Csr(indptr, self.indices[start:stop], self.weights[start:stop])
+
     def edges_of(self, vertices: Integers) -> tuple[Int64s, Int64s]:
         """For each edge that leaves one of the vertices: that vertex's place among them, and the edge."""
         first = self.indptr[vertices]
         degrees = self.indptr[vertices + 1] - first
         return np.repeat(np.arange(len(vertices)), degrees), ranges_from(first, degrees)
+
+
+class Shard(NamedTuple):
+    """One of `total` runs of vertices with about as many edges each. A hub with more leaves others empty."""
+
+    number: int
+    total: int
+
+    def vertices(self, indptr: Int64s) -> range:
+        edges = [int(indptr[-1]) * number // self.total for number in (self.number, self.number + 1)]
+        first, stop = np.searchsorted(indptr, edges).tolist()
+        return range(first, stop if self.number + 1 < self.total else len(indptr) - 1)
 
 
 class Components(NamedTuple):
@@ -74,10 +95,12 @@ class Ranking(NamedTuple):
     layer: Int32s  # the longest path that ends here; ascending
     height: Int32s  # the longest path that starts here
 
+    @staticmethod
+    def of(rank: Int32s, layer_starts: Int64s, height: Int32s) -> Ranking:
+        return Ranking(inverse(rank), run_numbers(layer_starts), height)
+
     def rank_of_component(self) -> Int32s:
-        rank = np.empty_like(self.component)
-        rank[self.component] = np.arange(len(rank), dtype=np.int32)
-        return rank
+        return inverse(self.component)
 
     def layer_starts(self) -> Int64s:
         return offsets(np.bincount(self.layer))

@@ -131,6 +131,18 @@ class Location:
         data: bytes = Path(self.path).read_bytes() if self.is_local else self.fs.cat_file(self.path)
         return data
 
+    def read_into(self, buffer: memoryview, start: int) -> None:
+        """Fill the buffer with the bytes from `start` on."""
+        if self.is_local:
+            with open(self.path, "rb") as file:
+                file.seek(start)
+                count = file.readinto(buffer)
+        else:
+            data = self.fs.cat_file(self.path, start=start, end=start + len(buffer)) if len(buffer) else b""
+            buffer[: (count := len(data))] = data
+        if count != len(buffer):
+            raise OSError(f"{self} has been cut short")
+
     def write_bytes(self, data: bytes, aside: Location | None = None) -> None:
         """Replace the file in one step. A local one is first written to the folder `aside`, or beside it."""
         if not self.is_local:

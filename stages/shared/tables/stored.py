@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Scalar, aligned, offsets
+from reachline.stages.shared.graph.arrays import Int64s, Scalar, offsets
+from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import ReachlineError
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.storage.mapped import Shelf
 from reachline.stages.shared.tables.parts import Part, new_hash, task_of
 from reachline.stages.shared.tables.schema import FORMAT_VERSION, Table
 
@@ -39,9 +41,17 @@ class StoredTable:
         """The rows that one task wrote."""
         return replace(self, parts=tuple(part for part in self.parts if task_of(part.name) == task))
 
-    def hold(self) -> StoredTable:
+    def hold(self, mapped: Budget | None = None) -> StoredTable:
         """The same table, readable even after its files are replaced: mapped if local, else fetched."""
-        return replace(self, held={part.name: _contents(self.folder / part.name) for part in self.parts})
+        if self.folder.is_local or not mapped:
+            return replace(self, held={part.name: _contents(self.folder / part.name) for part in self.parts})
+        starts, held = offsets(np.array([part.size for part in self.parts])), {}
+        shelf = Shelf((int(starts[-1]),), np.uint8, mapped)
+        for part, start in zip(self.parts, starts, strict=False):
+            data = np.frombuffer((self.folder / part.name).read_bytes(), np.uint8)
+            shelf.put(start, data[: part.size])
+            held[part.name] = pa.py_buffer(shelf.values[start : start + min(len(data), part.size)])
+        return replace(self, held=held)
 
     def read_part(self, part: Part, columns: list[str] | None = None) -> pa.Table:
         at = self.folder / part.name
@@ -57,17 +67,18 @@ class StoredTable:
     def read(self, columns: list[str] | None = None) -> pa.Table:
         return pa.concat_tables(spread(lambda part: self.read_part(part, columns), self.parts))
 
-    def column(self, name: str, dtype: type[Scalar], width: int = 0) -> NDArray[Scalar]:
+    def column(self, name: str, dtype: type[Scalar], width: int = 0, mapped: Budget | None = None) -> NDArray[Scalar]:
         """A column as one array; with `width`, a binary column as a matrix of that many columns."""
-        values = aligned(self.rows, width, dtype) if width else np.empty(self.rows, dtype)
-        starts = offsets(np.array([part.rows for part in self.parts]))
+        shelf, starts = Shelf((self.rows, width) if width else (self.rows,), dtype, mapped), self.part_starts()
 
         def fill(number: int) -> None:
-            column = self.read_part(self.parts[number], [name])[name]
-            values[starts[number] : starts[number + 1]] = arrow.to_numpy(column).view(dtype)
+            shelf.put(starts[number], arrow.to_numpy(self.read_part(self.parts[number], [name])[name]).view(dtype))
 
         spread(fill, range(len(self.parts)))
-        return values
+        return shelf.values
+
+    def part_starts(self) -> Int64s:
+        return offsets(np.array([part.rows for part in self.parts]))
 
     def schema(self) -> pa.Schema:
         return self.read_part(self.parts[0]).schema

@@ -1,0 +1,63 @@
+"""The memory that one process may use, and what follows from it: the size of a shard, and how many threads work.
+
+The state of the vertices must fit. What it leaves is the *room*. Edges that could be sorted in the room are one shard,
+and stay in memory. More are cut into shards that could, and kernels that need them all read a mapped file.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+# The interpreter, with Numba and Arrow loaded.
+_BASE_BYTES = 300_000_000
+# A batch of rows, as a thread reads or writes it.
+_THREAD_BYTES = 2**27
+# An edge while it is sorted. At rest it takes a tenth, or with its weight a sixth.
+EDGE_BYTES, _WEIGHTED_EDGE_BYTES = 40, 72
+_DEVICE_EDGE_BYTES = 72
+# Smaller shards would cost more in trips through Dask than they save; larger ones are no faster.
+_LEAST_SHARD, _MOST_SMALL_SHARDS, _LARGEST_SHARD = 2**16, 32, 2**26
+
+
+class Need(NamedTuple):
+    """The bytes that a stage holds in each process, whatever the number of edges."""
+
+    least: int = 0  # with one thread
+    per_thread: int = 0  # for each further one
+
+
+@dataclass(frozen=True)
+class Budget:
+    total: int
+    limit: int | None = None  # the one that the user or Dask has set, if any
+    folder: str | None = None  # for mapped files; None is the system's temporary folder
+    processes: int = 1  # that each have this budget
+    device: int | None = None  # the bytes that a GPU has for a shard
+    need: Need = Need()  # noqa: RUF009  It is a tuple.
+
+    @property
+    def room(self) -> int:
+        return max(self.total - min(_BASE_BYTES, self.total // 2) - self.need.least, self.total // 8, 1)
+
+    @property
+    def threads(self) -> int:
+        return 1 + self.room // 2 // (self.need.per_thread + _THREAD_BYTES)
+
+    def holds(self, edges: int, weighted: bool = False) -> bool:
+        return edges <= self._sortable(weighted)
+
+    def shard_edges(self, edges: int, order: int, weighted: bool = False) -> int:
+        """The most that one shard should have, of so many edges on so many vertices."""
+        most = self._sortable(weighted)
+        if self.device is not None:
+            most = min(most, self.device // (_DEVICE_EDGE_BYTES * (1 + weighted)))
+        if edges <= most:
+            return max(most, 1)
+        # Each shard costs a pass over the vertices, whose state has room for some edges.
+        most = max(
+            min(most, max(_LARGEST_SHARD, 2 * order)), min(_LEAST_SHARD, edges // _MOST_SMALL_SHARDS), order // 4
+        )
+        count = -(-edges // max(most, 1))
+        return -(-edges // (count + -count % self.processes if count > 1 else 1))
+
+    def _sortable(self, weighted: bool) -> int:
+        return self.room // (_WEIGHTED_EDGE_BYTES if weighted else EDGE_BYTES)
