@@ -30,10 +30,10 @@ def expect_below(values: Integers, stop: int, what: str) -> None:
     expect(values.min(initial=0) >= 0 and values.max(initial=-1) < stop, f"{what} are out of range")
 
 
-def expect_graph(graph: Csr, order: int) -> None:
+def expect_graph(graph: Csr, order: int, targets: int | None = None) -> None:
     is_whole = graph.order == order and graph.indptr[0] == 0 and graph.indptr[-1] == len(graph.indices)
     expect(is_whole and (graph.degrees >= 0).all(), "the edges' offsets do not add up")
-    expect_below(graph.indices, order, "edges")
+    expect_below(graph.indices, targets or order, "edges")
     owner, edges = graph.edges_of(sample(order))
     expect(np.diff(owner << 32 | graph.indices[edges]) > 0, "edges are out of order")
 

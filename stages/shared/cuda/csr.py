@@ -1,10 +1,12 @@
 """Sorted, distinct adjacency lists on the device, through CuPy's radix sort."""
 
+from collections.abc import Sequence
+
 import cupy as cp
 
-from reachline.stages.shared.cuda.device import DeviceArray, download
+from reachline.stages.shared.cuda.device import DeviceArray, download, to_device
 from reachline.stages.shared.cuda.frontier import DeviceCsr
-from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 
 # What `group_edges` needs for each edge: the keys, their sorted copy, the sort's own space and the result.
 BYTES_PER_EDGE = 48
@@ -28,13 +30,20 @@ def group_edges(
     return DeviceCsr(indptr, (keys & 0xFFFFFFFF).astype(cp.int32)), None if weight is None else weight[is_first]
 
 
+def joined(chunks: Sequence[Edges]) -> tuple[DeviceArray, DeviceArray, DeviceArray | None]:
+    """The sources, the targets, and the weights if there are any."""
+    source, target = (cp.concatenate([cp.empty(0, cp.int32), *(cp.asarray(c[end]) for c in chunks)]) for end in (0, 1))
+    weights = [cp.asarray(chunk.weight) for chunk in chunks if len(chunk.weight)]
+    return source, target, cp.concatenate(weights) if weights else None
+
+
 def sources_of(graph: DeviceCsr) -> DeviceArray:
     edges = cp.arange(len(graph.indices), dtype=cp.int64)
     return (cp.searchsorted(graph.indptr, edges, side="right") - 1).astype(cp.int32)
 
 
 def upload(graph: Csr) -> DeviceCsr:
-    return DeviceCsr(cp.asarray(graph.indptr), cp.asarray(graph.indices))
+    return DeviceCsr(cp.asarray(graph.indptr), to_device(graph.indices))
 
 
 def to_host(graph: DeviceCsr, weights: DeviceArray | None = None) -> Csr:

@@ -13,6 +13,7 @@ from reachline.stages.shared.cuda.memory import Pool
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.companions import attached, detach_all
 from reachline.stages.shared.rules.errors import Unsuited, in_bytes
+from reachline.stages.shared.storage.mapped import is_mapped
 
 T = TypeVar("T")
 DeviceArray = Any  # cupy.ndarray, which has no type information
@@ -57,6 +58,11 @@ def device_session(memory_cap: int | None, bounds: Bounds) -> Iterator[list[str]
             raise Unsuited("the device ran out of memory") from error
 
 
+def free_on_device(memory_cap: int | None) -> int:
+    with device_session(memory_cap, Bounds()):
+        return budget()
+
+
 def release_device() -> None:
     """Give back all the memory that tasks have left on the device."""
     detach_all(_RESIDENT)
@@ -95,12 +101,32 @@ def require(size: int) -> None:
         raise Unsuited(f"it needs about {in_bytes(size)} of device memory, and {in_bytes(budget())} can be had")
 
 
+def to_device(array: Array) -> DeviceArray:
+    """CuPy copies through pinned memory, so a mapped array, which the host has no room for, goes in slices."""
+    if not is_mapped(array):
+        return cp.asarray(array)
+    copy = cp.empty(array.shape, array.dtype)
+    for rows in _slices(array):
+        copy[rows] = cp.asarray(array[rows])
+    return copy
+
+
+def download_into(host: Array, array: DeviceArray) -> None:
+    for rows in _slices(host):
+        host[rows] = download(array[rows])
+
+
+def _slices(array: Array) -> Iterator[slice]:
+    step = bounds().buffered_edges * 4 // max(array.strides[0], 1)
+    return (slice(start, start + step) for start in range(0, len(array), step))
+
+
 def resident(array: Array) -> DeviceArray:
     """A device copy that is kept while the host array lives, for the batches of a query to share."""
 
     def upload() -> DeviceArray:
         require(array.nbytes)
-        return cp.asarray(array)
+        return to_device(array)
 
     return kept_on_device(array, upload)
 

@@ -16,9 +16,10 @@ import numpy as np
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, kept_on_device, require
 from reachline.stages.shared.cuda.launcher import Kernel
 from reachline.stages.shared.cuda.source import BLOCK
-from reachline.stages.shared.graph.arrays import Array, Int64s, runs_within
-from reachline.stages.shared.graph.structures import LayeredEdges
+from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, runs_within
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.storage.mapped import is_mapped, same_pages
 
 RANKS, EDGES = 1, 2
 _CHANGED, _ENDLESS = 0, 1
@@ -29,7 +30,19 @@ _ROUNDS_AT_ONCE = 2
 class EdgeList(NamedTuple):
     rank_starts: Int64s  # by layer
     edge_starts: Int64s
-    columns: list[Array]  # sources, targets, and any more that the kernels take after the sweep's parameters
+    columns: list[Any]  # sources, targets, and any more that the kernels take after the sweep's parameters
+
+
+class _Sources:
+    """The column of a mapped graph's sources, which is made a slice at a time."""
+
+    dtype = np.dtype(np.int32)
+
+    def __init__(self, graph: Csr) -> None:
+        self._graph = graph
+
+    def __getitem__(self, edges: slice) -> Int32s:
+        return self._graph.sources(edges.start, edges.stop)
 
 
 class _Launch(NamedTuple):
@@ -48,7 +61,9 @@ class Sweeper:
         graph, starts = layered
 
         def edges() -> EdgeList:
-            return EdgeList(starts, graph.indptr[starts], [graph.sources(0, len(graph.indices)), graph.indices])
+            own = Csr(graph.indptr, same_pages(graph.indices))  # a sweeper that held its owner would never be freed
+            sources = _Sources(own) if is_mapped(own.indices) else own.sources(0, len(own.indices))
+            return EdgeList(starts, graph.indptr[starts], [sources, own.indices])
 
         return Sweeper.kept(graph.indices, None, edges, reserve)
 
@@ -62,15 +77,13 @@ class Sweeper:
         rank_starts, edge_starts, columns = edges
         if len(rank_starts) - 1 > bounds().levels:
             raise Unsuited(f"a sweep would have more than {bounds().levels:,} layers")
-        total, width, room = len(columns[0]), sum(column.itemsize for column in columns), budget() - reserve
+        total, width, room = len(columns[1]), sum(column.dtype.itemsize for column in columns), budget() - reserve
         self._rank_starts, self._edge_starts = rank_starts.copy(), edge_starts.copy()
         self._starts = cp.asarray(self._rank_starts), cp.asarray(self._edge_starts)
-        self._is_streamed = total > min(room // width, bounds().resident_edges)
+        self._is_streamed = total > min(room // width, bounds().resident_edges) or is_mapped(columns[1])
         if self._is_streamed:
             self._capacity = max(min(room // (2 * width), bounds().buffered_edges), bounds().thin)
-            self._pinned = [cupyx.empty_pinned(total, c.dtype) for c in columns]  # only that is copied beside kernels
-            for pinned, column in zip(self._pinned, columns, strict=True):
-                pinned[:] = column
+            self._on_host = columns if is_mapped(columns[1]) else list(map(_pinned, columns))
             self._buffers = [[cp.empty(self._capacity, column.dtype) for column in columns] for _ in range(2)]
             self._copier = cp.cuda.Stream(non_blocking=True)
         else:
@@ -145,11 +158,18 @@ class Sweeper:
         for number, run in enumerate(runs):
             buffer, (start, stop) = self._buffers[number % 2], _span(run)
             self._copier.wait_event(last_read[number % 2])
-            for column, pinned in zip(buffer, self._pinned, strict=True):
-                column[: stop - start].set(pinned[start:stop], stream=self._copier)
+            for column, on_host in zip(buffer, self._on_host, strict=True):
+                column[: stop - start].set(on_host[start:stop], stream=self._copier)
             computer.wait_event(self._copier.record())
             yield buffer, start, run
             last_read[number % 2] = computer.record()
+
+
+def _pinned(column: Array) -> Array:
+    """Only pinned memory is copied while kernels run. The host has no room to pin a mapped graph."""
+    pinned: Array = cupyx.empty_pinned(len(column), column.dtype)
+    pinned[:] = column
+    return pinned
 
 
 def _span(launches: list[_Launch]) -> tuple[int, int]:
