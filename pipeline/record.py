@@ -22,6 +22,8 @@ class StageRecord:
     compute_seconds: float = 0.0
     rows: int = 0
     peak_memory_bytes: int | None = None
+    shards: int | None = None
+    shard_tasks: list[int] = field(default_factory=list)  # how many each process ran
     backend: str | None = None
     published: bool = False
     facts: Mapping[str, object] = field(default_factory=dict)

@@ -200,14 +200,14 @@ class _Run:
 
         record.compute_seconds = clock.covered(span for receipt in job.receipts for span in receipt.kernel_spans)
         record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)
-        parts = sorted(part for receipt in job.receipts for part in receipt.parts)
+        record.shards, record.shard_tasks = job.shards, sorted(job.shard_tasks.values(), reverse=True)
         backends = {name for receipt in job.receipts for name in receipt.backends}
         build = Build(
             token=job.work.build.name,
             fingerprint=step.fingerprint,
             description=step.description,
             graph=self.steps[0].fingerprint,
-            tables={table: [part for name, part in parts if name == table] for table in step.stage.table_names},
+            tables={table: job.parts_of(table) for table in step.stage.table_names},
             facts=facts,
             warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
             backend="+".join(sorted(backends, reverse=True)) or "cpu",

@@ -43,8 +43,16 @@ class Config(StageSettings):
     dask: DaskSettings = Field(default_factory=DaskSettings)
     storage_options: dict[str, object] = Field(default_factory=dict)
     memory_limit: Size | None = None
+    scratch: Text | None = None
     gpu_memory: Size | None = None
     generate: GenerateSettings | None = None
+
+    @field_validator("scratch")
+    @classmethod
+    def _is_local(cls, value: str | None) -> str | None:
+        if value and is_url(value):
+            raise ValueError("must be a folder on a disk, and not a URL")
+        return value
 
     def output_location(self) -> Location:
         return Location.parse(self.output, self.storage_options)
@@ -114,6 +122,7 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
                 "edges": _resolve(config.edges, folder),
                 "vertices": config.vertices and _resolve(config.vertices, folder),
                 "output": _absolute(config.output, folder),
+                "scratch": config.scratch and _absolute(config.scratch, folder),
                 "queries": queries,
                 "generate": generate,
             }

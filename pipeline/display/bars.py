@@ -17,7 +17,6 @@ class Bars(Progress):
         name, state = (TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[state]}"))
         self._display = Display(name, BarColumn(bar_width=24), state, redirect_stderr=sys.stderr.isatty())
         self._bar: TaskID | None = None
-        self._added = self._done = 0
 
     def __enter__(self) -> Self:
         self._display.start()
@@ -32,7 +31,6 @@ class Bars(Progress):
 
     def stage_started(self, stage: StageRecord) -> None:
         self._bar = self._display.add_task(printable(stage.name), total=None, state="running")
-        self._added = self._done = 0
 
     def stage_ended(self, stage: StageRecord) -> None:
         if self._bar is None:
@@ -42,15 +40,6 @@ class Bars(Progress):
         self._display.update(self._bar, total=1, completed=1, state=f"{outcome:>8}  {counted(stage.rows, 'row')}")
         self._bar = None
 
-    def tasks_added(self, count: int) -> None:
-        self._added += count
-        self._show_tasks()
-
-    def task_done(self) -> None:
-        self._done += 1
-        self._show_tasks()
-
-    def _show_tasks(self) -> None:
-        if self._bar is not None:  # one more than is known, since the stage may yet add tasks
-            state = f"{self._done} of {counted(self._added, 'task')}"
-            self._display.update(self._bar, total=self._added + 1, completed=self._done, state=state)
+    def step_advanced(self, state: str, share: float) -> None:
+        if self._bar is not None:  # never quite full, since the stage may have more steps
+            self._display.update(self._bar, total=1.05, completed=share, state=state)

@@ -1,9 +1,10 @@
 """Progress as plain log lines, and the closing summary."""
 
+import itertools
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import cast
 
@@ -13,10 +14,14 @@ from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
 _LOG = logging.getLogger("reachline")
+# A log gets a line about a long stage at most this often.
+QUIET_SECONDS = 10.0
 
 
 class Progress:
     """Reports to the logger `reachline`, as a library should."""
+
+    _stage, _last_line = "", 0.0
 
     def note(self, message: str) -> None:
         _LOG.info("%s", printable(message))
@@ -25,17 +30,31 @@ class Progress:
         _LOG.warning("%s", printable(message))
 
     def stage_started(self, stage: StageRecord) -> None:
+        self._stage, self._last_line = stage.name, time.monotonic()
         self.note(f"{stage.name}: running, since {stage.reason}")
 
     def stage_ended(self, stage: StageRecord) -> None:
         outcome = f"done in {duration(stage.seconds)}" if stage.status == "ran" else "cached"
         self.note(f"{stage.name}: {outcome}, {counted(stage.rows, 'row')}")
 
-    def tasks_added(self, count: int) -> None:
-        """Only bars show tasks."""
+    def step(self, name: str, count: int, unit: str) -> Callable[[], None]:
+        """A step of the running stage starts. What this returns is to be called for each of its tasks that is done."""
+        start, done = time.monotonic(), itertools.count(1)
 
-    def task_done(self) -> None:
-        """Only bars show tasks."""
+        def show(finished: int) -> None:
+            state = f"{name}, " * bool(name) + f"{finished:,} of {counted(count, unit)}"
+            spent = time.monotonic() - start
+            if 0 < finished < count and spent >= 1:
+                state += f", about {duration(spent / finished * (count - finished))} left"
+            self.step_advanced(name if count == 1 else state, finished / count)
+
+        show(0)
+        return lambda: show(next(done))
+
+    def step_advanced(self, state: str, share: float) -> None:
+        if state and time.monotonic() - self._last_line >= QUIET_SECONDS:
+            self._last_line = time.monotonic()
+            self.note(f"{self._stage}: {state}")
 
 
 class _Lines(logging.Handler):

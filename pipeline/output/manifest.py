@@ -105,3 +105,8 @@ def _build(stored: dict[str, Any]) -> Build:
 def known_from(builds: Collection[Build]) -> Known:
     rows = {table: sum(part.rows for part in parts) for build in builds for table, parts in build.tables.items()}
     return Known.of(rows, (build.facts for build in builds))
+
+
+def mapping_folder(scratch: str | None, output: Location) -> str | None:
+    """Where a process keeps its mapped files; None for the system's temporary folder."""
+    return scratch or ((output / PRIVATE).path if output.is_local else None)

@@ -43,9 +43,12 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task], on_done: Callable[[Outcome], None]) -> list[Outcome]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        waiting = {}
+        waiting, addresses = {}, sorted(self._client.nthreads())
         for number, task in enumerate(tasks):
-            future = self._client.submit(_sealed(task), key=f"{task.name}-{uuid.uuid4().hex}")
+            place = {}
+            if task.worker is not None and addresses:
+                place = {"workers": [addresses[task.worker % len(addresses)]], "allow_other_workers": True}
+            future = self._client.submit(_sealed(task), key=f"{task.name}-{uuid.uuid4().hex}", **place)
             future.add_done_callback(finished.put)
             waiting[future.key] = number, future
         outcomes: dict[int, Outcome] = {}

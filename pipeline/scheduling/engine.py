@@ -1,12 +1,9 @@
-"""Everything that running a stage needs: a scheduler, a back end, and the `Job` that joins them to it."""
+"""Everything that running a stage needs: a scheduler, a back end, a budget and a place for scratch files."""
 
 import threading
 import uuid
-from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from reachline.pipeline.backend_choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.config import Config
@@ -15,61 +12,14 @@ from reachline.pipeline.output.manifest import PRIVATE, known_from
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.plan import Step
 from reachline.pipeline.scheduling.base import Scheduler
-from reachline.pipeline.scheduling.task import Outcome, Task
-from reachline.stages.shared.inputs.dataset import OpenInput
+from reachline.pipeline.scheduling.job import StageJob
+from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget
 from reachline.stages.shared.rules.errors import first_line
-from reachline.stages.shared.rules.limits import cores, require_memory
+from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.backend import Backend, leave_device
 from reachline.stages.shared.task.memo import Memo
-from reachline.stages.shared.task.stage import Known
-from reachline.stages.shared.task.work import Receipt, Work
-
-P = ParamSpec("P")
-T = TypeVar("T")
-Item = TypeVar("Item")
-
-# Kernel threads for each core, over all tasks: some to spare, for when one task ends before the others.
-_OVERSUBSCRIPTION = 2
-
-
-@dataclass
-class StageJob:
-    """The `Job` that a stage is handed. It collects the receipts of the stage's tasks."""
-
-    name: str
-    table: str
-    inputs: list[OpenInput]
-    known: Known
-    work: Work
-    scheduler: Scheduler
-    progress: Progress
-    receipts: list[Receipt] = field(default_factory=list)
-
-    def run(self, task: Callable[Concatenate[Work, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
-        value: T = self._submit([partial(_call, task, args, kwargs)])[0]
-        return value
-
-    def map(self, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
-        return self._submit([partial(_call, task, (item,), {}) for item in items]) if items else []
-
-    def warn(self, message: str) -> None:
-        self.receipts.append(Receipt(warnings=[message]))
-
-    def _submit(self, functions: Sequence[Callable[[Work], Any]]) -> list[Any]:
-        workers = self.scheduler.workers
-        threads: int | None = min(workers, _OVERSUBSCRIPTION * -(-workers // len(functions)))
-        if not self.scheduler.one_process:
-            threads = None if len(functions) < workers else 1
-        self.progress.tasks_added(len(functions))
-        outcomes = self.scheduler.run([Task(self.name, f, self.work, threads) for f in functions], self._on_done)
-        self.receipts += [outcome.receipt for outcome in outcomes]
-        return [outcome.value for outcome in outcomes]
-
-    def _on_done(self, outcome: Outcome) -> None:
-        if outcome.error is not None:
-            raise outcome.error
-        self.progress.task_done()
+from reachline.stages.shared.task.work import Work
 
 
 class Engine:
@@ -77,9 +27,16 @@ class Engine:
         self, config: Config, store: Store, steps: list[Step], progress: Progress, choice: Choice | None
     ) -> None:
         """Without a `choice` of back end, it looks for a GPU."""
-        self._config, self._store, self._progress = config, store, progress
+        self._store, self._progress = store, progress
         self._memo, self._cancelled = Memo(uuid.uuid4().hex), threading.Event()
         self._scheduler, self.choice = _start(config, store, steps, choice)
+        try:
+            self._backend = Backend(self.choice.backend, config.gpu_memory, is_optional=config.backend == "auto")
+            self._budget = find_budget(config, self._scheduler, self._backend)
+            self._scratch = ScratchFolders(config, self._scheduler)
+        except BaseException:
+            self._scheduler.close(wait=False)
+            raise
 
     def job(self, step: Step, before: list[Step], after: list[Step]) -> StageJob:
         """The job for a step, once memory is freed of what no step from here on reads, and found enough."""
@@ -90,23 +47,25 @@ class Engine:
             for table, parts in build.tables.items()
             if table in step.stage.reads
         }
-        limits = [limit for limit in (self._config.memory_limit, self._scheduler.memory_limit) if limit]
+        build = self._store.builds / uuid.uuid4().hex[:12]
         work = Work(
             tables,
             {table.name: table for other in (*before, step) for table in other.stage.writes},
             self._memo,
-            self._store.builds / uuid.uuid4().hex[:12],
-            Backend(self.choice.backend, self._config.gpu_memory, is_optional=self._config.backend == "auto"),
-            min(limits, default=None),
+            build,
+            self._scratch.for_build(build),
+            self._budget,
+            self._backend,
             self._scheduler.one_process,
             self._cancelled if self._scheduler.one_process else None,
         )
         work.build.make_folder()
         self._scheduler.everywhere(partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads}))
         known, table = known_from(builds), step.stage.writes[0].name
-        job = StageJob(step.name, table, step.opened, known, work, self._scheduler, self._progress)
+        home = 0 if self._budget.holds(known.edges, known.weighted) else len(before)
+        job = StageJob(step.name, table, step.opened, known, work, self._scheduler, self._progress, home)
         if step.stage.memory:
-            job.run(_require_memory, step.stage.memory(known))
+            job.require(step.stage.memory(known))
         return job
 
     def close(self, wait: bool) -> None:
@@ -117,6 +76,7 @@ class Engine:
             if wait and self.choice.backend == "cuda":
                 self._scheduler.everywhere(leave_device)
         self._scheduler.close(wait)
+        self._scratch.close()
 
 
 def _start(config: Config, store: Store, steps: list[Step], choice: Choice | None) -> tuple[Scheduler, Choice]:
@@ -155,11 +115,3 @@ def _start(config: Config, store: Store, steps: list[Step], choice: Choice | Non
         cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
         on_failure.pop_all()
     return cluster, choice
-
-
-def _call(task: Callable[..., T], args: tuple[Any, ...], kwargs: dict[str, Any], work: Work) -> T:
-    return task(work, *args, **kwargs)
-
-
-def _require_memory(work: Work, needed: int) -> None:
-    require_memory("this stage", needed, work.memory_limit)

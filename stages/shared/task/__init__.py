@@ -1,4 +1,4 @@
 """What a stage is, and what its tasks are handed: tables, loaders and a back end.
 
-May import every other folder of `shared`.
+May import every other folder of `shared` but `shards`.
 """

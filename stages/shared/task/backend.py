@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, Literal, NamedTuple, ParamSpec, TypeVar
 
 from reachline.stages.shared.cpu.twins import check_of, twin_of
@@ -76,3 +77,12 @@ def check(function: Callable[P, T], found: T, *args: P.args, **kwargs: P.kwargs)
 def leave_device() -> None:
     if device := sys.modules.get("reachline.stages.shared.cuda.device"):
         device.release_device()
+
+
+def device_room(backend: Backend) -> int | None:
+    """None if the device fails, which the first task that it is given will then report."""
+    with suppress(Exception):
+        from reachline.stages.shared.cuda.device import free_on_device
+
+        return free_on_device(backend.device_memory)
+    return None

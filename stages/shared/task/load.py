@@ -1,14 +1,16 @@
 """The tables that several stages read, as the arrays that kernels take."""
 
 import numpy as np
-import pyarrow as pa
 
-from reachline.stages.shared.cpu.csr import mirror
-from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, offsets
-from reachline.stages.shared.graph.structures import NO_WEIGHTS, Components, Csr, LayeredEdges, Ranking
+from reachline.stages.shared.cpu.csr import mirror, transpose
+from reachline.stages.shared.cpu.reversal import reverse_in_blocks
+from reachline.stages.shared.cpu.threads import thread_count
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.structures import Components, Csr, LayeredEdges, Ranking
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.tables.stored import StoredTable
+from reachline.stages.shared.rules.budget import Budget
+from reachline.stages.shared.storage.mapped import Shelf
+from reachline.stages.shared.tables.adjacency import Adjacency, starts_by_source
 from reachline.stages.shared.task.work import Work, loader
 
 
@@ -19,10 +21,21 @@ def ids(work: Work) -> Ids:
 
 
 @loader("edges")
+def edges(work: Work) -> Adjacency:
+    return Adjacency.of(work.tables["edges"], offsets(work.tables["vertices"].column("degree", np.int32)), work.budget)
+
+
 def graph(work: Work) -> Csr:
-    edges = work.tables["edges"]
-    weights = edges.column("weight", np.float64) if "weight" in edges.schema().names else NO_WEIGHTS
-    return Csr(offsets(work.tables["vertices"].column("degree", np.int32)), edges.column("target", np.int32), weights)
+    return edges(work).whole()
+
+
+@loader("edges")
+def reversed_graph(work: Work) -> Csr:
+    forward = graph(work)
+    with work.timed():
+        if work.budget.holds(len(forward.indices), len(forward.weights) > 0):
+            return transpose(forward)
+        return _reversed_on_disk(forward, work.budget, as_mirror=False)
 
 
 @loader("components")
@@ -32,8 +45,8 @@ def components(work: Work) -> Components:
 
 
 @loader("condensation")
-def condensation(work: Work) -> Csr:
-    return _csr(work.tables["condensation"], len(components(work).size))
+def condensation(work: Work) -> Adjacency:
+    return _adjacency(work, "condensation", len(components(work).size))
 
 
 @loader("ranks")
@@ -48,21 +61,39 @@ def rank_of_vertex(work: Work) -> Int32s:
 
 @loader("layered_edges")
 def layered(work: Work) -> LayeredEdges:
-    ranks = ranking(work)
-    return LayeredEdges(_csr(work.tables["layered_edges"], len(ranks.layer)), ranks.layer_starts())
+    return layered_from(work, ranking(work).layer_starts())
+
+
+def layered_from(work: Work, layer_starts: Int64s) -> LayeredEdges:
+    return LayeredEdges(_adjacency(work, "layered_edges", layer_starts[-1]).whole(), layer_starts)
 
 
 @loader("layered_edges")
 def mirrored(work: Work) -> LayeredEdges:
     forward = layered(work)
     with work.timed():
-        return mirror(forward)
+        if work.budget.holds(len(forward.graph.indices)):
+            return mirror(forward)
+        backward = _reversed_on_disk(forward.graph, work.budget, as_mirror=True)
+        return LayeredEdges(backward, backward.order - forward.layer_starts[::-1])
 
 
-def _csr(table: StoredTable, order: int) -> Csr:
-    degrees = np.zeros(order, np.int64)
-    for part in table.parts:
-        source: pa.ChunkedArray = table.read_part(part, ["source"])["source"]
-        if len(values := arrow.to_numpy(source)):
-            degrees[values[0] : values[-1] + 1] += np.bincount(values - values[0])
-    return Csr(offsets(degrees), table.column("target", np.int32))
+def _adjacency(work: Work, table: str, order: int) -> Adjacency:
+    return Adjacency.of(work.tables[table], starts_by_source(work.tables[table], order), work.budget)
+
+
+def _reversed_on_disk(graph: Csr, budget: Budget, as_mirror: bool) -> Csr:
+    edges, last = len(graph.indices), graph.order - 1
+    indices, weights = Shelf((edges,), np.int32, budget), Shelf(graph.weights.shape, np.float64, budget)
+
+    def put(start: int, sources: Int32s, own_weights: Float64s) -> None:
+        if as_mirror:
+            indices.put(edges - start - len(sources), last - sources[::-1])
+        else:
+            indices.put(start, sources)
+            weights.put(start, own_weights)
+
+    # Reversing takes a fifth of what sorting does.
+    block = 2 * budget.shard_edges(edges, graph.order, len(graph.weights) > 0) // min(thread_count(), 8)
+    indptr = reverse_in_blocks(graph, block, put)
+    return Csr(edges - indptr[::-1] if as_mirror else indptr, indices.values, weights.values)

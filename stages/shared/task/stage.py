@@ -13,16 +13,22 @@ from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NotRequired, Par
 
 from reachline.stages.shared.inputs.reading import InputRecord
 from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.tables.schema import Table
 
 if TYPE_CHECKING:
+    from reachline.stages.shared.graph.structures import Shard
     from reachline.stages.shared.inputs.dataset import OpenInput
     from reachline.stages.shared.task.work import Work
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Item = TypeVar("Item")
+
+
+# What stays in a process from stage to stage: a vertex's offset, its component, that one's size, and its rank.
+_KEPT_BYTES = 20
 
 
 class Facts(TypedDict):
@@ -41,6 +47,7 @@ class Known(NamedTuple):
     self_loops: int = 0
     integer_parts: Sequence[bool] = ()
     weighted: bool = False
+    id_bytes: int = 0
     components: int = 0
 
     @staticmethod
@@ -48,12 +55,9 @@ class Known(NamedTuple):
         found: dict[str, Any] = {key: value for each in facts for key, value in each.items() if key in Known._fields}
         return Known(table_rows, **found)
 
-    def graph_bytes(self, per_vertex: int, per_edge: int) -> int:
-        return self.vertices * per_vertex + self.edges * per_edge
-
-    def condensation_bytes(self, per_component: int, per_edge: int) -> int:
-        """The condensation may be far smaller than the graph, but some arrays by vertex stay."""
-        return max(self.components, self.vertices // 8) * per_component + self.table_rows["condensation"] * per_edge
+    def state(self, per_vertex: int = 0, per_component: int = 0) -> int:
+        """The bytes of the ids and of so much more, which is what a stage cannot cut into shards."""
+        return self.id_bytes + self.vertices * (_KEPT_BYTES + per_vertex) + self.components * per_component
 
 
 class Job(Protocol):
@@ -61,11 +65,26 @@ class Job(Protocol):
     inputs: list[OpenInput]
     known: Known
 
+    @property
+    def budget(self) -> Budget: ...
+
     def run(self, task: Callable[Concatenate[Work, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run one Dask task, with every core of its machine."""
 
     def map(self, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
         """Run a Dask task for each item, side by side."""
+
+    def shards_of(self, edges: int, order: int, weighted: bool = False) -> list[Shard]:
+        """As few as the budget allows, for so many edges on so many vertices."""
+
+    def map_shards(self, step: str, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
+        """Run a Dask task for each item, one at a time in each process. The same item goes to the same worker."""
+
+    def require(self, need: Need) -> None:
+        """Refuse if it does not fit a process; else take it out of the budget of the tasks from here on."""
+
+    def adopt(self, table: str) -> None:
+        """Let the tasks from here on read a table that this stage has written."""
 
     def warn(self, message: str) -> None: ...
 
@@ -79,7 +98,7 @@ class Stage:
     reads: tuple[str, ...]
     writes: tuple[Table, ...]
     run: Callable[[Job], Facts]
-    memory: Callable[[Known], int] | None  # the bytes that its largest task needs; None if only it can tell
+    memory: Callable[[Known], Need] | None  # None if only it can tell
     settings: Settings | None = None
     inputs: tuple[Wanted, ...] = ()  # the user's files that it reads
     objection: Callable[[Facts], str | None] | None = None  # why a build with the same fingerprint will not do

@@ -20,9 +20,10 @@ import pyarrow.parquet as pq
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import runs_within
+from reachline.stages.shared.graph.arrays import Array, runs_within
 from reachline.stages.shared.ids.columns import IdColumn, PathColumn
 from reachline.stages.shared.rules import limits
+from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, part_name
 from reachline.stages.shared.tables.schema import Table
@@ -46,6 +47,7 @@ class Receipt:
     backends: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     peak_memory: int = 0
+    process: tuple[str, int] | None = None  # its host and number
 
 
 class Stash(NamedTuple):
@@ -60,9 +62,10 @@ class Work:
     tables: dict[str, StoredTable]
     declared: Mapping[str, Table]  # these, and the ones that it writes
     memo: Memo
-    build: Location  # where this stage's tables and scratch files go; its name is the build's token
+    build: Location  # where this stage's tables go; its name is the build's token
+    scratch: Location  # a folder of this stage's that every task sees
+    budget: Budget
     backend: Backend = field(default_factory=Backend)
-    memory_limit: int | None = None
     one_process: bool = True  # whether all tasks share this process's memory
     cancelled: threading.Event | None = None
     receipt: Receipt = field(default_factory=Receipt)
@@ -136,21 +139,19 @@ class Work:
         at = self.build / table / part_name(task, number, self.build.name)
         at.parent.make_folder()
         # Dask runs a task again when it loses a worker, so a part must appear whole or not at all.
-        draft = self.scratch_file() if at.is_local else at
+        draft = _new_file(self.build / "scratch") if at.is_local else at
         self.receipt.parts.append((table, write_part(draft, self.declared[table], rows)._replace(name=at.name)))
         if draft is not at:
             os.replace(draft.path, at.path)
 
     def scratch_file(self) -> Location:
         self._stop_if_cancelled()
-        folder = self.build / "scratch"
-        folder.make_folder()
-        return folder / uuid.uuid4().hex
+        return _new_file(self.scratch)
 
-    def stash(self, columns: Columns) -> Stash:
+    def stash(self, columns: Columns, on_disk: bool = False) -> Stash:
         """Leave rows for a later task: in memory within one process, as Parquet between workers."""
         rows = as_table(columns)
-        if self.one_process:
+        if self.one_process and not on_disk:
             self.memo.put(name := uuid.uuid4().hex, (), rows)
             return Stash(name, rows.num_rows)
         at = self.scratch_file()
@@ -160,10 +161,14 @@ class Work:
 
     def fetch(self, stash: Stash) -> pa.Table:
         def read() -> pa.Table:
-            with (self.build / "scratch" / stash.name).open() as file:
+            with (self.scratch / stash.name).open() as file:
                 return pq.ParquetFile(file).read(use_threads=False)
 
         return self.memo.get(stash.name, (), read)
+
+    def fetch_array(self, stash: Stash) -> Array:
+        """The first column."""
+        return self.memo.get(stash, (), lambda: arrow.to_numpy(self.take(stash).column(0)))
 
     def take(self, stash: Stash) -> pa.Table:
         """Fetch rows for the last time."""
@@ -174,6 +179,11 @@ class Work:
     def _stop_if_cancelled(self) -> None:
         if self.cancelled is not None and self.cancelled.is_set():
             raise InterruptedError("the run has stopped")
+
+
+def _new_file(folder: Location) -> Location:
+    folder.make_folder()
+    return folder / uuid.uuid4().hex
 
 
 def _by_rows(rows: int) -> list[slice]:
@@ -194,6 +204,10 @@ class Loader(Generic[T]):
 
     def __call__(self, work: Work) -> T:
         return work.memo.get(self, self._tables, lambda: self._decode(work))
+
+    def made_by(self, work: Work, make: Callable[[], T]) -> T:
+        """For the stage that is still writing the tables."""
+        return work.memo.get(self, self._tables, make)
 
     def keep(self, work: Work, value: T) -> None:
         """Spare this process from decoding what it has just written."""
