@@ -26,7 +26,7 @@ def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
         reads=(),
         writes=WRITES,
         run=run,
-        memory=None,  # it depends on the rows of the input
+        memory=None,  # it finds the vertices
         settings=GraphSettings.model_construct(edges=edges, vertices=vertices),
         inputs=(Wanted("edges", edges, roles, edges=of_edges), *listed),
     )

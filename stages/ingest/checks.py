@@ -15,14 +15,13 @@ def build_graph(
     found: Numbered, pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool
 ) -> None:
     """The first rows of some pieces are decoded on the host, and looked for in the graph."""
-    ids, graph, self_loop = found
+    ids, graph = found
     expect_graph(graph, len(ids))
     some = sample(len(ids), SAMPLE // 4)
     expect_same(_vertices(ids, ids.values.take(arrow.from_numpy(some))), some, "the ids' places")
     for batch in (batch for number in sample(len(pieces), 4) for batch in pieces[number].first(SAMPLE // 4)):
         ends = [_vertices(ids, column) for role, column in batch.items() if role != "weight"]
         if "source" in batch:
-            expect(self_loop[ends[0][ends[0] == ends[1]]], "a self loop is lost")
             for source, target in [ends] if directed else [ends, ends[::-1]]:
                 edges = expect_edges(graph, source, target, "an edge is lost")
                 if "weight" in batch:

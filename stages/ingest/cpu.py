@@ -14,8 +14,9 @@ from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.ingest.sorting import sorted_order
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.cpu.threads import spread
+from reachline.stages.shared.cpu.threads import over_ranges, spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
@@ -32,18 +33,14 @@ _DIRECT_RANGE = 2
 class Numbered(NamedTuple):
     ids: Ids
     graph: Csr
-    self_loop: Bools  # by vertex
 
 
 @cuda_twin("reachline.stages.ingest.cuda:build_graph")
 def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
     ids, chunks = number_edges(pieces, declared, kinds)
-    self_loop = np.zeros(len(ids), np.bool_)
-    for chunk in chunks:
-        self_loop[chunk.source[chunk.source == chunk.target]] = True
     if not directed:
         chunks += [Edges(target, source, weight) for source, target, weight in chunks]
-    return Numbered(ids, group_edges(len(ids), chunks), self_loop)
+    return Numbered(ids, group_edges(len(ids), chunks))
 
 
 def number_edges(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> tuple[Ids, list[Edges]]:
@@ -89,6 +86,10 @@ def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, li
     return numbered
 
 
+def renumber_in_place(vertices: Int32s, number: Int32s) -> None:
+    over_ranges(_look_up_in_place, len(vertices), vertices, number)
+
+
 def _number_directly(
     columns: list[pa.Array], kind: pa.DataType, lowest: int, span: int
 ) -> tuple[pa.Array, list[Int32s]]:
@@ -130,3 +131,9 @@ def _mark(ids: Int64s, lowest: int, present: Bools) -> None:
         place = np.uint64(ids[row] - lowest)
         if not present[place]:  # a needless store would take the cache line from the other cores
             present[place] = True
+
+
+@kernel
+def _look_up_in_place(start: int, stop: int, values: Int32s, number: Int32s) -> None:
+    for at in range(start, stop):
+        values[at] = number[unsigned(values[at])]

@@ -9,7 +9,7 @@ import pyarrow as pa
 from reachline.stages.ingest.cpu import Numbered, declared_batches, id_type_of, number_edges
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.shared.cuda import csr, frames
-from reachline.stages.shared.cuda.device import DeviceArray, download, on_host, require
+from reachline.stages.shared.cuda.device import DeviceArray, on_host, require
 from reachline.stages.shared.cuda.frames import Series
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
@@ -23,12 +23,10 @@ def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataTy
     require(sum(rows.piece.rows for rows in pieces) * (16 + csr.BYTES_PER_EDGE * (1 if directed else 2)))
     on_device = all(frames.has_type(id_types.canonical_type(kind)) for kind in kinds)
     ids, source, target, weights = (_number_on_device if on_device else _number_on_host)(pieces, declared, kinds)
-    self_loop = cp.zeros(len(ids), cp.bool_)
-    self_loop[source[source == target]] = True
     if not directed:
         source, target, weights = (cp.concatenate([source, target]), cp.concatenate([target, source]), weights * 2)
     graph = csr.group_edges(len(ids), source, target, cp.concatenate(weights) if weights else None)
-    return Numbered(ids, csr.to_host(*graph), download(self_loop))
+    return Numbered(ids, csr.to_host(*graph))
 
 
 class _Edges(NamedTuple):
@@ -41,8 +39,8 @@ class _Edges(NamedTuple):
 def _number_on_host(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
     with on_host():
         ids, chunks = number_edges(pieces, declared, kinds)
-    source, target = (cp.concatenate([cp.empty(0, cp.int32), *(cp.asarray(c[end]) for c in chunks)]) for end in (0, 1))
-    return _Edges(ids, source, target, [cp.asarray(chunk.weight) for chunk in chunks if len(chunk.weight)])
+    source, target, weights = csr.joined(chunks)
+    return _Edges(ids, source, target, [] if weights is None else [weights])
 
 
 def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:

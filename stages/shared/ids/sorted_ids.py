@@ -18,12 +18,13 @@ from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, runs_within
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.ids.composite import flat
+from reachline.stages.shared.ids.composite import flat, is_composite
 from reachline.stages.shared.ids.python_ids import Id, from_python, to_python
 from reachline.stages.shared.rules import limits
 
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8
+_HASHED_BYTES = 64
 
 
 class Ids:
@@ -59,6 +60,19 @@ class Ids:
             return np.broadcast_to(np.int64(8), count)
         return self._sizes[vertices]
 
+    def footprint(self) -> int:
+        """The bytes that a process needs to hold the ids, and to find them."""
+        if span := self._span():
+            return int(self.values.nbytes + 4 * span)
+        return int(self.values.nbytes * (2 if is_composite(self.type) else 1) + _HASHED_BYTES * len(self))
+
+    def _span(self) -> int | None:
+        """The length of a direct table, if the ids are integers that are dense enough for one."""
+        if not (pa.types.is_integer(self.values.type) and len(self)):
+            return None
+        span: int = self.values[-1].as_py() - self.values[0].as_py() + 1
+        return span if span <= DENSE_ENOUGH * len(self) else None
+
     @cached_property
     def _sizes(self) -> Int32s:
         return (np.diff(arrow.bytes_in(flat(self.values))[0]) + 4).astype(np.int32)
@@ -91,12 +105,10 @@ class Ids:
 
     @cached_property
     def _lookup(self) -> Callable[[pa.Array], Int32s]:
-        if pa.types.is_integer(self.values.type) and len(self):
-            numbers = arrow.to_numpy(self.values)
-            if (span := int(numbers[-1]) - int(numbers[0]) + 1) <= DENSE_ENOUGH * len(self):
-                table = np.full(span, -1, np.int32)
-                table[numbers - numbers[0]] = np.arange(len(self), dtype=np.int32)
-                return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
+        if span := self._span():
+            numbers, table = arrow.to_numpy(self.values), np.full(span, -1, np.int32)
+            table[numbers - numbers[0]] = np.arange(len(self), dtype=np.int32)
+            return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
         known = flat(self.values)
         for seed in count():
             keys = KeyTable(len(self))

@@ -14,12 +14,13 @@ from reachline.stages.shared.cpu.threads import spread_in_order, thread_count
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
-from reachline.stages.shared.inputs.pieces import PLACE, Batch, Piece
+from reachline.stages.shared.inputs.pieces import PLACE, Batch, Bulk, Piece
 from reachline.stages.shared.inputs.shaping import Shaper
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.rules.budget import EDGE_BYTES
 from reachline.stages.shared.rules.errors import BadInput, in_bytes
-from reachline.stages.shared.rules.limits import BATCH_BYTES, require_memory
+from reachline.stages.shared.rules.limits import BATCH_BYTES, MAX_EXPANSION
 from reachline.stages.shared.storage.location import Location
 
 if TYPE_CHECKING:
@@ -40,6 +41,10 @@ class Converted(NamedTuple):
 
 class _Spooled(NamedTuple):
     location: Location
+    size: Bulk  # of all its columns
+
+    def bulk(self, names: list[str]) -> Bulk:
+        return self.size
 
     def read(self, names: list[str], size: int) -> Iterator[dict[str, pa.Array]]:
         at = self.location
@@ -52,21 +57,20 @@ class _Spooled(NamedTuple):
 
 @dataclass
 class Allowance:
-    """For an input that must fit in memory: stops the converting as soon as it cannot. Threads share one."""
+    """Stops a small compressed file with text without end before it fills the disk. Threads share one."""
 
-    what: str
-    bytes_per_row: int
-    limit: int | None
-    rows: int = 0
+    file_bytes: int
+    memory: int  # whatever fits here is let through
     size: int = 0
 
-    def spend(self, batch: Batch) -> None:
-        cells = (column.flatten() if arrow.is_list(column.type) else column for column in batch.columns.values())
-        self.rows += max(map(len, cells))
-        self.size += sum(column.nbytes for column in batch.columns.values())
-        require_memory(
-            f"{self.what} of at least {self.rows:,} rows", max(self.rows * self.bytes_per_row, self.size), self.limit
-        )
+    def spend(self, batch: Batch, shown: str) -> None:
+        values, text_bytes = Bulk.of(batch.columns.values())
+        self.size += max(values * EDGE_BYTES, text_bytes)
+        if self.size > max(self.memory, MAX_EXPANSION * self.file_bytes):
+            raise BadInput(
+                f"the rows of {shown} take over {MAX_EXPANSION} times its size, and more than the "
+                f"{in_bytes(self.memory)} of memory that can be had: if it really has so many, unpack it first"
+            )
 
 
 def convert_parts(
@@ -76,8 +80,8 @@ def convert_parts(
     for part in parts:
         waiting: list[Batch] = []
         for batch in _shaped(part, Shaper(wanted, part, condition), wanted, result):
-            if allowance:
-                allowance.spend(batch)
+            if allowance and part.types() is None:
+                allowance.spend(batch, part.shown)
             if waiting and not _fits(waiting, batch):
                 result.pieces.append(_spool(work, part, waiting))
                 waiting = []
@@ -133,13 +137,14 @@ def _spool(work: Scratch, part: InputPart, batches: list[Batch]) -> Piece:
     size = sum(column.nbytes for batch in batches for column in batch.columns.values())
     if at.is_local and (free := shutil.disk_usage(at.parent.path).free) < 2 * size:
         raise BadInput(
-            f"{part.shown} has more rows than the output's disk holds, with {in_bytes(free)} free: make room"
+            f"{part.shown} has more rows than the disk of {at.parent} holds, with {in_bytes(free)} free: "
+            "make room, or set scratch to a folder on a larger disk"
         )
     with at.open("wb") as file, pa.ipc.new_stream(file, stored(first).schema) as writer:
         for batch in batches:
             writer.write_batch(stored(batch))
     return Piece(
-        _Spooled(at),
+        _Spooled(at, Bulk(*map(sum, zip(*(Bulk.of(batch.columns.values()) for batch in batches), strict=True)))),
         sum(batch.rows for batch in batches),
         pa.schema((name, column.type) for name, column in first.columns.items()),
         part.roles,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ import pyarrow.parquet as pq
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
-from reachline.stages.shared.inputs.pieces import Origin, Piece
+from reachline.stages.shared.inputs.pieces import Bulk, Origin, Piece
 from reachline.stages.shared.inputs.reading import proved
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules import limits
@@ -102,20 +103,38 @@ class RowGroups(NamedTuple):
         if done != self.first_row + self.rows:
             raise BadInput(f"{file.shown} is damaged: it has fewer rows than its footer says. Write it again")
 
+    def bulk(self, names: list[str]) -> Bulk:
+        file = self.file
+        long = self._long([name for name in names if name not in file.constants and name not in file.ranges])
+        if not long or not self.rows:
+            return Bulk(self.rows, 0)
+        with _reading(file.location, file.footer) as reader:
+            size = int(self.rows * self._row_bytes(reader, long))
+        values: Counter[str] = Counter()
+        for chunk in self._chunks(long):
+            values[chunk.path_in_schema] += chunk.num_values
+        return Bulk(max([self.rows, *values.values()]), size)
+
     def _rows_that_fit(self, reader: pq.ParquetFile, names: list[str], most: int) -> int:
-        """By the footer's sizes, and by the first rows, since a dictionary makes long values look short there."""
-        long = [name for name in names if not pa.types.is_primitive(self.file.schema.field(name).type)]
-        if not long or self.rows <= _PROBED_ROWS:
+        if not (long := self._long(names)) or self.rows <= _PROBED_ROWS:
             return most
-        footer = self.file.footer
+        return max(1, min(most, int(limits.BATCH_BYTES // self._row_bytes(reader, long))))
+
+    def _long(self, names: list[str]) -> list[str]:
+        return [name for name in names if not pa.types.is_primitive(self.file.schema.field(name).type)]
+
+    def _row_bytes(self, reader: pq.ParquetFile, names: list[str]) -> float:
+        """By the footer's sizes, and by the first rows, since a dictionary makes long values look short there."""
+        stored = sum(chunk.total_uncompressed_size for chunk in self._chunks(names))
+        first = next(reader.iter_batches(_PROBED_ROWS, self.groups, names, use_threads=False))
+        seen = sum((c.dictionary_decode() if pa.types.is_dictionary(c.type) else c).nbytes for c in first.columns)
+        return float(max(stored / self.rows, seen / first.num_rows, 1))
+
+    def _chunks(self, names: list[str]) -> list[pq.ColumnChunkMetaData]:
+        footer, prefixes = self.file.footer, tuple(f"{name}." for name in names)
         groups = map(footer.row_group, self.groups or range(footer.num_row_groups))
         chunks = (group.column(number) for group in groups for number in range(group.num_columns))
-        stored = sum(
-            c.total_uncompressed_size for c in chunks if f"{c.path_in_schema}.".startswith(tuple(f"{n}." for n in long))
-        )
-        first = next(reader.iter_batches(_PROBED_ROWS, self.groups, long, use_threads=False))
-        seen = sum((c.dictionary_decode() if pa.types.is_dictionary(c.type) else c).nbytes for c in first.columns)
-        return max(1, min(most, int(limits.BATCH_BYTES // max(stored / self.rows, seen / first.num_rows, 1))))
+        return [chunk for chunk in chunks if f"{chunk.path_in_schema}.".startswith(prefixes)]
 
     def is_plain(self, role: str) -> bool:
         """Whether another Parquet reader, such as cuDF's, would see the same values as they stand."""

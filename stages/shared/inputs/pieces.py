@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import pyarrow as pa
@@ -63,11 +63,36 @@ class Batch(NamedTuple):
         return self._replace(columns={name: _take(c, indices) for name, c in self.columns.items()}, places=kept)
 
 
+class Bulk(NamedTuple):
+    """About how much some columns hold, once they are decoded."""
+
+    values: int  # rows; or the elements of their lists, if those are more
+    text_bytes: int  # in the columns that are not plain numbers
+
+    @staticmethod
+    def of(columns: Iterable[pa.Array]) -> Bulk:
+        cells = [column.flatten() if arrow.is_list(column.type) else column for column in columns]
+        return Bulk(max(map(len, cells)), sum(c.nbytes for c in cells if not pa.types.is_primitive(c.type)))
+
+
 class Stored(Protocol):
     """Where the rows of a piece are."""
 
     def read(self, names: list[str], size: int) -> Iterator[dict[str, pa.Array]]:
         """The named columns, at most `size` rows at a time."""
+
+    def bulk(self, names: list[str]) -> Bulk: ...
+
+
+class _Held(NamedTuple):
+    columns: dict[str, pa.Array]
+
+    def read(self, names: list[str], size: int) -> Iterator[dict[str, pa.Array]]:
+        for start in range(0, len(self.columns[names[0]]), size):
+            yield {name: c.slice(start, size) for name, c in self.columns.items() if name in names or name == PLACE}
+
+    def bulk(self, names: list[str]) -> Bulk:
+        return Bulk.of(self.columns[name] for name in names)
 
 
 @dataclass(frozen=True)
@@ -92,6 +117,13 @@ class Piece:
 
     def names_of(self, *roles: str) -> list[str]:
         return list(dict.fromkeys(name for role in roles or self.roles for name in self.roles[role]))
+
+    def cut(self, size: int) -> Iterator[Piece]:
+        """Pieces of at most `size` rows, each in memory: a row group can only be read from its start."""
+        start, names = self.start, self.names_of()
+        for columns in self.stored.read(names, size):
+            yield replace(self, stored=_Held(columns), rows=len(columns[names[0]]), start=start)
+            start += len(columns[names[0]])
 
     def batches(self, names: list[str], size: int = BATCH_ROWS) -> Iterator[Batch]:
         start = self.start

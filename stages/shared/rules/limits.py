@@ -19,6 +19,8 @@ MAX_PATH_BYTES = 2**30
 # A small compressed file can hold text without end. It may have so many lines that are not rows, and four for each row;
 # and so many bytes of blank lines together.
 MAX_OTHER_LINES, MAX_BLANK_BYTES = 2**22, 2**26
+# Its rows, if they outgrow memory, may take so many times its size there.
+MAX_EXPANSION = 500
 
 
 def cores() -> int:

@@ -26,7 +26,7 @@ from reachline.stages.shared.rules.errors import quote
 from reachline.stages.shared.rules.limits import require_memory, require_vertices
 
 _COUNT = r"([0-9]{1,30})"
-_BYTES_PER_VERTEX = 250  # what the index takes, even for a vertex with no edge
+_BYTES_PER_VERTEX = 100  # what the index takes, even for a vertex with no edge
 
 MATRIX_MARKET = r"(?i)%{1,2}\s?matrixmarket"
 DIMACS_PROBLEM = rf"p\s+([a-zA-Z]\w*)\s+{_COUNT}\s+{_COUNT}"
