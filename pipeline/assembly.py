@@ -5,16 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ParamSpec, Protocol, TypeVar
 
-from reachline.stages.condense.cpu import condense
 from reachline.stages.labels.choices import Labels, child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.labels.loaders import pack_intervals
-from reachline.stages.layers.cpu import layer
+from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import mirror
 from reachline.stages.shared.graph.arrays import Int32s
-from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Side
+from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Ranking, Side
+from reachline.stages.shared.shards.cpu import contract
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -39,7 +39,10 @@ class Assembled:
 def assemble(graph: Csr, dimensions: int = 1, seed: int = 0, compute: Compute = operator.call) -> Assembled:
     """Each function that has a CUDA twin is called through `compute`."""
     components = compute(strong_components, graph)
-    ranking, layered = compute(layer, compute(condense, graph, components, True))
+    dag = compute(contract, graph, components.of_vertex, len(components.size))
+    rank, layer_starts = compute(rank_components, dag)
+    layered = LayeredEdges(compute(contract, dag, rank, dag.order), layer_starts)
+    ranking = Ranking.of(rank, layer_starts, compute(heights, layered))
     mirrored = mirror(layered)
     seeds = set_seeds(layered, mirrored, seed)
 
@@ -51,4 +54,4 @@ def assemble(graph: Csr, dimensions: int = 1, seed: int = 0, compute: Compute = 
         Side.of(mirrored, compute(reach_sets, mirrored, seeds.mirrored())),
         pack_intervals(ranking, dimensions, labeling),
     )
-    return Assembled(components, layered, mirrored, index, ranking.rank_of_component()[components.of_vertex])
+    return Assembled(components, layered, mirrored, index, rank[components.of_vertex])

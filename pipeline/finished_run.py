@@ -4,6 +4,8 @@ import csv
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,13 +16,14 @@ from reachline.pipeline.display.text import graph_counts
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import TABLES, is_public
-from reachline.stages.query import pairs, views
+from reachline.stages.query import memory_for, pairs, views
 from reachline.stages.query.closure import cpu as closure
 from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids.composite import is_composite
@@ -49,9 +52,11 @@ class Run:
     `run["components"]` is a table. The methods answer questions from the stored index, on the CPU.
     """
 
-    def __init__(self, output: Location) -> None:
-        self._output, self._snapshot = output, take_snapshot(output)
+    def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
+        self._output, self._snapshot = output, take_snapshot(output, memory_limit, scratch)
         self._memo = Memo(str(output))
+        known = known_from(self._snapshot.builds.values())
+        self._budget = replace(self._snapshot.budget, need=memory_for(TABLES, known))
         if self._snapshot.is_stale:
             _LOG.warning("%s", _STALE)
 
@@ -85,9 +90,9 @@ class Run:
     def reaches(self, source: Id, target: Id) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
         work = self._work("labels")
-        verdicts = reach.decide(
-            work.decoded("labels", Index), load.rank_of_vertex(work), self._vertex(source), self._vertex(target)
-        )
+        ends = self._vertex(source), self._vertex(target)
+        with self._threads():
+            verdicts = reach.decide(work.decoded("labels", Index), load.rank_of_vertex(work), *ends)
         return bool(is_reachable(verdicts)[0])
 
     def reaches_many(
@@ -105,19 +110,18 @@ class Run:
         if unknown := int((np.minimum(*ends) < 0).sum()):
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
-        return pairs.beside(
-            batch.columns, next(pairs.answer(work, partial(refine, QuerySettings()), *ends)[0]), with_nulls
-        )
+        with self._threads():
+            runs, _ = pairs.answer(work, partial(refine, QuerySettings()), *ends)
+        return pairs.beside(batch.columns, next(runs), with_nulls)
 
     def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
         """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
         if weighted and not known_from(self._snapshot.builds.values()).weighted:
             raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
         settings = QuerySettings(witness=True, weighted=weighted)
-        runs, _ = pairs.answer(
-            self._work("labels"), partial(refine, settings), self._vertex(source), self._vertex(target)
-        )
-        route = next(runs)["path"][0].values
+        work, ends = self._work("labels"), (self._vertex(source), self._vertex(target))
+        with self._threads():
+            route = next(pairs.answer(work, partial(refine, settings), *ends)[0])["path"][0].values
         return None if route is None else to_python(route)
 
     def descendants(self, source: Id) -> list[Id]:
@@ -151,7 +155,8 @@ class Run:
 
     def _closure(self, start: Id, forward: bool) -> list[Id]:
         work, sources = self._work("layers"), self._vertex(start)
-        view = views.condensed(work, forward)
+        with self._threads():
+            view = views.condensed(work, forward)
         return load.ids(work).names(closure.closure(view, sources, offsets(closure.count(view, sources))))
 
     def _vertex(self, value: Id) -> Int32s:
@@ -162,11 +167,14 @@ class Run:
             raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
         return np.array([vertex], np.int32)
 
+    def _threads(self) -> AbstractContextManager[None]:
+        return using_threads(min(thread_count(), self._budget.threads))
+
     def _work(self, stage: str) -> Work:
         if stage not in self._snapshot.builds:
             raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
         clock.expect_compiling()
-        return Work(self._snapshot.tables, TABLES, self._memo, self._output)
+        return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self._budget)
 
 
 _STALE = (

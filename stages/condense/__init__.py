@@ -1,5 +1,6 @@
 """Merges each component into one vertex, which leaves a graph without cycles."""
 
+from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -18,5 +19,5 @@ STAGE = Stage(
     reads=("vertices", "edges", "components"),
     writes=WRITES,
     run=_run,
-    memory=lambda known: known.graph_bytes(per_vertex=40, per_edge=24),
+    memory=lambda known: Need(known.state(per_vertex=16, per_component=32)),
 )

@@ -1,5 +1,6 @@
 """Shows one real cycle in each component that has any."""
 
+from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -18,5 +19,5 @@ STAGE = Stage(
     reads=("vertices", "edges", "components", "layers"),
     writes=WRITES,
     run=_run,
-    memory=lambda known: known.graph_bytes(per_vertex=40, per_edge=4),
+    memory=lambda known: Need(known.state(per_vertex=24, per_component=28)),
 )

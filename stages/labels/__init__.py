@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -37,6 +38,6 @@ def declare(settings: LabelSettings) -> Stage:
         reads=("ranks", "layered_edges"),
         writes=WRITES,
         run=run,
-        memory=lambda known: known.condensation_bytes(per_component=250, per_edge=28),
+        memory=lambda known: Need(known.state(per_component=64), per_thread=72 * known.components),
         settings=settings,
     )

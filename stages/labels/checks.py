@@ -4,7 +4,7 @@ import numpy as np
 
 from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cuda.checking import expect, expect_below, expect_same, sample
-from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows
+from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows, Zeros, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 
@@ -23,7 +23,7 @@ def label(found: Labels, layered: LayeredEdges, turns: Int32s, descending: bool)
         expect(is_covered, "a subtree is not made of the children's")
 
 
-def reach_sets(found: UInt64Rows, layered: LayeredEdges, seeds: Seeds) -> None:
+def reach_sets(found: UInt64Rows, layered: LayeredEdges, seeds: Seeds, zeros: Zeros = aligned) -> None:
     ranks = sample(layered.graph.order)
     owner, edges = layered.graph.edges_of(ranks)
     bits = np.zeros((len(ranks), 64 * SET_WORDS), np.bool_)

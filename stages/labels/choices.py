@@ -36,9 +36,12 @@ def child_turns(layered: LayeredEdges, seed: int, dimension: int) -> Int32s:
     The search goes on round the sorted list from there: upwards in even dimensions, downwards in odd
     ones. Unlike a shuffle, such an order costs nothing to follow, and two children compare in O(1).
     """
-    roots = layered.layer_starts[1] if layered.graph.order else 0
-    degrees = np.append(layered.graph.degrees, roots).view(np.uint64)
-    return ((_random_bits(len(degrees), seed, dimension + 1) >> 32) * degrees >> 32).astype(np.int32)
+    turns = _random_bits(layered.graph.order + 1, seed, dimension + 1)
+    turns >>= 32
+    turns[:-1] *= layered.graph.degrees.view(np.uint64)
+    turns[-1] *= np.uint64(layered.layer_starts[1] if layered.graph.order else 0)
+    turns >>= 32
+    return turns.astype(np.int32)
 
 
 def set_seeds(layered: LayeredEdges, mirror: LayeredEdges, seed: int) -> Seeds:

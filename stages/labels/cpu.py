@@ -6,7 +6,7 @@ from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, aligned
+from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, Zeros, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 
@@ -25,9 +25,9 @@ def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
 
 
 @cuda_twin("reachline.stages.labels.cuda:reach_sets")
-def reach_sets(layered: LayeredEdges, seeds: Seeds) -> UInt64Rows:
+def reach_sets(layered: LayeredEdges, seeds: Seeds, zeros: Zeros = aligned) -> UInt64Rows:
     """For each rank, the union of the seed bits of all it reaches, itself included."""
-    sets = aligned(layered.graph.order, SET_WORDS, np.uint64)
+    sets = zeros(layered.graph.order, SET_WORDS, np.uint64)
     _collect(layered.graph.indptr, layered.graph.indices, seeds.bloom_bit, seeds.landmarks, sets)
     return sets
 

@@ -4,10 +4,10 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.labels.choices import Labels, Seeds
-from reachline.stages.shared.cuda.device import download
+from reachline.stages.shared.cuda.device import download, download_into
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
-from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows, aligned
+from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows, Zeros, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
 KERNELS = Kernels(__file__)
@@ -38,14 +38,14 @@ def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
     return Labels(download(low), download(first[:n]), download(post))
 
 
-def reach_sets(layered: LayeredEdges, seeds: Seeds) -> UInt64Rows:
+def reach_sets(layered: LayeredEdges, seeds: Seeds, zeros: Zeros = aligned) -> UInt64Rows:
     n = layered.graph.order
     sweeper = Sweeper.of(layered, reserve=(8 * SET_WORDS + 2) * n)
     sets = cp.zeros((n, SET_WORDS), cp.uint64)
     KERNELS["seed_sets"](n, n, cp.asarray(seeds.bloom_bit), cp.asarray(seeds.landmarks), len(seeds.landmarks), sets)
     sweeper.sweep(KERNELS["collect_sets"], EDGES, sets, backward=True)
-    host = aligned(n, SET_WORDS, np.uint64)
-    host[:] = download(sets)
+    host = zeros(n, SET_WORDS, np.uint64)
+    download_into(host, sets)
     return host
 
 

@@ -10,16 +10,25 @@ from reachline.stages.shared.graph.structures import HEIGHT, LAYER, LOW, SET_WOR
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work, loader
 
+SET_BYTES = 8 * SET_WORDS
+_MANY_RANKS = 2**22
+
+
+def are_mapped(work: Work) -> bool:
+    """The reach sets are most of a vertex's state. With fewer edges than ranks, hardly a pair gets as far as them."""
+    ranks, edges = work.tables["ranks"].rows, work.tables["layered_edges"].rows
+    return 2 * ranks * SET_BYTES > work.budget.room // 4 or (ranks >= _MANY_RANKS and edges < ranks)
+
 
 @loader("landmarks")
 def forward_sets(work: Work) -> UInt64Rows:
-    return work.tables["landmarks"].share(0).column("bits", np.uint64, SET_WORDS)
+    return _sets(work, task=0)
 
 
 @loader("landmarks")
 def backward_sets(work: Work) -> UInt64Rows:
     """In the order of the mirror's ranks."""
-    return work.tables["landmarks"].share(1).column("bits", np.uint64, SET_WORDS)
+    return _sets(work, task=1)
 
 
 @loader("labels")
@@ -37,6 +46,11 @@ def intervals(work: Work) -> Int32Rows:
 def index(work: Work) -> Index:
     forward = Side.of(load.layered(work), forward_sets(work))
     return Index(forward, Side.of(load.mirrored(work), backward_sets(work)), intervals(work))
+
+
+def _sets(work: Work, task: int) -> UInt64Rows:
+    mapped = work.budget if are_mapped(work) else None
+    return work.tables["landmarks"].share(task).column("bits", np.uint64, SET_WORDS, mapped)
 
 
 def pack_intervals(ranks: Ranking, dimensions: int, labeling: Callable[[int], Labels]) -> Int32Rows:

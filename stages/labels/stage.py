@@ -6,8 +6,10 @@ import numpy as np
 
 from reachline.stages.labels import cpu
 from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.labels.loaders import backward_sets, forward_sets
+from reachline.stages.labels.loaders import SET_BYTES, are_mapped, backward_sets, forward_sets
 from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.shared.graph.arrays import aligned
+from reachline.stages.shared.storage.mapped import is_mapped, mapped_zeros
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
 from reachline.stages.shared.task.work import Columns, Work
@@ -48,7 +50,8 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
     both_ways = load.layered(work), load.mirrored(work)
     with work.timed():
         seeds = work.memo.get(set_seeds, (), lambda: set_seeds(*both_ways, seed))
-    sets = work.compute(cpu.reach_sets, layered, seeds if forward else seeds.mirrored())
+    zeros = aligned if n * SET_BYTES <= work.budget.room else partial(mapped_zeros, work.budget)
+    sets = work.compute(cpu.reach_sets, layered, seeds if forward else seeds.mirrored(), zeros)
 
     def rows(start: int, stop: int) -> Columns:
         place = np.arange(start, stop, dtype=np.int32)
@@ -59,4 +62,5 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
         }
 
     work.write("landmarks", n, rows, task=0 if forward else 1)
-    (forward_sets if forward else backward_sets).keep(work, sets)
+    if is_mapped(sets) or not are_mapped(work):
+        (forward_sets if forward else backward_sets).keep(work, sets)

@@ -1,5 +1,6 @@
 """Layers the condensation by longest path, and groups its edges by layer (WolfPath, Zhu et al. 2017)."""
 
+from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -22,5 +23,5 @@ STAGE = Stage(
     reads=("vertices", "components", "condensation"),
     writes=WRITES,
     run=_run,
-    memory=lambda known: known.condensation_bytes(per_component=80, per_edge=28),
+    memory=lambda known: Need(known.state(per_component=64)),
 )

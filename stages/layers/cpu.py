@@ -2,41 +2,43 @@
 
 import numpy as np
 
-from reachline.stages.shared.cpu.csr import renumber
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
-from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 from reachline.stages.shared.rules.errors import Disagreement
 
 
-@cuda_twin("reachline.stages.layers.cuda:layer")
-def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
-    """Rank the components by layer, then by number, and express the edges in ranks."""
-    n = dag.order
+@cuda_twin("reachline.stages.layers.cuda:rank_components")
+def rank_components(dag: Csr) -> tuple[Int32s, Int64s]:
+    """Each component's rank, by layer and then by number; and the first rank of each layer."""
     peeled, starts = peel(dag)
-    if len(peeled) < n:
+    if len(peeled) < dag.order:
         raise Disagreement("the condensation has a cycle, so the components are wrong")
-    layers = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
-    ranking, rank = Ranking(np.empty(n, np.int32), layers, np.empty(n, np.int32)), np.empty(n, np.int32)
-    _rank(peeled, layers, starts[:-1].copy(), rank, ranking.component)
+    rank = np.empty(dag.order, np.int32)
+    _rank(peeled, starts, starts[:-1].copy(), rank)
+    return rank, starts
 
-    graph = renumber(dag, rank, n)
-    _heights(graph.indptr, graph.indices, ranking.height)
-    return ranking, LayeredEdges(graph, starts)
+
+@cuda_twin("reachline.stages.layers.cuda:heights")
+def heights(layered: LayeredEdges) -> Int32s:
+    height = np.empty(layered.graph.order, np.int32)
+    _heights(layered.graph.indptr, layered.graph.indices, height)
+    return height
 
 
 @kernel
-def _rank(peeled: Int32s, layers: Int32s, next_rank: Int64s, rank: Int32s, components: Int32s) -> None:
+def _rank(peeled: Int32s, starts: Int64s, next_rank: Int64s, rank: Int32s) -> None:
     """A counting sort by layer. `rank` holds each component's layer until its turn comes."""
-    for at in range(len(peeled)):
-        rank[peeled[at]] = layers[at]
+    for layer in range(len(next_rank)):
+        for at in range(starts[layer], starts[layer + 1]):
+            rank[peeled[at]] = layer
     for component in range(len(rank)):
-        at = next_rank[rank[component]]
-        next_rank[rank[component]] += 1
-        rank[component], components[at] = at, component
+        layer = rank[component]
+        rank[component] = next_rank[layer]
+        next_rank[layer] += 1
 
 
 @kernel

@@ -5,15 +5,16 @@ from reachline.stages.shared.cuda.device import download, require
 from reachline.stages.shared.cuda.frontier import Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
-from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
+from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 from reachline.stages.shared.rules.errors import Disagreement
 
 KERNELS = Kernels(__file__)
 
 
-def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
+def rank_components(dag: Csr) -> tuple[Int32s, Int64s]:
     n, m = dag.order, len(dag.indices)
-    require(56 * n + (12 + csr.BYTES_PER_EDGE) * m)
+    require(56 * n + 4 * m)
     graph, waiting, layer_of = csr.upload(dag), cp.zeros(n, cp.int32), cp.zeros(n, cp.int32)
     KERNELS["count_incoming"](m, graph.indices, m, waiting)
     frontier = Frontier(n)
@@ -21,13 +22,14 @@ def layer(dag: Csr) -> tuple[Ranking, LayeredEdges]:
     if frontier.tail != n:
         raise Disagreement("the condensation cannot be peeled, so the components or the layers are wrong")
 
-    component = cp.argsort(layer_of, kind="stable").astype(cp.int32)
-    rank, layers = cp.empty(n, cp.int32), layer_of[component]
+    component, rank = cp.argsort(layer_of, kind="stable"), cp.empty(n, cp.int32)
     rank[component] = cp.arange(n, dtype=cp.int32)
-    starts = cp.searchsorted(layers, cp.arange(frontier.levels + 1, dtype=cp.int32))
-    by_rank = csr.to_host(*csr.group_edges(n, rank[csr.sources_of(graph)], rank[graph.indices]))
-    layered = LayeredEdges(by_rank, download(starts))
+    starts = cp.searchsorted(layer_of[component], cp.arange(frontier.levels + 1, dtype=cp.int32))
+    return download(rank), download(starts)
 
-    height = cp.zeros(n, cp.int32)
-    Sweeper.of(layered, reserve=0).sweep(KERNELS["heights"], EDGES, height, backward=True)
-    return Ranking(download(component), download(layers), download(height)), layered
+
+def heights(layered: LayeredEdges) -> Int32s:
+    sweeper = Sweeper.of(layered, reserve=4 * layered.graph.order)
+    height = cp.zeros(layered.graph.order, cp.int32)
+    sweeper.sweep(KERNELS["heights"], EDGES, height, backward=True)
+    return download(height)

@@ -1,12 +1,15 @@
 """Answers one named query of the config, as `results/<name>`."""
 
 import re
+from collections.abc import Collection
+from functools import partial
 
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
+from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import listing, quote
 from reachline.stages.shared.tables.schema import RESULTS, Table
 from reachline.stages.shared.task.stage import Facts, Job, Known, Stage
@@ -20,9 +23,6 @@ def declare(name: str, settings: QuerySettings) -> Stage:
     def run(job: Job) -> ResultFacts:
         return {"kind": settings.kind, **kind.run(job, settings)}
 
-    def memory(known: Known) -> int:
-        return known.graph_bytes(250, per_edge=48) if "edges" in reads else known.condensation_bytes(250, per_edge=24)
-
     def objection(facts: Facts) -> str | None:
         return "it is over max_rows" if "max_rows" in kind.options and facts["rows"] > settings.max_rows else None
 
@@ -32,11 +32,28 @@ def declare(name: str, settings: QuerySettings) -> Stage:
         reads=reads,
         writes=(Table(RESULTS + name, kind.columns(settings), public=True, after_input=is_pairs),),
         run=run,
-        memory=memory,
+        memory=partial(memory_for, reads),
         settings=settings,
         inputs=(Wanted(f"queries.{name}", settings, roles, keep_others=is_pairs),) if settings.path else (),
         objection=objection,
     )
+
+
+def memory_for(reads: Collection[str], known: Known) -> Need:
+    """Of a query that reads these tables. The reach sets are left out, since they can be mapped."""
+    shared = known.state(per_component=32)
+    swept = min(known.components, known.table_rows.get("layered_edges", 0) + 512)
+    per_thread = 8 * known.components + 64 * swept
+    if "labels" in reads:
+        shared += 12 * known.table_rows.get("labels", 0) + 20 * known.components
+        per_thread += 8 * known.components
+    if "labels" not in reads or "edges" in reads:  # the members of each component, and the rows of one source
+        shared += 12 * known.vertices + 8 * known.components
+        per_thread += 16 * min(known.vertices, known.edges + 1)
+    if "edges" in reads:
+        shared += 8 * known.vertices
+        per_thread += 24 * known.vertices + (64 if known.weighted else 32) * min(known.vertices, known.edges + 1)
+    return Need(shared + per_thread, per_thread)
 
 
 def check_query(name: str, query: QuerySettings, has_weights: bool) -> QuerySettings:

@@ -11,16 +11,14 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, merge_row, prefetch, trailing_zeros, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
-from reachline.stages.shared.cpu.threads import Spares, spread, thread_count, using_threads
+from reachline.stages.shared.cpu.threads import Spares, spread
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s, aligned
 from reachline.stages.shared.graph.companions import attached
-from reachline.stages.shared.rules.limits import usable_memory
 
 WORDS = 8
 LANES = 64 * WORDS
 
 _AHEAD = 8
-_SMALL_GRAPH = 2**20  # below this many ranks, memory is no reason to use fewer threads
 
 
 class _Scratch(NamedTuple):
@@ -60,9 +58,7 @@ def sweep_blocks(
             read(block, swept)
             swept.rows[:], swept.row_of[swept.reached] = 0, 0
 
-    affordable = thread_count() if n < _SMALL_GRAPH else usable_memory() // (4 * 8 * WORDS * n)
-    with using_threads(min(thread_count(), affordable)):
-        spread(one_block, range(-(-len(seeds) // LANES)))
+    spread(one_block, range(-(-len(seeds) // LANES)))
 
 
 @inline

@@ -9,8 +9,6 @@
 The first two read memory in order or prefetch it, so they cost a fraction of the search they spare.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
@@ -21,9 +19,10 @@ from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Components, Csr
 
-_UNSEEN, _REACHED, _EXPANDED, _GIANT = range(4)
+# What the sweeps know of a vertex. It only rises.
+UNSEEN, REACHED, EXPANDED, GIANT = range(4)
 # A graph with a giant component has a small diameter, and a sweep advances several hops.
-_MAX_SWEEPS = 8
+MAX_SWEEPS = 8
 # A graph is taken to have no giant component if this much searching from the pivot finds no cycle.
 _PROBE_EDGES = 2**17
 _DONE = 2**31 - 1
@@ -39,10 +38,10 @@ def strong_components(graph: Csr) -> Components:
 
     pivot = _pivot_on_a_cycle(graph, queue)
     if pivot >= 0:
-        state[pivot] = _REACHED
-        _repeat(_sweep_forward, graph, state)
-        state[pivot] = _GIANT
-        _repeat(_sweep_back, graph, state)
+        state[pivot] = REACHED
+        _repeat(graph, state, forward=True)
+        state[pivot] = GIANT
+        _repeat(graph, state, forward=False)
     else:
         trimmed, _ = peel(graph)
         if len(trimmed) == n:
@@ -50,9 +49,24 @@ def strong_components(graph: Csr) -> Components:
         low[trimmed] = _DONE
 
     _pearce(indptr, indices, state, pivot, low, root, queue, np.empty(n, np.int32), np.empty(n, np.int64))
-    size = np.zeros(n, np.int32)
-    count = _number_by_smallest_vertex(root, low, size)
+    return by_smallest_vertex(root)
+
+
+def by_smallest_vertex(root: Int32s) -> Components:
+    """Takes any number below the order for each component, and renumbers in place."""
+    size = np.zeros(len(root), np.int32)
+    count = _number_by_smallest_vertex(root, np.full(len(root), _DONE, np.int32), size)
     return Components(root, size[:count].copy())
+
+
+def sweep(graph: Csr, vertices: range, state: UInt8s, forward: bool) -> bool:
+    """One sweep over these vertices' edges. Returns whether it found anything."""
+
+    def some(start: int, stop: int) -> bool:
+        bounds = vertices.start + start, vertices.start + stop
+        return (_sweep_forward if forward else _sweep_back)(*bounds, graph.indptr, graph.indices, state)
+
+    return any(over_ranges(some, len(vertices)))
 
 
 def _pivot_on_a_cycle(graph: Csr, queue: Int32s) -> int:
@@ -64,9 +78,9 @@ def _pivot_on_a_cycle(graph: Csr, queue: Int32s) -> int:
     return pivot if _returns(graph.indptr, graph.indices, pivot, seen, queue) else -1
 
 
-def _repeat(sweep: Callable[..., bool], graph: Csr, state: UInt8s) -> None:
-    for _ in range(_MAX_SWEEPS):
-        if not any(over_ranges(sweep, graph.order, graph.indptr, graph.indices, state)):
+def _repeat(graph: Csr, state: UInt8s, forward: bool) -> None:
+    for _ in range(MAX_SWEEPS):
+        if not sweep(graph, range(graph.order), state, forward):
             break
 
 
@@ -94,12 +108,12 @@ def _sweep_forward(first: int, last: int, indptr: Int64s, indices: Int32s, state
     """Threads may race to mark a vertex. At worst it is expanded twice."""
     changed = False
     for vertex in range(first, last):
-        if state[vertex] == _REACHED:
-            state[vertex], changed = _EXPANDED, True
+        if state[vertex] == REACHED:
+            state[vertex], changed = EXPANDED, True
             for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
                 other = unsigned(indices[edge])
-                if state[other] == _UNSEEN:
-                    state[other] = _REACHED
+                if state[other] == UNSEEN:
+                    state[other] = REACHED
     return changed
 
 
@@ -107,10 +121,10 @@ def _sweep_forward(first: int, last: int, indptr: Int64s, indices: Int32s, state
 def _sweep_back(first: int, last: int, indptr: Int64s, indices: Int32s, state: UInt8s) -> bool:
     changed = False
     for vertex in range(first, last):
-        if state[vertex] == _EXPANDED:
+        if state[vertex] == EXPANDED:
             for edge in range(indptr[vertex], indptr[vertex + 1]):
-                if state[unsigned(indices[edge])] == _GIANT:
-                    state[vertex], changed = _GIANT, True
+                if state[unsigned(indices[edge])] == GIANT:
+                    state[vertex], changed = GIANT, True
                     break
     return changed
 
@@ -135,11 +149,11 @@ def _pearce(
     n = len(low)
     waiting, clock = n, 2
     for vertex in range(n):
-        if state[vertex] == _GIANT:
+        if state[vertex] == GIANT:
             low[vertex] = 1
     for turn in range(0 if pivot >= 0 else 1, 2):
         for start in range(n):
-            if low[start] != 0 or (turn == 0 and state[start] == _UNSEEN):
+            if low[start] != 0 or (turn == 0 and state[start] == UNSEEN):
                 continue
             depth, vertex, edge = 0, start, indptr[start]
             low[vertex] = entered[0] = clock

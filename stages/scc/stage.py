@@ -1,6 +1,10 @@
+from itertools import pairwise
+
 import numpy as np
 
 from reachline.stages.scc import cpu
+from reachline.stages.scc.rounds import Contracted, contract_giant
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
@@ -14,12 +18,13 @@ class ComponentFacts(Facts):
 
 
 def run(job: Job) -> ComponentFacts:
-    return job.run(_find_components)
+    shards = job.shards_of(job.known.edges, job.known.vertices)
+    return job.run(_find_components, contract_giant(job, shards) if shards[1:] else None)
 
 
-def _find_components(work: Work) -> ComponentFacts:
+def _find_components(work: Work, contracted: Contracted | None) -> ComponentFacts:
     ids = load.ids(work)
-    components = work.compute(cpu.strong_components, load.graph(work))
+    components = contracted.components(work) if contracted else work.compute(cpu.strong_components, load.graph(work))
     size = components.size.take(components.of_vertex)
     work.write_columns("components", {"id": IdColumn(ids), "component": components.of_vertex, "size": size})
     load.components.keep(work, components)
@@ -27,5 +32,10 @@ def _find_components(work: Work) -> ComponentFacts:
         "rows": len(ids),
         "components": len(components.size),
         "largest": int(components.size.max(initial=0)),
-        "size_histogram": np.bincount(np.frexp(components.size.astype(np.float64))[1] - 1).tolist(),
+        "size_histogram": _histogram(components.size),
     }
+
+
+def _histogram(sizes: Int32s) -> list[int]:
+    at_least = [int(np.count_nonzero(sizes >= 2**power)) for power in range(int(sizes.max(initial=0)).bit_length())]
+    return [more - fewer for more, fewer in pairwise([*at_least, 0])]

@@ -5,11 +5,10 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from reachline.stages.condense.cpu import condense
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
-from reachline.stages.layers.cpu import layer
+from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.closure.cpu import closure, count
 from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network, block_edges
@@ -20,6 +19,7 @@ from reachline.stages.shared.cpu.csr import group_edges, transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import LOW, Edges, Index
+from reachline.stages.shared.shards.cpu import contract, sort_edges
 from reachline.stages.shared.task.backend import Backend, check, on_device
 from tests.graphs import Sample, build_index, path_length, random_graph, with_weights
 
@@ -89,13 +89,17 @@ def same_on_both(gpu, function, *arguments, **options):
 def check_scc(gpu, sample):
     graph = sample.csr()
     components = same_on_both(gpu, strong_components, graph)
-    same_on_both(gpu, condense, graph, components, True)
+    same_on_both(gpu, contract, graph, components.of_vertex, len(components.size))
+    edges = Edges(graph.indices, graph.indices // 2, np.random.default_rng(0).random(len(graph.indices)))
+    same_on_both(gpu, sort_edges, graph.order, graph.order, [edges.slice(0, 9), edges])
     cyclic = np.flatnonzero(components.size > 1).astype(np.int32)
     assert_same(gpu(shortest_cycles, graph, components, cyclic)[0], shortest_cycles(graph, components, cyclic)[0])
 
 
 def check_layers(gpu, sample):
-    same_on_both(gpu, layer, condense(sample.csr(), strong_components(sample.csr()), True))
+    built = build_index(sample)
+    same_on_both(gpu, rank_components, contract(sample.csr(), built.components.of_vertex, len(built.components.size)))
+    same_on_both(gpu, heights, built.layered)
 
 
 def check_labels(gpu, sample, seed=0, **options):

@@ -7,8 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from reachline.pipeline.generate import graphs
-from reachline.stages.condense.cpu import condense
-from reachline.stages.layers.cpu import layer
+from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.closure.cpu import count
 from reachline.stages.query.paths.cpu import routes, trees
 from reachline.stages.query.paths.network import Method
@@ -61,8 +60,8 @@ def _reach():
 
 
 def _layers():
-    graph = generated("commit_dag", 10_000).csr()
-    return [(layer, condense(graph, strong_components(graph), True))]
+    sample = generated("commit_dag", 10_000)
+    return [(rank_components, sample.csr()), (heights, build_index(sample).layered)]
 
 
 def _count():

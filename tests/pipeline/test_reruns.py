@@ -217,10 +217,10 @@ def test_a_newer_format_is_refused_by_name_and_left_alone(project, name):
 
 def test_a_stage_that_cannot_fit_in_memory_says_so_with_the_estimate(project):
     project.edges("p sp 100000 0\n", "graph.gr")
-    assert "labels: this stage needs about 25 MB of memory, and 10 MB can be had" in project.refusal(
-        memory_limit="10MB"
+    assert "layers: the state of the vertices needs about 10 MB of memory, and 9 MB can be had" in project.refusal(
+        memory_limit="9MB"
     )
-    assert "ingest of 0 rows needs about 4 MB" in project.refusal(memory_limit="1MB", output="other")
+    assert "ingest: the state of the vertices needs about 4 MB" in project.refusal(memory_limit="1MB", output="other")
 
 
 def test_a_run_reads_each_footer_and_the_manifest_once(project, monkeypatch):

@@ -18,6 +18,7 @@ from reachline.stages.shared.cuda.wolfpath import EdgeList, Sweeper
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.storage.mapped import is_mapped
 
 KERNELS = Kernels(__file__)
 
@@ -167,6 +168,8 @@ def _refuse_rounding(starts: DeviceArray, lengths: DeviceArray, states: DeviceAr
 
 def _by_layer(network: Network) -> EdgeList:
     """The layered edge list of the graph itself: for each layer the edges inside its components, then the others."""
+    if is_mapped(network.along.indices):
+        raise Unsuited("a sweep of paths needs the edges by layer, and the host's memory cannot hold them")
     with on_host():
         graph, rank, layers = network.along, network.rank, len(network.layer_starts) - 1
         layer = np.repeat(np.arange(layers, dtype=np.min_scalar_type(2 * layers)), np.diff(network.layer_starts))

@@ -105,7 +105,7 @@ def _settle_component(
 
     rounding, work = 0.0, 0
     while head < tail and poisoned < 0 and rounding == 0:
-        if (tail - head) * _DENSE_SHARE > room:
+        if (tail - head) * _DENSE_SHARE > room and len(blocks.source):
             for at in range(room):
                 trail.stamps[members[at]] = 0
             head = tail

@@ -20,7 +20,10 @@ class Method(IntEnum):
 
 
 class Blocks(NamedTuple):
-    """The edges inside components: by rank, then by block of targets, then by source (Kobayashi 2018)."""
+    """The edges inside components: by rank, then by block of targets, then by source (Kobayashi 2018).
+
+    Where memory has no room for them there are none, and `starts` only tells which ranks have any.
+    """
 
     starts: Int64s  # by rank
     source: Int32s

@@ -7,6 +7,7 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, UInt8s, UInt32s, UInt64s
+from reachline.stages.shared.storage.mapped import untouched
 
 UNLIMITED = 2**62
 
@@ -32,8 +33,8 @@ def new_trail(n: int, weights: int) -> Trail:
         touched=np.empty(n + 1, np.int32),
         wanted=np.zeros(n, np.uint8),
         bits=np.zeros(n // 64 + 1, np.uint64),
-        heap_keys=np.empty(entries),
-        heap_items=np.empty(entries, np.int32),
+        heap_keys=untouched(entries, np.float64),
+        heap_items=untouched(entries, np.int32),
         ring=np.empty(n + 1, np.int32),
         stamps=np.zeros(n, np.uint32),
     )
