@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import distributed
@@ -15,18 +15,28 @@ import psutil
 import pytest
 
 from reachline.pipeline.config.model import DaskSettings
+from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.scheduling.cluster import Cluster
-from tests.every_kind import add_every_kind
+from reachline.stages.shared.inputs.parquet import SMALL_ROWS
+from tests.every_kind import add_every_kind, check_graph_tables
 from tests.graphs import random_graph, with_weights
 from tests.project import COMMAND, SMALL_ANSWERS
+from tests.sharded import (
+    assert_same_as_in_one_shard,
+    chain_of_dense_cycles,
+    long_chain,
+    partly_cyclic,
+    slow_giant,
+    with_a_hub,
+)
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 
 @contextmanager
-def running(command, **options):
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as process:
+def running(command, stderr=subprocess.DEVNULL, **options):
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=stderr, **options) as process:
         try:
             yield process
         finally:
@@ -64,22 +74,59 @@ def cluster(folder, workers, **environment):
 @pytest.mark.slow
 def test_a_worker_killed_mid_query_changes_no_row(project):
     sample = random_graph(0, 50_000, 250_000, backward=0.001)
-    for number, (source, target) in enumerate(np.random.default_rng(0).integers(50_000, size=(40, 2, 20_000))):
+    for number, (source, target) in enumerate(np.random.default_rng(0).integers(50_000, size=(40, 2, SMALL_ROWS))):
         project.write(f"asked/{number:02}.parquet", {"source": source, "target": target})
     on_threads = sample.install(project).query("q", path="asked").run(output="threads", labels={"dimensions": 3})
 
+    def parts_written():
+        with suppress(FileNotFoundError):  # a stage has just removed its scratch
+            return len(list(project.output.glob(".reachline/builds/*/results/q/*")))
+        return 0
+
     cold_cache = project.folder / "cache"
     with cluster(project.folder / "dask", 2, REACHLINE_CACHE=str(cold_cache)) as (address, client, workers):
-        with running([COMMAND, "run", project.save(output="out", dask={"scheduler": address})]) as run:
-            wait_until(lambda: len(list(project.output.glob(".reachline/builds/*/results/q/*"))) >= 3)
+        with running([COMMAND, "run", project.save(output="out", dask={"scheduler": address})], None) as run:
+            wait_until(lambda: parts_written() >= 3 or run.poll() is not None)
             workers[0].kill()
-            written = len(list(project.output.glob(".reachline/builds/*/results/q/*")))
+            written = parts_written()
             assert run.wait(240) == 0
         assert len(client.nthreads()) == 1
 
     assert 3 <= written < 40
     assert list(cold_cache.rglob("*.nbc"))
     assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]
+
+
+def test_three_workers_each_take_shards(project):
+    cases = {
+        "scc": partly_cyclic(0, weights="tenths"),
+        "layers": random_graph(0, 60, 1500, backward=0),
+        "condense": with_a_hub(),
+    }
+    project.query("q", {"src": range(60), "dst": [7] * 60}, kind="distance")
+    with cluster(project.folder / "dask", 3) as (address, *_):
+        for stage, sample in cases.items():
+            keys = {"dask": {"scheduler": address}, "scratch": "disk"}
+            assert_same_as_in_one_shard(sample.install(project), 330 * sample.order, **keys)
+            assert [len(project.stage(name)["shard_tasks"]) for name in ("ingest", stage)] == [3, 3]
+            check_graph_tables(project, sample)
+    assert list((project.folder / "disk").iterdir()) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step", "shape"), [("renumbering", chain_of_dense_cycles), ("round 2", slow_giant), ("merging", long_chain)]
+)
+def test_a_worker_killed_among_shards_costs_only_time(project, monkeypatch, step, shape):
+    def kill_one(_, state, share):
+        if state.startswith(step) and 0 < share < 1 and workers[0].poll() is None:
+            workers[0].kill()
+
+    monkeypatch.setattr(Progress, "step_advanced", kill_one)
+    sample = shape()
+    with cluster(project.folder / "dask", 3) as (address, client, workers):
+        assert_same_as_in_one_shard(sample.install(project), 260 * sample.order, dask={"scheduler": address})
+        assert len(client.nthreads()) == 2
 
 
 def test_every_kind_on_processes_gives_the_rows_of_threads(project):

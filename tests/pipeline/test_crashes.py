@@ -8,7 +8,9 @@ from contextlib import contextmanager
 import pytest
 
 import reachline
+from tests.every_kind import check_graph_tables
 from tests.project import ROOT, SMALL_ANSWERS, SMALL_PAIRS, Project
+from tests.sharded import partly_cyclic, tight
 
 NEW_EDGES = {"source": ["d", "b", "c", "e"], "target": ["a", "f", "f", "b"]}
 NEW_ANSWERS = [False, True, False, True]
@@ -58,7 +60,7 @@ STUCK_IN_LAYERS = """
 import time
 from reachline.pipeline.cli import main
 from reachline.stages.layers import cpu
-cpu.layer = lambda dag: print("stuck", flush=True) or time.sleep(600)
+cpu.rank_components = lambda dag: print("stuck", flush=True) or time.sleep(600)
 main()
 """
 
@@ -85,6 +87,24 @@ def test_a_signal_ends_the_run_cleanly_and_the_next_one_goes_on(project, number)
     assert project.stage("layers")["status"] == "stopped"
     project.run()
     assert (project.ran(), project.answers()) == (["layers", "labels", "cycles", "query:q"], NEW_ANSWERS)
+
+
+def test_a_run_that_is_killed_among_shards_goes_on_and_leaves_no_scratch(project):
+    script = """
+import os, signal
+from reachline.pipeline.cli import main
+from reachline.stages.condense import stage
+stage._write = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+main()
+"""
+    (sample := partly_cyclic(0)).install(project)
+    config = project.save(memory_limit=tight(60), scratch="disk")
+    assert subprocess.run([sys.executable, "-c", script, "run", config]).returncode == -signal.SIGKILL
+    assert any(path.is_file() for path in (project.folder / "disk").rglob("*"))
+    project.run()
+    assert (project.ran()[0], os.listdir(project.folder / "disk")) == ("condense", [])
+    assert os.listdir(project.output / ".reachline/builds") == []
+    check_graph_tables(project, sample)
 
 
 def test_a_second_run_names_the_holder_and_a_dead_one_needs_no_clean_up(project):

@@ -7,6 +7,7 @@ import time
 import uuid
 from contextlib import suppress
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -22,6 +23,7 @@ from reachline.stages.scc import stage as scc
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task import work
 from tests.project import SMALL_ANSWERS, SMALL_PAIRS
+from tests.sharded import partly_cyclic, tight
 from tests.stages.inputs.test_lakes import CURRENT, write_delta, write_iceberg
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"
@@ -94,6 +96,21 @@ def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler
     written = [done.stdout.encode(), *map(store.cat_file, store.find(f"{bucket}/out"))]
     assert not any(secret.encode() in content for content in written for secret in (KEY, SECRET))
     assert not store.find(f"{bucket}/out/.reachline/builds")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scratch", [None, "disk"])
+def test_shards_with_an_output_on_s3(project, store, bucket, gate, scratch):
+    sample, paths = partly_cyclic(0, 40, 500), []
+    sample.install(project).query("q", dict(zip(("src", "dst"), sample.all_pairs(), strict=True)), witness=True)
+    gate.rule = lambda method, path, *_: paths.append(path)
+    run = project.run(memory_limit=tight(40), scratch=scratch)
+    assert run.record["stages"][0]["shards"] > 1
+    assert run["q"]["reachable"].to_pylist() == np.isfinite(sample.hops()).ravel().tolist()
+    assert run.descendants(3) == np.flatnonzero(np.isfinite(sample.hops(3))).tolist()
+    assert any("/scratch/" in path for path in paths) == (scratch is None)
+    assert not store.find(f"{bucket}/out/.reachline/builds")
+    assert "ingest: ok, sampled" in project.cli(verb="verify").stdout
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from reachline.stages.shared.cpu.jit import declared_types
 from tests.every_kind import add_every_kind
 from tests.graphs import build_index, random_graph, with_weights
 from tests.project import ROOT, SMALL_PAIRS, process
+from tests.sharded import partly_cyclic, tight
 
 SURVEY = """
 import sys, reachline
@@ -60,6 +61,7 @@ def test_every_kernel_is_called_with_the_types_that_it_declares(project):
         run = add_every_kind(project, with_weights(random_graph(0, 300, 900, backward), 0, weights), sources=[0]).run()
         assert run.path(0, 0) == run.path(0, 0, weighted=True) == [0]
     project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
+    partly_cyclic(0, 100, 6000).install(project).run(output="shards", memory_limit=tight(100))
     built = build_index(random_graph(0, 4000, 12_000, backward=0))
     for pairs in (200, 4000):
         decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
