@@ -7,7 +7,7 @@ import signal
 import sys
 import traceback
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -63,17 +63,18 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
 @click.argument("config")
 @_set_option
 @click.option(
-    "--sample", default="200", show_default=True, metavar="N|all", help="Rows or sources to check in each result."
+    "--sample", metavar="N|all", help="Rows or sources to check in each result.  [default: 200; fewer past 20M edges]"
 )
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), help="Chooses the sample.")
-def verify(config: str, overrides: tuple[str, ...], sample: str, seed: int) -> None:
+def verify(config: str, overrides: tuple[str, ...], sample: str | None, seed: int) -> None:
     """Check the published tables of CONFIG by independent means."""
     from reachline.pipeline.config import load_config
     from reachline.pipeline.verify import verify_output
 
-    if sample != "all" and not (sample.isascii() and sample.isdigit()):
+    if sample is not None and sample != "all" and not (sample.isascii() and sample.isdigit()):
         raise click.BadParameter("must be a number, or all", param_hint="--sample")
-    for line in verify_output(load_config(config, overrides), None if sample == "all" else int(sample), seed):
+    size: int | Literal["usual"] | None = "usual" if sample is None else None if sample == "all" else int(sample)
+    for line in verify_output(load_config(config, overrides), size, seed):
         click.echo(printable(line))
 
 

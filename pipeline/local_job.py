@@ -1,5 +1,6 @@
 """Converts inputs as a run does, but in this thread and in a temporary folder."""
 
+import os
 import tempfile
 import uuid
 from collections.abc import Callable, Sequence
@@ -13,8 +14,13 @@ Item = TypeVar("Item")
 
 
 class LocalJob:
+    def __init__(self, inside: str | None = None) -> None:
+        self._inside = inside
+
     def __enter__(self) -> Self:
-        self._folder = tempfile.TemporaryDirectory(prefix="reachline-")
+        if self._inside:
+            os.makedirs(self._inside, exist_ok=True)
+        self._folder = tempfile.TemporaryDirectory(prefix="_reachline-", dir=self._inside)
         return self
 
     def __exit__(self, *_: object) -> None:

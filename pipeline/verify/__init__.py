@@ -3,19 +3,32 @@
 Nothing here calls a kernel of the stages. Only the decoding of the input files is shared with them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Literal, cast
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.config.secrets import storage_errors
-from reachline.pipeline.output.manifest import Build
+from reachline.pipeline.output.manifest import Build, known_from
+from reachline.pipeline.output.snapshot import reader_budget
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.plan import Step, assess, list_steps, open_inputs
-from reachline.pipeline.verify import index, results, structure
-from reachline.pipeline.verify.inputs import InputReader
+from reachline.pipeline.verify import index, structure
+from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
+from reachline.pipeline.verify.sampled import Sampler
+from reachline.pipeline.verify.windows import Query, check_query
+from reachline.stages.ingest.stage import GraphFacts
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 
-_CHECKS = {
+USUAL_SAMPLE, _LEAST_SAMPLE = 200, 4
+# A search with NumPy takes about 25 s for 10^9 edges.
+_SEARCHED_EDGES = 2**32
+# What checking in full takes.
+_EDGE_BYTES, _VERTEX_BYTES = 100, 600
+
+Check = Callable[[InputGraph, Published], str]
+
+_CHECKS: dict[str, Check] = {
     "ingest": structure.check_ingest,
     "scc": structure.check_components,
     "condense": structure.check_condensation,
@@ -25,8 +38,11 @@ _CHECKS = {
 }
 
 
-def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str]:
-    """A line for each stage that is right. Raises a `ReachlineError` that names the first wrong row."""
+def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: int) -> Iterator[str]:
+    """A line for each stage that is right. Raises a `ReachlineError` that names the first wrong row.
+
+    `sample` is the number of rows or sources to search for in each result; None for all.
+    """
     with storage_errors(config):
         store, steps = Store(config.output_location()), list_steps(config, None)
         if store.manifest.is_damaged:
@@ -36,23 +52,39 @@ def verify_output(config: Config, sample: int | None, seed: int) -> Iterator[str
         assess(steps, config, store, force=False, as_published=True)
         _require_up_to_date(steps[0], current)
         open_inputs(steps, every=True)
-    tables = Published(store.output)
-    with InputReader() as reader:
-        graph = reader.graph(steps[0].opened, config.edges)
+    budget, known = reader_budget(store.output, config.memory_limit, config.scratch), known_from(current.values())
+    rows = cast(GraphFacts, current["ingest"].facts)["input_rows"] * (1 if config.edges.directed else 2)
+    id_bytes = known.id_bytes // max(known.vertices, 1)
+    is_full = max(rows, known.edges) * (_EDGE_BYTES + 4 * id_bytes) + known.vertices * _VERTEX_BYTES <= budget.room
+    tables = Published(store.output, keep=is_full)
+    if sample == "usual":
+        sample = min(max(_SEARCHED_EDGES // max(known.edges, 1), _LEAST_SAMPLE), USUAL_SAMPLE)
+    with InputReader(budget.folder if config.scratch or not is_full else None) as reader:
+        if is_full:
+            checks, graph = _CHECKS, reader.graph(steps[0].opened, config.edges)
+        else:
+            sampler = Sampler(budget, seed, reader, steps[0].opened, config.edges)
+            checks, graph = _CHECKS | _sampled_checks(sampler), sampler.graph(tables)
         for step in steps:
             _require_up_to_date(step, current)
             if step.name in _CHECKS:
-                finding = _CHECKS[step.name](graph, tables)
+                finding = checks[step.name](graph, tables)
             else:
-                query = config.queries[step.name.removeprefix("query:")]
-                asked = reader.query(step.opened, query, graph)
-                finding = results.check_result(
-                    graph, tables.read(step.stage.writes[0].name), query, asked, sample, seed
-                )
+                query = Query(step.stage.writes[0].name, config.queries[step.name.removeprefix("query:")], step.opened)
+                finding = check_query(query, graph, tables, reader, budget.room, sample, seed)
             # This comes second since it cannot name a row, but it also covers the rows outside the sample.
             if damage := store.damage(current[step.name]):
                 raise ReachlineError(f"{damage}: it is not as it was written, so run the config again")
             yield f"{step.name}: ok, {finding}"
+
+
+def _sampled_checks(sampler: Sampler) -> dict[str, Check]:
+    return {
+        "ingest": sampler.check_ingest,
+        "condense": sampler.check_condensation,
+        "layers": sampler.check_layers,
+        "labels": sampler.check_index,
+    }
 
 
 def _require_up_to_date(step: Step, current: dict[str, Build]) -> None:

@@ -1,50 +1,109 @@
-"""A graph as plain arrays, and the textbook searches on it."""
+"""A graph as plain arrays, and the textbook searches on it. They take its edges in blocks, so those may be mapped."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int64s, Integers
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int64s, Integers, offsets, runs_within
+from reachline.stages.shared.rules.budget import Budget
+from reachline.stages.shared.storage.mapped import Shelf
 
 # Below this many vertices in a frontier, a Python loop beats the overhead of NumPy calls.
 _SMALL_FRONTIER = 16
+BLOCK_EDGES = 2**20
 
 
 class Graph:
-    def __init__(self, order: int, source: Integers, target: Integers, weight: Float64s | None = None) -> None:
+    def __init__(self, starts: Int64s, target: Integers, weight: Float64s | None, mapped: Budget | None = None) -> None:
+        self.order, self.starts, self.target, self.weight, self._mapped = (
+            len(starts) - 1,
+            starts,
+            target,
+            weight,
+            mapped,
+        )
+
+    @staticmethod
+    def of(order: int, source: Integers, target: Integers, weight: Float64s | None = None) -> "Graph":
         """Keeps the distinct edges, sorted; of parallel ones the lightest."""
-        self.order = order
-        keys = source.astype(np.int64) * order + target
+        keys = source.astype(np.int64) << 32 | target
         by_key = np.argsort(keys) if weight is None else np.lexsort((weight, keys))
         kept = by_key[np.diff(keys[by_key], prepend=-1) != 0]
-        self.keys, self.source, self.target = keys[kept], source[kept], target[kept]
-        self.weight = None if weight is None else weight[kept]
-        self.starts = np.searchsorted(self.source, np.arange(order + 1))
+        starts = np.searchsorted(source[kept], np.arange(order + 1))
+        return Graph(starts, target[kept], None if weight is None else weight[kept])
+
+    @cached_property
+    def source(self) -> Integers:
+        return np.repeat(np.arange(self.order), np.diff(self.starts))
+
+    def blocks(self) -> Iterator[tuple[Integers, slice]]:
+        """The sources of some edges, and where those edges are."""
+        for run in runs_within(degrees := np.diff(self.starts), BLOCK_EDGES):
+            sources = np.repeat(np.arange(run.start, run.stop, dtype=np.int32), degrees[run])
+            yield sources, slice(self.starts[run.start], self.starts[run.stop])
+
+    @cached_property
+    def in_degrees(self) -> Int64s:
+        degrees = np.zeros(self.order, np.int64)
+        for start in range(0, len(self.target), BLOCK_EDGES):
+            np.add.at(degrees, self.target[start : start + BLOCK_EDGES], 1)
+        return degrees
 
     @cached_property
     def reversed(self) -> "Graph":
-        return Graph(self.order, self.target, self.source, self.weight)
+        if self._mapped is None:
+            return Graph.of(self.order, self.target, self.source, self.weight)
+        starts, count = offsets(self.in_degrees), len(self.target)
+        sources = Shelf((count,), np.int32, self._mapped)
+        weights = Shelf((count * (self.weight is not None),), np.float64, self._mapped)
+        for run in runs_within(self.in_degrees, max(self._mapped.room // 100, count // 64)):
+            edges, source = self.edges_into(np.arange(run.start, run.stop))
+            by_target = np.argsort(self.target[edges].astype(np.int64) << 32 | source)
+            sources.put(starts[run.start], source[by_target].astype(np.int32))
+            if self.weight is not None:
+                weights.put(starts[run.start], self.weight[edges][by_target])
+        return Graph(starts, sources.values, None if self.weight is None else weights.values, self._mapped)
+
+    def edges_into(self, vertices: Integers) -> tuple[Int64s, Integers]:
+        """The edges, and their sources. It takes a pass over all edges."""
+        is_wanted, edges = np.zeros(self.order, np.bool_), [np.empty(0, np.int64)]
+        is_wanted[vertices] = True
+        for start in range(0, len(self.target), BLOCK_EDGES):
+            edges.append(start + np.flatnonzero(is_wanted.take(self.target[start : start + BLOCK_EDGES])))
+        found = np.concatenate(edges)
+        return found, np.repeat(np.arange(self.order, dtype=np.int32), np.diff(np.searchsorted(found, self.starts)))
+
+    def edges_from(self, vertices: Integers) -> Iterator[tuple[Int64s, Integers]]:
+        """In blocks, the edges and their sources."""
+        degrees = self.starts[vertices + 1] - self.starts[vertices]
+        for run in runs_within(degrees, BLOCK_EDGES):
+            counts = degrees[run]
+            edges = np.repeat(self.starts[vertices[run]] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+            yield edges, np.repeat(vertices[run], counts)
 
     def find_edges(self, source: Integers, target: Integers) -> Int64s:
-        """The number of each edge, or -1 where there is no such edge."""
-        keys = source.astype(np.int64) * self.order + target
-        places = np.searchsorted(self.keys, keys)
-        exists = (places < np.searchsorted(self.keys, keys, side="right")) & (source >= 0) & (target >= 0)
-        return np.where(exists, places, -1)
+        """The number of each edge, or -1 where there is no such edge. By bisection, for all at once."""
+        found, asked = np.full(len(source), -1), np.flatnonzero(source >= 0)
+        low, high = self.starts[source[asked]], self.starts[source[asked] + 1]
+        while (is_open := low < high).any():
+            asked, low, high = asked[is_open], low[is_open], high[is_open]
+            there, wanted = self.target[middle := (low + high) // 2], target[asked]
+            found[asked[there == wanted]] = middle[there == wanted]
+            low, high = np.where(there <= wanted, middle + 1, low), np.where(there >= wanted, middle, high)
+        return found
 
-    def hops_from(self, sources: Integers, limit: int | None = None) -> Float64s:
-        """Breadth-first search. Infinity where there is no path within the limit."""
+    def hops_from(self, sources: Integers, limit: int | None = None, within: Integers | None = None) -> Float64s:
+        """Breadth-first search, along edges whose ends are alike in `within`. Infinity where there is no path."""
         hops, frontier, level = np.full(self.order, np.inf), np.asarray(sources), 0
         hops[frontier] = 0
         while len(frontier) and level != limit:
-            level += 1
-            if len(frontier) < _SMALL_FRONTIER:
-                reached = np.concatenate([self.target[self.starts[v] : self.starts[v + 1]] for v in frontier.tolist()])
-            else:
-                reached = self.target[self._edges_of(frontier)]
-            frontier = reached[hops[reached] == np.inf]
-            frontier = self._distinct(frontier) if len(frontier) > 1 else frontier
-            hops[frontier] = level
+            level, found = level + 1, []
+            for reached in self._neighbours(frontier, within):
+                new = reached[hops[reached] == np.inf]
+                found.append(self._distinct(new) if len(new) > 1 else new)
+                hops[new] = level
+            frontier = np.concatenate(found)
         return hops
 
     def distances_from(self, source: int, allowed: Bools | None = None) -> Float64s:
@@ -53,29 +112,34 @@ class Graph:
         distance, frontier = np.full(self.order, np.inf), np.array([source])
         distance[source] = 0
         for _ in range(self.order):
-            edges = self._edges_of(frontier)
-            edges = edges if allowed is None else edges[allowed[self.target[edges]]]
-            through, target = distance[self.source[edges]] + self.weight[edges], self.target[edges]
-            better = through < distance[target] - self.rounding * 2**-10
-            if not better.any():
+            improved = frontier[:0]
+            for edges, origin in self.edges_from(frontier):
+                through, target = distance[origin] + self.weight[edges], self.target[edges]
+                better = through < distance[target] - self.rounding * 2**-10
+                better &= True if allowed is None else allowed[target]
+                np.minimum.at(distance, target[better], through[better])
+                improved = self._distinct(np.append(improved, target[better]))
+            if not len(frontier := improved):
                 break
-            np.minimum.at(distance, target[better], through[better])
-            frontier = self._distinct(target[better])
         return distance
 
     @cached_property
     def rounding(self) -> float:
         """By how much two right distances may differ. With no negative weight, by nothing."""
-        if self.weight is None or self.weight.min(initial=0) >= 0 or (self.weight == np.round(self.weight)).all():
+        if (weight := self.weight) is None or weight.min(initial=0) >= 0:
             return 0.0
-        return float(np.abs(self.weight).max()) * 1e-9
+        is_whole = all((weight[edges] == np.round(weight[edges])).all() for _, edges in self.blocks())
+        return 0.0 if is_whole else float(max(weight.max(), -weight.min())) * 1e-9
 
-    def _edges_of(self, vertices: Integers) -> Int64s:
-        counts = self.starts[vertices + 1] - self.starts[vertices]
-        edges: Integers = np.repeat(self.starts[vertices] - np.cumsum(counts) + counts, counts) + np.arange(
-            counts.sum()
-        )
-        return edges
+    def _neighbours(self, vertices: Integers, within: Integers | None) -> Iterator[Integers]:
+        if len(vertices) < _SMALL_FRONTIER:
+            for vertex in vertices.tolist():
+                reached = self.target[self.starts[vertex] : self.starts[vertex + 1]]
+                yield reached if within is None else reached[within[reached] == within[vertex]]
+            return
+        for edges, origin in self.edges_from(vertices):
+            reached = self.target[edges]
+            yield reached if within is None else reached[within[reached] == within[origin]]
 
     def _distinct(self, vertices: Integers) -> Integers:
         if len(vertices) * 16 < self.order:

@@ -1,5 +1,6 @@
 """The input files as the checks see them: ids numbered by Arrow's own sort and hash table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ from reachline.pipeline.local_job import LocalJob
 from reachline.pipeline.verify.graph import Graph
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
-from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.pair_schema import PairSchema
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
@@ -20,6 +20,7 @@ from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts, part_types
 from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
+from reachline.stages.shared.inputs.pieces import Batch
 
 
 @dataclass
@@ -51,7 +52,7 @@ class InputReader(LocalJob):
             found = [id_types.convert(batch[role], kind) for role in roles for batch in batches if role in batch]
             return arrow.whole(pa.chunked_array(found, kind))
 
-        ids = _sorted_and_distinct(joined("source", "target", "id"))
+        ids = sorted_and_distinct(joined("source", "target", "id"))
         source, target = (
             arrow.to_numpy(pc.index_in(flat(joined(r)), value_set=flat(ids))) for r in ("source", "target")
         )
@@ -60,33 +61,44 @@ class InputReader(LocalJob):
         if not settings.directed:
             source, target = np.concatenate([source, target]), np.concatenate([target, source])
             weight = None if weight is None else np.tile(weight, 2)
-        return InputGraph(ids, Graph(len(ids), source, target, weight))
+        return InputGraph(ids, Graph.of(len(ids), source, target, weight))
 
-    def query(self, inputs: list[OpenInput], settings: QuerySettings, graph: InputGraph) -> Asked:
-        data = inputs[0].dataset(self) if inputs else None
-        if data and KINDS[settings.kind].asks == "pairs":
-            return _pairs(data, graph)
-        if data:
-            columns = [b.ids("source") for piece in data.pieces() for b in piece.batches(piece.names_of("source"))]
-        elif settings.sources is not None:
-            columns = [from_python(settings.sources, graph.ids.type)]
-        else:
-            return Asked(np.arange(len(graph.ids)))
-        return Asked(np.setdiff1d(np.concatenate([[-1], *map(graph.vertices, columns)]), [-1]))
+    def sources(self, inputs: list[OpenInput], settings: QuerySettings, graph: InputGraph) -> Integers:
+        """The distinct known sources, sorted."""
+        is_asked = np.full(len(graph.ids) + 1, not inputs and settings.sources is None)
+        if settings.sources is not None:
+            is_asked[graph.vertices(from_python(settings.sources, graph.ids.type))] = True
+        for piece in inputs[0].dataset(self).pieces() if inputs else ():
+            for batch in piece.batches(piece.names_of("source")):
+                is_asked[graph.vertices(batch.ids("source"))] = True
+        return np.flatnonzero(is_asked[:-1])
 
 
-def _sorted_and_distinct(ids: pa.Array) -> pa.Array:
+def sorted_and_distinct(ids: pa.Array) -> pa.Array:
     keys = flat(ids)
     ids = ids.take(pc.index_in(keys.unique(), value_set=keys))
     return ids.take(order_by_parts(ids) if is_composite(ids.type) else pc.sort_indices(flat(ids)))
 
 
-def _pairs(data: Dataset, graph: InputGraph) -> Asked:
+def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> Asked:
+    """These rows of a file of pairs."""
     schema = PairSchema.of(data, list(map(pa.types.is_integer, part_types(graph.ids.type))))
-    batches = [batch for piece in data.pieces() for batch in piece.batches(schema.stored_names(piece))]
+    batches = list(_batches_in(data, schema, wanted))
     sources, targets = (
         np.concatenate([np.empty(0, np.int32), *(graph.vertices(batch.column(role)) for batch in batches)])
         for role in ("source", "target")
     )
     rows = [pa.table(schema.conform(batch, graph.ids.type)) for batch in batches]
     return Asked(sources, targets, pa.concat_tables(rows) if rows else None)
+
+
+def _batches_in(data: Dataset, schema: PairSchema, wanted: range) -> Iterator[Batch]:
+    done = 0
+    for piece in data.pieces():
+        if done + piece.rows <= wanted.start or done >= wanted.stop:
+            done += piece.rows
+            continue
+        for batch in piece.batches(schema.stored_names(piece)):
+            rows = np.arange(max(wanted.start - done, 0), min(wanted.stop - done, batch.rows))
+            yield from [batch] if len(rows) == batch.rows else [batch.take(rows)] if len(rows) else []
+            done += batch.rows

@@ -1,6 +1,8 @@
 """The published tables, read as any other program would read them, and the naming of a wrong row."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +16,9 @@ from reachline.stages.shared.storage.location import Location
 
 
 class Table:
-    def __init__(self, name: str, rows: pa.Table) -> None:
-        self.name, self.rows = name, rows
+    def __init__(self, name: str, rows: pa.Table, places: Integers | int = 0) -> None:
+        """Of only some rows, `places` has the place of each, or of the first."""
+        self.name, self.rows, self._places = name, rows, places
 
     def __len__(self) -> int:
         return int(self.rows.num_rows)
@@ -58,26 +61,67 @@ class Table:
     def wrong(self, row: int, problem: str) -> ReachlineError:
         values = self.rows.slice(row, 1).to_pylist()
         shown = ", ".join(f"{name}={quote(value)}" for name, value in values[0].items()) if values else "missing"
-        return ReachlineError(f"{self.name}, row {row + 1:,} ({shown}): {problem}")
+        place = self._places + row if isinstance(self._places, int) else int(self._places[row])
+        return ReachlineError(f"{self.name}, row {place + 1:,} ({shown}): {problem}")
+
+
+class File(NamedTuple):
+    name: str
+    first_row: int
+    rows: int
+
+    @property
+    def stop_row(self) -> int:
+        return self.first_row + self.rows
 
 
 class Published:
-    def __init__(self, output: Location) -> None:
-        self._output = output
+    def __init__(self, output: Location, keep: bool) -> None:
+        """With `keep`, a table of the graph is read once."""
+        self._output, self._keep = output, keep
         self._read: dict[str, Table] = {}
 
-    def read(self, name: str) -> Table:
-        if name not in self._read:
-            folder, parts = self._output / name, []
-            try:
-                for part in folder.children():
-                    if not part.startswith((".", "_")):
-                        with (folder / part).open() as file:
-                            parts.append(pq.ParquetFile(file).read(use_threads=False))
-                table = Table(name, pa.concat_tables(parts, promote_options="permissive"))
-            except (OSError, pa.ArrowException) as error:
-                raise ReachlineError(f"{name} is missing or cannot be read ({error}): run the config again") from error
-            if name not in TABLES:
-                return table
+    def files(self, name: str) -> list[File]:
+        files: list[File] = []
+        with _reading(name):
+            for part in (self._output / name).children():
+                if not part.startswith((".", "_")):
+                    with (self._output / name / part).open() as file:
+                        files.append(File(part, files[-1].stop_row if files else 0, pq.read_metadata(file).num_rows))
+            if not files:
+                raise OSError("it has no files")
+        return files
+
+    def read(self, name: str, files: Sequence[File] | None = None) -> Table:
+        """All its files, or a run of them."""
+        if files is None and name in self._read:
+            return self._read[name]
+        chosen, parts = files or self.files(name), []
+        with _reading(name):
+            for part in chosen:
+                with (self._output / name / part.name).open() as file:
+                    parts.append(pq.ParquetFile(file).read(use_threads=False))
+            table = Table(name, pa.concat_tables(parts, promote_options="permissive"), chosen[0].first_row)
+        if files is None and self._keep and name in TABLES:
             self._read[name] = table
-        return self._read[name]
+        return table
+
+    def take(self, name: str, rows: Integers, expected: int) -> Table:
+        """Some ascending rows of a table that must have so many."""
+        self.require_rows(name, files := self.files(name), expected)
+        own = ((file, rows[(rows >= file.first_row) & (rows < file.stop_row)] - file.first_row) for file in files)
+        parts = [self.read(name, [file]).rows.take(pa.array(some, pa.int64())) for file, some in own]
+        return Table(name, pa.concat_tables(parts), rows)
+
+    def require_rows(self, name: str, files: Sequence[File], expected: int) -> None:
+        if (found := files[-1].stop_row) != expected:
+            row = f"{name}, row {min(found, expected) + 1:,} ({'missing' if found < expected else 'one too many'})"
+            raise ReachlineError(f"{row}: the table should have {expected:,} rows, not {found:,}")
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        raise ReachlineError(f"{name} is missing or cannot be read ({error}): run the config again") from error

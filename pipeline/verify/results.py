@@ -13,12 +13,13 @@ from reachline.pipeline.verify.structure import expect_ids, follow_paths
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
-from reachline.stages.shared.rules.errors import counted, quote
+from reachline.stages.shared.rules.errors import quote
 
 
 def check_result(
     graph: InputGraph, table: Table, query: QuerySettings, asked: Asked, sample: int | None, seed: int
-) -> str:
+) -> int:
+    """Returns how many rows, or sources, were searched for."""
     chosen = np.arange(len(asked.sources))
     if sample is not None and sample < len(chosen):
         chosen = np.sort(np.random.default_rng(seed).choice(chosen, sample, replace=False))
@@ -26,8 +27,7 @@ def check_result(
         _check_pairs(graph, table, query, asked, chosen)
     else:
         _check_sources(graph, table, query, asked.sources, chosen)
-    noun = "source" if asked.targets is None else "row"
-    return f"{len(chosen):,} of {counted(len(asked.sources), noun)} checked by search"
+    return len(chosen)
 
 
 def _lengths(edges: Graph, query: QuerySettings, source: int, targets: Integers | None = None) -> Float64s:

@@ -1,5 +1,7 @@
 """Checks the graph's tables in full. Each check may rely on the tables that were checked before it."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import pyarrow as pa
 
@@ -15,7 +17,7 @@ def check_ingest(graph: InputGraph, tables: Published) -> str:
     edges, n = graph.edges, len(graph.ids)
     vertices = tables.read("vertices")
     expect_ids(vertices, graph, id=np.arange(n))
-    vertices.expect(vertex=np.arange(n), degree=np.diff(edges.starts), self_loop=_has_self_loop(edges))
+    vertices.expect(vertex=np.arange(n), degree=np.diff(edges.starts), self_loop=has_self_loop(edges))
     weights = {} if edges.weight is None else {"weight": edges.weight}
     tables.read("edges").expect(source=edges.source, target=edges.target, **weights)
     return f"{counted(n, 'vertex', 'vertices')} and {counted(len(edges.source), 'edge')} are those of the input"
@@ -27,14 +29,13 @@ def check_components(graph: InputGraph, tables: Published) -> str:
     component = table["component"]
     next_new = np.maximum.accumulate(np.append(-1, component))[:-1] + 1
     table.require((component >= 0) & (component <= next_new), "components are not numbered by their smallest id")
-    inside = component[edges.source] == component[edges.target]
-    within, roots = (
-        Graph(edges.order, edges.source[inside], edges.target[inside]),
-        np.flatnonzero(component == next_new),
-    )
-    connected = (within.hops_from(roots) < np.inf) & (within.reversed.hops_from(roots) < np.inf)
+    roots, size = np.flatnonzero(component == next_new), np.bincount(component)
+    connected, starts = size[component] == 1, roots[size > 1]
+    if len(starts):
+        forward = edges.hops_from(starts, within=component) < np.inf
+        connected |= forward & (edges.reversed.hops_from(starts, within=component) < np.inf)
     table.require(connected, "it is not strongly connected with the first id of its component")
-    table.expect(size=np.bincount(component)[component])
+    table.expect(size=size[component])
     return f"{counted(len(roots), 'component')}, each strongly connected"
 
 
@@ -43,7 +44,7 @@ def check_condensation(graph: InputGraph, tables: Published) -> str:
     component = tables.read("components")["component"]
     source, target = component[graph.edges.source], component[graph.edges.target]
     between = source != target
-    dag = Graph(int(component.max(initial=-1)) + 1, source[between], target[between])
+    dag = Graph.of(int(component.max(initial=-1)) + 1, source[between], target[between])
     table = tables.read("condensation")
     table.expect(source=dag.source, target=dag.target)
 
@@ -59,26 +60,33 @@ def check_condensation(graph: InputGraph, tables: Published) -> str:
 
 
 def check_layers(graph: InputGraph, tables: Published) -> str:
-    component, dag, layers = (
-        tables.read("components")["component"],
-        tables.read("condensation"),
-        tables.read("layers"),
-    )
+    rank, layer, dag = *check_ranks(graph, tables), tables.read("condensation")
+    layered = Graph.of(len(rank), rank[dag["source"]], rank[dag["target"]])
+    tables.read("layered_edges").expect(layer=layer[layered.source], source=layered.source, target=layered.target)
+    return "every layer and height is a longest path"
+
+
+def check_ranks(graph: InputGraph, tables: Published) -> tuple[Integers, Integers]:
+    """Returns each component's rank, and each rank's layer."""
+    component, layers = tables.read("components")["component"], tables.read("layers")
     cyclic = np.bincount(component) > 1
-    cyclic[component[_has_self_loop(graph.edges)]] = True
-    numbers = np.arange(len(cyclic))
+    cyclic[component[has_self_loop(graph.edges)]] = True
+    numbers = np.arange(len(cyclic), dtype=np.int32)
     layers.expect(component=numbers, cyclic=cyclic)
-    _expect_longest_paths(layers, "layer", dag["source"], dag["target"])
+    _expect_longest_paths(layers, "layer", edges_between(graph.edges, component))
 
     ranks, order = tables.read("ranks"), np.argsort(layers["layer"], kind="stable")
     ranks.expect(rank=numbers, component=order, layer=layers["layer"][order])
-    rank = np.argsort(order)
-    layered = Graph(len(rank), rank[dag["source"]], rank[dag["target"]])
-    _expect_longest_paths(ranks, "height", layered.target, layered.source)
-    tables.read("layered_edges").expect(
-        layer=ranks["layer"][layered.source], source=layered.source, target=layered.target
-    )
-    return "every layer and height is a longest path"
+    rank = np.argsort(order).astype(np.int32)
+    _expect_longest_paths(ranks, "height", (ends[::-1] for ends in edges_between(graph.edges, rank[component])))
+    return rank, ranks["layer"]
+
+
+def edges_between(graph: Graph, number: Integers) -> Iterator[tuple[Integers, Integers]]:
+    """In blocks, the numbers at both ends of the edges where those differ."""
+    for sources, edges in graph.blocks():
+        source, target = number.take(sources), number.take(graph.target[edges])
+        yield source[source != target], target[source != target]
 
 
 def check_cycles(graph: InputGraph, tables: Published) -> str:
@@ -111,12 +119,17 @@ def follow_paths(table: Table, rows: Integers, graph: InputGraph) -> tuple[Integ
     return starts, vertices, edges
 
 
-def _has_self_loop(edges: Graph) -> Bools:
-    return edges.find_edges(np.arange(edges.order), np.arange(edges.order)) >= 0
+def has_self_loop(edges: Graph) -> Bools:
+    found = np.zeros(edges.order, np.bool_)
+    for sources, block in edges.blocks():
+        found[sources[sources == edges.target[block]]] = True
+    return found
 
 
-def _expect_longest_paths(table: Table, name: str, earlier: Integers, later: Integers) -> None:
-    """On an acyclic graph, only the lengths of the longest paths are each one more than the most before."""
-    expected = np.zeros(len(table), np.int64)
-    np.maximum.at(expected, later, table[name][earlier].astype(np.int64) + 1)
+def _expect_longest_paths(table: Table, name: str, edges: Iterable[tuple[Integers, Integers]]) -> None:
+    """Only the lengths of the longest paths in an acyclic graph are each one more than the most before."""
+    found = table[name].astype(np.int64)
+    expected = np.zeros_like(found)
+    for earlier, later in edges:
+        np.maximum.at(expected, later, found[earlier] + 1)
     table.expect(**{name: expected})

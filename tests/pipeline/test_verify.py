@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
@@ -10,14 +11,18 @@ from hypothesis import strategies as st
 import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.verify import verify_output
+from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.graph.structures import Components
 from tests.every_kind import add_every_kind
 from tests.graphs import graphs, loaded_kernels, random_graph, with_weights
 from tests.project import Project, command
+from tests.sharded import partly_cyclic, tight
+
+SAMPLED = ["memory_limit=1kB"]  # of a small graph, the sample is everything
 
 
-def verify(project, sample=None):
-    return list(verify_output(load_config(project.folder / "job.yaml"), sample, 0))
+def verify(project, sample=None, keys=()):
+    return list(verify_output(load_config(project.folder / "job.yaml", keys), sample, 0))
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +54,7 @@ def corrupt(project, table, column, change, choose=lambda row: True):
 @given(graphs(max_order=30), st.sampled_from(["tenths", "negative", "negative tenths"]))
 def test_right_tables_pass(project, sample, weights):
     add_every_kind(project, with_weights(sample, 0, weights)).run()
-    assert len(verify(project)) == 19
+    assert len(verify(project)) == len(verify(project, 1, SAMPLED)) == 19
 
 
 def plus_one(value):
@@ -99,6 +104,9 @@ def test_each_corrupted_table_is_caught_at_its_row(copy, table, column, change, 
     row = corrupt(copy, table, column, change, choose)
     with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row {row} \("):
         verify(copy)
+    if not table.startswith("results/"):
+        with pytest.raises(reachline.ReachlineError, match=rf"^{table}(, row| lacks)"):
+            verify(copy, keys=SAMPLED)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +117,44 @@ def test_a_missing_last_row_is_caught(copy, table):
     pq.write_table(pq.read_table(part).slice(0, pq.read_metadata(part).num_rows - 1), part)
     with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row \d+ \(missing\)"):
         verify(copy)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_a_graph_that_memory_cannot_hold_is_sampled_and_says_so(project, monkeypatch, directed):
+    monkeypatch.setattr("reachline.pipeline.verify.sampled.MOST_VERTICES", 5)
+    monkeypatch.setattr("reachline.pipeline.verify.graph.BLOCK_EDGES", 50)
+    sample = partly_cyclic(0, weights="whole")
+    ends = {name: [f"v{end}" for end in ends] for name, ends in (("src", sample.source), ("dst", sample.target))}
+    project.edges(ends | {"w": sample.weight}, weight="w", directed=directed)
+    project.query("q", kind="traverse", direction="backward").run(memory_limit=tight(80))
+    for seed in range(3):
+        lines = project.cli("--seed", seed, "--sample", 4, verb="verify").stdout.splitlines()
+        assert lines[0] == "ingest: ok, sampled: the edges of 5 of 60 vertices are those of the input"
+        assert ["sampled" in line for line in lines] == [True, False, True, True, True, False, False]
+
+
+def test_a_sampled_check_finds_what_the_input_has_and_the_tables_lack(project, monkeypatch):
+    monkeypatch.setattr(
+        Rows, "decode", lambda rows, decode=Rows.decode: [{k: c[1:] for k, c in b.items()} for b in decode(rows)]
+    )
+    project.edges({"src": [9, 1, 2], "dst": [1, 2, 3]}).run()
+    monkeypatch.undo()
+    with pytest.raises(reachline.ReachlineError, match="edges lacks 9 -> 1, which is in the input"):
+        verify(project, keys=SAMPLED)
+
+
+def test_a_result_that_memory_cannot_hold_is_checked_in_some_of_its_files(project, monkeypatch):
+    monkeypatch.setattr("reachline.pipeline.verify.windows.PART_ROWS", 10)
+    monkeypatch.setattr("reachline.stages.query.sources._TASK_ROWS", 100)
+    monkeypatch.setattr("reachline.stages.query.pairs.BATCH_ROWS", 200)
+    add_every_kind(project, random_graph(4, 24, 50, backward=0.2)).run()
+    assert "query:reach: ok, 5 of 576 rows checked by search, all in 1 of its 3 files" in verify(project, 5, SAMPLED)
+    assert "query:closure-forward: ok, 24 of 24 sources checked by search" in verify(project, None, SAMPLED)
+    last = max((project.output / "results/reach").iterdir())
+    rows = pq.read_table(last)
+    pq.write_table(rows.set_column(2, "reachable", pc.invert(rows["reachable"])), last)
+    with pytest.raises(reachline.ReachlineError, match="results/reach, row 401 "):
+        verify(project, None, SAMPLED)
 
 
 def test_a_kernel_that_splits_a_component_is_caught(project, monkeypatch):
