@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import kernels, pipeline_costs, reachability, reading
+from benchmarks import kernels, large, pipeline_costs, reachability, reading
 from benchmarks.harness import Bench
 from reachline.pipeline.backend_choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -23,7 +23,7 @@ SECTIONS = {
     "question": pipeline_costs.single_question,
     "scaling": pipeline_costs.scaling,
     "dimensions": pipeline_costs.dimensions,
-    "large": pipeline_costs.large,
+    "large": large.run,
 }
 
 
@@ -35,7 +35,7 @@ SECTIONS = {
 @click.option("--graph", "graphs", multiple=True, help="Only these graphs.")
 @click.option("--folder", default="out/bench", show_default=True, type=Path)
 def main(sections: tuple[str, ...], runs: int, cap: float, scale: float, graphs: tuple[str, ...], folder: Path) -> None:
-    """Print the SECTIONS as Markdown. By default, all but `large`, which needs 16 GB."""
+    """Print the SECTIONS as Markdown. By default, all but `large`, which needs 16 GB, and 40 GB of disk."""
     data, gpu = os.environ.get("REACHLINE_DATA"), probe_gpu()
     bench = Bench(
         folder.resolve() / f"scale-{scale:g}", runs, cap, scale, graphs, Path(data) if data else None, gpu.usable

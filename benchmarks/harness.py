@@ -85,17 +85,22 @@ class Bench:
 
     def job(self, inputs: Path, *arguments: str, pairs: str | None = "pairs.parquet", fresh: bool = True) -> Job:
         """`reachline run` as a process, with the default settings but for the back end and the arguments."""
+        config, output = self.config(inputs, pairs, fresh)
+        process = timed_process([COMMAND, "run", str(config), *arguments])
+        if "Compiling kernels" in process.output:
+            return self.job(inputs, *arguments, pairs=pairs, fresh=fresh)
+        stages = json.loads((output / "run.json").read_text())["stages"]
+        return Job(process, {stage["name"]: stage for stage in stages}, output)
+
+    def config(self, inputs: Path, pairs: str | None = "pairs.parquet", fresh: bool = True) -> tuple[Path, Path]:
+        """The config of a job, and its output."""
         config, output = self.folder / "job.yaml", self.folder / "output"
         queries = {"q": {"path": str(inputs / pairs)}} if pairs else {}
         document = {"edges": {"path": str(inputs / "edges.parquet")}, "output": str(output), "queries": queries}
         config.write_text(json.dumps(document | {"backend": "cpu"}))
         if fresh:
             shutil.rmtree(output, ignore_errors=True)
-        process = timed_process([COMMAND, "run", str(config), *arguments])
-        if "Compiling kernels" in process.output:
-            return self.job(inputs, *arguments, pairs=pairs, fresh=fresh)
-        stages = json.loads((output / "run.json").read_text())["stages"]
-        return Job(process, {stage["name"]: stage for stage in stages}, output)
+        return config, output
 
     def alternate(self, contenders: Mapping[Key, Callable[[], T]], times: int = 1) -> dict[Key, list[T]]:
         """Run each in turn, round after round, so that a slow minute of the machine hits all alike."""

@@ -1,20 +1,17 @@
-"""What the pipeline costs besides its kernels: ingest, a rerun, growth, settings and very large inputs."""
+"""What the pipeline costs besides its kernels: ingest, a rerun, growth and settings."""
 
 import sys
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import duckdb
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 import reachline
 from benchmarks.harness import (
     THREADS,
     Bench,
-    Job,
     print_table,
     require_equal,
     seconds,
@@ -23,7 +20,6 @@ from benchmarks.harness import (
     timed_process,
     versus,
 )
-from benchmarks.reachability import memory_bound
 from reachline.stages.shared.rules.errors import in_bytes
 
 _NUMBER_IN_DUCKDB = """
@@ -108,45 +104,3 @@ def dimensions(bench: Bench) -> None:
         for graph in bench.graphs(["random-dag", "citation-dag", "commit-dag"])
     ]
     print_table("The stages `labels` and `query`, by GRAIL's d", ["Graph", "d = 1", "d = 2", "d = 3", "d = 5"], rows)
-
-
-def large(bench: Bench) -> None:
-    inputs = {
-        "Quer's largest DAG": partial(
-            bench.inputs, "random-dag", 100_000, vertices=1_500_000, edges=150_000_000, positive=0
-        ),
-        "Many vertices, few edges": partial(_sparse_inputs, bench),
-        "Chain": partial(bench.inputs, "chain", vertices=5_000_000),
-        "Chain of triangles": partial(bench.inputs, "cycle-chain", vertices=5_000_000),
-        "Long query file": partial(bench.inputs, "random-dag", 50_000_000),
-    }
-    rows = []
-    for name, make in inputs.items():
-        folder = make()
-        vertices = folder / "vertices.parquet"
-        rows.append(
-            [
-                name,
-                *_describe(bench.job(folder, *(["--set", f"vertices.path={vertices}"] if vertices.exists() else []))),
-            ]
-        )
-    header = ["Input", "Vertices", "Edges", "Pairs", "Whole process", "Query kernels", "Peak memory", "Bound"]
-    print_table("Large inputs, run once", header, rows)
-
-
-def _sparse_inputs(bench: Bench) -> Path:
-    """The size of Quer's uniprotenc150."""
-    folder = bench.inputs("random-dag", vertices=25_000_000, edges=185_000)
-    pq.write_table(pa.table({"id": np.arange(bench.scaled(25_000_000))}), folder / "vertices.parquet")
-    return folder
-
-
-def _describe(job: Job) -> list[str]:
-    ingest, query = job.stages["ingest"], job.stages["query:q"]
-    counts = ingest["vertices"], ingest["edges"], query["rows"]
-    times = job.process.seconds, query["compute_seconds"]
-    return [
-        *map("{:,}".format, counts),
-        *map(seconds, times),
-        *map(in_bytes, (job.process.peak_memory, memory_bound(*counts[:2]))),
-    ]
