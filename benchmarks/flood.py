@@ -36,6 +36,7 @@ def _pass(source: Int32s, target: Int32s, before: Bools, bits: UInt64Rows, chang
     for edge in range(len(source)):
         if before[source[edge]] or changed[source[edge]]:
             for word in range(LANES // 64):
-                if new := bits[source[edge], word] & ~bits[target[edge], word]:
+                new = bits[source[edge], word] & ~bits[target[edge], word]
+                if new != 0:
                     bits[target[edge], word] |= new
                     changed[target[edge]] = True

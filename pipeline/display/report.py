@@ -1,5 +1,6 @@
 """report.html, from the content of run.json: one file with no script and no network."""
 
+import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -53,6 +54,7 @@ def render_summary(output: str, facts: Mapping[str, Facts], tables: dict[str, in
     )
 
 
+@functools.cache
 def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from reachline.stages.shared.rules.errors import BadInput
@@ -71,7 +71,7 @@ class Manifest:
 
     def write(self, output: Location) -> None:
         builds = {
-            key: {name: asdict(build) for name, build in getattr(self, key).items()} for key in ("current", "pending")
+            key: {name: vars(build) for name, build in getattr(self, key).items()} for key in ("current", "pending")
         }
         stored = {"format_version": FORMAT_VERSION, **builds}
         Manifest.location(output).write_bytes(json.dumps(stored | {"checksum": _checksum(stored)}).encode())

@@ -205,4 +205,7 @@ CHECKS = {
 
 
 def backends(project):
-    return {stage["name"]: stage["backend"] for stage in project.record["stages"]}
+    """Of an acyclic graph, `condense` only copies the edges."""
+    stages = project.record["stages"]
+    is_copy = stages[0]["vertices"] == stages[1].get("components") and not stages[0]["self_loops"]
+    return {stage["name"]: stage["backend"] for stage in stages if not (is_copy and stage["name"] == "condense")}

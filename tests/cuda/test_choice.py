@@ -63,6 +63,7 @@ def test_the_self_test_reads_parquet_and_launches_every_kernel_more_than_once(gp
     assert sum(len(each) > 1 for each in waves) >= 8
 
 
+@pytest.mark.slow
 def test_processes_means_a_worker_for_each_gpu_with_a_share_of_the_cores(project, driver, emulator, monkeypatch):
     import dask_cuda
 

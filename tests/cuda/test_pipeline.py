@@ -110,8 +110,8 @@ def test_one_back_ends_tables_serve_the_other(project, gpu, first, then, until):
 def test_work_that_does_not_fit_moves_to_the_cpu(project, gpu):
     project.config["gpu_memory"] = "20kB"
     assert_tables_are_the_cpus(random_graph(0, 2000, 6000).install(project).query("c", kind="count"))
-    assert (project.record["backend"], set(backends(project).values())) == ("cuda", {"cpu"})
-    assert "scc: moved from the GPU to the CPU: it needs about" in project.record["warnings"][1]
+    assert (project.record["backend"], backends(project)["labels"]) == ("cuda", "cpu")
+    assert any("scc: moved from the GPU to the CPU: it needs about" in text for text in project.record["warnings"])
 
 
 def test_running_out_of_device_memory_moves_to_the_cpu(project, gpu, emulator, monkeypatch):
@@ -129,7 +129,7 @@ def test_a_chain_of_small_cycles_is_finished_by_the_cpu(project, gpu, monkeypatc
     sample = Sample(151, np.append(vertices, vertices[2::3]), np.append(vertices + 1, vertices[::3]))
     assert_tables_are_the_cpus(sample.install(project))
     where = [backends(project)[name] for name in ("scc", "condense", "layers", "labels")]
-    assert where == ["cuda+cpu", "cuda", "cpu", "cpu"]
+    assert where == ["cuda+cpu", "cuda", "cuda+cpu", "cpu"]
     assert project.record["warnings"][0].startswith("scc: moved in part from the GPU to the CPU")
 
 

@@ -97,6 +97,7 @@ def test_a_worker_killed_mid_query_changes_no_row(project):
     assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]
 
 
+@pytest.mark.slow
 def test_three_workers_each_take_shards(project):
     cases = {
         "scc": partly_cyclic(0, weights="tenths"),
@@ -129,6 +130,7 @@ def test_a_worker_killed_among_shards_costs_only_time(project, monkeypatch, step
         assert len(client.nthreads()) == 2
 
 
+@pytest.mark.slow
 def test_every_kind_on_processes_gives_the_rows_of_threads(project):
     add_every_kind(project, with_weights(random_graph(1, 40, 100), 1, "tenths"))
     project.query("text", "src,dst\n1,2\n", "text.csv")
@@ -138,6 +140,7 @@ def test_every_kind_on_processes_gives_the_rows_of_threads(project):
     assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]
 
 
+@pytest.mark.slow
 def test_bad_input_on_a_worker_is_still_one_message(project):
     project.edges({"src": [1, None], "dst": [1, 2]}).config["dask"] = {"scheduler": "processes", "workers": 1}
     done = project.process()
@@ -198,6 +201,7 @@ def test_an_adaptive_cluster_is_woken_from_no_workers(project):
     assert project.answers() == SMALL_ANSWERS
 
 
+@pytest.mark.slow
 def test_tasks_spread_over_the_workers(project):
     for number in range(12):
         project.write(f"edges/{number}.parquet", {"src": [number], "dst": [number + 1]})

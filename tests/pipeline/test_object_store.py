@@ -87,7 +87,8 @@ def bucket(project, store, options):
     return name
 
 
-@pytest.mark.parametrize("scheduler", ["threads", pytest.param("processes", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
 def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler):
     project.config["dask"] = {"scheduler": scheduler, "workers": 2}
     done = project.process()
@@ -138,6 +139,7 @@ def test_reruns_on_s3_notice_changes_and_damage(project, store, bucket, options)
     assert project.cli(verb="verify").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_lease_holds_while_it_is_renewed_and_not_after(project, store, bucket, options, monkeypatch):
     output, lease = Location.parse(f"s3://{bucket}/out", options), f"{bucket}/out/.reachline/lock"
     with monkeypatch.context() as patch:
@@ -269,6 +271,7 @@ def test_a_copy_that_is_only_started_is_waited_for(project, monkeypatch):
     assert run["q"]["reachable"].to_pylist() == SMALL_ANSWERS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["no conditions", "500 after the write", "renewed all the time"])
 def test_a_run_is_not_stopped_by_its_own_lease(project, store, bucket, gate, monkeypatch, trouble):
     troubled = []

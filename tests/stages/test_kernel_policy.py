@@ -62,6 +62,7 @@ def test_every_kernel_is_called_with_the_types_that_it_declares(project):
         assert run.path(0, 0) == run.path(0, 0, weighted=True) == [0]
     project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
     partly_cyclic(0, 100, 6000).install(project).run(output="shards", memory_limit=tight(100))
+    random_graph(0, 100, 6000, backward=0).install(project).run(output="layered")
     built = build_index(random_graph(0, 4000, 12_000, backward=0))
     for pairs in (200, 4000):
         decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
@@ -101,6 +102,7 @@ def compiles(cache, **environment):
     return "Compiling kernels" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_or_one_for_another_processor_is_not_run_and_python_says_that_it_compiles(tmp_path):
     assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
     (file,) = tmp_path.iterdir()

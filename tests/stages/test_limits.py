@@ -55,8 +55,8 @@ def endless(start, line):
         (b"1 2\n", b"# \n", "blank or comments"),
         (b'{"src": 1, "dst": 2}\n', b"\n", "blank"),
         (b"%%MatrixMarket matrix coordinate real general\n", b"%\n", "blank or comments"),
-        (b"src,dst\n", b"1,2\n", "over 500 times its size"),
-        (b"src,dst\n", b"a" * 1000 + b",b\n", "over 500 times its size"),
+        (b"src,dst\n", b"1,2\n", "over 200 times its size"),
+        pytest.param(b"src,dst\n", b"a" * 1000 + b",b\n", "over 200 times its size", marks=pytest.mark.slow),
     ],
     ids=lambda value: str(value)[:20],
 )

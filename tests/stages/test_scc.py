@@ -20,7 +20,7 @@ def test_the_partition_is_scipys(sample):
 @pytest.mark.parametrize("sweeps", [1, 2, 8])
 @pytest.mark.parametrize("span", [None, 30])
 def test_the_search_completes_a_giant_component_however_early_the_sweeps_stop(monkeypatch, sweeps, span):
-    monkeypatch.setattr(cpu, "_MAX_SWEEPS", sweeps)
+    monkeypatch.setattr(cpu, "MAX_SWEEPS", sweeps)
     sample = random_graph(sweeps, 200_000, 600_000, backward=0.5, span=span)
     assert np.array_equal(cpu.strong_components(sample.csr()).of_vertex, sample.partition())
 

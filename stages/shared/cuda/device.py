@@ -112,7 +112,7 @@ def to_device(array: Array) -> DeviceArray:
 
 
 def download_into(host: Array, array: DeviceArray) -> None:
-    for rows in _slices(host):
+    for rows in _slices(host) if is_mapped(host) else [slice(None)]:
         host[rows] = download(array[rows])
 
 

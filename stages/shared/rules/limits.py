@@ -20,7 +20,7 @@ MAX_PATH_BYTES = 2**30
 # and so many bytes of blank lines together.
 MAX_OTHER_LINES, MAX_BLANK_BYTES = 2**22, 2**26
 # Its rows, if they outgrow memory, may take so many times its size there.
-MAX_EXPANSION = 500
+MAX_EXPANSION = 200
 
 
 def cores() -> int:

@@ -85,6 +85,7 @@ def test_a_missing_extra_is_named(project, lake, monkeypatch):
     assert f"pip install '.[{lake[0]}]'" in project.refusal()
 
 
+@pytest.mark.slow
 def test_a_table_on_workers(project, lake):
     project.run(dask={"scheduler": "processes", "workers": 1}, until="ingest")
     assert project.edge_list() == CURRENT

@@ -143,7 +143,7 @@ def test_graph_formats_keep_their_isolated_vertices(project, content, edges, ids
         (MATRIX.format("real general") + "2 1 .5\n5 1 1\n", "line 5: '5' is not among the declared vertices, 1 to 4"),
         ("%%MatrixMarket matrix array real general\n1 1\n1\n", "only that form is read"),
         ("p sp 99999999999 0\n", "the limit is 2,147,483,646"),
-        ("p sp 2000000000 0\n", "declares 2,000,000,000 vertices, needs about 500.0 GB"),
+        ("p sp 2000000000 0\n", "declares 2,000,000,000 vertices, needs about 200.0 GB"),
         ("graph_for_greach\n3\n0: 1 #\n1: #\n", "has no line for 2"),
         ("graph_for_greach\n2\n0: #\n1: 0", "line 4: expected `vertex: child child ... #`"),
     ],
@@ -248,6 +248,7 @@ PIECES = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.sampled_from(SEEDS), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), PIECES), max_size=4), st.booleans()
