@@ -111,7 +111,8 @@ def _with_and_without(bench: Bench, inputs: Path, limit: str) -> list[Measured]:
 
 def _check(inputs: Path, measured: Measured) -> None:
     sources, targets = (column.to_numpy()[:LANES] for column in pq.read_table(inputs / "pairs.parquet").columns)
-    require_equal(measured.answers[:LANES], flooded(inputs / "edges.parquet", sources, targets), "a flood of the edges")
+    expected = flooded(inputs / "edges.parquet", sources, targets)
+    require_equal(measured.answers[: len(expected)], expected, "a flood of the edges")
 
 
 def _measure(bench: Bench, inputs: Path, *keys: str, workers: Sequence[int] = ()) -> Measured:

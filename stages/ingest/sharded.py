@@ -14,6 +14,7 @@ from reachline.stages.ingest.census import Census
 from reachline.stages.ingest.plan import Rules, Share
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.tables import Written, write_block
+from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
@@ -21,7 +22,6 @@ from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.limits import require_memory
-from reachline.stages.shared.shards.cpu import sort_edges
 from reachline.stages.shared.shards.runs import Fenced, Lists, Run
 from reachline.stages.shared.shards.scratch import require_scratch
 from reachline.stages.shared.shards.shuffle import Block, cut_portions, fence_stride, use_merged
@@ -109,7 +109,7 @@ def _renumber(ids: _AllIds, stride: int, work: Work, shard: _Built) -> Fenced:
         cpu.renumber_in_place(graph.indices, number)
     lists = Lists(number[vertices], graph)
     if (number[1:] < number[:-1]).any():  # its integers have become text, as only another shard's ids showed
-        lists = Lists.of(work.compute(sort_edges, len(all_ids), len(all_ids), [lists.edges()]))
+        lists = Lists.of(group_edges(len(all_ids), [lists.edges()]))
     return Fenced.save(work.scratch_file(), lists, stride)
 
 

@@ -19,7 +19,8 @@ from reachline.stages.shared.cpu.csr import group_edges, transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import LOW, Edges, Index
-from reachline.stages.shared.shards.cpu import contract, sort_edges
+from reachline.stages.shared.shards.cpu import contract, merge_lists
+from reachline.stages.shared.shards.runs import Lists
 from reachline.stages.shared.task.backend import Backend, check, on_device
 from tests.graphs import Sample, build_index, path_length, random_graph, with_weights
 
@@ -90,8 +91,12 @@ def check_scc(gpu, sample):
     graph = sample.csr()
     components = same_on_both(gpu, strong_components, graph)
     same_on_both(gpu, contract, graph, components.of_vertex, len(components.size))
-    edges = Edges(graph.indices, graph.indices // 2, np.random.default_rng(0).random(len(graph.indices)))
-    same_on_both(gpu, sort_edges, graph.order, graph.order, [edges.slice(0, 9), edges])
+    weighted = graph._replace(weights=np.random.default_rng(0).random(len(graph.indices)))
+    lists = [
+        Lists.of(each)
+        for each in (weighted, transpose(weighted), weighted._replace(weights=weighted.weights[::-1].copy()))
+    ]
+    same_on_both(gpu, merge_lists, graph.order, graph.order, lists)
     cyclic = np.flatnonzero(components.size > 1).astype(np.int32)
     assert_same(gpu(shortest_cycles, graph, components, cyclic)[0], shortest_cycles(graph, components, cyclic)[0])
 

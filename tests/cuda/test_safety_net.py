@@ -46,7 +46,7 @@ LIES = {
     "build_graph": lambda found: found._replace(graph=without_an_edge(found.graph)),
     "strong_components": lambda found: Components(np.arange(30, dtype=np.int32), np.ones(30, np.int32)),
     "contract": without_an_edge,
-    "sort_edges": without_an_edge,
+    "merge_lists": without_an_edge,
     "rank_components": lambda found: (found[0][::-1], found[1]),
     "heights": lambda found: found + 1,
     "label": lambda found: found._replace(first=found.low),
@@ -73,7 +73,7 @@ def test_every_twin_has_a_check_with_its_arguments_and_a_lie_here():
 @pytest.mark.parametrize("name", LIES)
 def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, name):
     replace_twin(monkeypatch, name, lambda twin, *arguments: LIES[name](twin(*arguments)))
-    done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "sort_edges"))
+    done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "merge_lists"))
     assert done.returncode == 1
     assert f"the GPU's result of {name} is wrong" in " ".join(done.stderr.split())
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
@@ -61,7 +61,7 @@ def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = 
 
 def renumber(graph: Csr, number: Int32s, order: int, *, reverse: bool = False, loops: bool = False) -> Csr:
     """The graph with vertex v called `number[v]`, without weights. Vertices of one number merge."""
-    bounds = _edge_balanced_ranges(graph)
+    bounds = edge_balanced_ranges(graph)
 
     def convert(vertices: tuple[int, int]) -> Edges:
         room = graph.indptr[vertices[1]] - graph.indptr[vertices[0]]
@@ -87,7 +87,7 @@ def transpose(graph: Csr) -> Csr:
     return group_edges(graph.order, spread(reverse, ranges(len(graph.indices))))
 
 
-def _edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
+def edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
     cuts = np.searchsorted(graph.indptr, [stop for _, stop in ranges(len(graph.indices))]).tolist()
     return list(zip([0, *cuts], cuts, strict=False))
 
@@ -96,10 +96,12 @@ def _edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:
 def _renumber(
     first: int, last: int, indptr: Int64s, indices: Int32s, number: Int32s, loops: bool, source: Int32s, target: Int32s
 ) -> int:
+    """Each store's place depends on the load before it, so without prefetching the misses would not overlap."""
     kept = 0
     for vertex in range(first, last):
         own = number[vertex]
         for edge in range(indptr[vertex], indptr[vertex + 1]):
+            prefetch(number, indices[min(edge + 2 * AHEAD, len(indices) - 1)])
             other = number[unsigned(indices[edge])]
             source[kept], target[kept] = own, other
             kept += loops | (own != other)

@@ -15,7 +15,7 @@ _THREAD_BYTES = 2**27
 EDGE_BYTES, _WEIGHTED_EDGE_BYTES = 40, 72
 _DEVICE_EDGE_BYTES = 72
 # Smaller shards would cost more in trips through Dask than they save; larger ones are no faster.
-_LEAST_SHARD, _MOST_SMALL_SHARDS, _LARGEST_SHARD = 2**16, 32, 2**26
+_LEAST_SHARD, _MOST_SMALL_SHARDS, _LARGEST_SHARD = 2**16, 32, 2**27
 
 
 class Need(NamedTuple):

@@ -13,7 +13,8 @@ from reachline.stages.shared.cuda.checking import (
     whole_components,
 )
 from reachline.stages.shared.graph.arrays import Int32s
-from reachline.stages.shared.graph.structures import Components, Csr, Edges
+from reachline.stages.shared.graph.structures import Components, Csr
+from reachline.stages.shared.shards.runs import Lists
 
 
 def contract(found: Csr, graph: Csr, number: Int32s, order: int) -> None:
@@ -24,10 +25,11 @@ def contract(found: Csr, graph: Csr, number: Int32s, order: int) -> None:
     expect_renumbered(found, graph, number, whole_components(groups))
 
 
-def sort_edges(found: Csr, sources: int, targets: int, chunks: Sequence[Edges]) -> None:
+def merge_lists(found: Csr, sources: int, targets: int, lists: Sequence[Lists]) -> None:
     expect_graph(found, sources, targets)
-    expect(len(found.indices) <= sum(len(chunk.source) for chunk in chunks), "there are too many edges")
-    for source, target, weight in chunks:
-        some = sample(len(source), SAMPLE // 4)
-        edges = expect_edges(found, source[some], target[some], "an edge is lost")
-        expect(not len(weight) or found.weights[edges] <= weight[some], "a weight is not the lightest")
+    expect(len(found.indices) <= sum(len(graph.indices) for _, graph in lists), "there are too many edges")
+    for vertices, graph in lists:
+        some = sample(len(graph.indices), SAMPLE // 4)
+        source = vertices[np.searchsorted(graph.indptr, some, side="right") - 1]
+        edges = expect_edges(found, source, graph.indices[some], "an edge is lost")
+        expect(not len(graph.weights) or found.weights[edges] <= graph.weights[some], "a weight is not the lightest")

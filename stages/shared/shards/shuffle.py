@@ -14,7 +14,7 @@ import numpy as np
 
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, runs_within
-from reachline.stages.shared.graph.structures import Csr, Edges, Shard
+from reachline.stages.shared.graph.structures import Csr, Shard
 from reachline.stages.shared.shards import cpu
 from reachline.stages.shared.shards.runs import Fenced, Lists, Run
 from reachline.stages.shared.shards.scratch import require_scratch
@@ -109,8 +109,7 @@ def merge(work: Work, portion: Portion, apart: bool = False) -> Csr:
     # Every run may have the same edges of a hub. Those are taken some at a time, and fall together.
     graph = Csr(np.zeros(count + 1, np.int64), np.empty(0, np.int32))
     for some in runs_within(np.array([starts[-1] - starts[0] for _, _, starts in found]), portion.most_edges):
-        chunks: list[Edges] = spread(lambda located: read(located).edges(), found[some])
-        graph = work.compute(cpu.sort_edges, count, portion.order, [Lists.of(graph).edges(), *chunks])
+        graph = work.compute(cpu.merge_lists, count, portion.order, [Lists.of(graph), *spread(read, found[some])])
     return graph
 
 
