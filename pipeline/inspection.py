@@ -16,6 +16,7 @@ from reachline.pipeline.local_job import LocalJob
 from reachline.pipeline.plan import find_inputs, list_steps, open_inputs
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat
 from reachline.stages.shared.ids.python_ids import to_python
@@ -55,9 +56,13 @@ def _graph_rows(inputs: list[OpenInput], datasets: list[Dataset], config: Config
     firsts: list[list[str]] = [[] for _ in inputs]
     distinct = []
     for rows, dataset in zip(firsts, datasets, strict=True):
-        for batch in (batch for piece in dataset.pieces() for batch in Rows(piece, config.edges.nulls).decode()):
+        for batch in (
+            batch
+            for piece in dataset.pieces()
+            for batch in Rows(piece, config.edges.nulls, time_format=config.edges.time_format).decode()
+        ):
             rows += _shown(batch, _SHOWN_ROWS - len(rows))
-            distinct += [_distinct(column) for role, column in batch.items() if role != "weight"]
+            distinct += [_distinct(column) for role, column in batch.items() if role not in ("weight", "time")]
     kind = id_types.canonical_type(id_types.common_type([column.type for column in distinct], distinct))
     ids = _distinct(arrow.whole(pa.chunked_array([id_types.convert(column, kind) for column in distinct], kind)))
     ids = ids.sort() if kind == pa.large_string() else ids
@@ -79,10 +84,13 @@ def _query_rows(dataset: Dataset) -> list[str]:
 
 
 def _shown(columns: dict[str, pa.Array], count: int) -> list[str]:
-    values = {role: list(map(quote, to_python(column[:count]))) for role, column in columns.items()}
-    weights = values.pop("weight", None)
-    rows = map(" -> ".join, zip(*values.values(), strict=True))
-    return [f"{row}, weight {weight}" for row, weight in zip(rows, weights, strict=True)] if weights else list(rows)
+    ends = (map(quote, to_python(columns[role][:count])) for role in columns if role not in ("weight", "time"))
+    cells = [list(map(" -> ".join, zip(*ends, strict=True)))]
+    if "weight" in columns:
+        cells.append([f"weight {weight!r}" for weight in columns["weight"][:count].to_pylist()])
+    if "time" in columns:
+        cells.append([f"time {time}" for time in as_text(columns["time"][:count])])
+    return list(map(", ".join, zip(*cells, strict=True)))
 
 
 def _describe(source: OpenInput, rows: list[str]) -> Iterator[str]:

@@ -5,10 +5,11 @@ from reachline.stages.shared.inputs.wanted import OfEdges, Wanted, roles_of
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
-WRITES = (
+_GRAPH = (
     Table("vertices", {"vertex": "int32", "id": "id", "degree": "int32", "self_loop": "bool"}),
     Table("edges", {"source": "int32", "target": "int32", "weight": "double"}, optional=("weight",)),
 )
+WRITES = (*_GRAPH, Table("events", {"time": "time", "source": "int32", "target": "int32"}))  # only with `edges.time`
 
 
 def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
@@ -17,14 +18,16 @@ def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
 
         return stage.run(job, edges)
 
-    roles = roles_of(source=edges.source, target=edges.target) | ({"weight": (edges.weight,)} if edges.weight else {})
-    of_edges = OfEdges(edges.split, direction_said="directed" in edges.model_fields_set)
+    roles = roles_of(source=edges.source, target=edges.target) | {
+        role: (name,) for role, name in (("weight", edges.weight), ("time", edges.time)) if name
+    }
+    of_edges = OfEdges(edges.split, "directed" in edges.model_fields_set, edges.time_format)
     listed = [Wanted("vertices", vertices, roles_of(id=vertices.id))] if vertices else []
     return Stage(
         "ingest",
         version=2,
         reads=(),
-        writes=WRITES,
+        writes=WRITES if edges.time else _GRAPH,
         run=run,
         memory=None,  # it finds the vertices
         settings=GraphSettings.model_construct(edges=edges, vertices=vertices),

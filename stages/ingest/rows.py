@@ -11,11 +11,12 @@ from reachline.stages.ingest.settings import Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools
 from reachline.stages.shared.inputs.pieces import Batch, Piece
+from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_WEIGHT
 
-# By role: canonical ids without nulls as `source` and `target`, or as `id`; and float64 as `weight`.
+# By role: canonical ids without nulls as `source` and `target`, or as `id`; float64 as `weight`; and `time`.
 Decoded = dict[str, pa.Array]
 
 
@@ -25,6 +26,7 @@ class Rows:
     nulls: Nulls
     batches: list[Decoded] | None = None  # None until they are decoded
     dropped: int = 0
+    time_format: str | None = None
 
     def decode(self) -> list[Decoded]:
         if self.batches is None:
@@ -41,7 +43,7 @@ class Rows:
         batch, had_no_ids = _with_one_id_a_cell(batch)
         ends = {role: batch.ids(role) for role in id_roles(batch.roles)}
         if not any(column.null_count for column in ends.values()):
-            yield ends | _weights(batch, None)
+            yield ends | _weights(batch, None) | self._times(batch, None)
             return
         valid = {role: arrow.valid(column) for role, column in ends.items()}
         is_edge, is_lost = np.logical_and.reduce(list(valid.values())), np.zeros(batch.rows, np.bool_)
@@ -53,8 +55,15 @@ class Rows:
         has_an_id = np.logical_or.reduce(list(valid.values()))
         is_lone = ~is_edge & has_an_id & (~is_lost | (self.nulls == "keep"))
         self.dropped += int((~is_edge & ~is_lone).sum())
-        yield {role: c.filter(arrow.from_numpy(is_edge)) for role, c in (ends | _weights(batch, is_edge)).items()}
+        edges = {role: c.filter(arrow.from_numpy(is_edge)) for role, c in (ends | _weights(batch, is_edge)).items()}
+        yield edges | self._times(batch, is_edge)
         yield from ({"id": column.filter(arrow.from_numpy(is_lone & valid[role]))} for role, column in ends.items())
+
+    def _times(self, batch: Batch, is_edge: Bools | None) -> Decoded:
+        if "time" not in batch.roles:
+            return {}
+        batch = batch if is_edge is None else batch.take(np.flatnonzero(is_edge))
+        return {"time": read_times(batch.column("time"), batch.where(*batch.roles["time"]), self.time_format)}
 
 
 def _with_one_id_a_cell(batch: Batch) -> tuple[Batch, dict[str, Bools]]:

@@ -18,6 +18,8 @@ class EdgeSettings(FileSettings):
     source: IdColumns | None = None
     target: IdColumns | None = None
     weight: Text | None = None
+    time: Text | None = None
+    time_format: Text | None = None
     directed: bool = True
     nulls: Nulls = "error"
     split: Text | None = None
@@ -36,6 +38,12 @@ class EdgeSettings(FileSettings):
             raise ValueError("names more columns for one end than for the other: name as many for each")
         if self.split not in (None, NONE) and max(len(source), len(target)) > 1:
             raise ValueError("has both split and a composite id, which do not go together: remove one")
+        if self.time_format and not self.time:
+            raise ValueError("has a time_format and no time: name the column in edges.time")
+        if self.time and self.time in (*source, *target):
+            raise ValueError(f"has a time and an end that both name {listing([self.time])}: change one")
+        if "%Z" in (self.time_format or ""):
+            raise ValueError("has %Z in time_format, and the names of zones are ambiguous: write offsets, and use %z")
         return self
 
     def fingerprinted(self) -> Iterator[tuple[str, object]]:

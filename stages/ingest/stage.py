@@ -5,7 +5,7 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NotRequired
 
 import pyarrow as pa
 
@@ -44,12 +44,15 @@ class GraphFacts(Facts):
     integer_parts: list[bool]  # of a composite id, or else of its one part
     weighted: bool
     input_rows: int
+    events: NotRequired[int]
+    time_type: NotRequired[str]
+    chained_ties: NotRequired[int]  # the events that leave a vertex at the very time that another enters it
 
 
 def run(job: Job, edges: EdgeSettings) -> GraphFacts:
     file_bytes = sum(file.info["size"] for source in job.inputs for file in source.source.files)
     datasets = [source.dataset(job, Allowance(file_bytes, job.budget.total)) for source in job.inputs]
-    pieces = [piece for dataset in datasets for piece in dataset.pieces()]
+    pieces = [piece.without("time") for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]
     typed = pieces or [piece for dataset in datasets for piece in dataset.typed_pieces()]
     kinds = list(dict.fromkeys(piece.id_type(role) for piece in typed for role in id_roles(piece.roles)))
@@ -72,7 +75,7 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
         job.warn("the input has no rows, so the graph is empty")
     if census.dropped_nulls:
         job.warn(f"dropped {counted(census.dropped_nulls, 'row')} with a null id")
-    return {
+    facts: GraphFacts = {
         "rows": sum(block.edges for block in written),
         "vertices": census.vertices,
         "edges": sum(block.edges for block in written),
@@ -85,6 +88,15 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
         "weighted": rules.weighted,
         "input_rows": sum(piece.rows for piece in pieces if "source" in piece.roles),
     }
+    if edges.time:
+        from reachline.stages.ingest.events import write_events
+
+        job.adopt("vertices")
+        job.require(Need(census.id_bytes))
+        facts["events"], facts["time_type"], facts["chained_ties"] = write_events(
+            job, rules, [piece.without("weight") for piece in datasets[0].pieces()]
+        )
+    return facts
 
 
 def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:

@@ -13,6 +13,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import join_parts
+from reachline.stages.shared.inputs.times import holds_times
 from reachline.stages.shared.inputs.wanted import Names, Roles, Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing
 
@@ -118,6 +119,9 @@ class Piece:
     def names_of(self, *roles: str) -> list[str]:
         return list(dict.fromkeys(name for role in roles or self.roles for name in self.roles[role]))
 
+    def without(self, role: str) -> Piece:
+        return replace(self, roles={own: names for own, names in self.roles.items() if own != role})
+
     def cut(self, size: int) -> Iterator[Piece]:
         """Pieces of at most `size` rows, each in memory: a row group can only be read from its start."""
         start, names = self.start, self.names_of()
@@ -149,6 +153,9 @@ def check_types(schema: pa.Schema, roles: Roles, wanted: Wanted, shown: str) -> 
             tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
             kind = kind.value_type if pa.types.is_dictionary(kind) else kind
             fits, needed = any(test(kind) for test in tests), "numbers"
+        elif role == "time":
+            fits = holds_times(kind.value_type if pa.types.is_dictionary(kind) else kind)
+            needed = "numbers, dates, timestamps or text"
         else:
             fits = id_type_in(schema, roles, role) is not None and (wanted.edges is not None or not arrow.is_list(kind))
             needed = "integers, strings or binary" + ", or lists of them" * (wanted.edges is not None)

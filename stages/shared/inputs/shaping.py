@@ -111,7 +111,26 @@ class Shaper:
             return _in_leaves(column, where, ids)
         if (name,) == batch.roles.get("weight") and name in self._raw and is_text(column.type):
             return read_numbers(column, where, wanted, marks, self._point_is_sure)
+        if (name,) == batch.roles.get("time") and name in self._raw and is_text(column.type):
+            return self._fractions(column, where, marks)
         return column
+
+    def _fractions(self, times: pa.Array, where: id_types.Where, marks: Marks) -> pa.Array:
+        """Times that are numbers with a decimal mark, which only the whole file can settle. Others stay text."""
+        if self._wanted.edges and self._wanted.edges.time_format:
+            return times
+        if (row := arrow.first_true(pc.match_substring_regex(times, r"^[0-9][.,][0-9]{1,5}E\+[0-9]+$"))) is not None:
+            raise BadInput(
+                f"{where(row)}: the time {quote(times[row].as_py())} looks rounded by a spreadsheet: export it with "
+                "all its digits"
+            )
+        is_plain = (
+            self._point_is_sure and not self._wanted.settings.decimal and ord(",") not in arrow.bytes_in(times)[1]
+        )
+        are_numbers = not is_plain and pc.all(pc.match_substring_regex(times, r"^[-+]?[0-9]*[.,]?[0-9]+$")).as_py()
+        if not are_numbers or id_types.as_integers(times) is not None:
+            return times
+        return read_numbers(times, where, self._wanted, marks, self._point_is_sure, "time")
 
 
 def changes_rows(wanted: Wanted) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from reachline.stages.shared.inputs.settings import NONE, FileSettings
 
 Names = tuple[str, ...]
-# The columns of each role: `source`, `target`, `id` or `weight`. Only a composite id has several.
+# The columns of each role: `source`, `target`, `id`, `weight` or `time`. Only a composite id has several.
 Roles = dict[str, Names]
 
 
@@ -19,6 +19,7 @@ class OfEdges(NamedTuple):
 
     split: str | None = None
     direction_said: bool = False
+    time_format: str | None = None
 
 
 class Wanted(NamedTuple):
@@ -49,7 +50,7 @@ class Wanted(NamedTuple):
 
 
 def id_roles(roles: Roles) -> list[str]:
-    return [role for role in roles if role != "weight"]
+    return [role for role in roles if role not in ("weight", "time")]
 
 
 def as_names(columns: str | Sequence[str] | None) -> Names:

@@ -10,9 +10,10 @@ RESULTS = "results/"
 @dataclass(frozen=True)
 class Table:
     name: str
-    columns: Mapping[str, str]  # name to Arrow type; `id` is the type of the user's ids
+    columns: Mapping[str, str]  # name to Arrow type; `id` and `time` are the user's types
     public: bool = False  # documented, and written for other tools; the rest are written for speed
     optional: tuple[str, ...] = ()
+    nullable: tuple[str, ...] = ()  # if these are integers, pandas is told so
     after_input: bool = False  # whether the columns of the user's file come before these
     # Decodes it from a task's `Work`. Other stages ask `work.decoded`, and so need not import its writer.
     loader: Callable[..., object] | None = None

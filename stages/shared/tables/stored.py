@@ -53,13 +53,16 @@ class StoredTable:
             held[part.name] = pa.py_buffer(shelf.values[start : start + min(len(data), part.size)])
         return replace(self, held=held)
 
-    def read_part(self, part: Part, columns: list[str] | None = None) -> pa.Table:
+    def read_part(self, part: Part, columns: list[str] | None = None, first: int | None = None) -> pa.Table:
+        """With `first`, only so many rows."""
         at = self.folder / part.name
         try:
             contents = self.held[part.name] if self.held else _contents(at)
             if contents.size != part.size:
                 raise OSError(f"it has {contents.size:,} bytes, not {part.size:,}")
             file = pq.ParquetFile(pa.BufferReader(contents), page_checksum_verification=True)
+            if first is not None and part.rows:
+                return pa.Table.from_batches([next(file.iter_batches(first, columns=columns, use_threads=False))])
             return file.read(columns, use_threads=False)
         except (OSError, pa.ArrowInvalid) as error:
             raise ReachlineError(f"{at} is damaged or gone ({error}): run the job again") from error
@@ -81,7 +84,7 @@ class StoredTable:
         return offsets(np.array([part.rows for part in self.parts]))
 
     def schema(self) -> pa.Schema:
-        return self.read_part(self.parts[0]).schema
+        return self.read_part(self.parts[0], first=1).schema
 
 
 def write_part(at: Location, table: Table, rows: pa.Table) -> Part:
@@ -109,7 +112,9 @@ def _encoding(table: Table, schema: pa.Schema) -> dict[str, object]:
 def _check_columns(table: Table, schema: pa.Schema) -> None:
     columns = {name: kind for name, kind in table.columns.items() if name in schema.names or name not in table.optional}
     given = list(schema)[-len(columns) :] if table.after_input else list(schema)
-    wrong_type = any(str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith("id"))
+    wrong_type = any(
+        str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith(("id", "time"))
+    )
     if [column.name for column in given] != list(columns) or wrong_type:
         raise TypeError(f"{table.name} is declared as {columns}, and was given {schema.types} {schema.names}")
 

@@ -49,6 +49,8 @@ class Known(NamedTuple):
     weighted: bool = False
     id_bytes: int = 0
     components: int = 0
+    events: int = 0
+    chained_ties: int = 0
 
     @staticmethod
     def of(table_rows: Mapping[str, int], facts: Iterable[Facts]) -> Known:

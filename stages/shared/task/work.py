@@ -21,6 +21,7 @@ from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, runs_within
+from reachline.stages.shared.ids.chains import ChainColumn
 from reachline.stages.shared.ids.columns import IdColumn, PathColumn
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.budget import Budget
@@ -120,7 +121,7 @@ class Work:
     def write_columns(self, table: str, columns: Columns, task: int = 0) -> None:
         """As `write`. Columns of ids are made a part at a time, and their parts are cut by bytes too."""
         parts = _by_rows(len(next(iter(columns.values()))))
-        if long := [column for column in columns.values() if isinstance(column, IdColumn | PathColumn)]:
+        if long := [column for column in columns.values() if isinstance(column, IdColumn | PathColumn | ChainColumn)]:
             parts = [
                 slice(rows.start + run.start, rows.start + run.stop)
                 for rows in parts
@@ -130,7 +131,8 @@ class Work:
 
     def _write_parts(self, table: str, parts: list[slice], columns: RowMaker, task: int) -> None:
         def write_one(number: int) -> None:
-            self.write_part(table, as_table(columns(parts[number].start, parts[number].stop)), task, number)
+            rows = as_table(columns(parts[number].start, parts[number].stop))
+            self.write_part(table, arrow.with_nullable_integers(rows, self.declared[table].nullable), task, number)
 
         spread(write_one, range(len(parts)))
 
@@ -148,9 +150,9 @@ class Work:
         self._stop_if_cancelled()
         return _new_file(self.scratch)
 
-    def stash(self, columns: Columns, on_disk: bool = False) -> Stash:
+    def stash(self, columns: Columns | pa.Table, on_disk: bool = False) -> Stash:
         """Leave rows for a later task: in memory within one process, as Parquet between workers."""
-        rows = as_table(columns)
+        rows = columns if isinstance(columns, pa.Table) else as_table(columns)
         if self.one_process and not on_disk:
             self.memo.put(name := uuid.uuid4().hex, (), rows)
             return Stash(name, rows.num_rows)
@@ -168,7 +170,7 @@ class Work:
 
     def fetch_array(self, stash: Stash) -> Array:
         """The first column."""
-        return self.memo.get(stash, (), lambda: arrow.to_numpy(self.take(stash).column(0)))
+        return self.memo.get(stash, (), lambda: arrow.to_numpy(self.fetch(stash).column(0)))
 
     def take(self, stash: Stash) -> pa.Table:
         """Fetch rows for the last time."""

@@ -1,0 +1,139 @@
+"""Reads times without guessing: numbers, ISO 8601, or the format that the config gives. No zone is ever assumed."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.inputs.values import NUMBER, is_text
+from reachline.stages.shared.rules.errors import BadInput, quote
+
+_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_CLOCK = _DATE + r"[T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?"
+_ZONE = r" ?(Z|UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
+# Each sort of time, and how it is written. A date may stand among times with no zone, as midnight.
+_SORTS = {"a number": NUMBER, "a time with no zone": f"{_DATE}|{_CLOCK}", "a time with a zone": _CLOCK + _ZONE}
+_UNITS = ("s", "ms", "us", "ns")
+_FORMAT_ADVICE = "write it as 2024-03-31 14:05:00, or set edges.time_format, such as '%d/%m/%Y %H:%M'"
+
+
+def holds_times(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)
+    return any(test(kind) for test in (*tests, is_text, pa.types.is_null))
+
+
+def read_times(column: pa.Array, where: id_types.Where, form: str | None, advice: str = _FORMAT_ADVICE) -> pa.Array:
+    """Integers, floats, date32 or timestamps, with no null."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    is_missing = ~arrow.valid(column)
+    if pa.types.is_floating(column.type):
+        column = column.cast(pa.float32()) if column.type == pa.float16() else column
+        is_missing |= ~np.isfinite(arrow.to_numpy(column))
+    if is_missing.any():
+        raise BadInput(
+            f"{where(int(is_missing.argmax()))}: the time is null, empty or not finite: correct the row, or leave such "
+            "rows out with edges.where"
+        )
+    if not len(column):
+        return column if pa.types.is_primitive(column.type) and column.type != pa.date64() else pa.nulls(0)
+    if form and (is_text(column.type) or pa.types.is_integer(column.type)):
+        return _by_format(column.cast(pa.string()), where, form)
+    if is_text(column.type) or pa.types.is_decimal(column.type):
+        return _from_text(column.cast(pa.string()), where, advice)
+    return column.cast(pa.date32(), safe=False) if column.type == pa.date64() else column
+
+
+def sort_of(kind: pa.DataType) -> str:
+    is_zoned = pa.types.is_timestamp(kind) and kind.tz is not None
+    return list(_SORTS)[int(pa.types.is_temporal(kind) + is_zoned)]
+
+
+def common_time_type(kinds: Iterable[pa.DataType]) -> pa.DataType:
+    distinct = list(dict.fromkeys(kind for kind in kinds if not pa.types.is_null(kind)))
+    if len(sorts := list(dict.fromkeys(map(sort_of, distinct)))) > 1:
+        raise BadInput(f"edges.time is {sorts[0]} in some rows, and {sorts[1]} in others: write them all in one way")
+    if len(distinct) <= 1:
+        return distinct[0] if distinct else pa.int64()
+    if stamps := list(filter(pa.types.is_timestamp, distinct)):
+        zones = {kind.tz for kind in stamps}
+        return pa.timestamp(
+            max((kind.unit for kind in stamps), key=_UNITS.index), "UTC" if len(zones) > 1 else zones.pop()
+        )
+    return pa.int64() if all(map(pa.types.is_integer, distinct)) else pa.float64()
+
+
+def in_type(times: pa.Array, kind: pa.DataType) -> pa.Array:
+    try:
+        return times.cast(kind)
+    except pa.ArrowInvalid as error:
+        raise BadInput(
+            f"edges.time holds {times.type} in some rows, which cannot join the others' {kind} without loss: "
+            f"write them all in one way ({error})"
+        ) from None
+
+
+def _from_text(text: pa.Array, where: id_types.Where, advice: str) -> pa.Array:
+    if (numbers := id_types.as_integers(text)) is not None:
+        return numbers
+    sort = next((name for name, pattern in _SORTS.items() if _all(text[:1], pattern)), None)
+    if (row := _first_other(text, _SORTS[sort]) if sort else 0) is not None:
+        value = text[row].as_py()
+        if own := next((name for name, pattern in _SORTS.items() if _all(text[row : row + 1], pattern)), None):
+            raise BadInput(
+                f"{where(row)}: {quote(value)} is {own}, and an earlier row has {sort}: write them all in one way"
+            )
+        raise BadInput(f"{where(row)}: {quote(value)} is not a number or a time in ISO 8601: {advice}")
+    if sort == "a number":
+        whole = pc.replace_substring_regex(text, r"^(-?)\+?0*([0-9]+?)(\.0*)?$", r"\1\2")
+        numbers = id_types.as_integers(whole)
+        return read_times(pc.utf8_ltrim(text, "+").cast(pa.float64()), where, None) if numbers is None else numbers
+    unit = "ns" if pc.any(pc.match_substring_regex(text, r"\.[0-9]{7}")).as_py() else "us"
+    kind = pa.date32() if _all(text, _DATE) else pa.timestamp(unit, "UTC" if sort == "a time with a zone" else None)
+    plain = pc.replace_substring_regex(pc.replace_substring_regex(text, "UTC$", "Z"), " ([-+Z][0-9:]*)$", r"\1")
+    if (row := _first_refused(plain, kind)) is not None:
+        raise BadInput(f"{where(row)}: there is no such time as {quote(text[row].as_py())}: correct it")
+    return plain.cast(kind)
+
+
+def _by_format(text: pa.Array, where: id_types.Where, form: str) -> pa.Array:
+    """Arrow's own `strptime` would take 30 February for a day in March."""
+    coded, times = text.dictionary_encode(), []
+    for number, value in enumerate(coded.dictionary.to_pylist()):
+        try:
+            times.append(datetime.strptime(value, form))
+        except (ValueError, re.error) as error:
+            row = int((arrow.to_numpy(coded.indices) == number).argmax())
+            raise BadInput(
+                f"{where(row)}: {quote(value)} is not as in edges.time_format ({error}): correct one"
+            ) from None
+    if "%z" in form:
+        return pa.array([time.astimezone(UTC) for time in times], pa.timestamp("us", "UTC")).take(coded.indices)
+    has_clock = re.search("%[HIMSfXc]", form)
+    return (
+        pa.array(times, pa.timestamp("us")).cast(pa.timestamp("us") if has_clock else pa.date32()).take(coded.indices)
+    )
+
+
+def _first_other(text: pa.Array, pattern: str) -> int | None:
+    return arrow.first_true(pc.invert(pc.match_substring_regex(text, f"^({pattern})$")))
+
+
+def _all(text: pa.Array, pattern: str) -> bool:
+    return _first_other(text, pattern) is None
+
+
+def _first_refused(text: pa.Array, kind: pa.DataType) -> int | None:
+    def is_refused(rows: int) -> bool:
+        try:
+            text[: rows + 1].cast(kind)
+        except pa.ArrowInvalid:
+            return True
+        return False
+
+    return bisect_left(range(len(text)), True, key=is_refused) if is_refused(len(text)) else None
