@@ -13,7 +13,7 @@ from reachline.stages.catalog import StageSettings
 from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.query import check_query
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.settings import QuerySettings, TargetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.rules.settings import Settings, Text
@@ -87,8 +87,11 @@ _OTHER_NAMES = {
     "out": "output",
     "nodes": "vertices",
     "query": "queries",
+    "timestamp": "time",
 }
-_UNION_MEMBER = r"constrained-|tuple\[|function-|(str|bytes)$"  # how pydantic names the alternatives of a type
+_UNION_MEMBER = (
+    r"constrained-|tuple\[|function-|(str|bytes|TargetFile)$"  # how pydantic names the alternatives of a type
+)
 _NEEDS = {
     "model_type": "must hold keys, such as `path: ...`",
     "dict_type": "must hold keys and values",
@@ -108,8 +111,8 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise BadInput(f"{source}: {_explain(first)}") from None
     try:
-        has_weights = config.edges.weight is not None
-        queries = {name: _resolve(check_query(name, q, has_weights), folder) for name, q in config.queries.items()}
+        has = config.edges.weight is not None, config.edges.time is not None
+        queries = {name: _resolve(check_query(name, query, *has), folder) for name, query in config.queries.items()}
         if len({name.casefold() for name in queries}) < len(queries):
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
         if generate := config.generate:
@@ -136,7 +139,8 @@ def _explain(problem: ErrorDetails) -> str:
     path = [str(part) for part in problem["loc"] if isinstance(part, str) and not re.match(_UNION_MEMBER, part)]
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        known = list((_SECTIONS[path[0]] if path[1:] else Config).model_fields)
+        section = TargetFile if path[2:-1] == ["targets"] else _SECTIONS[path[0]] if path[1:] else Config
+        known = list(section.model_fields)
         if near := _near(path[-1].lower(), known):
             return f"unknown key {key}: did you mean {'.'.join([*path[:-1], near[0]])}?"
         return f"unknown key {key}: the keys here are {', '.join(known)}"
@@ -156,7 +160,8 @@ def _near(key: str, known: list[str]) -> list[str]:
 
 
 def _resolve(settings: Files, folder: str) -> Files:
-    return settings.model_copy(update={"path": tuple(_absolute(path, folder) for path in settings.path)})
+    files = {key: _resolve(value, folder) for key, value in settings if isinstance(value, FileSettings)}
+    return settings.model_copy(update={"path": tuple(_absolute(path, folder) for path in settings.path), **files})
 
 
 def _absolute(path: str, folder: str) -> str:

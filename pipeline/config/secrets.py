@@ -31,7 +31,7 @@ def public_config(config: Config) -> dict[str, Any]:
 
     shown: dict[str, Any] = hide(config.model_dump())
     for name, query in config.queries.items():
-        keys = {"kind", *(FileSettings.model_fields if query.path else ()), *KINDS[query.kind].keys}
+        keys = {"kind", *KINDS[query.kind].keys} - (set() if query.path else set(FileSettings.model_fields))
         shown["queries"][name] = {key: value for key, value in shown["queries"][name].items() if key in keys}
     return shown
 

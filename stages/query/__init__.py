@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection
 from functools import partial
 
-from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.kind import TIMED, ResultFacts
 from reachline.stages.query.kinds import KINDS
-from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.query.settings import QuerySettings, TargetFile
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import listing, quote
@@ -19,9 +18,21 @@ def declare(name: str, settings: QuerySettings) -> Stage:
     kind = KINDS[settings.kind]
     reads, is_pairs = kind.reads(settings), kind.asks == "pairs"
     roles = roles_of(source=settings.source) | (roles_of(target=settings.target) if is_pairs else {})
+    inputs = [Wanted(f"queries.{name}", settings, roles, keep_others=is_pairs)] if settings.path else []
+    if isinstance(targets := settings.targets, TargetFile):
+        inputs.append(Wanted(f"queries.{name}.targets", targets, roles_of(id=targets.id)))
 
     def run(job: Job) -> ResultFacts:
-        return {"kind": settings.kind, **kind.run(job, settings)}
+        from reachline.stages.query.summary import summarise
+
+        if settings.timed:
+            from reachline.stages.query.timed.events import check_window
+
+            check_window(job, settings, f"queries.{name}")
+        facts: ResultFacts = {"kind": settings.kind, **kind.run(job, settings)}
+        job.adopt(job.table)
+        facts["preview"], spread = job.run(summarise, job.table, list(kind.columns(settings)))
+        return {**facts, "spread": spread} if spread else facts
 
     def objection(facts: Facts) -> str | None:
         return "it is over max_rows" if "max_rows" in kind.options and facts["rows"] > settings.max_rows else None
@@ -30,11 +41,20 @@ def declare(name: str, settings: QuerySettings) -> Stage:
         f"query:{name}",
         version=2,
         reads=reads,
-        writes=(Table(RESULTS + name, kind.columns(settings), public=True, after_input=is_pairs),),
+        writes=(
+            Table(
+                RESULTS + name,
+                kind.columns(settings),
+                public=True,
+                optional=("weight",) * (not is_pairs),
+                nullable=("arrival",),
+                after_input=is_pairs,
+            ),
+        ),
         run=run,
         memory=partial(memory_for, reads),
         settings=settings,
-        inputs=(Wanted(f"queries.{name}", settings, roles, keep_others=is_pairs),) if settings.path else (),
+        inputs=tuple(inputs),
         objection=objection,
     )
 
@@ -53,11 +73,13 @@ def memory_for(reads: Collection[str], known: Known) -> Need:
     if "edges" in reads:
         shared += 8 * known.vertices
         per_thread += 24 * known.vertices + (64 if known.weighted else 32) * min(known.vertices, known.edges + 1)
+    if "events" in reads and known.events:
+        per_thread += 150 * min(known.vertices, 2 * known.events)
     return Need(shared + per_thread, per_thread)
 
 
-def check_query(name: str, query: QuerySettings, has_weights: bool) -> QuerySettings:
-    """The query with `weighted` decided. Raises a `ValueError` for keys that do not go together."""
+def check_query(name: str, query: QuerySettings, has_weights: bool, has_times: bool) -> QuerySettings:
+    """The query with `weighted` and `timed` decided. Raises a `ValueError` for keys that do not go together."""
     key = f"queries.{name}"
     if (kind := KINDS.get(query.kind)) is None:
         *others, last = KINDS
@@ -66,7 +88,7 @@ def check_query(name: str, query: QuerySettings, has_weights: bool) -> QuerySett
         raise ValueError(
             f"the query name {quote(name)} must be a plain folder name: short, with no / or \\ and no leading dot"
         )
-    for option in sorted(query.model_fields_set - {"kind", *FileSettings.model_fields, *kind.keys}):
+    for option in sorted(query.model_fields_set - {"kind", "timed", *kind.keys}):
         takers = " or ".join(other for other in KINDS if option in KINDS[other].keys)
         raise ValueError(f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}")
     if kind.asks == "pairs" and not query.path:
@@ -79,7 +101,24 @@ def check_query(name: str, query: QuerySettings, has_weights: bool) -> QuerySett
         raise ValueError(f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]")
     if query.weighted and not has_weights:
         raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
-    weighted = "weighted" in kind.options and has_weights and query.weighted is not False
+    timed = _is_timed(key, query, "timed" in kind.options, has_times)
+    weighted = "weighted" in kind.options and has_weights and query.weighted is not False and not timed
     if weighted and query.max_hops is not None:
         raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
-    return query.model_copy(update={"weighted": weighted})
+    return query.model_copy(update={"weighted": weighted, "timed": timed})
+
+
+def _is_timed(key: str, query: QuerySettings, can_be: bool, has_times: bool) -> bool:
+    timed = has_times if query.timed is None else query.timed
+    if timed and not has_times:
+        raise ValueError(f"{key}.timed needs times: name their column in edges.time")
+    if timed and not can_be:
+        raise ValueError(
+            f"{key} is of kind {query.kind}, which ignores the edges' times: if it may, set {key}.timed: false"
+        )
+    if timed and query.weighted:
+        raise ValueError(f"{key}.weighted cannot be used with times: remove it, or set {key}.timed: false")
+    for option in (option for option in TIMED[1:] if getattr(query, option) is not None and not timed):
+        remedy = f"remove it, or {key}.timed" if has_times else "name the column of times in edges.time"
+        raise ValueError(f"{key}.{option} applies only to a timed query: {remedy}")
+    return timed

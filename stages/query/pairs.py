@@ -41,7 +41,7 @@ class Tally:
 class Refined(NamedTuple):
     reachable: Bools
     columns: dict[str, pa.Array]  # those after `status`
-    paths: Iterator[pa.Array] | None = None  # the column `path`, in runs of rows that are made one at a time
+    paths: Iterator[dict[str, pa.Array]] | None = None  # `path` and any more, in runs of rows made one at a time
 
 
 # A kind's own part: takes the sources, the targets, and which pairs the index finds reachable.
@@ -54,7 +54,7 @@ def answer_files(job: Job, refine: Refine, settings: QuerySettings) -> ResultFac
     size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
     pieces: list[Piece | None] = [*dataset.pieces()] or [None]
     trial = None
-    if not settings.witness and not settings.weighted:  # of equal paths, each back end may take another
+    if not (settings.witness or settings.weighted or settings.timed):  # of equal paths, each back end may take another
         trial = hold_trial(job, dataset.pieces(), partial(_answer_batch, refine))
     on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
     tallies = job.map(partial(_answer_piece, refine, size, schema, job.table, on_cpu), list(enumerate(pieces)))
@@ -91,15 +91,15 @@ def answer(
 
     def runs(start: int = 0) -> Iterator[dict[str, pa.Array]]:
         for path in paths or ():
-            yield {name: column.slice(start, len(path)) for name, column in columns.items()} | {"path": path}
-            start += len(path)
+            yield {name: column.slice(start, len(path["path"])) for name, column in columns.items()} | path
+            start += len(path["path"])
 
     return runs() if paths else iter([columns]), verdicts
 
 
 def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls: set[str]) -> pa.Table:
     """The input columns, then the results. An input column with a result's name becomes `<name>_input`."""
-    columns, nullable = {}, {"hops"} & results.keys()
+    columns, nullable = {}, {"hops", "arrival"} & results.keys()
     for name, column in inputs.items():
         kept = name
         while kept in results or (kept != name and kept in inputs):

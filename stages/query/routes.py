@@ -23,7 +23,7 @@ _PATH_ROOM = 2**22
 
 def find_routes(
     work: Work, settings: QuerySettings, sources: Int32s, targets: Int32s, reachable: Bools
-) -> tuple[Float64s, Iterator[pa.Array] | None]:
+) -> tuple[Float64s, Iterator[dict[str, pa.Array]] | None]:
     """Each pair's length, which is inf with no path within `max_hops`; and the column `path`, in runs of rows."""
     network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
     room = max(_PATH_ROOM, network.along.order)
@@ -37,10 +37,10 @@ def find_routes(
         ends = sources[pairs][rows], targets[pairs][rows]
         return route_of, work.compute(paths.routes, network, *ends, settings.max_hops, room * settings.witness)
 
-    def path_runs(first: int, route_of: Int64s, found: Routes) -> Iterator[pa.Array]:
+    def path_runs(first: int, route_of: Int64s, found: Routes) -> Iterator[dict[str, pa.Array]]:
         if found.path_starts[-1] <= room:
             column = PathColumn(load.ids(work), found.path_starts, found.path_vertices, route_of)
-            yield from (column[run] for run in runs_within(column.sizes(slice(None)), limits.BATCH_BYTES))
+            yield from ({"path": column[run]} for run in runs_within(column.sizes(slice(None)), limits.BATCH_BYTES))
             return
         # Only their sizes were kept, which tell how to search again for as many at a time as fit.
         for run in runs_within(np.append(np.diff(found.path_starts), 0)[route_of], room):
@@ -65,9 +65,10 @@ def negative_cycle(work: Work, network: Network, source: int, target: int, forwa
     """The error for a distance that a negative cycle leaves undefined."""
     cycle, total = paths.negative_cycle(network, source, target)
     ids = load.ids(work)
-    ends = ids.names(np.array([source, target] if forward else [target, source]))
+    ends = [quote(ids.names(np.array([end]))[0]) if end < len(ids) else "the sources" for end in (source, target)]
+    ends = ends if forward else ends[::-1]
     names = ids.names(cycle if forward else cycle[::-1])
     return BadInput(
-        f"the distance from {quote(ends[0])} to {quote(ends[1])} is undefined, because of the negative cycle "
+        f"the distance from {ends[0]} to {ends[1]} is undefined, because of the negative cycle "
         f"{listing(names, separator=' -> ')} (total weight {total:g}): correct its weights, or set weighted: false"
     )

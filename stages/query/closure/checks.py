@@ -9,7 +9,7 @@ _SOURCES = 4
 
 
 def count(found: Int64s, view: Condensed, sources: Int32s) -> None:
-    expect_below(found - 1, len(view.rank), "counts")
+    expect_below(found, len(view.members.indices) + 1, "counts")
     some = sample(len(sources), _SOURCES)
     expect_same(found[some], cpu.count(view, sources[some]), "counts")
 

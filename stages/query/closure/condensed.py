@@ -12,9 +12,13 @@ class Condensed(NamedTuple):
 
     layered: LayeredEdges
     rank: Int32s  # by vertex
-    members: Csr  # the vertices of each rank
+    members: Csr  # the vertices of each rank that count as reached
 
     @staticmethod
-    def of(layered: LayeredEdges, rank: Int32s) -> "Condensed":
-        vertices = np.arange(len(rank), dtype=np.int32)
-        return Condensed(layered, rank, group_edges(layered.graph.order, [Edges(rank, vertices)], len(rank)))
+    def of(layered: LayeredEdges, rank: Int32s, counted: Int32s | None = None) -> "Condensed":
+        vertices = np.arange(len(rank), dtype=np.int32) if counted is None else counted
+        return Condensed(
+            layered,
+            rank,
+            group_edges(layered.graph.order, [Edges(rank if counted is None else rank[counted], vertices)], len(rank)),
+        )

@@ -10,6 +10,7 @@ from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, r
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
+from reachline.stages.shared.graph.companions import attached
 
 KERNELS = Kernels(__file__)
 
@@ -32,16 +33,25 @@ def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
     for first, tallies, list_members in _sweep_blocks(view, view.rank[sources]):
         flat = tallies.reshape(-1)
         list_members(cp.cumsum(flat, dtype=cp.int64) - flat + int(starts[first]), vertices)
-    return download(vertices)
+    listed, found = _listed(view)[0], download(vertices)
+    return found if listed is None else listed.take(found, mode="clip")
+
+
+def _listed(view: Condensed) -> tuple[Int32s | None, Int32s]:
+    """The vertices that count, unless all do; and their ranks."""
+    if len(view.members.indices) == len(view.rank):
+        return None, view.rank
+    listed = attached(view.members.indices, _listed, lambda: np.sort(view.members.indices))
+    return listed, attached(listed, _listed, lambda: view.rank[listed])
 
 
 def _sweep_blocks(view: Condensed, seeds: Int32s) -> Iterator[tuple[int, DeviceArray, Lister]]:
     """For each block of seeds: its first, how many vertices each reaches in each stretch, and its lister."""
-    if not len(seeds):
+    if not len(seeds) or not len(view.members.indices):
         return
-    n, ranks = len(view.rank), view.layered.graph.order
+    n, ranks = len(view.members.indices), view.layered.graph.order
     stretch, most = bounds().thin, min(bounds().lanes, LANES)  # a thread takes a stretch of vertices
-    rank, all_seeds, stretches = resident(view.rank), cp.asarray(seeds), -(-n // stretch)
+    rank, all_seeds, stretches = resident(_listed(view)[1]), cp.asarray(seeds), -(-n // stretch)
     sweeper = Sweeper.of(view.layered, reserve=8 * WORDS * ranks + 24 * most * stretches)
     rows = cp.empty((ranks, WORDS), cp.uint64)
     for first in range(0, len(seeds), most):

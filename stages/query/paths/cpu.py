@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,11 +16,12 @@ from reachline.stages.query.paths.network import Method, Network, Routes, Trees,
 from reachline.stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
-from reachline.stages.shared.cpu.jit import inline, routine, variant
+from reachline.stages.shared.cpu.jit import inline, kernel, routine, variant
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
 from reachline.stages.shared.graph.companions import attached
+from reachline.stages.shared.graph.structures import Csr
 
 # Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.
 _SCAN_SHARE = 64
@@ -72,6 +74,20 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
     found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else []
     starts = offsets(sizes)
     return Routes(length, starts, np.concatenate([np.empty(0, np.int32), *(found if starts[-1] <= room else ())]))
+
+
+class LonePair:
+    """Searches by hops for one pair after another, with nothing to set up for each. For one thread at a time."""
+
+    def __init__(self, network: Network) -> None:
+        n = network.along.order
+        self._path, trails = np.empty(n, np.int32), (new_trail(n, 0), new_trail(n, 0))
+        self._search = partial(_route_one, network.along, network.against, network.rank, *trails, self._path)
+
+    def route(self, source: int, target: int, max_hops: int | None) -> list[int]:
+        """Empty if there is none."""
+        path: list[int] = self._path[: self._search(source, target, hop_limit(max_hops))].tolist()
+        return path
 
 
 def negative_cycle(network: Network, source: int, target: int) -> tuple[Integers, float]:
@@ -234,6 +250,25 @@ def _route_kernel(
         return last, used
 
     return route
+
+
+@kernel
+def _route_one(
+    along: Csr,
+    against: Csr,
+    rank: Int32s,
+    fore: Trail,
+    back: Trail,
+    path: Int32s,
+    source: int,
+    target: int,
+    max_hops: int,
+) -> int:
+    count, back_count, _ = meet_breadth_first(along, against, rank, source, target, max_hops, fore, back)
+    size = _copy_path(fore.parent, target, path) if fore.parent[target] >= 0 else 0
+    wipe(fore, count)
+    wipe(back, back_count)
+    return size
 
 
 @routine

@@ -54,6 +54,9 @@ class Trees(NamedTuple):
     length: Float64s  # as for `Routes`
     parent: Int32s
 
+    def take(self, rows: Int64s | slice) -> "Trees":
+        return Trees(self.vertex[rows], self.length[rows], self.parent[rows])
+
 
 NO_EDGES = Csr(np.zeros(1, np.int64), np.empty(0, np.int32))
 NO_BLOCKS = Blocks(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32), NO_WEIGHTS)

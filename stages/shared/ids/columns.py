@@ -1,5 +1,6 @@
 """Columns of ids and of paths that are made a slice at a time, since as a whole they may be too large to hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,12 +47,7 @@ class PathColumn:
     def sizes(self, rows: slice) -> Integers:
         starts, vertices = self._gathered(rows)
         sizes = np.diff(offsets(self.ids.sizes(vertices))[starts])
-        if sizes.max(initial=0) > limits.MAX_PATH_BYTES:
-            (first,) = self.ids.names(vertices[starts[sizes.argmax()] :][:1])
-            raise BadInput(
-                f"the ids on a path from {quote(first)} take {in_bytes(sizes.max())}, and one row can hold "
-                f"{in_bytes(limits.MAX_PATH_BYTES)}: give the graph shorter ids"
-            )
+        require_short_paths(self.ids, sizes, lambda row: vertices[starts[row]])
         return sizes
 
     def _gathered(self, rows: slice) -> tuple[Int64s, Int32s]:
@@ -59,3 +55,12 @@ class PathColumn:
         counts = np.where(paths >= 0, self.starts[paths + 1] - self.starts[paths], 0)
         starts = offsets(counts)
         return starts, self.vertices[np.repeat(self.starts[paths] - starts[:-1], counts) + np.arange(starts[-1])]
+
+
+def require_short_paths(ids: Ids, sizes: Integers, end_of: Callable[[int], int]) -> None:
+    if sizes.max(initial=0) > limits.MAX_PATH_BYTES:
+        (end,) = ids.names(np.array([end_of(int(sizes.argmax()))]))
+        raise BadInput(
+            f"the ids on a path from {quote(end)} take {in_bytes(sizes.max())}, and one row can hold "
+            f"{in_bytes(limits.MAX_PATH_BYTES)}: give the graph shorter ids"
+        )

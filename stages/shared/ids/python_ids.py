@@ -50,3 +50,8 @@ def _encode(value: object, kind: pa.DataType) -> bytes | None:
     if isinstance(value, float | np.floating | Decimal):
         return _encode(id_types.canonical(pa.array([value]), lambda _: "the id")[0].as_py(), kind)
     raise BadInput(f"{quote(value)} is not an id: the ids of this graph are integers, strings, bytes or UUIDs")
+
+
+def spelt(value: object) -> str:
+    """An id as people read it."""
+    return f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else str(value)

@@ -25,12 +25,17 @@ from reachline.stages.shared.rules import limits
 # A direct table takes 4 bytes for each value in the ids' range, a hash table 32 to 64 for each id.
 DENSE_ENOUGH = 8
 _HASHED_BYTES = 64
+_ASKED_SHARE, _SMALL_BYTES = 32, 2**23
 
 
 class Ids:
     def __init__(self, values: pa.Array, kind: pa.DataType) -> None:
         self.values = values  # canonical, sorted and distinct
         self.type = kind  # as they came, and as they go out
+        self._is_plain = pa.types.is_integer(values.type) or values.type == pa.large_string()
+        self._python_type = (str if values.type == pa.large_string() else int) if self._is_plain else None
+        self._in_python: list[Any] | None = None
+        self._asked = 0
 
     @staticmethod
     def of(column: pa.ChunkedArray, kind: pa.DataType) -> Ids:
@@ -87,21 +92,33 @@ class Ids:
 
     def find_one(self, value: object) -> int:
         """As `find`, for one Python value, by bisection: no table is built."""
-        kind = self.values.type
-        if type(value) is not (int if pa.types.is_integer(kind) else str if kind == pa.large_string() else None):
+        if type(value) is not self._python_type:
             try:
-                (value,) = to_python(from_python([value], kind))
+                (value,) = to_python(from_python([value], self.values.type))
             except UnicodeDecodeError:
                 return -1
         if value is None:
             return -1
 
-        def at(vertex: int) -> Any:
-            found = self.values[vertex].as_py()
-            return tuple(found.values()) if isinstance(found, dict) else found
+        if self._in_python is not None:
+            vertex = bisect_left(self._in_python, cast(Any, value))
+        else:
+            vertex = bisect_left(range(len(self)), cast(Any, value), key=self._at)
+        return vertex if vertex < len(self) and self._at(vertex) == value else -1
 
-        vertex = bisect_left(range(len(self)), cast(Any, value), key=at)
-        return vertex if vertex < len(self) and at(vertex) == value else -1
+    def name_of(self, vertex: int) -> Id:
+        """As `names`, for one vertex."""
+        return cast(Id, self._at(vertex)) if self._is_plain else self.names(np.array([vertex]))[0]
+
+    def _at(self, vertex: int) -> Any:
+        """Once many have been asked for one by one, the ids of a small graph are kept as Python values."""
+        if self._in_python is not None:
+            return self._in_python[vertex]
+        self._asked += 1
+        if _ASKED_SHARE * self._asked > len(self) and self.values.nbytes <= _SMALL_BYTES:
+            self._in_python = to_python(self.values)
+        found = self.values[vertex].as_py()
+        return tuple(found.values()) if isinstance(found, dict) else found
 
     @cached_property
     def _lookup(self) -> Callable[[pa.Array], Int32s]:

@@ -1,6 +1,6 @@
 """Everything that each source reaches."""
 
-from reachline.stages.query.kind import CONDENSATION, Kind, ResultFacts
+from reachline.stages.query.kind import TIMED, Kind, ResultFacts, reads_to_count
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
@@ -13,8 +13,8 @@ def _run(job: Job, settings: QuerySettings) -> ResultFacts:
 
 KIND = Kind(
     asks="sources",
-    options=("direction", "max_rows"),
-    reads=lambda _: CONDENSATION,
+    options=("direction", "targets", "max_hops", "max_rows", *TIMED),
+    reads=reads_to_count,
     columns=lambda _: {"source": "id", "id": "id"},
     run=_run,
 )

@@ -1,6 +1,6 @@
 """How many vertices each source reaches."""
 
-from reachline.stages.query.kind import CONDENSATION, Kind, ResultFacts
+from reachline.stages.query.kind import TIMED, Kind, ResultFacts, reads_to_count
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
@@ -13,8 +13,8 @@ def _run(job: Job, settings: QuerySettings) -> ResultFacts:
 
 KIND = Kind(
     asks="sources",
-    options=("direction",),
-    reads=lambda _: CONDENSATION,
+    options=("direction", "targets", "max_hops", *TIMED),
+    reads=reads_to_count,
     columns=lambda _: {"source": "id", "count": "int64"},
     run=_run,
 )

@@ -18,6 +18,10 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
 def refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:
     if not follows_edges(settings):
         return Refined(reachable, {})
+    if settings.timed:
+        from reachline.stages.query.timed.pairs import refine_in_time
+
+        return refine_in_time(settings, work, sources, targets, reachable)
     from reachline.stages.query.routes import find_routes  # a plain query need not load these kernels
 
     length, paths = find_routes(work, settings, sources, targets, reachable)

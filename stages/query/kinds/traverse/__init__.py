@@ -1,6 +1,6 @@
 """The shortest-path tree of each source: all that it reaches, how far that is, and through which parent."""
 
-from reachline.stages.query.kind import CONDENSATION, Kind, ResultFacts, length_columns
+from reachline.stages.query.kind import CONDENSATION, TIMED, Kind, ResultFacts, length_columns, path_columns
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
@@ -13,8 +13,14 @@ def _run(job: Job, settings: QuerySettings) -> ResultFacts:
 
 KIND = Kind(
     asks="sources",
-    options=("direction", "weighted", "max_hops", "max_rows"),
-    reads=lambda _: (*CONDENSATION, "edges"),
-    columns=lambda settings: {"source": "id", "id": "id", **length_columns(settings), "parent": "id"},
+    options=("direction", "weighted", "targets", "nearest", "witness", "max_hops", "max_rows", *TIMED),
+    reads=lambda settings: ("vertices", "events") if settings.timed else (*CONDENSATION, "edges"),
+    columns=lambda settings: {
+        "source": "id",
+        "id": "id",
+        **length_columns(settings),
+        "parent": "id",
+        **path_columns(settings),
+    },
     run=_run,
 )
