@@ -1,6 +1,6 @@
 """The kinds of query. In each folder, `__init__.py` declares the kind and `answer.py` answers it."""
 
-from reachline.stages.query.kinds import closure, count, distance, reach, traverse
+from reachline.stages.query.kinds import closure, count, distance, reach, reduction, subgraph, traverse
 
 KINDS = {
     "reach": reach.KIND,
@@ -8,4 +8,6 @@ KINDS = {
     "traverse": traverse.KIND,
     "closure": closure.KIND,
     "count": count.KIND,
+    "subgraph": subgraph.KIND,
+    "reduction": reduction.KIND,
 }
