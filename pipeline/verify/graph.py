@@ -1,6 +1,6 @@
 """A graph as plain arrays, and the textbook searches on it. They take its edges in blocks, so those may be mapped."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -83,15 +83,9 @@ class Graph:
             yield edges, np.repeat(vertices[run], counts)
 
     def find_edges(self, source: Integers, target: Integers) -> Int64s:
-        """The number of each edge, or -1 where there is no such edge. By bisection, for all at once."""
-        found, asked = np.full(len(source), -1), np.flatnonzero(source >= 0)
-        low, high = self.starts[source[asked]], self.starts[source[asked] + 1]
-        while (is_open := low < high).any():
-            asked, low, high = asked[is_open], low[is_open], high[is_open]
-            there, wanted = self.target[middle := (low + high) // 2], target[asked]
-            found[asked[there == wanted]] = middle[there == wanted]
-            low, high = np.where(there <= wanted, middle + 1, low), np.where(there >= wanted, middle, high)
-        return found
+        """The number of each edge, or -1 where there is no such edge."""
+        low, high = self.starts[np.maximum(source, 0)], self.starts[source + 1]
+        return find_between(lambda edges: self.target[edges], low, high, target)
 
     def hops_from(self, sources: Integers, limit: int | None = None, within: Integers | None = None) -> Float64s:
         """Breadth-first search, along edges whose ends are alike in `within`. Infinity where there is no path."""
@@ -106,11 +100,11 @@ class Graph:
             frontier = np.concatenate(found)
         return hops
 
-    def distances_from(self, source: int, allowed: Bools | None = None) -> Float64s:
+    def distances_from(self, sources: Integers, allowed: Bools | None = None) -> Float64s:
         """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds."""
         assert self.weight is not None
-        distance, frontier = np.full(self.order, np.inf), np.array([source])
-        distance[source] = 0
+        distance, frontier = np.full(self.order, np.inf), sources
+        distance[sources] = 0
         for _ in range(self.order):
             improved = frontier[:0]
             for edges, origin in self.edges_from(frontier):
@@ -128,8 +122,12 @@ class Graph:
         """By how much two right distances may differ. With no negative weight, by nothing."""
         if (weight := self.weight) is None or weight.min(initial=0) >= 0:
             return 0.0
-        is_whole = all((weight[edges] == np.round(weight[edges])).all() for _, edges in self.blocks())
-        return 0.0 if is_whole else float(max(weight.max(), -weight.min())) * 1e-9
+        return 0.0 if self.is_whole else float(max(weight.max(), -weight.min())) * 1e-9
+
+    @cached_property
+    def is_whole(self) -> bool:
+        weight = self.weight
+        return weight is None or all((weight[edges] == np.round(weight[edges])).all() for _, edges in self.blocks())
 
     def _neighbours(self, vertices: Integers, within: Integers | None) -> Iterator[Integers]:
         if len(vertices) < _SMALL_FRONTIER:
@@ -145,3 +143,14 @@ class Graph:
         if len(vertices) * 16 < self.order:
             return np.unique(vertices)
         return np.flatnonzero(np.bincount(vertices, minlength=self.order))
+
+
+def find_between(value_at: Callable[[Int64s], Integers], low: Integers, high: Integers, values: Integers) -> Int64s:
+    """Where each value is between its bounds, or -1. By bisection, for all at once."""
+    found, asked = np.full(len(values), -1), np.arange(len(values))
+    while (is_open := low < high).any():
+        asked, low, high = asked[is_open], low[is_open], high[is_open]
+        there, wanted = value_at(middle := (low + high) // 2), values[asked]
+        found[asked[there == wanted]] = middle[there == wanted]
+        low, high = np.where(there <= wanted, middle + 1, low), np.where(there >= wanted, middle, high)
+    return found

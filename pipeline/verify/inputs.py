@@ -10,23 +10,25 @@ import pyarrow.compute as pc
 
 from reachline.pipeline.local_job import LocalJob
 from reachline.pipeline.verify.graph import Graph
+from reachline.pipeline.verify.timeline import Timeline
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.query.pair_schema import PairSchema
-from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, Integers
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts, part_types
 from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 from reachline.stages.shared.inputs.pieces import Batch
+from reachline.stages.shared.inputs.times import common_time_type
 
 
 @dataclass
 class InputGraph:
     ids: pa.Array  # canonical and sorted
     edges: Graph
+    events: Timeline | None = None
 
     def vertices(self, column: pa.Array | pa.ChunkedArray) -> Int32s:
         """The vertex of each id, or -1."""
@@ -38,14 +40,20 @@ class Asked(NamedTuple):
     sources: Integers  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
     targets: Integers | None = None
     columns: pa.Table | None = None  # of the query's files, for pairs
+    is_target: Bools | None = None  # by vertex, for the kinds that ask about sources
 
 
 class InputReader(LocalJob):
     def graph(self, inputs: list[OpenInput], settings: EdgeSettings) -> InputGraph:
         datasets = [source.dataset(self) for source in inputs]
-        batches = [b for data in datasets for piece in data.pieces() for b in Rows(piece, settings.nulls).decode()]
+        batches = [
+            b
+            for data in datasets
+            for piece in data.pieces()
+            for b in Rows(piece, settings.nulls, time_format=settings.time_format).decode()
+        ]
         batches += [{"id": pa.array(np.arange(ids.start, ids.stop))} for data in datasets for ids in data.declared]
-        columns = [column for batch in batches for role, column in batch.items() if role != "weight"]
+        columns = [column for batch in batches for role, column in batch.items() if role in ("source", "target", "id")]
         kind = id_types.canonical_type(id_types.common_type([column.type for column in columns], columns))
 
         def joined(*roles: str) -> pa.Array:
@@ -61,17 +69,25 @@ class InputReader(LocalJob):
         if not settings.directed:
             source, target = np.concatenate([source, target]), np.concatenate([target, source])
             weight = None if weight is None else np.tile(weight, 2)
-        return InputGraph(ids, Graph.of(len(ids), source, target, weight))
+        events = None
+        if settings.time:
+            times = [batch["time"] for batch in batches if len(batch.get("time", ()))] * (1 if settings.directed else 2)
+            kind = common_time_type(column.type for column in times)
+            events = Timeline.of(
+                arrow.whole(pa.chunked_array([column.cast(kind) for column in times], kind)), source, target
+            )
+        return InputGraph(ids, Graph.of(len(ids), source, target, weight), events)
 
-    def sources(self, inputs: list[OpenInput], settings: QuerySettings, graph: InputGraph) -> Integers:
-        """The distinct known sources, sorted."""
-        is_asked = np.full(len(graph.ids) + 1, not inputs and settings.sources is None)
-        if settings.sources is not None:
-            is_asked[graph.vertices(from_python(settings.sources, graph.ids.type))] = True
-        for piece in inputs[0].dataset(self).pieces() if inputs else ():
-            for batch in piece.batches(piece.names_of("source")):
-                is_asked[graph.vertices(batch.ids("source"))] = True
-        return np.flatnonzero(is_asked[:-1])
+    def named(self, listed: object, inputs: list[OpenInput], role: str, graph: InputGraph) -> Bools:
+        """By vertex, whether it is in the list, or in the file that has this role. With neither, all are."""
+        files = [source for source in inputs if role in source.wanted.roles]
+        is_named = np.full(len(graph.ids) + 1, not files and listed is None)
+        if isinstance(listed, tuple):
+            is_named[graph.vertices(from_python(listed, graph.ids.type))] = True
+        for piece in (piece for source in files for piece in source.dataset(self).pieces()):
+            for batch in piece.batches(piece.names_of(role)):
+                is_named[graph.vertices(batch.ids(role))] = True
+        return is_named[:-1]
 
 
 def sorted_and_distinct(ids: pa.Array) -> pa.Array:

@@ -14,6 +14,7 @@ from reachline.pipeline.verify.graph import BLOCK_EDGES, Graph
 from reachline.pipeline.verify.index import Around, check_labels
 from reachline.pipeline.verify.inputs import InputGraph, InputReader, sorted_and_distinct
 from reachline.pipeline.verify.published import Published
+from reachline.pipeline.verify.timeline import Timeline
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.graph import arrow
@@ -41,7 +42,8 @@ class Sampler:
     def graph(self, tables: Published) -> InputGraph:
         """As it was published. `check_ingest` holds it against the input."""
         ids = id_types.canonical(tables.read("vertices").column("id"), lambda row: f"vertices, row {row + 1:,}")
-        return InputGraph(ids, self._mapped(tables, "edges", len(ids), self._settings.weight is not None))
+        edges = self._mapped(tables, "edges", len(ids), self._settings.weight is not None)
+        return InputGraph(ids, edges, self._timeline(tables, edges) if self._settings.time else None)
 
     def check_ingest(self, graph: InputGraph, tables: Published) -> str:
         vertices, edges = tables.read("vertices"), graph.edges
@@ -66,6 +68,8 @@ class Sampler:
         vertices.require(is_named[chosen], "its id is not in the input", chosen)
         if (is_wrong := lightest != (0 if edges.weight is None else edges.weight[own])).any():
             raise tables.take("edges", own[is_wrong][:1], len(edges.target)).wrong(0, "it is not so in the input")
+        if graph.events:
+            self._check_events(graph, graph.events)
         return f"sampled: the edges of {_share(chosen, edges.order, 'vertex', 'vertices')} are those of the input"
 
     def check_condensation(self, graph: InputGraph, tables: Published) -> str:
@@ -110,6 +114,38 @@ class Sampler:
             last = keys[-1]
         return Graph(offsets(degrees), targets.values, weights.values if weighted else None, self._budget)
 
+    def _timeline(self, tables: Published, edges: Graph) -> Timeline:
+        files = tables.files("events")
+        first = tables.read("events", files[:1])
+        shelves = {
+            name: Shelf((files[-1].stop_row,), first[name].dtype.type, self._budget) for name in Timeline._fields[:3]
+        }
+        for file in files:
+            part = tables.read("events", [file])
+            for name, shelf in shelves.items():
+                shelf.put(file.first_row, part[name])
+            time, source, target = (
+                shelf.values[max(file.first_row - 1, 0) : file.stop_row] for shelf in shelves.values()
+            )
+            rises = np.where(
+                time[1:] == time[:-1], np.diff(source.astype(np.int64) << 32 | target) > 0, time[1:] > time[:-1]
+            )
+            part.require(rises, "it does not come after the row before", np.arange(len(part) - len(rises), len(part)))
+            source = np.where(part["source"] < edges.order, part["source"], -1)
+            part.require(edges.find_edges(source, part["target"]) >= 0, "it is no edge")
+        time, source, target = (shelf.values for shelf in shelves.values())
+        return Timeline(time, source, target, first.column("time").type)
+
+    def _check_events(self, graph: InputGraph, events: Timeline) -> None:
+        """Some rows of every batch of the input must be among them."""
+        for batch in (batch for batch in self._batches(with_times=True) if len(batch.get("time", ()))):
+            rows = pa.array(self._random.integers(len(batch["time"]), size=_FIRST_ROWS))
+            source, target, time = (batch[role].take(rows) for role in ("source", "target", "time"))
+            found = events.has(events.places(time.cast(events.kind)), graph.vertices(source), graph.vertices(target))
+            if not found.all():
+                ends = " -> ".join(quote(end[int(found.argmin())].as_py()) for end in (source, target))
+                raise ReachlineError(f"events lacks a time of {ends}, which is in the input")
+
     def _check_image(self, graph: InputGraph, tables: Published, name: str, number: Integers) -> str:
         """The table must have the distinct edges between different numbers."""
         image = self._mapped(tables, name, int(number.max(initial=-1)) + 1)
@@ -151,10 +187,14 @@ class Sampler:
                 waiting.clear()
         yield from [pa.concat_tables(waiting)] if waiting else []
 
-    def _batches(self) -> Iterator[Decoded]:
+    def _batches(self, with_times: bool = False) -> Iterator[Decoded]:
         for data in (source.dataset(self._reader) for source in self._inputs):
             for piece in (cut for whole in data.pieces() for cut in whole.cut(BATCH_ROWS)):
-                yield from Rows(piece, self._settings.nulls).decode()
+                yield from Rows(
+                    piece if with_times else piece.without("time"),
+                    self._settings.nulls,
+                    time_format=self._settings.time_format,
+                ).decode()
             yield from ({"id": pa.array(np.arange(ids.start, ids.stop))} for ids in data.declared)
 
 

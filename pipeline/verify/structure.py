@@ -20,6 +20,8 @@ def check_ingest(graph: InputGraph, tables: Published) -> str:
     vertices.expect(vertex=np.arange(n), degree=np.diff(edges.starts), self_loop=has_self_loop(edges))
     weights = {} if edges.weight is None else {"weight": edges.weight}
     tables.read("edges").expect(source=edges.source, target=edges.target, **weights)
+    if events := graph.events:
+        tables.read("events").expect(time=events.time, source=events.source, target=events.target)
     return f"{counted(n, 'vertex', 'vertices')} and {counted(len(edges.source), 'edge')} are those of the input"
 
 

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachline.pipeline.verify.edge_lists import check_reduction, check_subgraph
 from reachline.pipeline.verify.inputs import Asked, InputGraph, InputReader, pairs_in
+from reachline.pipeline.verify.oracle import Oracle, draw
+from reachline.pipeline.verify.pairs import check_pairs
 from reachline.pipeline.verify.published import File, Published
-from reachline.pipeline.verify.results import check_result
+from reachline.pipeline.verify.sources import check_nearest, check_sources
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.inputs.dataset import OpenInput
@@ -28,14 +31,26 @@ class Query(NamedTuple):
 def check_query(
     query: Query, graph: InputGraph, tables: Published, reader: InputReader, room: int, sample: int | None, seed: int
 ) -> str:
-    files, is_pairs = tables.files(query.table), KINDS[query.settings.kind].asks == "pairs"
+    settings, files = query.settings, tables.files(query.table)
+    is_pairs = KINDS[settings.kind].asks == "pairs"
+    if not is_pairs:
+        is_source = reader.named(settings.sources, query.inputs, "source", graph)
+        sources, is_target = np.flatnonzero(is_source), reader.named(settings.targets, query.inputs, "id", graph)
+        if settings.kind == "subgraph":
+            return check_subgraph(graph, tables, query.table, settings, Asked(sources, is_target=is_target))
+        if settings.kind == "reduction":
+            return check_reduction(graph, tables, query.table, sample, seed)
+        if settings.nearest:
+            return check_nearest(
+                graph, tables.read(query.table), settings, Asked(sources, is_target=is_target), sample, seed
+            )
     windows = [files] if files[-1].stop_row <= max(room // _ROW_BYTES, PART_ROWS) else list(_windows(files, is_pairs))
     chosen = range(len(windows)) if sample is None else [int(np.random.default_rng(seed).integers(len(windows)))]
     if is_pairs:
         data = query.inputs[0].dataset(reader)
         tables.require_rows(query.table, files, total := sum(piece.rows for piece in data.pieces()))
     else:
-        total = len(sources := reader.sources(query.inputs, query.settings, graph))
+        total = len(sources)
 
     def first_source(window: int) -> int:
         return int(graph.vertices(tables.read(query.table, windows[window][:1]).column("source")[:1])[0])
@@ -44,12 +59,12 @@ def check_query(
         if is_pairs:
             return pairs_in(data, graph, range(windows[window][0].first_row, windows[window][-1].stop_row))
         stop = first_source(window + 1) if window + 1 < len(windows) else len(graph.ids)
-        return Asked(sources[(sources >= (window and first_source(window))) & (sources < stop)])
+        return Asked(sources[(sources >= (window and first_source(window))) & (sources < stop)], is_target=is_target)
 
-    searched = sum(
-        check_result(graph, tables.read(query.table, windows[n]), query.settings, asked_in(n), sample, seed)
-        for n in chosen
-    )
+    searched, oracle = 0, Oracle(graph, settings)
+    for window in chosen:
+        searched += len(drawn := draw(len((asked := asked_in(window)).sources), sample, seed))
+        (check_pairs if is_pairs else check_sources)(oracle, tables.read(query.table, windows[window]), asked, drawn)
     where = f", all in {len(windows[chosen[0]]):,} of its {len(files):,} files" if len(chosen) < len(windows) else ""
     return f"{searched:,} of {counted(total, 'row' if is_pairs else 'source')} checked by search{where}"
 
