@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+from markupsafe import Markup
 
 from reachline.pipeline.display.inputs import basis_of
+from reachline.pipeline.display.picture import as_svg
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
-from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.kind import ResultFacts, Spread
+from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.inputs.wanted import as_yaml
 from reachline.stages.shared.rules.errors import in_bytes
 from reachline.stages.shared.task.stage import Facts
@@ -26,6 +29,7 @@ _STEP_NAMES = {
     "search": "Search",
     "bit_parallel": "Bit-parallel sweep",
 }
+_SHOWN_IDS = 6
 
 
 class Bar(NamedTuple):
@@ -44,6 +48,9 @@ def render_report(run: dict[str, Any]) -> str:
         stages=stages,
         queries={name.removeprefix("query:"): stage for name, stage in stages.items() if "kind" in stage},
         step_bars=_step_bars,
+        spread_bars=_spread_bars,
+        keys_asked=_keys_asked,
+        picture=lambda sketch: Markup(as_svg(sketch)),
     )
 
 
@@ -96,3 +103,32 @@ def _step_bars(query: ResultFacts) -> list[Bar]:
     return [
         Bar(_STEP_NAMES[step], count, count / query["rows"]) for step, count in query["decided_by"].items() if count
     ]
+
+
+def _spread_bars(spread: Spread) -> list[Bar]:
+    top = max(1, *(count for _, count in spread["bars"]))
+    return [Bar(printable(label), count, count / top) for label, count in spread["bars"]]
+
+
+def _keys_asked(query: dict[str, Any]) -> dict[str, str]:
+    """Those that say what was asked, and are not as by default."""
+    keys = {}
+    for key, value in query.items():
+        if key == "targets" and isinstance(value, dict):
+            value = value["path"]
+        elif (
+            key in ("kind", "max_rows", "storage_options")
+            or value is None
+            or value == []
+            or value == QuerySettings.model_fields[key].default
+            or (value is False and key in ("weighted", "timed"))
+        ):
+            continue
+        values = value if isinstance(value, list) else [value]
+        keys[key] = ", ".join(map(_plain, values[:_SHOWN_IDS]))
+        keys[key] += f" and {len(values) - _SHOWN_IDS:,} more" if len(values) > _SHOWN_IDS else ""
+    return keys
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else as_yaml(value)

@@ -13,14 +13,16 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def route_lines(route: Sequence[object], in_full: bool) -> list[str]:
-    """`yes: a -> b`, on as many lines as it needs. Of a very long route, only the ends."""
+def route_lines(route: Sequence[object], times: Sequence[object], in_full: bool) -> list[str]:
+    """`yes: a -> b`, folded into lines, or with times a line for each edge. Of a very long route, the ends."""
     names = [f"[{', '.join(map(str, step))}]" if isinstance(step, tuple) else str(step) for step in route]
+    for step, time in enumerate(times, 1):
+        names[step] += f" at {time}"
     if not in_full and len(names) > 3 * _ENDS_SHOWN:
         names[_ENDS_SHOWN:-_ENDS_SHOWN] = [f"({len(names) - 2 * _ENDS_SHOWN:,} more: --all shows them)"]
     lines = [f"yes: {names[0]}"]
     for name in names[1:]:
-        if len(lines[-1]) + len(name) + 4 > _LINE_WIDTH:
+        if times or len(lines[-1]) + len(name) + 4 > _LINE_WIDTH:
             lines.append(" ")
         lines[-1] += f" -> {name}"
     return lines
@@ -37,6 +39,7 @@ def graph_counts(stages: Mapping[str, Mapping[str, object]]) -> list[tuple[int, 
     wanted = [
         ("ingest", "vertices", "vertex", "vertices"),
         ("ingest", "edges", "edge", "edges"),
+        ("ingest", "events", "event", "events"),
         ("scc", "components", "component", "components"),
         ("layers", "cyclic_components", "cyclic component", "cyclic components"),
         ("layers", "layers", "layer", "layers"),
@@ -46,6 +49,8 @@ def graph_counts(stages: Mapping[str, Mapping[str, object]]) -> list[tuple[int, 
 
 
 def result_counts(facts: ResultFacts) -> str:
+    if "sketch" in facts:
+        return counted(facts["rows"], "edge") + (f", {facts['left_out']:,} left out" if "left_out" in facts else "")
     if "reachable" not in facts:
         return f"{counted(facts['rows'], 'row')} for {counted(facts['sources'], 'source')}"
     return f"{counted(facts['rows'], 'pair')}, {facts['reachable']:,} reachable"

@@ -53,3 +53,22 @@ def test_a_failed_run_has_its_error_on_top(project):
     message = project.edges({"src": [1, None], "dst": [1, 2]}).refusal()
     text = Page((project.output / "report.html").read_text()).text
     assert text.index(message) < text.index("ingest failed")
+
+
+def test_the_report_leads_with_the_answers(project):
+    odd = "<img src=x>"
+    project.edges({"src": [odd, "b", "b"], "dst": ["b", "c", "d"], "t": [1, 2, 7]}, time="t")
+    project.query("when", {"src": [odd], "dst": ["d"]}, witness=True, end=9).query("far", kind="traverse", timed=False)
+    project.query("most", kind="count").query("part", kind="subgraph", sources=[odd], targets=["c"], timed=False).run()
+    html = (project.output / "report.html").read_text()
+    text = Page(html).text
+    for expected in (
+        "witness true timed true end 9",
+        f"{odd} d True ok 7 {odd} → b → d 1 → 7",
+        "Rows by hops 0 4 1 3 2 2",
+        f"Largest counts {odd} 4 b 3",
+        f"sources {odd} targets c",
+        "3 vertices, 2 edges",
+    ):
+        assert 0 < text.find(expected) < text.index("Input"), expected
+    assert "<img" not in html
