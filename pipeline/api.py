@@ -1,20 +1,25 @@
 """`reachline.run` and `reachline.open`."""
 
 import os
+import tempfile
+import weakref
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from reachline.pipeline.config import load_config
-from reachline.pipeline.config.model import Size
+from reachline.pipeline.config.model import Size, validate
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.finished_run import Run, UnknownId
+from reachline.pipeline.notebook.arguments import Call
 from reachline.pipeline.runner import run_config
+from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 
-__all__ = ["Run", "UnknownId", "open", "run"]
+__all__ = ["Run", "UnknownId", "index", "open", "run"]
 
 
 def run(
@@ -30,9 +35,38 @@ def run(
     working directory. `overrides`, `until` and `force` are the command's `--set`, `--until` and `--force`.
     Progress and warnings go to the logger `reachline`.
     """
+    if not isinstance(config, str | os.PathLike | Mapping):
+        raise BadInput(
+            f"run takes a config, as a path or a dict, and not a {type(config).__name__}: "
+            "for edges, call reachline.index"
+        )
     loaded = load_config(config, overrides)
     run_config(loaded, Progress(), until, force)
     return Run(loaded.output_location())
+
+
+def index(edges: Any, *, vertices: Any = None, output: str | os.PathLike[str] | None = None, **keys: Any) -> Run:
+    """Index the edges in a path or a frame: pandas, Polars, DuckDB, Arrow, a dict of columns or a list of rows.
+
+    `keys` are those of the config's `edges`. Without `output`, the tables go with the `Run`.
+    """
+    unless_kept = ExitStack()
+    folder = unless_kept.enter_context(tempfile.TemporaryDirectory(prefix="reachline-"))
+    with unless_kept, (call := Call("edges", folder)).errors():
+        if "path" in keys:
+            raise BadInput("path is the first argument of index: leave the key out")
+        document = {
+            "edges": {"path": call.paths_of(edges, "edges", PAIR_NAMES), **keys},
+            "vertices": None if vertices is None else {"path": call.paths_of(vertices, "vertices", ID_NAMES)},
+            "output": os.path.join(folder, "out") if output is None else os.fspath(output),
+            "storage_options": keys.get("storage_options"),
+        }
+        config = validate(document, "edges", os.getcwd())
+        run_config(config, call, None, False)
+        finished = Run(config.output_location())
+        if output is None:
+            weakref.finalize(finished, unless_kept.pop_all().close)
+    return finished
 
 
 def open(

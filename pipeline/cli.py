@@ -14,7 +14,7 @@ import click
 from reachline.pipeline import __version__
 from reachline.pipeline.display.text import printable, route_lines
 from reachline.pipeline.generate.kinds import GRAPH_KINDS
-from reachline.stages.shared.rules.errors import ReachlineError
+from reachline.stages.shared.rules.errors import ReachlineError, counted
 
 _set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."
@@ -110,15 +110,26 @@ def inspect(path: str, overrides: tuple[str, ...]) -> None:
 @click.argument("source")
 @click.argument("target")
 @click.option("--weighted", is_flag=True, help="The lightest route, not the one with the fewest hops.")
+@click.option("--max-hops", type=click.IntRange(min=0), help="Only a route with at most so many edges.")
+@click.option(
+    "--timed/--untimed", default=None, help="Whether it must go forward in time.  [default: if there are times]"
+)
+@click.option("--same-time", is_flag=True, default=None, help="An edge may be as late as the one before.")
 @click.option("--all", "in_full", is_flag=True, help="Print a long route in full.")
-def ask(output: str, source: str, target: str, weighted: bool, in_full: bool) -> None:
+def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> None:
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
     from reachline.pipeline import api
     from reachline.pipeline.display.progress import console_log
+    from reachline.pipeline.finished_run import journey
 
     with console_log(notes_to_stderr=True):
-        route = api.open(output).path(source, target, weighted=weighted)
-    for line in route_lines(route, in_full) if route else [f"no: {source} does not reach {target}"]:
+        run = api.open(output)
+        route, times = journey(run, source, target, **keys)
+    limits = [f"within {counted(keys['max_hops'], 'hop')}"] if keys["max_hops"] is not None else []
+    limits += ["in time"] * run._is_timed(keys["timed"])
+    for line in (
+        route_lines(route, times, in_full) if route else [" ".join([f"no: {source} does not reach {target}", *limits])]
+    ):
         click.echo(printable(line))
 
 

@@ -3,33 +3,40 @@
 import csv
 import logging
 import re
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 
+from reachline.pipeline.display.picture import Picture
 from reachline.pipeline.display.text import graph_counts
+from reachline.pipeline.notebook.arguments import SECTION, Call
+from reachline.pipeline.notebook.pathfinder import Pathfinder
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import TABLES, is_public
-from reachline.stages.query import memory_for, pairs, views
-from reachline.stages.query.closure import cpu as closure
+from reachline.stages.query import memory_for, pairs
 from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
 from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.query.reached import count_reached, list_reached
+from reachline.stages.query.sets import Asked, VertexSet
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.unknown import Unknown
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.structures import Index
+from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.ids.python_ids import Id, to_python
+from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.frames import frame_as_batch
-from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
@@ -37,7 +44,7 @@ from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Facts
-from reachline.stages.shared.task.work import Work
+from reachline.stages.shared.task.work import Stash, Work
 
 _LOG = logging.getLogger("reachline")
 
@@ -49,12 +56,14 @@ class UnknownId(BadInput, LookupError):
 class Run:
     """The output of a run, as it was when it was opened: later runs do not change its answers.
 
-    `run["components"]` is a table. The methods answer questions from the stored index, on the CPU.
+    `run["components"]` is a table. The methods answer questions from the stored index, on the CPU. Where the
+    edges have times, they go forward in time unless `timed` is False.
     """
 
     def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
         self._output, self._snapshot = output, take_snapshot(output, memory_limit, scratch)
-        self._memo = Memo(str(output))
+        self._memo, self._lock = Memo(str(output)), threading.Lock()
+        self._pathfinder: Pathfinder | None = None
         known = known_from(self._snapshot.builds.values())
         self._budget = replace(self._snapshot.budget, need=memory_for(TABLES, known))
         if self._snapshot.is_stale:
@@ -87,50 +96,79 @@ class Run:
     def __iter__(self) -> Iterator[str]:
         return iter(self.tables)
 
-    def reaches(self, source: Id, target: Id) -> bool:
+    def reaches(self, source: Id, target: Id, *, timed: bool | None = None) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
-        work = self._work("labels")
-        ends = self._vertex(source), self._vertex(target)
+        if self._is_timed(timed):
+            return bool(self._answer(source, target, QuerySettings(timed=True))["reachable"][0].as_py())
+        work, (sources, targets) = self._work("labels"), self._ends(source, target)
         with self._threads():
-            verdicts = reach.decide(work.decoded("labels", Index), load.rank_of_vertex(work), *ends)
+            verdicts = reach.decide(work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
         return bool(is_reachable(verdicts)[0])
 
     def reaches_many(
-        self, frame: Any, *, source: str | Sequence[str] | None = None, target: str | Sequence[str] | None = None
+        self,
+        frame: Any,
+        *,
+        source: str | Sequence[str] | None = None,
+        target: str | Sequence[str] | None = None,
+        timed: bool | None = None,
     ) -> pa.Table:
         """The frame's columns, then `reachable` and `status`, as for a query of kind `reach`.
 
-        `frame` is a pandas, Polars, DuckDB or Arrow table, or a dict of columns. `source` and `target`
+        `frame` is a pandas, Polars, DuckDB or Arrow table, a dict of columns or a list of pairs. `source` and `target`
         name its columns, where they are not found as in a query file.
         """
-        work, graph = self._work("labels"), self._snapshot.builds["ingest"].facts.get("inputs", {})
-        roles, edge_names = roles_of(source=source, target=target), roles_in(graph["edges"]) if graph else None
-        batch = frame_as_batch(frame, Wanted("reaches_many", FileSettings(), roles, edge_names=edge_names or None))
-        ends = load.ids(work).find(batch.ids("source")), load.ids(work).find(batch.ids("target"))
+        work, roles, call = self._work("labels"), roles_of(source=source, target=target), Call(SECTION)
+        with call.errors():
+            wanted = Wanted(SECTION, FileSettings(), roles, edge_names=self._snapshot.edge_names())
+            batch = frame_as_batch(frame, wanted, call.warn)
+            ends = load.ids(work).find(batch.ids("source")), load.ids(work).find(batch.ids("target"))
         if unknown := int((np.minimum(*ends) < 0).sum()):
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
         with self._threads():
-            runs, _ = pairs.answer(work, partial(refine, QuerySettings()), *ends)
+            runs, _ = pairs.answer(work, partial(refine, QuerySettings(timed=self._is_timed(timed))), *ends)
         return pairs.beside(batch.columns, next(runs), with_nulls)
 
-    def path(self, source: Id, target: Id, *, weighted: bool = False) -> list[Id] | None:
-        """A path with the fewest hops, or the least weight, with both ends; None if there is none."""
-        if weighted and not known_from(self._snapshot.builds.values()).weighted:
-            raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
-        settings = QuerySettings(witness=True, weighted=weighted)
-        work, ends = self._work("labels"), (self._vertex(source), self._vertex(target))
-        with self._threads():
-            route = next(pairs.answer(work, partial(refine, settings), *ends)[0])["path"][0].values
-        return None if route is None else to_python(route)
+    def path(
+        self, source: Id, target: Id, *, weighted: bool = False, max_hops: int | None = None, timed: bool | None = None
+    ) -> list[Id] | None:
+        """A path with the fewest hops, the least weight or the earliest arrival, with both ends; or None."""
+        if weighted or self._is_timed(timed) or not (max_hops is None or (type(max_hops) is int and max_hops >= 0)):
+            return journey(self, source, target, weighted=weighted, max_hops=max_hops, timed=timed)[0]
+        if self._pathfinder is None:
+            with self._threads():
+                self._pathfinder = Pathfinder(self._work("labels"))
+        return self._pathfinder.path(self._vertex(source), self._vertex(target), max_hops)
 
-    def descendants(self, source: Id) -> list[Id]:
+    def descendants(self, source: Id, *, timed: bool | None = None) -> list[Id]:
         """Every id that `source` reaches, in order. As in a closure, it is among them."""
-        return self._closure(source, forward=True)
+        return self._closure(source, "forward", timed)
 
-    def ancestors(self, target: Id) -> list[Id]:
+    def ancestors(self, target: Id, *, timed: bool | None = None) -> list[Id]:
         """Every id that reaches `target`, in order. As in a closure, it is among them."""
-        return self._closure(target, forward=False)
+        return self._closure(target, "backward", timed)
+
+    def query(self, frame: Any = None, **keys: Any) -> pa.Table:
+        """The result of a query with these keys, of any kind. `frame` stands for its file. Nothing is published."""
+        from reachline.pipeline.notebook.asking import prepared
+
+        with self._lock, prepared(self._snapshot, self._work("ingest"), frame, keys) as (stage, job, _):
+            stage.run(job)
+            return job.work.tables[job.table].read()
+
+    def draw(self, **keys: Any) -> Picture:
+        """A picture of the `subgraph` with these keys. It has no use for times, so `timed: false` is understood."""
+        from reachline.pipeline.notebook.asking import prepared
+        from reachline.stages.query.kinds.subgraph.answer import outline
+
+        if keys.setdefault("kind", "subgraph") != "subgraph":
+            raise BadInput(f"draw shows a subgraph, and not the kind {quote(keys['kind'])}: leave kind out")
+        with (
+            self._lock,
+            prepared(self._snapshot, self._work("ingest"), None, {"timed": False} | keys) as (_, job, settings),
+        ):
+            return Picture(outline(job, settings)[1]["sketch"])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {noun}" for count, noun in graph_counts(self._facts()))
@@ -153,19 +191,39 @@ class Run:
     def _facts(self) -> dict[str, Facts]:
         return {name: build.facts for name, build in self._snapshot.builds.items()}
 
-    def _closure(self, start: Id, forward: bool) -> list[Id]:
-        work, sources = self._work("layers"), self._vertex(start)
+    def _closure(self, start: Id, direction: Literal["forward", "backward"], timed: bool | None) -> list[Id]:
+        work, (sources,) = self._work("layers"), self._ends(start)
+        settings = QuerySettings(direction=direction, timed=self._is_timed(timed))
+        asked = Asked(settings, VertexSet(Stash("", 1), Unknown()), None)
         with self._threads():
-            view = views.condensed(work, forward)
-        return load.ids(work).names(closure.closure(view, sources, offsets(closure.count(view, sources))))
+            found = list_reached(asked, work, sources, offsets(count_reached(asked, work, sources)))
+        return load.ids(work).names(found)
 
-    def _vertex(self, value: Id) -> Int32s:
-        ids = load.ids(self._work("ingest"))
+    def _answer(self, source: Id, target: Id, settings: QuerySettings) -> dict[str, pa.Array]:
+        work, ends = self._work("labels"), self._ends(source, target)
+        with self._threads():
+            return next(pairs.answer(work, partial(refine, settings), *ends)[0])
+
+    def _is_timed(self, timed: bool | None) -> bool:
+        has_times = "events" in self._snapshot.tables
+        if timed and not has_times:
+            raise BadInput("this graph has no times: name their column in edges.time, and run the job again")
+        return has_times and timed is not False
+
+    def _ends(self, *values: Id) -> list[Int32s]:
+        return [np.array([self._vertex(value)], np.int32) for value in values]
+
+    @cached_property
+    def _ids(self) -> Ids:
+        return load.ids(self._work("ingest"))
+
+    def _vertex(self, value: Id) -> int:
+        ids = self._ids
         if isinstance(value, str) and is_composite(ids.type):  # as it is typed at a prompt: 12,A-7 or [12, A-7]
             value = tuple(next(csv.reader([re.sub(r"^[\[(](.*)[\])]$", r"\1", value)], skipinitialspace=True), ()))
         if (vertex := ids.find_one(value)) < 0:
             raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
-        return np.array([vertex], np.int32)
+        return vertex
 
     def _threads(self) -> AbstractContextManager[None]:
         return using_threads(min(thread_count(), self._budget.threads))
@@ -175,6 +233,24 @@ class Run:
             raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
         clock.expect_compiling()
         return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self._budget)
+
+
+def journey(run: Run, source: Id, target: Id, **keys: Any) -> tuple[list[Id] | None, list[str | None]]:
+    """A path as `Run.path` gives it, and as text the times of its edges, if it is timed."""
+    from reachline.pipeline.notebook.asking import settings_for
+
+    if keys.get("weighted") and not known_from(run._snapshot.builds.values()).weighted:
+        raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
+    kind = {"kind": "distance"} if keys.pop("weighted", False) else {}
+    if kind and keys.pop("max_hops", None) is not None:
+        raise BadInput("max_hops cannot be used with weighted: leave one out")
+    with Call(SECTION).errors():
+        given = {key: value for key, value in keys.items() if value is not None}
+        settings = settings_for(run._snapshot, {"path": "pair", "witness": True, **kind, **given})
+    found = run._answer(source, target, settings)
+    if (route := found["path"][0].values) is None:
+        return None, []
+    return to_python(route), as_text(found["times"][0].values) if settings.timed else []
 
 
 _STALE = (

@@ -5,6 +5,7 @@
     run = reachline.run("job.yaml")     # or reachline.open("out/job"), for a run that has finished
     run["results/audit"].to_pandas()
     run.path("web", "openssl")
+    reachline.index(frame).query(kind="count")
 
 These are the public names. Every module below is private.
 """
@@ -14,10 +15,10 @@ from typing import TYPE_CHECKING
 from reachline.pipeline import __version__
 from reachline.stages.shared.rules.errors import BadInput, OutputLocked, ReachlineError
 
-__all__ = ["BadInput", "OutputLocked", "ReachlineError", "Run", "UnknownId", "__version__", "open", "run"]
+__all__ = ["BadInput", "OutputLocked", "ReachlineError", "Run", "UnknownId", "__version__", "index", "open", "run"]
 
 if TYPE_CHECKING:
-    from reachline.pipeline.api import Run, UnknownId, open, run
+    from reachline.pipeline.api import Run, UnknownId, index, open, run
 else:
 
     def __getattr__(name: str) -> object:

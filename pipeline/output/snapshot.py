@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from reachline.pipeline.output.manifest import Build, mapping_folder, read_json
 from reachline.pipeline.output.store import MARKER, Store
+from reachline.stages.shared.inputs.reading import roles_in
+from reachline.stages.shared.inputs.wanted import Roles
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.rules.limits import usable_memory
@@ -23,6 +25,11 @@ class Snapshot(NamedTuple):
     record: dict[str, Any]  # run.json
     is_stale: bool
     budget: Budget
+
+    def edge_names(self) -> Roles | None:
+        """The columns of the edge file, which a question's may follow."""
+        inputs = self.builds["ingest"].facts.get("inputs", {})
+        return roles_in(inputs["edges"]) or None if inputs else None
 
 
 def take_snapshot(output: Location, memory_limit: int | None, scratch: str | None) -> Snapshot:

@@ -1,9 +1,10 @@
 """A data frame as an input."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set, Sized
+from itertools import chain, count
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
@@ -12,23 +13,77 @@ from reachline.stages.shared.inputs.columns import choose_columns
 from reachline.stages.shared.inputs.parquet import is_unnamed_index
 from reachline.stages.shared.inputs.pieces import Batch, Origin, check_types
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput, listing
+from reachline.stages.shared.rules.errors import BadInput, first_line, listing
+
+PAIR_NAMES, ID_NAMES = ("source", "target", "weight"), ("id",)
+_SORTS = "a pandas, Polars, DuckDB or Arrow table, a dict of columns, or a list of rows"
 
 
-def frame_as_batch(frame: Any, wanted: Wanted) -> Batch:
-    """`frame` is a pandas, Polars, DuckDB or Arrow table, or a dict of columns, in which a tuple is a composite id."""
-    if isinstance(frame, Mapping):
-        frame = {name: _joined(values) if _holds_tuples(values) else values for name, values in frame.items()}
-    table = pa.table(frame)
+def frame_as_table(frame: Any, names: Sequence[str]) -> pa.Table:
+    """A tuple in a cell is a composite id. In a dict, one value stands for a column of it. Rows get these `names`."""
+    try:
+        table = _as_table(frame, names)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        raise BadInput(
+            f"the frame, a {type(frame).__name__}, cannot be read ({first_line(error)}): give {_SORTS}"
+        ) from error
     table = table.select([number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)])
     if len(set(table.column_names)) < table.num_columns:
         raise BadInput(f"two columns of the frame have one name, among {listing(table.column_names)}: rename one")
+    return table
+
+
+def frame_as_batch(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Batch:
+    table = frame_as_table(frame, PAIR_NAMES)
     choice = choose_columns(wanted, table.column_names, "the frame")
     check_types(table.schema, choice.roles, wanted, "the frame")
     for doubt in choice.doubts:
-        logging.getLogger("reachline").warning("%s", doubt)
+        warn(doubt)
     columns = {name: arrow.whole(table[name]) for name in table.column_names}
     return Batch(columns, choice.roles, [Origin(0, "the frame", 0)], range(table.num_rows))
+
+
+def _as_table(frame: Any, names: Sequence[str]) -> pa.Table:
+    if isinstance(frame, Mapping):
+        return _from_columns(frame)
+    for evaluate in "collect", "compute":  # a lazy frame of Polars or Dask
+        if hasattr(type(frame), evaluate):
+            frame = getattr(frame, evaluate)()
+    if isinstance(frame, pa.Array | pa.ChunkedArray) or hasattr(type(frame), "to_frame"):  # a single column
+        return _from_columns({names[0]: frame})
+    if hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "columns"):
+        return pa.table(frame)
+    if _is_single(frame):
+        raise TypeError("it is a single value")
+    rows = frame.tolist() if isinstance(frame, np.ndarray) else list(frame)
+    if rows and all(isinstance(row, Mapping) for row in rows):
+        return _from_columns({name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(*rows))})
+    if len(names) == 1:
+        return _from_columns({names[0]: rows})
+    if any(map(_is_single, rows)) or len(set(map(len, rows))) > 1:
+        raise ValueError("its rows must be tuples of one length")
+    columns = list(zip(*rows, strict=True)) or [(), ()]
+    own = getattr(rows[0], "_fields", None) if rows else None
+    return _from_columns(
+        dict(zip(own or chain(names, map("column_{}".format, count(len(names) + 1))), columns, strict=False))
+    )
+
+
+def _from_columns(frame: Mapping[Any, Any]) -> pa.Table:
+    columns: dict[str, Any] = {
+        name: values if isinstance(values, Sized) and not isinstance(values, Set) else list(values)
+        for name, values in frame.items()
+        if not _is_single(values)
+    }
+    rows = max(map(len, columns.values()), default=1)
+    if len(set(map(len, columns.values()))) > 1:
+        raise ValueError("its columns differ in length; to repeat one value, give it without a list")
+    whole = {str(name): columns.get(name, [values] * rows) for name, values in frame.items()}
+    return pa.table({name: _joined(values) if _holds_tuples(values) else values for name, values in whole.items()})
+
+
+def _is_single(value: object) -> bool:
+    return isinstance(value, str | bytes) or not isinstance(value, Iterable)
 
 
 def _holds_tuples(values: object) -> bool:

@@ -1,0 +1,87 @@
+"""Runs one query's stage in this process, into a temporary folder."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from reachline.pipeline.config.model import validate
+from reachline.pipeline.notebook.arguments import NAME, SECTION, Call
+from reachline.pipeline.output.manifest import PRIVATE, known_from
+from reachline.pipeline.output.snapshot import Snapshot
+from reachline.pipeline.scheduling.job import StageJob
+from reachline.pipeline.scheduling.threads import Threads
+from reachline.stages import query
+from reachline.stages.query.kinds import KINDS
+from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.inputs.files import find_input
+from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
+from reachline.stages.shared.inputs.opening import open_input
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.limits import cores
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.task.stage import Stage
+from reachline.stages.shared.task.work import Work
+
+
+class Prepared(NamedTuple):
+    stage: Stage
+    job: StageJob
+    settings: QuerySettings
+
+
+def settings_for(snapshot: Snapshot, keys: dict[str, Any]) -> QuerySettings:
+    """As a config would check them."""
+    known = known_from(snapshot.builds.values())
+    has = {"weight": known.weighted, "time": "events" in snapshot.tables}
+    edges = {"path": "edges", **{key: key for key in has if has[key]}}
+    return validate({"edges": edges, "output": "out", "queries": {NAME: keys}}, SECTION, os.getcwd()).queries[NAME]
+
+
+@contextmanager
+def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -> Iterator[Prepared]:
+    """Warnings are logged at the end. What the query has loaded of the graph stays in the memo."""
+    with (
+        tempfile.TemporaryDirectory(prefix="_reachline-", dir=_folder(snapshot)) as folder,
+        (call := Call(SECTION, folder)).errors(),
+    ):
+        if frame is not None:
+            if "path" in keys:
+                raise BadInput("both a frame and a path are given: keep one")
+            kind = KINDS.get(str(keys.get("kind", "reach")))
+            keys = keys | {
+                "path": call.paths_of(frame, "asked", PAIR_NAMES[:2] if kind and kind.asks == "pairs" else ID_NAMES)
+            }
+        elif "path" not in keys and keys.get("kind", "reach") in ("reach", "distance"):
+            raise BadInput(f"kind {keys.get('kind', 'reach')} needs pairs: give a frame of them, or another kind")
+        if hasattr(type(targets := keys.get("targets")), "columns"):
+            keys = keys | {"targets": {"path": call.paths_of(targets, "targets", ID_NAMES)}}
+        if hasattr(type(keys.get("sources")), "columns"):
+            raise BadInput("sources must be a list of ids: give a frame of them as the first argument")
+        stage = query.declare(NAME, settings := settings_for(snapshot, keys))
+        if missing := [table for table in stage.reads if table not in snapshot.tables]:
+            raise BadInput(f"the run stopped before it wrote the table {missing[0]}: run it without --until")
+        inputs = [open_input(find_input(wanted, {}), snapshot.edge_names()) for wanted in stage.inputs]
+
+        build, table = Location(folder) / uuid.uuid4().hex[:12], stage.writes[0]
+        work = replace(work, declared={**work.declared, table.name: table}, build=build, scratch=build / "scratch")
+        scheduler, known = Threads(cores()), known_from(snapshot.builds.values())
+        try:
+            yield Prepared(
+                stage, job := StageJob(stage.name, table.name, inputs, known, work, scheduler, call, 0), settings
+            )
+        finally:
+            scheduler.close(wait=True)
+            work.memo.retain(snapshot.tables)
+        doubts = (doubt for source in inputs for doubt in source.reading.doubts)
+        for warning in dict.fromkeys([*doubts, *(text for receipt in job.receipts for text in receipt.warnings)]):
+            call.warn(warning)
+
+
+def _folder(snapshot: Snapshot) -> str | None:
+    """Not one in the output, whose leftovers only a run clears."""
+    folder = snapshot.budget.folder
+    return folder if folder and os.path.basename(folder) != PRIVATE and os.path.isdir(folder) else None
