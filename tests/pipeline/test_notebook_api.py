@@ -146,6 +146,16 @@ def test_the_example_notebook_runs(tmp_path):
     assert "admin → web-kit → http → tls" in shown
 
 
+def test_the_payments_notebook_and_config_run(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/payments.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = str([cell.get("outputs") for cell in notebook.cells])
+    for expected in "09 Mar 00:00  acct-2750 → holding", "Large ones: 4 accounts", "image/svg+xml":
+        assert expected in shown
+    run = reachline.run(ROOT / "configs/payments.yaml", overrides=[f"output={tmp_path}/out"])
+    assert run["into-holding"]["id"].to_pylist() == ["broker", "holding", "mill", "yard"]
+
+
 def test_ask_folds_a_long_route(project):
     project.edges({"src": range(500), "dst": range(1, 501)}).run()
     short, full = (command("ask", project.output, 0, 500, *more).stdout for more in ([], ["--all"]))

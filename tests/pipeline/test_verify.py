@@ -17,6 +17,7 @@ from tests.every_kind import add_every_kind
 from tests.graphs import graphs, loaded_kernels, random_graph, with_weights
 from tests.project import Project, command
 from tests.sharded import partly_cyclic, tight
+from tests.stages.test_sets import add_every_set
 
 SAMPLED = ["memory_limit=1kB"]  # of a small graph, the sample is everything
 
@@ -117,6 +118,63 @@ def test_a_missing_last_row_is_caught(copy, table):
     pq.write_table(pq.read_table(part).slice(0, pq.read_metadata(part).num_rows - 1), part)
     with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row \d+ \(missing\)"):
         verify(copy)
+
+
+@pytest.fixture(scope="module")
+def finished_with_sets(tmp_path_factory):
+    project = add_every_set(
+        Project(tmp_path_factory.mktemp("sets")), with_weights(random_graph(4, 24, 70, 0.05), 4, "whole")
+    )
+    for keys in project.config["queries"].values():
+        keys["timed"] = False
+    edges = pq.read_table(project.folder / "edges.parquet")
+    project.edges(edges.append_column("t", pa.array(np.arange(70) % 9)), weight="w", time="t")
+    project.query("when", dict(zip(("src", "dst"), np.indices((24, 24)).reshape(2, -1), strict=True)), witness=True)
+    project.query("tree", kind="traverse").query("first", kind="traverse", nearest=True, sources=[1, 2, 3, 4]).query(
+        "many", kind="count"
+    ).run()
+    return project.folder
+
+
+def has_arrival(row):
+    return row["arrival"] is not None
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "change", "choose"),
+    [
+        ("events", "time", plus_one, bool),
+        ("results/when", "arrival", plus_one, has_arrival),
+        ("results/when", "reachable", lambda value: False, has_arrival),
+        ("results/when", "times", lambda times: [times[0] - 1, *times[1:]], is_long),
+        ("results/tree", "arrival", lambda value: None, has_arrival),
+        ("results/tree", "parent", lambda value: (value + 1) % 24, has_arrival),
+        ("results/first", "source", lambda value: 4, lambda row: row["source"] != 4 and has_arrival(row)),
+        ("results/many", "count", plus_one, bool),
+        ("results/n-forward", "distance", plus_one, is_long),
+        ("results/n-backward", "path", lambda path: path[::-1], is_long),
+        ("results/t-forward", "path", lambda path: path[1:], is_long),
+        ("results/closure", "id", plus_one, bool),
+        ("results/count", "count", plus_one, bool),
+        ("results/s", "weight", plus_one, bool),
+        ("results/r", "target", lambda value: 99, bool),
+    ],
+)
+def test_corrupted_sets_and_times_are_caught_at_their_row(finished_with_sets, tmp_path, table, column, change, choose):
+    copy = Project(shutil.copytree(finished_with_sets, tmp_path / "copy"))
+    row = corrupt(copy, table, column, change, choose)
+    with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row {row} \("):
+        verify(copy)
+
+
+@pytest.mark.parametrize("name", ["r", "s"])
+def test_an_edge_too_few_or_too_many_is_caught(finished_with_sets, tmp_path, name):
+    copy = Project(shutil.copytree(finished_with_sets, tmp_path / "copy"))
+    (part,), every = (copy.output / "results" / name).iterdir(), copy.table("edges")
+    for rows, message in (pq.read_table(part)[1:], "lacks"), (every, "has .* which does not belong"):
+        pq.write_table(rows, part)
+        with pytest.raises(reachline.ReachlineError, match=f"^results/{name} {message}"):
+            verify(copy)
 
 
 @pytest.mark.parametrize("directed", [True, False])

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+import reachline
 from reachline.pipeline.compiling import all_kernels
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, mask_of
@@ -63,6 +64,10 @@ def test_every_kernel_is_called_with_the_types_that_it_declares(project):
     project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
     partly_cyclic(0, 100, 6000).install(project).run(output="shards", memory_limit=tight(100))
     random_graph(0, 100, 6000, backward=0).install(project).run(output="layered")
+    run = reachline.index({"src": [0, 0, 1, 1], "dst": [1, 2, 2, 3], "t": [1, 1, 2, 2]}, time="t")
+    for keys in {"kind": "reduction"}, {"kind": "subgraph", "sources": [0]}, {"kind": "traverse", "nearest": True}:
+        run.query(timed=False, **keys)
+    run.query([(0, 3)], witness=True)
     built = build_index(random_graph(0, 4000, 12_000, backward=0))
     for pairs in (200, 4000):
         decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
@@ -121,4 +126,4 @@ from reachline.stages.shared.cpu.jit import KERNELS
 reachline.open({str(project.output)!r}).path("a", "d")
 print(*(name.partition(":")[2] for name, kernel in KERNELS.items() if ".paths." in name and kernel.signatures))
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["route_hops_lone"]
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["_route_one"]

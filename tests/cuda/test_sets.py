@@ -1,0 +1,29 @@
+"""Sets and times with `backend: cuda`."""
+
+import pytest
+
+from tests.cuda.cases import backends
+from tests.cuda.test_pipeline import assert_tables_are_the_cpus
+from tests.graphs import random_graph, with_weights
+from tests.in_time import install, random_events
+from tests.stages.test_sets import add_every_set
+
+
+@pytest.mark.parametrize("weights", [None, "whole"])
+def test_sets_use_the_kernels_that_there_are(project, gpu, weights):
+    sample = random_graph(5, 60, 200, 0.02)
+    add_every_set(project, with_weights(sample, 0, weights) if weights else sample).query(
+        "none", kind="closure", targets=[]
+    )
+    assert_tables_are_the_cpus(project)
+    where = [backends(project)[f"query:{name}"] for name in ("closure", "count", "n-forward", "t-backward", "r", "s")]
+    assert where == ["cuda", "cuda", "cuda", "cuda", "cuda+cpu", "cpu"]
+    assert project.cli(verb="verify").returncode == 0
+
+
+def test_times_are_followed_on_the_cpu_after_the_index_has_refuted(project, gpu):
+    install(project, random_events(0, 30, 90, 9), 30).query("q", {"src": range(30), "dst": [3] * 30}).query(
+        "c", kind="count"
+    )
+    assert_tables_are_the_cpus(project)
+    assert [backends(project)[name] for name in ("ingest", "query:q", "query:c")] == ["cuda", "cuda+cpu", "cpu"]
