@@ -46,7 +46,7 @@ lint: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-bench: $(VENV)/installed-$(DEV_EXTRAS)
+bench: $(VENV)/installed-$(DEV_EXTRAS)+peers
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Breaks each atomic and barrier of the CUDA kernels in turn, to see that a test notices.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import kernels, large, pipeline_costs, reachability, reading
+from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading
 from benchmarks.harness import Bench
 from reachline.pipeline.backend_choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -23,6 +23,9 @@ SECTIONS = {
     "question": pipeline_costs.single_question,
     "scaling": pipeline_costs.scaling,
     "dimensions": pipeline_costs.dimensions,
+    "time": analysts.in_time,
+    "reduction": analysts.reduction,
+    "path": analysts.single_paths,
     "large": large.run,
 }
 

@@ -27,3 +27,16 @@ queries:
   dependents:             # How many packages depend on each?
     kind: count
     direction: backward
+  why-affected:           # What do any of these affect, and through what?
+    kind: traverse
+    sources: [crypto, orm]
+    direction: backward
+    nearest: true
+    witness: true
+    weighted: false
+  between:                # What lies between the shop and tls?
+    kind: subgraph
+    sources: [shop]
+    targets: [tls]
+  direct:                 # The dependencies that no others imply
+    kind: reduction
