@@ -109,7 +109,7 @@ def inspect(path: str, overrides: tuple[str, ...]) -> None:
 @click.argument("output")
 @click.argument("source")
 @click.argument("target")
-@click.option("--weighted", is_flag=True, help="The lightest route, not the one with the fewest hops.")
+@click.option("--weighted", is_flag=True, help="The lightest route, whatever its hops and times.")
 @click.option("--max-hops", type=click.IntRange(min=0), help="Only a route with at most so many edges.")
 @click.option(
     "--timed/--untimed", default=None, help="Whether it must go forward in time.  [default: if there are times]"
@@ -124,9 +124,10 @@ def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> No
 
     with console_log(notes_to_stderr=True):
         run = api.open(output)
+        is_timed = keys["timed"] = False if keys["weighted"] and not keys["timed"] else run._is_timed(keys["timed"])
         route, times = journey(run, source, target, **keys)
     limits = [f"within {counted(keys['max_hops'], 'hop')}"] if keys["max_hops"] is not None else []
-    limits += ["in time"] * run._is_timed(keys["timed"])
+    limits += ["in time"] * is_timed
     for line in (
         route_lines(route, times, in_full) if route else [" ".join([f"no: {source} does not reach {target}", *limits])]
     ):

@@ -39,6 +39,7 @@ class Call(Progress):
         for path, name in self._saved.items():
             message = message.replace(path, name)
         message = re.sub(rf"^({self._section}|ingest|query:\w+): ", "", message)
+        message = message.replace(f"{SECTION} ", "the query ")
         message = re.sub(rf"\b{re.escape(self._section)}\.(\w+): (true|false)\b", _as_argument, message)
         return re.sub(rf"(?<![\w./'-]){re.escape(self._section)}\.(?!parquet|csv|tsv|txt)(?=\w)", "", message)
 

@@ -63,6 +63,8 @@ class StageJob:
         return [outcome.value for outcome in self._submit(tasks, self.progress.step("", len(tasks), "task"))]
 
     def map_shards(self, step: str, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
+        if not items:
+            return []
         gate, threads, first = Gate(uuid.uuid4().hex, 1), self._threads_alone(), self.home * (len(items) == 1)
         tasks = [
             Task(self.name, partial(_call, task, (item,), {}), self.work, threads, worker, gate)

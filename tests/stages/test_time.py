@@ -307,3 +307,26 @@ def test_single_questions_and_ask_go_by_time(project):
     assert "a' -> 'b', time 1" in project.cli(verb="inspect").stdout
     project.edges("src,dst\na,b\n", "e.csv").run()
     assert not (project.output / "events").exists()
+
+
+def test_no_events_and_times_in_json(project):
+    project.edges("src,dst,t\n", "e.csv", time="t").query(
+        "q", {"src": [0], "dst": [2]}, witness=True, end="2024-02-01 00:00Z"
+    )
+    assert project.query("t", kind="traverse", witness=True).run()["q"]["status"].to_pylist() == ["unknown_both"]
+    lines = (
+        '{"src": 0, "dst": 1, "t": "2024-01-01T10:00:00+02:00"}\n{"src": 1, "dst": 2, "t": "2024-01-01T09:00:00Z"}\n'
+    )
+    assert project.edges(lines, "e.jsonl", time="t").run()["q"]["arrival"].to_pylist() == [
+        datetime(2024, 1, 1, 9, tzinfo=UTC)
+    ]
+    assert project.cli(verb="verify").returncode == 0
+
+
+@pytest.mark.slow
+def test_times_and_sets_on_workers(project):
+    install(project, random_events(0, 40, 3000, 50), 40).query("q", {"src": [0, 1], "dst": [9, 2]}, witness=True)
+    sets = {"sources": [1, 2], "targets": [3, 4]}
+    project.query("t", kind="traverse", **sets).query("n", kind="traverse", nearest=True, timed=False, **sets)
+    project.query("s", kind="subgraph", timed=False, **sets).query("r", kind="reduction", timed=False)
+    assert_same_as_in_one_shard(project, 22_000, dask={"scheduler": "processes", "workers": 2})
