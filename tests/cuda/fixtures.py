@@ -26,9 +26,12 @@ def is_real(pytestconfig):
     if not shutil.which("g++") and not os.environ.get("CI"):
         pytest.skip("the emulator needs g++")
     sys.path.insert(0, str(STANDINS))
+    for name in [name for name in sys.modules if name.partition(".")[0] == "rmm"]:
+        del sys.modules[name]  # where the real one is installed, `distributed` imports it
     import cupy
+    import rmm
 
-    assert Path(cupy.__file__).parent == STANDINS
+    assert Path(cupy.__file__).parent == Path(rmm.__file__).parent == STANDINS
     with real_reader() if pytestconfig.getoption("--gpu-stack") else nullcontext() as read:
         REAL_READER.extend(filter(None, [read]))
         yield False
