@@ -123,14 +123,10 @@ def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> No
     from reachline.pipeline.finished_run import journey
 
     with console_log(notes_to_stderr=True):
-        run = api.open(output)
-        is_timed = keys["timed"] = False if keys["weighted"] and not keys["timed"] else run._is_timed(keys["timed"])
-        route, times = journey(run, source, target, **keys)
-    limits = [f"within {counted(keys['max_hops'], 'hop')}"] if keys["max_hops"] is not None else []
-    limits += ["in time"] * is_timed
-    for line in (
-        route_lines(route, times, in_full) if route else [" ".join([f"no: {source} does not reach {target}", *limits])]
-    ):
+        route, times = journey(api.open(output), source, target, **keys)
+    within = "" if keys["max_hops"] is None else f" within {counted(keys['max_hops'], 'hop')}"
+    refusal = f"no: {source} does not reach {target}{within}{' in time' * (times is not None)}"
+    for line in route_lines(route, times or (), in_full) if route else [refusal]:
         click.echo(printable(line))
 
 

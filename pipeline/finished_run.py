@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -135,7 +135,7 @@ class Run:
     ) -> list[Id] | None:
         """A path with the fewest hops, the least weight or the earliest arrival, with both ends; or None."""
         if weighted or self._is_timed(timed) or not (max_hops is None or (type(max_hops) is int and max_hops >= 0)):
-            return journey(self, source, target, weighted=weighted, max_hops=max_hops, timed=timed)[0]
+            return journey(self, source, target, weighted, max_hops=max_hops, timed=timed).route
         if self._pathfinder is None:
             with self._threads():
                 self._pathfinder = Pathfinder(self._work("labels"))
@@ -235,22 +235,27 @@ class Run:
         return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self._budget)
 
 
-def journey(run: Run, source: Id, target: Id, **keys: Any) -> tuple[list[Id] | None, list[str | None]]:
-    """A path as `Run.path` gives it, and as text the times of its edges, if it is timed."""
+class Journey(NamedTuple):
+    route: list[Id] | None
+    times: list[str | None] | None  # of its edges, as text; None if it ignores them
+
+
+def journey(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Journey:
+    """For `Run.path` and `reachline ask`. The lightest path ignores times."""
     from reachline.pipeline.notebook.asking import settings_for
 
-    if keys.get("weighted") and not known_from(run._snapshot.builds.values()).weighted:
+    given = {key: value for key, value in keys.items() if value is not None}
+    if weighted and not known_from(run._snapshot.builds.values()).weighted:
         raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
-    kind = {"kind": "distance"} if keys.pop("weighted", False) else {}
-    if kind and keys.pop("max_hops", None) is not None:
-        raise BadInput("max_hops cannot be used with weighted: leave one out")
+    if weighted and ("max_hops" in given or given.get("timed")):
+        raise BadInput("a weighted path can have no limit on its hops, and cannot be timed: leave one out")
     with Call(SECTION).errors():
-        given = {key: value for key, value in keys.items() if value is not None}
+        kind = {"kind": "distance", "timed": False} if weighted else {}
         settings = settings_for(run._snapshot, {"path": "pair", "witness": True, **kind, **given})
     found = run._answer(source, target, settings)
-    if (route := found["path"][0].values) is None:
-        return None, []
-    return to_python(route), as_text(found["times"][0].values) if settings.timed else []
+    route = found["path"][0].values
+    times = as_text(found["times"].flatten()) if settings.timed else None
+    return Journey(None if route is None else to_python(route), times)
 
 
 _STALE = (

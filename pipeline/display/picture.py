@@ -107,10 +107,8 @@ def _right(box: Box) -> float:
 def _vertex(sketch: Sketch, box: Box, vertex: int, name: str, label: str) -> str:
     is_source, is_target = vertex in sketch["sources"], vertex in sketch["targets"]
     role = " ".join(["vertex", *["source"] * is_source, *["target"] * is_target])
-    colours = (
-        (_SOURCE if is_source else _TARGET if is_target else _PLAIN)[0],
-        (_TARGET if is_target else _SOURCE if is_source else _PLAIN)[1],
-    )
+    marks = [_SOURCE] * is_source + [_TARGET] * is_target or [_PLAIN]
+    colours = marks[0][0], marks[-1][1]
     y, weight = box.y_of(vertex), f'stroke-width="{1 + 0.5 * is_source + is_target}"'
     shape = _rectangle(box.x, y - _HEIGHT / 2, _right(box) - box.x, _HEIGHT, colours, 11 if is_source else 3, weight)
     text = f'<text x="{box.x + _PADDING / 2:.1f}" y="{y + 4:.1f}" xml:space="preserve">{escape(label)}</text>'
@@ -124,10 +122,8 @@ def _edge(layout: Layout, source: int, target: int) -> str:
     if first is last:
         x, bulge = _right(first), min(18 + abs(end - start) / 6, 1.2 * LOOP_ROOM)
         start, end = start + 5, end - 5
-        line, head = (
-            f"M{x:.1f} {start:.1f}C{x + bulge:.1f} {start:.1f} {x + bulge:.1f} {end:.1f} {x + 6:.1f} {end:.1f}",
-            f"M{x:.1f} {end:.1f}l7 -3v6z",
-        )
+        line = f"M{x:.1f} {start:.1f}C{x + bulge:.1f} {start:.1f} {x + bulge:.1f} {end:.1f} {x + 6:.1f} {end:.1f}"
+        head = f"M{x:.1f} {end:.1f}l7 -3v6z"
     else:
         stops = [(first, start), *((box, box.y) for box in layout.passages[source, target]), (last, end)]
         line, head = f"M{_right(first):.1f} {start:.1f}", f"M{last.x:.1f} {end:.1f}l-7 -3v6z"

@@ -42,9 +42,8 @@ class _Events(NamedTuple):
     def of(tables: list[pa.Table], kind: pa.DataType) -> "_Events":
         keys = [keys_of(in_type(arrow.whole(table["time"]), kind)) for table in tables]
         ends = ([arrow.to_numpy(table[end]) for table in tables] for end in ("source", "target"))
-        return _Events(
-            np.concatenate([np.empty(0, np.int64), *keys]), *(np.concatenate([np.empty(0, np.int32), *e]) for e in ends)
-        )
+        source, target = (np.concatenate([np.empty(0, np.int32), *columns]) for columns in ends)
+        return _Events(np.concatenate([np.empty(0, np.int64), *keys]), source, target)
 
     def take(self, rows: Int64s) -> "_Events":
         return _Events(self.key[rows], self.source[rows], self.target[rows])
@@ -65,7 +64,7 @@ def write_events(job: Job, rules: Rules, pieces: list[Piece]) -> tuple[int, str,
     ranges = [[batch.rows for batch in batches]]
     if is_sharded and batches:
         cuts = _cuts(batches, kind, len(job.shards_of(2 * sum(batch.rows.rows for batch in batches), 0)))
-        groups = [[batch.rows for batch in batches][run] for run in runs_within(_sizes(batches), shard // 2)]
+        groups = [ranges[0][run] for run in runs_within(_sizes(batches), shard // 2)]
         ranges = list(map(list, zip(*job.map_shards("dealing times", partial(_deal, kind, cuts), groups), strict=True)))
     written = job.map_shards("sorting times", partial(_write, kind, rules.edges.directed), list(enumerate(ranges)))
     events, chained = map(sum, zip(*written, strict=True))

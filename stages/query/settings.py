@@ -61,7 +61,7 @@ class QuerySettings(FileSettings):
     def _ids_as_text(cls, value: object) -> object:
         """An id's text matches it in a graph of any id type."""
         if hasattr(value, "to_pylist"):
-            value = value.to_pylist()
+            value = [tuple(each.values()) if isinstance(each, dict) else each for each in value.to_pylist()]
         if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
             value = [value]
         return [list(map(_as_text, item)) if isinstance(item, list | tuple) else _as_text(item) for item in value]

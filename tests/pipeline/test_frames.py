@@ -102,7 +102,7 @@ def test_one_value_stands_for_a_column():
             "the frame: cannot tell .*: set source and target$",
         ),
         (lambda run: run.query({"a": [1], "b": [1], "c": [1]}), "^the frame: cannot tell .*: set source and target$"),
-        (lambda run: run.reaches_many(7), "the frame, a int, cannot be read"),
+        (lambda run: run.reaches_many(7), r"the frame \(int\) cannot be read"),
         (lambda run: run.reaches_many({"source": ["a"], "target": ["a", "b"]}), "its columns differ in length"),
         (lambda run: run.reaches_many([("a", "b"), ("a",)]), "tuples of one length"),
         (lambda run: run.query(kind="count", sorces=["a"]), "^unknown key sorces: did you mean sources"),

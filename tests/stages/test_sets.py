@@ -125,6 +125,7 @@ def test_sets_in_files_with_composite_ids_and_unknown_ones(project):
     assert (len(run["s"]), run["c"]["count"].to_pylist(), project.stage("query:c")["targets"]) == (3, [1], 1)
     assert "1 target with an unknown id" in project.record["warnings"][0]
     assert reachline.index(run["s"]).path((1, "x"), (2, "x")) == [(1, "x"), (2, "x")]
+    assert run.query(kind="count", sources=run["s"]["source"])["count"].to_pylist() == [4, 3]
     project.write("to.csv", "bank,account\n3,z\n")
     assert (len(project.run()["s"]), project.ran()) == (4, ["query:s", "query:c"])
     assert project.cli(verb="verify").returncode == 0

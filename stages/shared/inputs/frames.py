@@ -25,7 +25,7 @@ def frame_as_table(frame: Any, names: Sequence[str]) -> pa.Table:
         table = _as_table(frame, names)
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
         raise BadInput(
-            f"the frame, a {type(frame).__name__}, cannot be read ({first_line(error)}): give {_SORTS}"
+            f"the frame ({type(frame).__name__}) cannot be read ({first_line(error)}): give {_SORTS}"
         ) from error
     table = table.select([number for number, name in enumerate(table.column_names) if not is_unnamed_index(name)])
     if len(set(table.column_names)) < table.num_columns:
@@ -34,7 +34,7 @@ def frame_as_table(frame: Any, names: Sequence[str]) -> pa.Table:
 
 
 def frame_as_batch(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Batch:
-    table = frame_as_table(frame, PAIR_NAMES)
+    table = frame_as_table(frame, PAIR_NAMES[:2])
     choice = choose_columns(wanted, table.column_names, "the frame")
     check_types(table.schema, choice.roles, wanted, "the frame")
     for doubt in choice.doubts:
@@ -63,10 +63,8 @@ def _as_table(frame: Any, names: Sequence[str]) -> pa.Table:
     if any(map(_is_single, rows)) or len(set(map(len, rows))) > 1:
         raise ValueError("its rows must be tuples of one length")
     columns = list(zip(*rows, strict=True)) or [(), ()]
-    own = getattr(rows[0], "_fields", None) if rows else None
-    return _from_columns(
-        dict(zip(own or chain(names, map("column_{}".format, count(len(names) + 1))), columns, strict=False))
-    )
+    by_place = chain(names, (f"column_{number}" for number in count(len(names) + 1)))
+    return _from_columns(dict(zip(getattr(rows and rows[0], "_fields", by_place), columns, strict=False)))
 
 
 def _from_columns(frame: Mapping[Any, Any]) -> pa.Table:
