@@ -42,10 +42,10 @@ def gpu(is_real, monkeypatch):
     """Calls a CPU function's CUDA twin. Runs with `backend: cuda` skip the self-test, which has its own tests."""
     leave_device()
     DEVICE.reset()
-    monkeypatch.setattr(
-        "reachline.pipeline.scheduling.engine.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
-    )
-
+    for module in "scheduling.engine", "runner":
+        monkeypatch.setattr(
+            f"reachline.pipeline.{module}.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
+        )
     return on_gpu
 
 

@@ -135,6 +135,7 @@ def test_ask_prints_the_route(project):
     assert "'03' is not an id" in unknown.stderr
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     (tmp_path / "docs").mkdir()
@@ -146,6 +147,7 @@ def test_the_example_notebook_runs(tmp_path):
     assert "admin → web-kit → http → tls" in shown
 
 
+@pytest.mark.slow
 def test_the_payments_notebook_and_config_run(tmp_path):
     notebook = nbformat.read(ROOT / "docs/payments.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

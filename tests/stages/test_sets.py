@@ -101,6 +101,7 @@ def test_reductions(sample):
     assert rows_of(indexed(sample).query(kind="reduction")) == reduced(sample.networkx())
 
 
+@pytest.mark.slow
 def test_a_reduction_by_both_methods_in_several_tasks_can_be_given_back_as_edges(project, monkeypatch):
     monkeypatch.setattr("reachline.stages.query.kinds.reduction.answer._TASK_EDGES", 9001)
     monkeypatch.setattr("reachline.stages.query.edge_lists._TASK_EDGES", 5000)

@@ -195,6 +195,7 @@ def test_a_vertex_list_keeps_the_spaces_in_its_ids(project):
 NAMES = st.text("ab07 ,;\"'#%é-.", min_size=1, max_size=5).filter(lambda name: name == name.strip())
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(st.tuples(NAMES, NAMES), min_size=1, max_size=8),

@@ -179,6 +179,7 @@ def read_or_told(project, seed):
     return "doubted" if source.reading.doubts else "read"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [64, 2**22])
 def test_a_random_graph_in_a_random_dialect_is_read_as_that_graph_or_the_run_says_why_not(tmp_path, monkeypatch, block):
     monkeypatch.setattr(stream, "_BLOCK_BYTES", block)
