@@ -6,6 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 import networkx as nx
 import numba
@@ -63,7 +64,7 @@ def _against_raphtory(source: Int32s, target: Int32s, time: Int64s, n: int) -> N
         raphtory.Graph(),
     )
     graph.load_edges(frame, time="time", src="source", dst="target")
-    run, first, found = reachline.index(frame, time="time"), frame["source"][0].as_py(), []
+    run, first, found = reachline.index(frame, time="time"), frame["source"][0].as_py(), list[Any]()
     theirs = stopwatch(lambda: found.append(raphtory.algorithms.temporally_reachable_nodes(graph, n, 0, [first])))
     ours = partial(run.query, kind="traverse", sources=[first], same_time=True)
     require_equal(
