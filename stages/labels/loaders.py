@@ -15,9 +15,13 @@ _MANY_RANKS = 2**22
 
 
 def are_mapped(work: Work) -> bool:
-    """The reach sets are most of a vertex's state. With fewer edges than ranks, hardly a pair gets as far as them."""
-    ranks, edges = work.tables["ranks"].rows, work.tables["layered_edges"].rows
-    return 2 * ranks * SET_BYTES > work.budget.room // 4 or (ranks >= _MANY_RANKS and edges < ranks)
+    """The reach sets are most of a vertex's state."""
+    return 2 * work.tables["ranks"].rows * SET_BYTES > work.budget.room // 4 or are_seldom_read(work)
+
+
+def are_seldom_read(work: Work) -> bool:
+    """With far fewer edges than ranks, hardly a pair gets as far as them."""
+    return work.tables["ranks"].rows >= max(_MANY_RANKS, 2 * work.tables["layered_edges"].rows)
 
 
 @loader("landmarks")

@@ -6,7 +6,7 @@ import numpy as np
 
 from reachline.stages.labels import cpu
 from reachline.stages.labels.choices import child_turns, set_seeds
-from reachline.stages.labels.loaders import SET_BYTES, are_mapped, backward_sets, forward_sets
+from reachline.stages.labels.loaders import SET_BYTES, are_mapped, are_seldom_read, backward_sets, forward_sets
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.shared.graph.arrays import aligned
 from reachline.stages.shared.storage.mapped import is_mapped, mapped_zeros
@@ -50,7 +50,8 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
     both_ways = load.layered(work), load.mirrored(work)
     with work.timed():
         seeds = work.memo.get(set_seeds, (), lambda: set_seeds(*both_ways, seed))
-    zeros = aligned if n * SET_BYTES <= work.budget.room else partial(mapped_zeros, work.budget)
+    is_held = n * SET_BYTES <= work.budget.room and not are_seldom_read(work)
+    zeros = aligned if is_held else partial(mapped_zeros, work.budget)
     sets = work.compute(cpu.reach_sets, layered, seeds if forward else seeds.mirrored(), zeros)
 
     def rows(start: int, stop: int) -> Columns:

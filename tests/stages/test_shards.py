@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import reachline
 from reachline.pipeline.display import progress
+from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.shards.runs import Run
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped, untouched
@@ -197,3 +198,11 @@ def test_a_heap_may_be_larger_than_memory():
     heap = untouched(psutil.virtual_memory().total + psutil.swap_memory().total, np.int32)
     heap[-1] = 7
     assert heap[-1] == 7
+
+
+def test_the_reach_sets_of_many_vertices_with_few_edges_are_mapped(project, monkeypatch):
+    monkeypatch.setattr("reachline.stages.labels.loaders._MANY_RANKS", 50)
+    sample = random_graph(0, 100, 45, backward=0)
+    run = sample.install(project).query("q", dict(zip(("src", "dst"), sample.all_pairs(), strict=True))).run()
+    assert project.answers() == np.isfinite(sample.hops()).ravel().tolist()
+    assert is_mapped(run._work("labels").decoded("labels", Index).forward.sets)
