@@ -1,6 +1,6 @@
 """`make mutants`: makes each atomic plain and drops each barrier of the CUDA files, one at a time, and runs the cases.
 
-A mutant that survives must have a comment that starts with `Harmless`, on its line or the one above.
+A mutant that survives must have a comment that starts with `Harmless`, on its line or alone on the one above.
 """
 
 import os
@@ -41,7 +41,8 @@ def mutants():
         for found in re.finditer(r"atomic[A-Z]\w+(?=\()|__syncthreads\(\)|__syncthreads_or", body):
             plain = {"__syncthreads()": "(void)0", "__syncthreads_or": "bool"}.get(found[0], f"plain_{found[0]}")
             line = text.count("\n", 0, len(text) - len(body) + found.start())
-            is_excused = any("// Harmless" in near for near in text.splitlines()[line - 1 : line + 1])
+            above, own = text.splitlines()[line - 1 : line + 1]
+            is_excused = "// Harmless" in own or above.lstrip().startswith("// Harmless")
             place, wrong = (
                 f"{file.relative_to(PACKAGE)}:{line + 1}",
                 body[: found.start()] + plain + body[found.end() :],
