@@ -144,6 +144,16 @@ def check_searches(gpu, sample):
         assert_same(is_reachable(found), np.isfinite(hops[np.arange(len(source)), target]))
 
 
+def check_crowded_tables(gpu, _):
+    """Threads put many children in one small table at once, and each child is the only way to one target."""
+    names = np.random.default_rng(0).permutation(4000)
+    children, ends, others = names[1:61], names[61:121], names[121:191]
+    source = np.concatenate([np.full(60, names[0]), children, np.tile(others, 60)])
+    network = network_of(Sample(4000, source, np.concatenate([children, ends, np.repeat(ends, 70)])), Method.HOPS)
+    for end in ends:
+        assert gpu(routes, network, *np.array([[names[0]], [end]], np.int32), None, 0).length.tolist() == [2]
+
+
 def _view(sample):
     return build_index(sample).condensed(), np.arange(sample.order, dtype=np.int32)
 

@@ -19,13 +19,14 @@ from tests.project import PACKAGE, ROOT
 _SECONDS = 240  # after which a mutant is taken to hang
 _BROKEN = 3  # the status of a mutant that does not compile, or is in no kernel that ran
 _GRAPHS = cases.with_shared_children, cases.with_every_degree, cases.with_many_cycles, cases.with_one_way_only
+_CASES = cases.CHECKS | {"tables": cases.check_crowded_tables}
 _PATHS = ["hops", "distances", "negative distances"]
 # The checks that launch each file's code.
 _CHECKS = {
     "cycles": ["scc"],
     "reach": ["searches", "reach"],
     "paths": _PATHS,
-    "meet": ["hops", "searches"],
+    "meet": ["tables", "hops", "searches"],
     "wolfpath": ["distances", "labels"],
     "common": ["hops", "closure", "scc"],
     "scan": ["hops", "layers"],
@@ -74,7 +75,7 @@ def _run_cases(right, wrong, *checks):
         for bounds in ("cramped", "usual", "streamed"):
             for graph in _GRAPHS:
                 for name in checks:
-                    cases.CHECKS[name](partial(cases.on_gpu, bounds=bounds), graph())
+                    _CASES[name](partial(cases.on_gpu, bounds=bounds), graph())
     except compiled.DoesNotCompile as error:
         print(error, file=sys.stderr)
         sys.exit(_BROKEN)
@@ -89,7 +90,7 @@ def _try_all(only=""):
         return outcome
 
     with ThreadPoolExecutor(cores()) as pool:
-        unchanged = pool.map(lambda check: fate("", "", [check]), cases.CHECKS)
+        unchanged = pool.map(lambda check: fate("", "", [check]), _CASES)
         assert set(unchanged) == {"survived"}, "the cases fail with no mutant, so no kill would count"
         tally = Counter(pool.map(judge, (mutant for mutant in mutants() if re.search(only, mutant[0]))))
     print("{killed} killed, {harmless} harmless, {survived} survived with no reason given".format_map(tally))
