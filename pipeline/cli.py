@@ -130,13 +130,14 @@ def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> No
         click.echo(printable(line))
 
 
-@cli.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name:14}{kind.summary}" for name, kind in GRAPH_KINDS.items()))
+@cli.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name:19}{kind.summary}" for name, kind in GRAPH_KINDS.items()))
 @click.argument("kind", type=click.Choice([*GRAPH_KINDS, "pairs"]), metavar="KIND")
 @click.argument("folder")
 @click.option("--vertices", type=int, help="How many; a grid and R-MAT round it. Each kind has a default.")
 @click.option("--edges", type=int, help="How many, where the kind leaves that open.")
 @click.option("--pairs", type=int, help="Also write this many query pairs.")
 @click.option("--positive", type=float, help="The share of pairs that come from random walks.  [default: 0.5]")
+@click.option("--walk", type=int, help="The most steps that such a walk takes.  [default: 20]")
 @click.option("--weights", is_flag=True, help="Add a column of weights from 1 to 255.")
 @click.option("--string-ids", is_flag=True, help="Write the ids as strings.")
 @click.option("--graph", metavar="FILE", help="For the kind `pairs`: a Parquet edge list to draw them from.")

@@ -66,17 +66,15 @@ def write_generated(settings: GenerateSettings) -> list[str]:
         )
     if settings.pairs:
         random = np.random.default_rng([settings.seed, 1])
-        pairs = make_pairs(random, source, target, settings.pairs, settings.positive, present)
+        pairs = make_pairs(random, source, target, settings.pairs, settings.positive, settings.walk, present)
         lines.append(_write(settings, "pairs.parquet", _tables(ids, *pairs)))
     return lines
 
 
 def _size(settings: GenerateSettings) -> tuple[int, int]:
     kind = GRAPH_KINDS[settings.kind]
-    n = settings.vertices or kind.vertices
-    return 2 ** min(round(math.log2(n)), 30) if settings.kind == "rmat" else n, settings.edges or round(
-        n * (kind.degree or 12)
-    )
+    n, is_rmat = settings.vertices or kind.vertices, settings.kind.endswith("rmat")
+    return 2 ** min(round(math.log2(n)), 30) if is_rmat else n, settings.edges or round(n * (kind.degree or 12))
 
 
 def _in_chunks(settings: GenerateSettings, ids: pa.Array, outline: Outline) -> Iterator[pa.Table]:

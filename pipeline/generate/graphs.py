@@ -27,16 +27,29 @@ def partly_cyclic(random: Generator, n: int, m: int) -> EdgeList:
     return np.where(is_turned, target, source), np.where(is_turned, source, target)
 
 
-def citation_dag(random: Generator, n: int, m: int) -> EdgeList:
+def citation_dag(random: Generator, n: int, m: int, favours_recent: bool = True) -> EdgeList:
     """Half the citations go to an older paper, more often a recent one. Half copy an older paper's citation."""
-    citing = np.sort(random.integers(1, n, size=m))
-    cited = (citing * np.sqrt(random.random(m))).astype(np.int64)
+    citing, age = np.sort(random.integers(1, n, size=m)), random.random(m)
+    cited = (citing * (np.sqrt(age) if favours_recent else age)).astype(np.int64)
     older_citations = np.searchsorted(citing, citing)
     copies = (random.random(m) < 0.5) & (older_citations > 0)
     origin = np.where(copies, (older_citations * random.random(m)).astype(np.int64), np.arange(m))
     while not np.array_equal(further := origin[origin], origin):
         origin = further
     return citing, cited[origin]
+
+
+def hard_citation_dag(random: Generator, n: int, m: int) -> EdgeList:
+    return citation_dag(random, n, m, favours_recent=False)
+
+
+def event_dag(random: Generator, n: int, _: int) -> EdgeList:
+    """Transfer i leads from vertex 2i to 2i + 1. Each account has about 50 such ends, joined in the order of time."""
+    ends = n - n % 2
+    account = random.integers(max(ends // 50, 1), size=ends)
+    order = np.argsort(account, kind="stable")
+    follows, sent = account[order[1:]] == account[order[:-1]], np.arange(0, ends, 2)
+    return np.concatenate([sent, order[:-1][follows]]), np.concatenate([sent + 1, order[1:][follows]])
 
 
 def commit_dag(random: Generator, n: int, _: int) -> EdgeList:
@@ -57,13 +70,17 @@ def build_dag(random: Generator, n: int, m: int) -> EdgeList:
     return target, level * width + (width * random.random(m) ** 2).astype(np.int64)
 
 
-def rmat(random: Generator, n: int, m: int) -> EdgeList:
-    """Chakrabarti, Zhan and Faloutsos (2004), with the quadrant shares 0.57, 0.19, 0.19 and 0.05."""
-    source, target = np.zeros((2, m), np.int32)
+def rmat(random: Generator, n: int, m: int, bounds: tuple[float, float, float] = (0.57, 0.76, 0.95)) -> EdgeList:
+    """Chakrabarti, Zhan and Faloutsos (2004). `bounds` are the running sums of the quadrants' shares."""
+    (a, b, c), (source, target) = bounds, np.zeros((2, m), np.int32)
     for _ in range(min(round(math.log2(n)), 30)):
         draw = random.random(m, np.float32)
-        source, target = (source * 2 + (draw >= 0.76), target * 2 + (((draw >= 0.57) & (draw < 0.76)) | (draw >= 0.95)))
+        source, target = (source * 2 + (draw >= b), target * 2 + (((draw >= a) & (draw < b)) | (draw >= c)))
     return source, target
+
+
+def hard_rmat(random: Generator, n: int, m: int) -> EdgeList:
+    return rmat(random, n, m, (0.45, 0.6, 0.75))
 
 
 def ssca2(random: Generator, n: int, _: int) -> EdgeList:

@@ -5,8 +5,6 @@ from numpy.random import Generator
 
 from reachline.stages.shared.graph.arrays import Bools, Integers, offsets
 
-MAX_WALK = 20
-
 
 class Outline:
     """Of a graph that is too large to keep: which vertices have an edge, and a few edges of each for walks."""
@@ -26,7 +24,13 @@ class Outline:
 
 
 def make_pairs(
-    random: Generator, source: Integers, target: Integers, count: int, positive: float, present: Bools | None = None
+    random: Generator,
+    source: Integers,
+    target: Integers,
+    count: int,
+    positive: float,
+    walk: int,
+    present: Bools | None = None,
 ) -> tuple[Integers, Integers]:
     """Random pairs and, as a share `positive`, the ends of random walks; shuffled together."""
     walks = round(count * positive)
@@ -35,18 +39,20 @@ def make_pairs(
         present[source], present[target] = True, True
     pairs = random.choice(np.flatnonzero(present), (2, count - walks))
     if walks:
-        pairs = np.concatenate([pairs, _walk_ends(random, source, target, len(present), walks)], axis=1)
+        pairs = np.concatenate([pairs, _walk_ends(random, source, target, len(present), walks, walk)], axis=1)
     first, second = pairs[:, random.permutation(count)]
     return first, second
 
 
-def _walk_ends(random: Generator, source: Integers, target: Integers, n: int, count: int) -> Integers:
-    """Each walk starts on a vertex that has a way out, and takes 1 to MAX_WALK steps, or ends at a sink."""
+def _walk_ends(random: Generator, source: Integers, target: Integers, n: int, count: int, longest: int) -> Integers:
+    """Each walk starts on a vertex that has a way out, and takes 1 to `longest` steps, or ends at a sink."""
     degree = np.bincount(source, minlength=n)
     indptr, indices = offsets(degree), np.sort(source.astype(np.int64) << 32 | target) & 0xFFFFFFFF
     start = random.choice(np.flatnonzero(degree), count)
-    end, steps = start.copy(), random.integers(1, MAX_WALK + 1, size=count)
-    for step in range(MAX_WALK):
+    end, steps = start.copy(), random.integers(1, longest + 1, size=count)
+    for step in range(longest):
         walking = np.flatnonzero((steps > step) & (degree[end] > 0))
+        if not len(walking):
+            break
         end[walking] = indices[indptr[end[walking]] + random.integers(degree[end[walking]])]
     return np.stack([start, end])

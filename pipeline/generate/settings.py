@@ -8,6 +8,8 @@ from reachline.pipeline.generate.kinds import GRAPH_KINDS
 from reachline.stages.shared.rules.limits import MAX_VERTICES
 from reachline.stages.shared.rules.settings import Settings, Text
 
+_USUAL_WALK = 20
+
 
 class GenerateSettings(Settings):
     """The options of `reachline generate`, and the config's section `generate`."""
@@ -18,6 +20,7 @@ class GenerateSettings(Settings):
     edges: int | None = Field(default=None, ge=1)
     pairs: int = Field(default=0, ge=0)
     positive: float = Field(default=0.5, ge=0, le=1)
+    walk: int = Field(default=_USUAL_WALK, ge=1, le=MAX_VERTICES)
     weights: bool = False
     string_ids: bool = False
     graph: Text | None = None
@@ -43,7 +46,8 @@ class GenerateSettings(Settings):
 
     def receipt(self, name: str) -> tuple[Path, str]:
         """The file that says how `name` was generated, and what it says for these settings."""
-        return Path(self.folder, f"_{name}.json"), json.dumps(self.model_dump(exclude={"folder"}))
+        unsaid = {"folder", "walk"} if self.walk == _USUAL_WALK else {"folder"}  # as the first release's receipts are
+        return Path(self.folder, f"_{name}.json"), json.dumps(self.model_dump(exclude=unsaid))
 
     def is_written(self) -> bool:
         receipts = [(Path(self.folder, name), *self.receipt(name)) for name in self.file_names()]
