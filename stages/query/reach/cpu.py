@@ -1,31 +1,35 @@
 """Decides pairs on the CPU.
 
-Label tests settle most pairs. The others are searched one by one, each for as long as its share of a
-bit-parallel sweep would cost; what is still open then is swept. So many pairs from one source go to
-the sweep at once, and no pair costs much more than 1/512 of a pass over the graph. A small
-graph with very many pairs skips all that for its whole closure.
+Label tests settle most pairs. The others are searched, each for as long as its share of a bit-parallel
+sweep would cost; what is still open then is swept. So many pairs from one source go to the sweep at once,
+and no batch costs more than a few times its sweeps. A small graph with very many pairs skips all that for
+its whole closure.
 """
 
-import math
+from functools import partial
 
 import numpy as np
 
 from reachline.stages.query.reach import table
 from reachline.stages.query.reach.label_tests import apply_label_tests
-from reachline.stages.query.reach.search import search_pairs
+from reachline.stages.query.reach.search import RANK_COST, search_pairs
 from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
 from reachline.stages.query.sweep import LANES, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.cpu.twins import cuda_twin
-from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, UInt8s, UInt64Rows, offsets
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, offsets
 from reachline.stages.shared.graph.structures import Index, Side
 
 _SWEPT = 2 * int(Step.BIT_PARALLEL)
-# Counting the pairs of each source takes an array the size of the graph: not worth it for a few.
-_PAIRS_WORTH_GROUPING = 64
-# A search takes about as long as a sweep over this many ranks and edges.
-_TYPICAL_SEARCH = 256
+_UNLIMITED = 2**40
+# Where there are more pairs than one sweep has lanes, so many are searched as a trial.
+_TRIAL_PAIRS = 64
+# Testing the reach sets makes each step of a search this many times dearer.
+_PRUNING_COST = 2
+# In the edges that a search could scan meanwhile: setting up any sweep.
+_SWEEP_OVERHEAD = 2**12
 
 
 @cuda_twin("reachline.stages.query.reach.cuda:decide")
@@ -34,40 +38,77 @@ def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: 
     if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):
         return table.look_up_pairs(index.forward, rank, sources, targets)
     verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
-    may_sweep = bool(steps >> Step.BIT_PARALLEL & 1)
-    if len(rows) and steps >> Step.SEARCH & 1:
-        sharing = _sharing(source, target, len(index.intervals)) if may_sweep else np.zeros(len(rows), np.int32)
-        if not may_sweep or not _is_cheaper_to_sweep_all(index.forward, sharing):
-            verdicts[rows] = found = search_pairs(index, source, target, sharing)
-            still_open = np.flatnonzero(found == UNDECIDED)
-            rows, source, target = rows[still_open], source[still_open], target[still_open]
+    may_search, may_sweep = (bool(steps >> step & 1) for step in (Step.SEARCH, Step.BIT_PARALLEL))
+    budget = _first_budget(index, source, target) if may_sweep else np.full(len(rows), _UNLIMITED)
+    while may_search and len(rows) and (found := _search(index, source, target, budget, may_sweep)) is not None:
+        verdicts[rows], still_open = found, np.flatnonzero(found == UNDECIDED)
+        rows, source, target, before = rows[still_open], source[still_open], target[still_open], budget[still_open]
+        # A sweep costs as much for a few pairs as when it is full, so those that are left may search for longer.
+        budget = _equal_budget(index, source, target)
+        may_search = bool(budget.sum() > 2 * before.sum())
     if len(rows) and may_sweep:
         verdicts[rows] = _sweep_pairs(index, source, target)
     return verdicts
 
 
-def _sharing(source: Int32s, target: Int32s, ranks: int) -> Int32s:
-    """For each pair, how many pairs one lane of a sweep would answer with it."""
-    sharing = np.ones(len(source), np.int32)
-    if len(source) >= _PAIRS_WORTH_GROUPING:
-        for ends in (source, target):
-            _raise_to_multiplicity(ends, np.zeros(ranks, np.int32), sharing)
+def _first_budget(index: Index, source: Int32s, target: Int32s) -> Int64s:
+    """A lane's share of a sweep, split among the pairs that the lane would answer."""
+    if len(source) <= LANES:
+        return _equal_budget(index, source, target)
+    sharing = np.maximum(*spread(partial(_multiplicity, len(index.intervals)), [source, target]))
+    return np.floor_divide(max(_size(index) // LANES, _SWEEP_OVERHEAD), sharing, out=sharing)
+
+
+def _equal_budget(index: Index, source: Int32s, target: Int32s) -> Int64s:
+    return np.full(len(source), len(source) and _cost_of_sweeps(index, source, target) // len(source))
+
+
+def _search(index: Index, source: Int32s, target: Int32s, budget: Int64s, may_decline: bool) -> UInt8s | None:
+    """A trial shows whether pruning repays its cost. None if it shows that sweeping is cheaper."""
+    if len(source) <= LANES:
+        return search_pairs(index, source, target, budget, prunes=True).verdicts
+    some = np.arange(_TRIAL_PAIRS) * len(source) // _TRIAL_PAIRS
+    plain, pruned = (search_pairs(index, source[some], target[some], budget[some], each) for each in (False, True))
+    prunes = _PRUNING_COST * pruned.work < plain.work
+    cost = min(plain.work, _PRUNING_COST * pruned.work) * len(source) // _TRIAL_PAIRS
+    # A pair's budget is in proportion to the part of the sweeps that deciding it would spare.
+    spared = np.average((pruned if prunes else plain).verdicts != UNDECIDED, weights=budget[some] + 1.0)
+    if may_decline and cost >= spared * _cost_of_sweeps(index, source, target):
+        return None
+    return search_pairs(index, source, target, budget, prunes).verdicts
+
+
+def _multiplicity(ranks: int, ends: Int32s) -> Int64s:
+    """For each pair, how many pairs one lane of a sweep from this end would answer with it."""
+    sharing = np.empty(len(ends), np.int64)
+    _count_equals(ends, np.zeros(ranks, np.int32), sharing)
     return sharing
 
 
-def _is_cheaper_to_sweep_all(side: Side, sharing: Int32s) -> bool:
-    """Searching first spares no sweep if a few pairs of each lane are left over anyway."""
-    if len(sharing) < _PAIRS_WORTH_GROUPING:
-        return False
-    sweeps = math.ceil(float((1 / sharing).sum()) / LANES)
-    return sweeps * (len(side.sets) + len(side.indices)) < _TYPICAL_SEARCH * len(sharing)
+def _size(index: Index) -> int:
+    return RANK_COST * len(index.intervals) + len(index.forward.indices)
+
+
+def _cost_of_sweeps(index: Index, source: Int32s, target: Int32s) -> int:
+    """At most. A sweep covers its share of the ranks, and goes on as far as its longest pair."""
+    n, some = len(index.intervals), slice(None, None, max(len(source) // LANES, 1))
+    sweeps = (
+        -(-min(np.count_nonzero(_present(ends, n)) for ends in (source, target)) // LANES) if len(source) > LANES else 1
+    )
+    longest = max(int((target[some] - source[some]).max()), 0) / n
+    return int(sweeps * (_SWEEP_OVERHEAD + _size(index) * min(1 / sweeps + longest, 1)))
+
+
+def _present(ends: Int32s, ranks: int) -> Bools:
+    present = np.zeros(ranks, np.bool_)
+    present[ends] = True
+    return present
 
 
 def _sweep_pairs(index: Index, source: Int32s, target: Int32s) -> UInt8s:
     """Sweep from the sources or, on the mirror, from the targets: whichever are fewer."""
     last = len(index.intervals) - 1
-    is_source, is_target = np.zeros((2, last + 1), np.bool_)
-    is_source[source], is_target[target] = True, True
+    is_source, is_target = _present(source, last + 1), _present(target, last + 1)
     if np.count_nonzero(is_source) <= np.count_nonzero(is_target):
         return _sweep_from(index.forward, np.flatnonzero(is_source), source, target)
     return _sweep_from(index.backward, np.flatnonzero(is_target[::-1]), last - target, last - source)
@@ -92,11 +133,11 @@ def _sweep_from(side: Side, seeds: Integers, source: Int32s, target: Int32s) -> 
 
 
 @kernel
-def _raise_to_multiplicity(ends: Int32s, counts: Int32s, sharing: Int32s) -> None:
+def _count_equals(ends: Int32s, counts: Int32s, sharing: Int64s) -> None:
     for pair in range(len(ends)):
         counts[unsigned(ends[pair])] += 1
     for pair in range(len(ends)):
-        sharing[pair] = max(sharing[pair], counts[unsigned(ends[pair])])
+        sharing[pair] = counts[unsigned(ends[pair])]
 
 
 @kernel

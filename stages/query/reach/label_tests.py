@@ -1,21 +1,40 @@
-"""The tests that decide a pair in constant time, in three rounds that each read less-cached data.
+"""The tests that decide a pair in constant time, in rounds that each read less-cached data.
 
 A round runs over the pairs that are still open and knows them beforehand, so it can prefetch. It does
-not branch on outcomes, which no processor can predict.
+not branch on outcomes, which no processor can predict: it notes each as a bit, and looks the verdict up.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from reachline.stages.query.reach.steps import UNDECIDED, Step
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, prefetch, unsigned
+from reachline.stages.shared.cpu.intrinsics import AHEAD, extra_words, prefetch, shared_words, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import ranges, spread
-from reachline.stages.shared.graph.arrays import Int32s, UInt8s, UInt64Rows
-from reachline.stages.shared.graph.structures import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, SET_WORDS, Index
+from reachline.stages.shared.graph.arrays import Int32Rows, Int32s, UInt8s, UInt64Rows
+from reachline.stages.shared.graph.structures import FIRST, HEIGHT, LANDMARK_WORDS, LAYER, LOW, POST, Index
 
-_UNKNOWN_ID, _SAME_COMPONENT, _ORDER, _GRAIL, _TREE, _LANDMARKS, _BLOOM = map(int, list(Step)[:7])
+# What a test can find, with its step and whether it proves a path. The first that is found counts.
+_FINDINGS = (
+    (Step.SAME_COMPONENT, True),
+    (Step.ORDER, False),
+    (Step.GRAIL, False),
+    (Step.TREE, True),
+    (Step.LANDMARKS, True),
+    (Step.LANDMARKS, False),
+    (Step.BLOOM, False),
+)
+_SAME, _OUT_OF_ORDER, _OUTSIDE, _IN_TREE, _BETWEEN, _NO_LANDMARK, _NO_BLOOM = range(len(_FINDINGS))
+_UNKNOWN_ID = 2 * int(Step.UNKNOWN_ID)
+_LANDMARK_WORDS = 2**LANDMARK_WORDS - 1
+
+# So many pairs go through all the rounds together, and stay in the cache.
+_CHUNK = 2**11
+# From a sample of so many vertices, a component is taken to have most of them.
+_SAMPLE = 64
+_NO_GIANT = np.empty(0, np.uint8)
 
 
 class Tested(NamedTuple):
@@ -25,108 +44,129 @@ class Tested(NamedTuple):
     target: Int32s
 
 
+class _Asked(NamedTuple):
+    sources: Int32s
+    targets: Int32s
+    rank: Int32s
+    in_giant: UInt8s  # a bit for each vertex, if there is a giant component
+    verdict_of: UInt8s  # by the bits of the findings
+
+
 def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> Tested:
     verdicts = np.empty(len(sources), np.uint8)
-    open_pairs = np.empty((3, len(sources)), np.int32)
+    in_giant = _giant(rank) if len(sources) * _SAMPLE > len(rank) > _CHUNK else _NO_GIANT
+    asked = _Asked(sources, targets, rank, in_giant, _verdict_table(steps))
 
     def test(bounds: tuple[int, int]) -> Int32s:
-        start, stop = bounds
-        count = _test(start, stop, sources, targets, rank, index, steps, Tested(verdicts, *open_pairs[:, start:stop]))
-        return open_pairs[:, start : start + count]
+        open_pairs = np.empty((3, bounds[1] - bounds[0]), np.int32)
+        labels = index.intervals, index.forward.sets, index.backward.sets
+        return open_pairs[:, : _test(*bounds, asked, *labels, Tested(verdicts, *open_pairs))]
 
     return Tested(verdicts, *np.concatenate(spread(test, ranges(len(sources))), axis=1))
 
 
-@inline
-def _verdict(earlier: int, steps: int, step: int, applies: bool, reachable: int) -> int:
-    return (2 * step + reachable) if (earlier == UNDECIDED) & applies & (steps >> step & 1 == 1) else earlier
+@functools.cache
+def _verdict_table(steps: int) -> UInt8s:
+    table = np.full(2 ** len(_FINDINGS), UNDECIDED, np.uint8)
+    for place, (step, proves) in reversed(list(enumerate(_FINDINGS))):
+        if steps >> step & 1:
+            table[np.arange(len(table)) >> place & 1 == 1] = 2 * step + proves
+    return table
 
 
-@inline
-def out_of_order(u: Int32s, v: Int32s) -> bool:
-    """For the rows of `intervals` of two different ranks: whether u cannot reach v, by layer or height."""
-    return bool((u[LAYER] >= v[LAYER]) | (u[HEIGHT] <= v[HEIGHT]))
-
-
-@inline
-def outside_interval(u: Int32s, v: Int32s, shift: int) -> bool:
-    return bool((v[LOW + shift] < u[LOW + shift]) | (v[POST + shift] > u[POST + shift]))
-
-
-@inline
-def in_subtree(u: Int32s, v: Int32s, shift: int) -> bool:
-    return bool((u[FIRST + shift] <= v[POST + shift]) & (v[POST + shift] <= u[POST + shift]))
-
-
-@inline
-def share_a_landmark(below: UInt64Rows, source: int, above: UInt64Rows, mirrored_target: int) -> bool:
-    shared = ZERO
-    for word in range(LANDMARK_WORDS):
-        shared |= below[source, word] & above[mirrored_target, word]
-    return bool(shared != ZERO)
-
-
-@inline
-def lacks_bits(sets: UInt64Rows, ancestor: int, descendant: int, first: int, stop: int) -> bool:
-    """Whether the supposed descendant reaches something that the ancestor does not."""
-    missing = ZERO
-    for word in range(first, stop):
-        missing |= sets[descendant, word] & ~sets[ancestor, word]
-    return bool(missing != ZERO)
+def _giant(rank: Int32s) -> UInt8s:
+    """These bits fit a cache that the ranks do not."""
+    sample = np.sort(rank[:: len(rank) // _SAMPLE])
+    middle = sample[len(sample) // 2]
+    return np.packbits(rank == middle, bitorder="little") if (sample == middle).mean() > 0.5 else _NO_GIANT
 
 
 @kernel
 def _test(
-    start: int, stop: int, sources: Int32s, targets: Int32s, rank: Int32s, index: Index, steps: int, into: Tested
+    start: int, stop: int, asked: _Asked, intervals: Int32Rows, below: UInt64Rows, above: UInt64Rows, into: Tested
 ) -> int:
-    verdicts, rows, source, target = into
-    intervals, below, above = index.intervals, index.forward.sets, index.backward.sets
-    count, last = 0, len(intervals) - 1
-    for row in range(start, stop):
-        if row + AHEAD < stop:
-            prefetch(rank, sources[row + AHEAD])
-            prefetch(rank, targets[row + AHEAD])
-        if sources[row] < 0 or targets[row] < 0:
-            verdicts[row] = 2 * _UNKNOWN_ID
-            continue
-        s, t = rank[sources[row]], rank[targets[row]]
-        verdict = _verdict(UNDECIDED, steps, _SAME_COMPONENT, s == t, 1)
-        verdicts[row] = verdict = _verdict(verdict, steps, _ORDER, s > t, 0)
-        rows[count], source[count], target[count] = row, s, t
-        count += verdict == UNDECIDED
+    count = 0
+    for first in range(start, stop, _CHUNK):
+        end = _by_giant(first, min(first + _CHUNK, stop), asked, into, count)
+        end = _by_rank(count, end, asked, into)
+        end = _by_intervals(count, end, intervals, asked.verdict_of, into)
+        count = _by_sets(count, end, below, above, asked.verdict_of, into)
+    return count
 
-    waiting, count = count, 0
-    for at in range(waiting):
-        if at + AHEAD < waiting:
-            prefetch(intervals, source[at + AHEAD])
-            prefetch(intervals, target[at + AHEAD])
-        row, s, t = rows[at], source[at], target[at]
-        u, v = intervals[unsigned(s)], intervals[unsigned(t)]
-        outside, in_tree = False, False
-        for shift in range(0, len(u) - LOW, 3):
-            outside |= outside_interval(u, v, shift)
-            in_tree |= in_subtree(u, v, shift)
-        verdict = _verdict(UNDECIDED, steps, _ORDER, (s != t) & out_of_order(u, v), 0)
-        verdict = _verdict(verdict, steps, _GRAIL, outside, 0)
-        verdicts[row] = verdict = _verdict(verdict, steps, _TREE, in_tree, 1)
-        rows[count], source[count], target[count] = row, s, t
-        count += verdict == UNDECIDED
 
-    waiting, count = count, 0
-    for at in range(waiting):
-        if at + AHEAD // 2 < waiting:
-            for end in (source[at + AHEAD // 2], target[at + AHEAD // 2]):
-                prefetch(below, end)
-                prefetch(above, last - end)
-        row, s, t = rows[at], source[at], target[at]
-        by_landmark = lacks_bits(below, s, t, 0, LANDMARK_WORDS) | lacks_bits(
-            above, last - t, last - s, 0, LANDMARK_WORDS
+@inline
+def _settle(into: Tested, count: int, row: int, source: int, target: int, verdict: int) -> int:
+    """Give the pair its verdict, and list it if that leaves it open. Returns the new end of the list."""
+    at = unsigned(count)
+    into.verdicts[unsigned(row)], into.rows[at], into.source[at], into.target[at] = verdict, row, source, target
+    return count + (verdict == UNDECIDED)
+
+
+@inline
+def _entry(listed: Tested, at: int) -> tuple[int, int, int]:
+    return listed.rows[unsigned(at)], unsigned(listed.source[unsigned(at)]), unsigned(listed.target[unsigned(at)])
+
+
+@inline
+def _by_giant(start: int, stop: int, asked: _Asked, into: Tested, count: int) -> int:
+    """Lists the open pairs by their vertices."""
+    bits, if_both = asked.in_giant, asked.verdict_of[1 << _SAME]
+    for row in range(np.uint64(start), np.uint64(stop)):
+        s, t = asked.sources[row], asked.targets[row]
+        verdict = _UNKNOWN_ID if s | t < 0 else UNDECIDED
+        if len(bits) and s | t >= 0:
+            verdict = if_both * (bits[unsigned(s >> 3)] >> (s & 7) & bits[unsigned(t >> 3)] >> (t & 7) & 1)
+        count = _settle(into, count, unsigned(row), s, t, verdict)
+    return count
+
+
+@inline
+def _by_rank(count: int, end: int, asked: _Asked, into: Tested) -> int:
+    for at in range(count, end):
+        _, s, t = _entry(into, min(at + AHEAD, end - 1))
+        prefetch(asked.rank, s)
+        prefetch(asked.rank, t)
+        row, s, t = _entry(into, at)
+        s, t = asked.rank[s], asked.rank[t]
+        count = _settle(
+            into, count, row, s, t, asked.verdict_of[unsigned((s == t) << _SAME | (s > t) << _OUT_OF_ORDER)]
         )
-        by_bloom = lacks_bits(below, s, t, LANDMARK_WORDS, SET_WORDS)
-        by_bloom |= lacks_bits(above, last - t, last - s, LANDMARK_WORDS, SET_WORDS)
-        verdict = _verdict(UNDECIDED, steps, _LANDMARKS, share_a_landmark(below, s, above, last - t), 1)
-        verdict = _verdict(verdict, steps, _LANDMARKS, by_landmark, 0)
-        verdicts[row] = verdict = _verdict(verdict, steps, _BLOOM, by_bloom, 0)
-        rows[count], source[count], target[count] = row, s, t
-        count += verdict == UNDECIDED
+    return count
+
+
+@inline
+def _by_intervals(count: int, end: int, intervals: Int32Rows, verdict_of: UInt8s, into: Tested) -> int:
+    for at in range(count, end):
+        _, s, t = _entry(into, min(at + AHEAD, end - 1))
+        for rank in (s, t):  # a row may straddle two lines
+            prefetch(intervals, rank)
+            prefetch(intervals[:, POST], rank)
+        row, s, t = _entry(into, at)
+        u, v, shift = intervals[s], intervals[t], 0
+        found = ((s != t) & ((u[LAYER] >= v[LAYER]) | (u[HEIGHT] <= v[HEIGHT]))) << _OUT_OF_ORDER
+        while True:
+            low, first, post = unsigned(LOW + shift), unsigned(FIRST + shift), unsigned(POST + shift)
+            found |= ((v[low] < u[low]) | (v[post] > u[post])) << _OUTSIDE
+            found |= ((u[first] <= v[post]) & (v[post] <= u[post])) << _IN_TREE
+            shift += 3
+            if LOW + shift >= len(u):
+                break
+        count = _settle(into, count, row, s, t, verdict_of[unsigned(found)])
+    return count
+
+
+@inline
+def _by_sets(count: int, end: int, below: UInt64Rows, above: UInt64Rows, verdict_of: UInt8s, into: Tested) -> int:
+    last = len(below) - 1
+    for at in range(count, end):
+        _, s, t = _entry(into, min(at + AHEAD // 2, end - 1))
+        for rank in (s, t):
+            prefetch(below, rank)
+            prefetch(above, last - rank)
+        row, s, t = _entry(into, at)
+        # What the target reaches and the source does not, and the same the other way.
+        extra = extra_words(below, t, below, s) | extra_words(above, last - s, above, last - t)
+        found = (shared_words(below, s, above, last - t) & _LANDMARK_WORDS != 0) << _BETWEEN
+        found |= (extra & _LANDMARK_WORDS != 0) << _NO_LANDMARK | (extra > _LANDMARK_WORDS) << _NO_BLOOM
+        count = _settle(into, count, row, s, t, verdict_of[unsigned(found)])
     return count

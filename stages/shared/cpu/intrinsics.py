@@ -13,7 +13,8 @@ from reachline.stages.shared.cpu.jit import inline
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
-_LINE = ir.VectorType(_I64, 8)
+STRIDE = 8
+_LINE, _STRIDE = ir.VectorType(_I64, 8), ir.VectorType(_I32, STRIDE)
 
 
 def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -45,19 +46,57 @@ def _load_word(typing: Any, data: Any, at: Any) -> Any:
     return types.uint64(data, at), generate
 
 
+def _vector_at(context: Any, builder: Any, signature: Any, args: Any, array: int, row: int, vector: Any = _LINE) -> Any:
+    """A pointer to `array[row]` as a vector, where both are given by their places among the arguments."""
+    shape = types.void(signature.args[array], signature.args[row])
+    return builder.bitcast(_row_address(context, builder, shape, (args[array], args[row])), vector.as_pointer())
+
+
 def _merge_row(typing: Any, rows: Any, into: Any, source: Any) -> Any:
     """`rows[into] |= rows[source]` for rows of 64 bytes, as vectors: the compiler cannot know that it may."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def address(argument: int) -> Any:
-            shape = types.void(signature.args[0], signature.args[argument])
-            return builder.bitcast(_row_address(context, builder, shape, (args[0], args[argument])), _LINE.as_pointer())
-
-        merged = builder.or_(builder.load(address(1), align=8), builder.load(address(2), align=8))
-        builder.store(merged, address(1), align=8)
+        own, other = (_vector_at(context, builder, signature, args, 0, row) for row in (1, 2))
+        builder.store(builder.or_(builder.load(own, align=8), builder.load(other, align=8)), own, align=8)
         return context.get_dummy_value()
 
     return types.void(rows, into, source), generate
+
+
+def _overlap(negated: bool) -> Callable[..., Any]:
+    def words(typing: Any, rows: Any, row: Any, other_rows: Any, other_row: Any) -> Any:
+        """For two rows of 64 bytes: a bit for each word in which the second, or its negation, meets the first."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            own, other = (
+                builder.load(_vector_at(context, builder, signature, args, n, n + 1), align=8) for n in (0, 2)
+            )
+            meets = builder.icmp_unsigned(
+                "!=", builder.and_(own, builder.not_(other) if negated else other), _LINE(None)
+            )
+            return builder.zext(builder.bitcast(meets, ir.IntType(_LINE.count)), _I64)
+
+        return types.int64(rows, row, other_rows, other_row), generate
+
+    return words
+
+
+def _copy_up_to(typing: Any, values: Any, start: Any, limit: Any, into: Any, at: Any, count: Any) -> Any:
+    """Copy STRIDE int32s as one vector. Returns how many of the first `count` are at most `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def everywhere(argument: int) -> Any:
+            value = context.cast(builder, args[argument], signature.args[argument], types.int32)
+            first = builder.insert_element(_STRIDE(None), value, _I32(0))
+            return builder.shuffle_vector(first, first, _STRIDE(None))
+
+        origin, place = (_vector_at(context, builder, signature, args, n, n + 1, _STRIDE) for n in (0, 3))
+        builder.store(loaded := builder.load(origin, align=4), place, align=4)
+        is_own = builder.icmp_signed("<", _STRIDE(list(range(STRIDE))), everywhere(5))
+        is_kept = builder.and_(is_own, builder.icmp_signed("<=", loaded, everywhere(2)))
+        return builder.ctpop(builder.zext(builder.bitcast(is_kept, ir.IntType(STRIDE)), _I64))
+
+    return types.int64(values, start, limit, into, at, count), generate
 
 
 def _trailing_zeros(typing: Any, word: Any) -> Any:
@@ -82,6 +121,9 @@ def _folded_product(typing: Any, left: Any, right: Any) -> Any:
 prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Array, Any], Any] = intrinsic(_load_word)
 merge_row: Callable[[Array, Any, Any], None] = intrinsic(_merge_row)
+shared_words: Callable[[Array, Any, Array, Any], int] = intrinsic(_overlap(negated=False))
+extra_words: Callable[[Array, Any, Array, Any], int] = intrinsic(_overlap(negated=True))
+copy_up_to: Callable[[Int32s, Any, Any, Int32s, Any, Any], int] = intrinsic(_copy_up_to)
 trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)
 folded_product: Callable[[Any, Any], Any] = intrinsic(_folded_product)
 
