@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reachline.stages.query.reach import giant
 from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.search import search_pairs
 from reachline.stages.query.reach.steps import UNDECIDED, Step, is_reachable, mask_of
 from reachline.stages.shared.cpu.threads import using_threads
-from tests.graphs import build_index, graphs, random_graph
+from tests.graphs import Sample, build_index, graphs, random_graph
 
 COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
 
@@ -65,3 +67,32 @@ def test_pairs_that_share_an_end_are_swept_and_lone_ones_searched(shared_end, th
     assert np.array_equal(is_reachable(verdicts), facing.hops(few[::2000])[np.arange(40_000) // 2000, many] < np.inf)
     assert (verdicts // 2 == Step.BIT_PARALLEL).sum() > (verdicts // 2 == Step.SEARCH).sum()
     assert (lone == Step.SEARCH).sum() > (lone == Step.BIT_PARALLEL).sum()
+
+
+@pytest.mark.parametrize("order", [4000, 4001, 4003])
+def test_a_giant_component_decides_most_pairs_and_leaves_the_others_to_the_labels(order, monkeypatch):
+    monkeypatch.setattr("reachline.stages.query.reach.table._LEAST_PAIRS", 2**40)
+    random = np.random.default_rng(order)
+    sample = Sample(order, *random.integers(order, size=(2, 2 * order)))
+    built, sources = build_index(sample), np.arange(order - 1, 0, -100)
+    pairs = np.repeat(sources, order).astype(np.int32), np.tile(np.arange(order, dtype=np.int32), len(sources))
+    assert (hub := giant.worth_asking(built.index.forward, built.rank, len(pairs[0]))) is not None
+    assert 0.8 < giant.decide_by_giant(built.index.forward, hub, built.rank, *pairs).astype(bool).mean() < 1
+    pairs[0][0] = pairs[1][1] = -1
+    verdicts = decide(built.index, built.rank, *pairs)
+    assert (verdicts[:2] == 2 * Step.UNKNOWN_ID).all()
+    assert np.array_equal(is_reachable(verdicts)[2:], sample.hops(sources).ravel()[2:] < np.inf)
+
+
+@pytest.mark.parametrize("prunes", [False, True])
+def test_searches_that_run_out_of_budget_leave_no_marks_for_the_next(prunes):
+    sample = random_graph(0, 6000, 150_000, backward=0)
+    built, random = build_index(sample), np.random.default_rng(0)
+    sources, targets = np.repeat(random.choice(6000, 20), 200), random.integers(6000, size=4000)
+    expected = sample.hops(sources[::200])[np.arange(4000) // 200, targets] < np.inf
+    budget = random.choice([0, 200, 1000, 2**40], 4000)
+    verdicts = search_pairs(built.index, built.rank[sources], built.rank[targets], budget, prunes).verdicts
+    decided = verdicts != UNDECIDED
+    assert decided[budget > 1000].all()
+    assert not decided[budget == 200].all()
+    assert np.array_equal(is_reachable(verdicts)[decided], expected[decided])

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from reachline.stages.query.reach import table
+from reachline.stages.query.reach import giant, table
 from reachline.stages.query.reach.label_tests import apply_label_tests
 from reachline.stages.query.reach.search import RANK_COST, search_pairs
 from reachline.stages.query.reach.steps import ALL_STEPS, UNDECIDED, Step
@@ -37,6 +37,15 @@ def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: 
     """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
     if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):
         return table.look_up_pairs(index.forward, rank, sources, targets)
+    if steps != ALL_STEPS or (hub := giant.worth_asking(index.forward, rank, len(sources))) is None:
+        return _decide_each(index, rank, sources, targets, steps)
+    verdicts = giant.decide_by_giant(index.forward, hub, rank, sources, targets)
+    rows = np.flatnonzero(verdicts == UNDECIDED)
+    verdicts[rows] = _decide_each(index, rank, sources[rows], targets[rows], steps)
+    return verdicts
+
+
+def _decide_each(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> UInt8s:
     verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
     may_search, may_sweep = (bool(steps >> step & 1) for step in (Step.SEARCH, Step.BIT_PARALLEL))
     budget = _first_budget(index, source, target) if may_sweep else np.full(len(rows), _UNLIMITED)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query.reach.steps import UNDECIDED, Step
+from reachline.stages.query.reach.steps import UNDECIDED, UNKNOWN_ID, Step
 from reachline.stages.shared.cpu.intrinsics import AHEAD, extra_words, prefetch, shared_words, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import ranges, spread
@@ -27,14 +27,10 @@ _FINDINGS = (
     (Step.BLOOM, False),
 )
 _SAME, _OUT_OF_ORDER, _OUTSIDE, _IN_TREE, _BETWEEN, _NO_LANDMARK, _NO_BLOOM = range(len(_FINDINGS))
-_UNKNOWN_ID = 2 * int(Step.UNKNOWN_ID)
 _LANDMARK_WORDS = 2**LANDMARK_WORDS - 1
 
 # So many pairs go through all the rounds together, and stay in the cache.
 _CHUNK = 2**11
-# From a sample of so many vertices, a component is taken to have most of them.
-_SAMPLE = 64
-_NO_GIANT = np.empty(0, np.uint8)
 
 
 class Tested(NamedTuple):
@@ -48,14 +44,12 @@ class _Asked(NamedTuple):
     sources: Int32s
     targets: Int32s
     rank: Int32s
-    in_giant: UInt8s  # a bit for each vertex, if there is a giant component
     verdict_of: UInt8s  # by the bits of the findings
 
 
 def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> Tested:
     verdicts = np.empty(len(sources), np.uint8)
-    in_giant = _giant(rank) if len(sources) * _SAMPLE > len(rank) > _CHUNK else _NO_GIANT
-    asked = _Asked(sources, targets, rank, in_giant, _verdict_table(steps))
+    asked = _Asked(sources, targets, rank, _verdict_table(steps))
 
     def test(bounds: tuple[int, int]) -> Int32s:
         open_pairs = np.empty((3, bounds[1] - bounds[0]), np.int32)
@@ -74,21 +68,13 @@ def _verdict_table(steps: int) -> UInt8s:
     return table
 
 
-def _giant(rank: Int32s) -> UInt8s:
-    """These bits fit a cache that the ranks do not."""
-    sample = np.sort(rank[:: len(rank) // _SAMPLE])
-    middle = sample[len(sample) // 2]
-    return np.packbits(rank == middle, bitorder="little") if (sample == middle).mean() > 0.5 else _NO_GIANT
-
-
 @kernel
 def _test(
     start: int, stop: int, asked: _Asked, intervals: Int32Rows, below: UInt64Rows, above: UInt64Rows, into: Tested
 ) -> int:
     count = 0
     for first in range(start, stop, _CHUNK):
-        end = _by_giant(first, min(first + _CHUNK, stop), asked, into, count)
-        end = _by_rank(count, end, asked, into)
+        end = _by_rank(first, min(first + _CHUNK, stop), asked, into, count)
         end = _by_intervals(count, end, intervals, asked.verdict_of, into)
         count = _by_sets(count, end, below, above, asked.verdict_of, into)
     return count
@@ -108,29 +94,18 @@ def _entry(listed: Tested, at: int) -> tuple[int, int, int]:
 
 
 @inline
-def _by_giant(start: int, stop: int, asked: _Asked, into: Tested, count: int) -> int:
-    """Lists the open pairs by their vertices."""
-    bits, if_both = asked.in_giant, asked.verdict_of[1 << _SAME]
-    for row in range(np.uint64(start), np.uint64(stop)):
-        s, t = asked.sources[row], asked.targets[row]
-        verdict = _UNKNOWN_ID if s | t < 0 else UNDECIDED
-        if len(bits) and s | t >= 0:
-            verdict = if_both * (bits[unsigned(s >> 3)] >> (s & 7) & bits[unsigned(t >> 3)] >> (t & 7) & 1)
-        count = _settle(into, count, unsigned(row), s, t, verdict)
-    return count
-
-
-@inline
-def _by_rank(count: int, end: int, asked: _Asked, into: Tested) -> int:
-    for at in range(count, end):
-        _, s, t = _entry(into, min(at + AHEAD, end - 1))
-        prefetch(asked.rank, s)
-        prefetch(asked.rank, t)
-        row, s, t = _entry(into, at)
-        s, t = asked.rank[s], asked.rank[t]
-        count = _settle(
-            into, count, row, s, t, asked.verdict_of[unsigned((s == t) << _SAME | (s > t) << _OUT_OF_ORDER)]
-        )
+def _by_rank(start: int, stop: int, asked: _Asked, into: Tested, count: int) -> int:
+    for row in range(start, stop):
+        ahead = unsigned(min(row + AHEAD, stop - 1))
+        prefetch(asked.rank, asked.sources[ahead])
+        prefetch(asked.rank, asked.targets[ahead])
+        s, t = asked.sources[unsigned(row)], asked.targets[unsigned(row)]
+        if s < 0 or t < 0:
+            into.verdicts[row] = UNKNOWN_ID
+            continue
+        s, t = asked.rank[unsigned(s)], asked.rank[unsigned(t)]
+        found = (s == t) << _SAME | (s > t) << _OUT_OF_ORDER
+        count = _settle(into, count, row, s, t, asked.verdict_of[unsigned(found)])
     return count
 
 

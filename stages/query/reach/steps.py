@@ -19,7 +19,7 @@ class Step(IntEnum):
     BIT_PARALLEL = 9
 
 
-UNDECIDED = 0
+UNDECIDED, UNKNOWN_ID = 0, 2 * int(Step.UNKNOWN_ID)
 VERDICTS = 2 * (max(Step) + 1)
 
 

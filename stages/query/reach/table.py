@@ -5,14 +5,14 @@ For a small graph and many pairs, building it costs less than even the label tes
 
 import numpy as np
 
-from reachline.stages.query.reach.steps import Step
+from reachline.stages.query.reach.steps import UNKNOWN_ID, Step
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt8s, UInt64Rows
 from reachline.stages.shared.graph.structures import Side
 
-_UNKNOWN, _SWEPT = 2 * int(Step.UNKNOWN_ID), 2 * int(Step.BIT_PARALLEL)
+_SWEPT = 2 * int(Step.BIT_PARALLEL)
 # The label tests of one pair take as long as merging this many words.
 _WORDS_PER_PAIR = 16
 # Fresh memory costs this many times more than merging it. This also keeps the matrix within 16 bytes a pair.
@@ -54,7 +54,7 @@ def _look_up(
 ) -> None:
     for row in range(start, stop):
         if sources[row] < 0 or targets[row] < 0:
-            verdicts[row] = _UNKNOWN
+            verdicts[row] = UNKNOWN_ID
         else:
             s, t = unsigned(rank[unsigned(sources[row])]), unsigned(rank[unsigned(targets[row])])
             verdicts[row] = _SWEPT + (matrix[s, unsigned(t >> 6)] & bit(t) != ZERO)

@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from reachline.stages.shared.cpu.jit import inline
-from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s
+from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, UInt64s
 
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 STRIDE = 8
@@ -142,6 +142,11 @@ ZERO, ONE = np.uint64(0), np.uint64(1)
 def bit(place: int) -> Any:
     """The word with only bit `place % 64` set."""
     return ONE << np.uint64(place & 63)
+
+
+@inline
+def has_bit(words: UInt64s, place: int) -> bool:
+    return bool(words[unsigned(place >> 6)] & bit(place) != ZERO)
 
 
 @inline
