@@ -11,7 +11,7 @@ from reachline.stages.labels.loaders import pack_intervals
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.cpu.csr import mirror
+from reachline.stages.shared.cpu.transposition import mirror
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Ranking, Side
 from reachline.stages.shared.shards.cpu import contract

@@ -22,7 +22,8 @@ from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import ALL_STEPS, Step, is_reachable, mask_of
-from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.cuda.checking import expect
 from reachline.stages.shared.graph.arrays import offsets

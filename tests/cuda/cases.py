@@ -15,7 +15,8 @@ from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network, blo
 from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
 from reachline.stages.scc.cpu import strong_components
-from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import LOW, Edges, Index

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reachline.stages.shared.cpu.csr import group_edges, transpose
+from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.threads import spread, using_threads
+from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import Csr, Edges
 
@@ -17,6 +18,10 @@ def test_edges_come_out_sorted_and_distinct_with_their_lightest_weight(order, ed
 
     graph = group_edges(order, [Edges(source[:2], target[:2], weight[:2]), Edges(source[2:], target[2:], weight[2:])])
 
+    turned, by_target = transpose(graph), lightest.sort_values(["t", "s"])
+    assert np.array_equal(
+        [turned.sources(0, len(by_target)), turned.indices, turned.weights], by_target[["t", "s", "w"]].T
+    )
     for same in (graph, transpose(transpose(graph))):
         assert np.array_equal(same.sources(0, len(same.indices)), lightest["s"])
         assert np.array_equal(same.indices, lightest["t"])

@@ -1,17 +1,9 @@
-"""Hop counts: direction-optimizing breadth-first search (Beamer et al. 2012), and a search from both ends."""
+"""Hop counts: direction-optimizing breadth-first search (Beamer et al. 2012)."""
 
 import numpy as np
 
-from reachline.stages.query.paths.trail import Trail, begin, in_window
-from reachline.stages.shared.cpu.intrinsics import (
-    AHEAD,
-    ZERO,
-    bit,
-    prefetch,
-    prefetch_neighbours,
-    prefetch_rows,
-    unsigned,
-)
+from reachline.stages.query.paths.trail import Trail
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64s
 from reachline.stages.shared.graph.structures import Csr
@@ -93,55 +85,3 @@ def _pull(indptr: Int64s, indices: Int32s, n: int, seen: UInt64s, queue: Int32s,
                     tail += 1
                     break
     return tail
-
-
-@routine
-def meet_breadth_first(
-    along: Csr, against: Csr, rank: Int32s, source: int, target: int, max_hops: int, fore: Trail, back: Trail
-) -> tuple[int, int, int]:
-    """Leave a shortest path to the target in `fore`. Returns both counts of touched vertices, and the work.
-
-    Whole levels are expanded, the cheaper side's first, so the first meeting is on a shortest path.
-    """
-    begin(fore, source)
-    begin(back, target)
-    fore_head, fore_tail, fore_edges = 0, 1, along.indptr[source + 1] - along.indptr[source]
-    back_head, back_tail, back_edges = 0, 1, against.indptr[target + 1] - against.indptr[target]
-    meeting, hops, work = source if source == target else -1, 0, 0
-    while meeting < 0 and hops < max_hops and fore_head < fore_tail and back_head < back_tail:
-        hops, work = hops + 1, work + min(fore_edges, back_edges)
-        window = rank[source], rank[target]
-        if fore_edges <= back_edges:
-            meeting, tail, fore_edges = _level(along, rank, window, fore_head, fore_tail, fore, back.parent)
-            fore_head, fore_tail = fore_tail, tail
-        else:
-            meeting, tail, back_edges = _level(against, rank, window, back_head, back_tail, back, fore.parent)
-            back_head, back_tail = back_tail, tail
-    while meeting >= 0 and meeting != target:
-        following = back.parent[meeting]
-        fore.parent[following], fore.length[following] = meeting, fore.length[meeting] + 1
-        fore.touched[fore_tail] = meeting = following
-        fore_tail += 1
-    return fore_tail, back_tail, work + fore_tail + back_tail
-
-
-@routine
-def _level(
-    graph: Csr, rank: Int32s, window: tuple[int, int], head: int, level_end: int, trail: Trail, other_parent: Int32s
-) -> tuple[int, int, int]:
-    tail, edges, hops = level_end, 0, trail.length[trail.touched[head]] + 1
-    for at in range(head, level_end):
-        prefetch_rows(graph.indptr, graph.indices, trail.touched, at, level_end)
-        vertex, ahead = trail.touched[at], trail.touched[min(at + AHEAD // 4, level_end - 1)]
-        prefetch_neighbours(graph.indptr, graph.indices, ahead, trail.parent)
-        for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
-            other = graph.indices[edge]
-            if trail.parent[other] < 0 and in_window(rank, window, other):
-                trail.parent[other], trail.length[other] = vertex, hops
-                trail.touched[tail] = other
-                tail += 1
-                if other_parent[other] >= 0:
-                    return other, tail, 0
-    for at in range(level_end, tail):
-        edges += graph.indptr[trail.touched[at] + 1] - graph.indptr[trail.touched[at]]
-    return -1, tail, edges

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query.paths.breadth_first import breadth_first, meet_breadth_first
-from reachline.stages.query.paths.dijkstra import dijkstra, meet_dijkstra
+from reachline.stages.query.paths.breadth_first import breadth_first
+from reachline.stages.query.paths.dijkstra import dijkstra
 from reachline.stages.query.paths.in_order import in_order
+from reachline.stages.query.paths.meet_by_hops import meet_breadth_first
+from reachline.stages.query.paths.meet_by_weight import meet_dijkstra
 from reachline.stages.query.paths.network import Method, Network, Routes, Trees, hop_limit
 from reachline.stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
@@ -233,10 +235,9 @@ def _route_kernel(
                 elif not only_from_sources:
                     ends = network.along, network.against, network.rank, source, widened(targets[pair])
                     if by_hops:
-                        count, back_count, work = meet_breadth_first(*ends, max_hops, fore, back)
+                        count, work = meet_breadth_first(*ends, max_hops, witness, fore, back)
                     else:
-                        count, back_count, work = meet_dijkstra(*ends, fore, back)
-                    wipe(back, back_count)
+                        count, work = meet_dijkstra(*ends, witness, fore, back)
                     stop, spent = pair + 1, spent + work + 1
                 while pair < stop and used <= len(vertices):
                     length[pair] = fore.length[targets[pair]]
@@ -264,10 +265,9 @@ def _route_one(
     target: int,
     max_hops: int,
 ) -> int:
-    count, back_count, _ = meet_breadth_first(along, against, rank, source, target, max_hops, fore, back)
+    count, _ = meet_breadth_first(along, against, rank, source, target, max_hops, True, fore, back)
     size = _copy_path(fore.parent, target, path) if fore.parent[target] >= 0 else 0
     wipe(fore, count)
-    wipe(back, back_count)
     return size
 
 

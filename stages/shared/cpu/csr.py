@@ -11,8 +11,8 @@ import numpy as np
 from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
-from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, LayeredEdges
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64Rows, Int64s, Integers, offsets
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
 _MAX_BUCKET_BITS = 11  # with more open buckets, the first pass itself starts to miss
@@ -35,10 +35,7 @@ def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = 
     shift = max((order - 1).bit_length() - bucket_bits, 0)
     buckets = ((order - 1) >> shift) + 1
 
-    counts = np.zeros((len(chunks), buckets), np.int64)
-    spread(lambda n: _count(chunks[n].source, shift, counts[n]), range(len(chunks)))
-    starts = offsets(counts.sum(axis=0))
-    cursors = starts[:-1] + counts.cumsum(axis=0) - counts
+    starts, cursors = count_by_bucket([chunk.source for chunk in chunks], order, shift)
     keys = np.empty(total, np.int64)
     weights = np.empty(total) if len(chunks[0].weight) else NO_WEIGHTS
     spread(lambda n: _scatter(*chunks[n], shift, target_bits, cursors[n], keys, weights), range(len(chunks)))
@@ -59,7 +56,15 @@ def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = 
     return graph
 
 
-def renumber(graph: Csr, number: Int32s, order: int, *, reverse: bool = False, loops: bool = False) -> Csr:
+def count_by_bucket(chunks: Sequence[Int32s], order: int, shift: int) -> tuple[Int64s, Int64Rows]:
+    """Where each bucket of 2^shift vertices starts; and by chunk, where its share of each does."""
+    counts = np.zeros((len(chunks), ((order - 1) >> shift) + 1), np.int64)
+    spread(lambda n: _count(chunks[n], shift, counts[n]), range(len(chunks)))
+    starts = offsets(counts.sum(axis=0))
+    return starts, starts[:-1] + counts.cumsum(axis=0) - counts
+
+
+def renumber(graph: Csr, number: Int32s, order: int, *, loops: bool = False) -> Csr:
     """The graph with vertex v called `number[v]`, without weights. Vertices of one number merge."""
     bounds = edge_balanced_ranges(graph)
 
@@ -67,24 +72,9 @@ def renumber(graph: Csr, number: Int32s, order: int, *, reverse: bool = False, l
         room = graph.indptr[vertices[1]] - graph.indptr[vertices[0]]
         source, target = np.empty(room, np.int32), np.empty(room, np.int32)
         kept = _renumber(*vertices, graph.indptr, graph.indices, number, loops, source, target)
-        return Edges(target[:kept], source[:kept]) if reverse else Edges(source[:kept], target[:kept])
+        return Edges(source[:kept], target[:kept])
 
     return group_edges(order, spread(convert, bounds))
-
-
-def mirror(layered: LayeredEdges) -> LayeredEdges:
-    """The layered graph with every edge reversed, and rank r numbered n - 1 - r."""
-    dag, n = layered.graph, layered.graph.order
-    reversed_dag = renumber(dag, np.arange(n - 1, -1, -1, dtype=np.int32), n, reverse=True)
-    return LayeredEdges(reversed_dag, n - layered.layer_starts[::-1])
-
-
-def transpose(graph: Csr) -> Csr:
-    def reverse(bounds: tuple[int, int]) -> Edges:
-        start, stop = bounds
-        return Edges(graph.indices[start:stop], graph.sources(start, stop), graph.weights[start:stop])
-
-    return group_edges(graph.order, spread(reverse, ranges(len(graph.indices))))
 
 
 def edge_balanced_ranges(graph: Csr) -> list[tuple[int, int]]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reachline.stages.shared.cpu.csr import mirror, transpose
 from reachline.stages.shared.cpu.reversal import reverse_in_blocks
 from reachline.stages.shared.cpu.threads import thread_count
+from reachline.stages.shared.cpu.transposition import mirror, transpose
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import Components, Csr, LayeredEdges, Ranking
 from reachline.stages.shared.ids.sorted_ids import Ids
