@@ -6,24 +6,23 @@ import pkgutil
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
-from typing import Any
 
 from reachline import stages
 from reachline.pipeline.display.text import duration
-from reachline.stages.shared.cpu.jit import KERNELS, declared_types
-from reachline.stages.shared.cpu.kernel_cache import cache_folder, is_cached
+from reachline.stages.shared.cpu import kernel_cache
+from reachline.stages.shared.cpu.jit import KERNELS, Kernel
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError, counted
 from reachline.stages.shared.rules.limits import cores
 
 
 def compile_all() -> str:
     """Returns a line that says what was done."""
-    if (folder := cache_folder()) is None:
+    if (folder := kernel_cache.cache_folder()) is None:
         raise BadInput("no folder can be written to hold the compiled kernels: set REACHLINE_CACHE")
     start, kernels = time.perf_counter(), all_kernels()
-    missing = [name for name, kernel in kernels.items() if not is_cached(kernel, declared_types(kernel))]
+    missing = [name for name in kernels if kernel_cache.load(name) is None]
     # Kernels with many arrays are the large ones. They go first, so that no core is left with one at the end.
-    missing.sort(key=lambda name: -len(str(declared_types(kernels[name]))))
+    missing.sort(key=lambda name: -kernels[name].signature.words)
     if missing:
         with ProcessPoolExecutor(min(cores(), len(missing)), multiprocessing.get_context("spawn")) as pool:
             if not all(pool.map(_compile, missing)):
@@ -33,14 +32,12 @@ def compile_all() -> str:
 
 
 @functools.cache
-def all_kernels() -> dict[str, Any]:
+def all_kernels() -> dict[str, Kernel]:
     for module in pkgutil.walk_packages(stages.__path__, f"{stages.__name__}."):
-        if ".cuda" not in module.name:
+        if ".cuda" not in module.name and not module.name.endswith((".compiler", ".lowering")):
             import_module(module.name)
     return KERNELS
 
 
 def _compile(name: str) -> bool:
-    kernel = all_kernels()[name]
-    kernel.compile(types := declared_types(kernel))
-    return is_cached(kernel, types)
+    return all_kernels()[name].code() == kernel_cache.load(name)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
-from numba.core.dispatcher import Dispatcher
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from reachline.pipeline.assembly import assemble
 from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.jit import Kernel
 from reachline.stages.shared.graph.structures import Edges
 
 
@@ -115,4 +115,4 @@ def read_real(path):
 def loaded_kernels():
     """Each Numba kernel that has been imported, with a module that has it and its name there."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("reachline.stages.")]
-    return [(m, name, value) for m in modules for name, value in vars(m).items() if isinstance(value, Dispatcher)]
+    return [(m, name, value) for m in modules for name, value in vars(m).items() if isinstance(value, Kernel)]

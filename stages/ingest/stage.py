@@ -1,17 +1,16 @@
 """Numbers the ids and sorts the edges, a shard at a time. The pieces of a single shard are read side by side first."""
 
-from __future__ import annotations
-
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from importlib import import_module
-from typing import TYPE_CHECKING, NotRequired
+from typing import NotRequired
 
 import pyarrow as pa
 
+from reachline.stages.ingest import cpu
+from reachline.stages.ingest.census import Census
 from reachline.stages.ingest.plan import Rules, cost_of, cut_shares
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings, Nulls
+from reachline.stages.ingest.tables import Written, write_block
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.structures import Shard
@@ -22,12 +21,9 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.shards.shuffle import Block
 from reachline.stages.shared.task.stage import Facts, Job
 from reachline.stages.shared.task.work import Stash, Work
-
-if TYPE_CHECKING:
-    from reachline.stages.ingest.census import Census
-    from reachline.stages.ingest.tables import Written
 
 # What numbering takes for each vertex that a file declares.
 _BYTES_PER_VERTEX = 40
@@ -61,9 +57,7 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
     job.require(Need(sum(map(len, declared)) * _BYTES_PER_VERTEX))
     costs = spread(partial(cost_of, directed=edges.directed), pieces)
     if (cost := sum(costs)) <= (shard := job.budget.shard_edges(cost, 0, rules.weighted)):
-        with ThreadPoolExecutor(1) as importer:  # importing holds the GIL and reading does not, so they overlap
-            importer.submit(import_module, "numba")
-            read = job.map(partial(_read, edges.nulls), pieces)
+        read = job.map(partial(_read, edges.nulls), pieces)
         census, written = job.run(_build, rules, read, declared)
     else:
         from reachline.stages.ingest import sharded
@@ -111,12 +105,6 @@ def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
 def _build(
     work: Work, rules: Rules, read: list[tuple[Rows, list[Stash]]], declared: list[range]
 ) -> tuple[Census, list[Written]]:
-    # These need Numba, which is imported while the pieces are being read, and so not before.
-    from reachline.stages.ingest import cpu
-    from reachline.stages.ingest.census import Census
-    from reachline.stages.ingest.tables import write_block
-    from reachline.stages.shared.shards.shuffle import Block
-
     for rows, stashes in read:
         tables = map(work.take, stashes)
         rows.batches = [{name: arrow.whole(t[name]) for name in t.column_names} for t in tables] or None

@@ -3,7 +3,8 @@
 import numpy as np
 
 from reachline.stages.labels.choices import Labels, Seeds
-from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, merge_row, prefetch, prefetch_neighbours, unsigned
+from reachline.stages.shared.cpu.instructions import merge_row, prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, Zeros, aligned
@@ -81,6 +82,7 @@ def _lowest(indptr: Int64s, indices: Int32s, post: Int32s, low: Int32s) -> None:
     for rank in range(len(post) - 1, -1, -1):
         least = post[rank]
         for edge in range(indptr[rank], indptr[rank + 1]):
+            prefetch(low, indices[max(edge - 2 * AHEAD, 0)])
             least = min(least, low[unsigned(indices[edge])])
         low[rank] = least
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.peeling import peel
 from reachline.stages.shared.cpu.twins import cuda_twin
@@ -46,5 +47,6 @@ def _heights(indptr: Int64s, indices: Int32s, height: Int32s) -> None:
     for rank in range(len(height) - 1, -1, -1):
         tallest = -1
         for edge in range(indptr[rank], indptr[rank + 1]):
+            prefetch(height, indices[max(edge - 2 * AHEAD, 0)])
             tallest = max(tallest, height[unsigned(indices[edge])])
         height[rank] = tallest + 1

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, merge_row, prefetch, trailing_zeros, unsigned
+from reachline.stages.shared.cpu.instructions import merge_row, prefetch, trailing_zeros
+from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, spread
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s, aligned

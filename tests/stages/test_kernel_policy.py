@@ -1,83 +1,76 @@
 import os
 import subprocess
 import sys
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-import reachline
 from reachline.pipeline.compiling import all_kernels
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import Step, mask_of
 from reachline.stages.shared.cpu import kernel_cache
-from reachline.stages.shared.cpu.hashing import KeyTable
-from reachline.stages.shared.cpu.jit import declared_types
+from reachline.stages.shared.cpu.jit import Kernel
+from reachline.stages.shared.graph.arrays import Float64s, Int32Rows
 from tests.every_kind import add_every_kind
-from tests.graphs import build_index, random_graph, with_weights
-from tests.project import ROOT, SMALL_PAIRS, process
-from tests.sharded import partly_cyclic, tight
-
-SURVEY = """
-import sys, reachline
-from reachline.stages.shared.cpu.jit import KERNELS
-for config in sys.argv[1:]:
-    reachline.run(config, force=True)
-for name, kernel in KERNELS.items():
-    print(name, len(kernel.signatures), kernel.targetoptions["nogil"])
-print("pandas", int("pandas" in sys.modules), True)
-"""
+from tests.graphs import random_graph, with_weights
+from tests.project import process
 
 
-def survey(*configs):
-    done = subprocess.run([sys.executable, "-c", SURVEY, *configs], capture_output=True, text=True, check=True)
-    return [line.split() for line in done.stdout.splitlines()]
+def test_a_parquet_run_with_its_kernels_in_the_cache_imports_neither_numba_nor_pandas(project):
+    project.small().query("c", kind="closure").run()
+    script = "import sys, reachline; reachline.run(sys.argv[1], force=True); print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", script, project.save()], text=True).split())
+    assert modules & {"numba", "pandas", "llvmlite"} == {"llvmlite"}
 
 
-def test_each_kernel_is_compiled_once_and_releases_the_gil(project):
-    project.edges({"source": [1, 2, 3], "target": [2, 1, 2**40], "w": [1, 2, 3]}, weight="w")
-    project.query("q", {"source": [1], "target": [3]}, kind="distance", witness=True).query("t", kind="traverse")
-    text = project.write(
-        "text.yaml",
-        (ROOT / "configs/every-kind.yaml").read_text().replace("data/", f"{ROOT}/configs/data/").replace("../out", "."),
-    )
-    kernels = survey(project.save(), project.folder / text)
-    assert len(kernels) > 25
-    assert [row for row in kernels if row[1] not in "01" or row[2] != "True"] == []
+class Shifted(NamedTuple):
+    rows: Int32Rows
+    by: float
 
 
-def test_a_parquet_run_does_not_pay_for_importing_pandas(project):
-    assert survey(project.small().query("c", kind="closure").save())[-1][:2] == ["pandas", "0"]
+def weigh(flip: bool, shifted: Shifted, column: int, into: Float64s) -> tuple[int, float, bool]:
+    for row in range(len(into)):
+        into[row] = shifted.rows[row, column] * (-1 if flip else 1) + shifted.by
+    return len(shifted.rows), into[0], not flip
 
 
-def test_a_change_in_an_imported_file_outdates_the_cache(monkeypatch):
-    version, read = kernel_cache._version_of.__wrapped__, kernel_cache._source_of
-    before = version("reachline.stages.query.reach.search"), version("reachline.stages.scc.cpu")
-    monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(".heap"))
-    assert version("reachline.stages.query.reach.search") != before[0]
-    assert version("reachline.stages.scc.cpu") == before[1]
+def refuse(value: int) -> None:
+    if value:
+        raise ValueError
 
 
-def test_every_kernel_is_called_with_the_types_that_it_declares(project):
-    for backward, weights in ((0, "whole"), (0.5, "whole"), (0.5, "negative")):
-        run = add_every_kind(project, with_weights(random_graph(0, 300, 900, backward), 0, weights), sources=[0]).run()
-        assert run.path(0, 0) == run.path(0, 0, weighted=True) == [0]
-    project.edges({"source": ["a"], "target": ["b"]}).query("q", SMALL_PAIRS).run(output="strings")
-    partly_cyclic(0, 100, 6000).install(project).run(output="shards", memory_limit=tight(100))
-    random_graph(0, 100, 6000, backward=0).install(project).run(output="layered")
-    run = reachline.index({"src": [0, 0, 1, 1], "dst": [1, 2, 2, 3], "t": [1, 1, 2, 2]}, time="t")
-    for keys in {"kind": "reduction"}, {"kind": "subgraph", "sources": [0]}, {"kind": "traverse", "nearest": True}:
-        run.query(timed=False, **keys)
-    run.query([(0, 3)], witness=True)
-    built = build_index(random_graph(0, 4000, 12_000, backward=0))
-    for pairs in (200, 4000):
-        decide(built.index, built.rank, np.zeros(pairs, np.int32), built.rank[:pairs], mask_of(Step.BIT_PARALLEL))
-    for steps in (mask_of(Step.SEARCH), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
-        decide(built.index, built.rank, built.rank, built.rank[::-1].copy(), steps)
-    KeyTable().add(np.arange(5000))
-    kernels = all_kernels()
-    assert {name: kernel.signatures for name, kernel in kernels.items()} == {
-        name: [declared_types(kernel)] for name, kernel in kernels.items()
-    }
+@pytest.fixture
+def uncached(monkeypatch):
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: None)
+
+
+def test_a_kernel_gets_its_arguments_and_gives_its_result_as_python_would(uncached):
+    compiled, shifted = Kernel(weigh), Shifted(np.arange(12, dtype=np.int32).reshape(4, 3)[1:], 0.5)
+    for call in (partial(compiled, np.True_, shifted), compiled.bind(True, shifted)):
+        assert call(np.int32(-1), into := np.zeros(3)) == (3, -4.5, False)
+        assert into.tolist() == [-4.5, -7.5, -10.5]
+    assert Kernel(refuse)(0) is None
+    with pytest.raises(RuntimeError, match="refuse raised an exception"):
+        Kernel(refuse)(1)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [(0, np.zeros(2, np.float32)), (0, np.zeros(4)[::2]), (0, np.zeros((2, 1))), (0, [0.0]), (0.5, np.zeros(2)), (0,)],
+)
+def test_a_kernel_refuses_what_it_does_not_declare(rest):
+    with pytest.raises(TypeError, match="weigh is not called as it is declared"):
+        Kernel(weigh)(True, Shifted(np.zeros((2, 2), np.int32), 0), *rest)
+
+
+@pytest.mark.parametrize(("changed", "outdated"), [("keyed_heap", [True, False]), ("lowering", [True, True])])
+def test_a_change_in_an_imported_file_or_in_the_compiler_outdates_the_cache(monkeypatch, changed, outdated):
+    for name in ("_version_of", "_survey"):
+        monkeypatch.setattr(kernel_cache, name, getattr(kernel_cache, name).__wrapped__)
+    kernels = "reachline.stages.query.paths.cpu:route_hops", "reachline.stages.scc.cpu:_pearce"
+    before, read = list(map(kernel_cache._file, kernels)), kernel_cache._source_of
+    monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(f".{changed}"))
+    assert [kernel_cache._file(kernel) != file for kernel, file in zip(kernels, before, strict=True)] == outdated
 
 
 @pytest.mark.slow
@@ -124,6 +117,6 @@ def test_a_route_in_hops_loads_no_kernel_for_weights(project):
 import reachline
 from reachline.stages.shared.cpu.jit import KERNELS
 reachline.open({str(project.output)!r}).path("a", "d")
-print(*(name.partition(":")[2] for name, kernel in KERNELS.items() if ".paths." in name and kernel.signatures))
+print(*(name.partition(":")[2] for name, kernel in KERNELS.items() if ".paths." in name and kernel.entry))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["_route_one"]

@@ -4,7 +4,8 @@ import numpy as np
 
 from reachline.stages.query.closure.condensed import Condensed
 from reachline.stages.query.sweep import LANES, WORDS, Swept, sweep_blocks
-from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, trailing_zeros
+from reachline.stages.shared.cpu.instructions import trailing_zeros
+from reachline.stages.shared.cpu.intrinsics import ONE, ZERO
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s

@@ -3,7 +3,8 @@
 import numpy as np
 
 from reachline.stages.query.paths.trail import Trail
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch, prefetch_rows, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64s
 from reachline.stages.shared.graph.structures import Csr

@@ -7,7 +7,8 @@ other order would make the last digit depend on which search happened to answer 
 import numpy as np
 
 from reachline.stages.query.paths.trail import Trail, begin
-from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, prefetch_neighbours, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.cpu.keyed_heap import pop, push
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s

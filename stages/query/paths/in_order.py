@@ -15,7 +15,8 @@ import numpy as np
 from reachline.stages.query.paths.network import Network
 from reachline.stages.query.paths.trail import Trail, begin, wipe
 from reachline.stages.shared.cpu.heap import pop, push
-from reachline.stages.shared.cpu.intrinsics import ZERO, bit, prefetch
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Csr

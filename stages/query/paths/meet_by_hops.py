@@ -7,7 +7,8 @@ so the last, which is most of the work, writes nothing.
 import numpy as np
 
 from reachline.stages.query.paths.trail import Trail, in_window
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, has_bit, prefetch, prefetch_rows, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, has_bit, prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s, UInt64s
 from reachline.stages.shared.graph.structures import Csr

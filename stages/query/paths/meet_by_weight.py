@@ -13,7 +13,8 @@ import numpy as np
 
 from reachline.stages.query.paths.dijkstra import next_horizon
 from reachline.stages.query.paths.trail import Trail, in_window
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, has_bit, prefetch, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, has_bit, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.cpu.keyed_heap import pop, push
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
@@ -24,7 +25,7 @@ _SLACK = 1 + 1e-6
 # A refill moves one entry in so many at most, and at least.
 _FEW_SAMPLES, _MANY_SAMPLES = 4, 32
 # Work is counted in edges scanned. Settling a vertex is worth this many.
-_VERTEX_COST = 16
+VERTEX_COST = 16
 
 
 class _Front(NamedTuple):
@@ -81,7 +82,7 @@ def _settle(
         trail.bits[vertex >> 6] |= bit(vertex)
         start = graph.indptr[vertex]
         stop = graph.indptr[vertex + 1] if in_window(rank, window, vertex) else start
-        settled, work = settled + 1, work + _VERTEX_COST + stop - start
+        settled, work = settled + 1, work + VERTEX_COST + stop - start
         for edge in range(np.uint64(start), np.uint64(stop)):
             neighbour, through = graph.indices[edge], distance + graph.weights[edge]
             rest = radius

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.reach.steps import UNDECIDED, UNKNOWN_ID, Step
-from reachline.stages.shared.cpu.intrinsics import AHEAD, extra_words, prefetch, shared_words, unsigned
+from reachline.stages.shared.cpu.instructions import extra_words, prefetch, shared_words
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import ranges, spread
 from reachline.stages.shared.graph.arrays import Int32Rows, Int32s, UInt8s, UInt64Rows
@@ -53,8 +54,8 @@ def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int3
 
     def test(bounds: tuple[int, int]) -> Int32s:
         open_pairs = np.empty((3, bounds[1] - bounds[0]), np.int32)
-        labels = index.intervals, index.forward.sets, index.backward.sets
-        return open_pairs[:, : _test(*bounds, asked, *labels, Tested(verdicts, *open_pairs))]
+        into = Tested(verdicts, *open_pairs)
+        return open_pairs[:, : _test(*bounds, asked, index.intervals, index.forward.sets, index.backward.sets, into)]
 
     return Tested(verdicts, *np.concatenate(spread(test, ranges(len(sources))), axis=1))
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.reach.steps import UNDECIDED, Step
-from reachline.stages.shared.cpu.intrinsics import STRIDE, copy_up_to, extra_words, prefetch, unsigned
+from reachline.stages.shared.cpu.instructions import STRIDE, copy_up_to, extra_words, prefetch
+from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.graph.arrays import Int32Rows, Int32s, Int64Rows, Int64s, UInt8s
@@ -35,7 +36,7 @@ _PAIR, _TURN, _LEFT = range(3)
 _IDLE = -1
 # Neighbours are marked once the list has so many, while it is still in the cache.
 _LISTED = 2**11
-_PAIRS_PER_RANGE = 2**9
+_PAIRS_PER_RANGE = 2**6
 
 
 class _Scratch(NamedTuple):
@@ -116,7 +117,8 @@ def _search_range(
         if search[_PAIR] != _IDLE:
             search[_TURN] = front = unsigned(2 * number + (fronts[2 * number, _COST] > fronts[2 * number + 1, _COST]))
             for at in _frontier(fronts[front]):
-                prefetch(backward.indptr if front & 1 else forward.indptr, scratch.queues[front, at])
+                for end in range(2):
+                    prefetch(backward.indptr if front & 1 else forward.indptr, scratch.queues[front, at] + end)
     return work
 
 
@@ -156,6 +158,7 @@ def _measure(side: Side, front: int, prunes: bool, scratch: _Scratch) -> None:
         rank = unsigned(queue[at])
         cost += RANK_COST + side.indptr[rank + unsigned(1)] - side.indptr[rank]
         prefetch(side.indices, side.indptr[rank])
+        prefetch(side.indices, side.indptr[rank] + STRIDE - 1)  # a vector may straddle two lines
         if prunes:
             prefetch(side.sets, rank)
     if prunes:

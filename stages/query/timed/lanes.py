@@ -10,7 +10,8 @@ import numpy as np
 
 from reachline.stages.query.sweep import LANES, WORDS
 from reachline.stages.query.timed.events import Events, end_of_tie, first_from
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, prefetch, trailing_zeros, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch, trailing_zeros
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt64Rows, UInt64s, aligned
 

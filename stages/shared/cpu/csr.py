@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64Rows, Int64s, Integers, offsets
@@ -120,8 +121,10 @@ def _scatter(
         at = np.uint64(cursors[bucket])
         cursors[bucket] += 1
         keys[at] = source[edge] << target_bits | target[edge]
+        prefetch(keys, at + np.uint64(AHEAD // 2))
         if len(weights):
             weights[at] = weight[edge]
+            prefetch(weights, at + np.uint64(AHEAD // 2))
 
 
 @kernel

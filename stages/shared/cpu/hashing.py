@@ -7,7 +7,8 @@ so a collision costs a retry and never a wrong answer.
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, folded_product, load_word, prefetch
+from reachline.stages.shared.cpu.instructions import folded_product, load_word, prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow

@@ -1,38 +1,80 @@
-"""The JIT policy: how every CPU kernel is compiled and cached.
+"""The JIT policy: how every CPU kernel is declared and called.
 
-Kernels allocate nothing. Their callers do, with NumPy, whose large arrays get huge pages; and with
-no reference counts to keep, helpers inline to bare loads and stores. Each kernel is called with one
-set of types only, which keeps the first run short and the cache safe to share between processes.
+Kernels allocate nothing. Their callers do, with NumPy, whose large arrays get huge pages; and with no reference
+counts to keep, helpers inline to bare loads and stores. Such code needs nothing of Numba to run. So Numba only
+compiles it, for the types that the annotations declare, and a process that finds it in the cache never imports Numba.
 """
 
-import inspect
+import functools
 import threading
 import time
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.extending import register_jitable
-
-from reachline.stages.shared.cpu import clock
-from reachline.stages.shared.cpu.kernel_cache import enable_caching
+from reachline.stages.shared.cpu import clock, kernel_cache, machine
+from reachline.stages.shared.cpu.signature import Signature
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
-
 # The kernels of the modules that have been imported, by `module:function`.
-KERNELS: dict[str, Any] = {}
+KERNELS: dict[str, "Kernel"] = {}
+# The functions that kernels call, with whether each is to be inlined.
+HELPERS: dict[Callable[..., Any], bool] = {}
+
+_LOADING = threading.Lock()
+
+
+class Kernel:
+    """A function as machine code. A call releases the GIL, and refuses arguments of other types than are declared."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.name = function, f"{function.__module__}:{function.__name__}"
+        self.entry: machine.Entry | None = None  # until it is first called
+
+    @functools.cached_property
+    def signature(self) -> Signature:
+        return Signature(self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._run(self.signature.pack(arguments))
+
+    def bind(self, *first: Any) -> Callable[..., Any]:
+        """As `functools.partial`, but these arguments are checked and packed only once."""
+        packed, signature = self.signature.pack(first, 0, len(first)), self.signature
+
+        def call(*rest: Any, keeps_alive: object = first) -> Any:
+            return self._run(packed + signature.pack(rest, len(first)))
+
+        return call
+
+    def code(self) -> bytes:
+        """From the cache, or else compiled and put there."""
+        if (code := kernel_cache.load(self.name)) is None:
+            clock.announce_compiling()
+            from reachline.stages.shared.cpu.compiler import compile_function
+
+            kernel_cache.save(self.name, code := compile_function(self.function, self.signature, HELPERS))
+        return code
+
+    def _run(self, arguments: bytes) -> Any:
+        result = self.signature.room_for_result()
+        if status := (self.entry or self._load())(result, arguments):
+            raise RuntimeError(f"the kernel {self.name} raised an exception (status {status})")
+        return self.signature.unpack(result)
+
+    def _load(self) -> machine.Entry:
+        start = time.time()
+        with _LOADING:
+            self.entry = self.entry or machine.load(self.code())
+        clock.COMPILING.append((start, time.time()))
+        return self.entry
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    enable_caching(dispatcher)
-    KERNELS[f"{function.__module__}:{function.__name__}"] = dispatcher
-    return cast(F, dispatcher)
+    """Compile a function that Python calls."""
+    compiled = Kernel(function)
+    KERNELS[compiled.name] = compiled
+    return cast(F, compiled)
 
 
 def variant(name: str) -> Callable[[F], F]:
@@ -50,50 +92,16 @@ def variant(name: str) -> Callable[[F], F]:
 
 def inline(function: F) -> F:
     """Compile a small function into the kernels that call it."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    HELPERS[function] = True
+    return function
 
 
 def routine(function: F) -> F:
     """Compile a large function once, for kernels to call."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    HELPERS[function] = False
+    return function
 
 
-def declared_types(dispatcher: Any) -> tuple[Any, ...]:
-    """The one set of types with which a kernel is called, from its annotations."""
-    parameters = inspect.signature(dispatcher.py_func, eval_str=True).parameters.values()
-    return tuple(_numba_type(parameter.annotation) for parameter in parameters)
-
-
-def _numba_type(annotation: Any) -> Any:
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    if hasattr(annotation, "_fields"):
-        members = map(_numba_type, get_type_hints(annotation, include_extras=True).values())
-        return numba.types.BaseTuple.from_types(list(members), annotation)
-    array, dimensions = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, 1)
-    dtype = get_args(array)[-1]  # a scalar type, or by NumPy's version a dtype of one
-    return numba.types.Array(numba.from_dtype((*get_args(dtype), dtype)[0]), dimensions, "C")
-
-
-class _CompileWatch(event.Listener):  # type: ignore[misc]
-    """Tells the user why a first use is slow, and keeps that time off the kernels' clock."""
-
-    def __init__(self) -> None:
-        self.starts: dict[int, list[float]] = {}
-
-    def on_start(self, happening: Any) -> None:
-        if happening.kind == "numba:compiler_lock":
-            self.starts.setdefault(threading.get_ident(), []).append(time.time())
-        elif happening.data["dispatcher"].py_func.__module__.startswith("reachline.stages."):
-            clock.announce_compiling()
-
-    def on_end(self, happening: Any) -> None:
-        if happening.kind == "numba:compiler_lock" and (starts := self.starts.get(threading.get_ident())):
-            start = starts.pop()
-            if not starts:
-                clock.COMPILING.append((start, time.time()))
-
-
-_WATCH = _CompileWatch()
-event.register("numba:compiler_lock", _WATCH)
-event.register("numba:compile", _WATCH)
+def bound(function: Callable[..., Any], *first: Any) -> Callable[..., Any]:
+    """A kernel with its first arguments given, for calls so short that passing arrays would be most of their time."""
+    return cast(Kernel, function).bind(*first)

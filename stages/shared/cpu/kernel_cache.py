@@ -7,55 +7,34 @@ processors overwrite each other's. Here each kernel has one file, named for all 
 import functools
 import hashlib
 import os
-import pickle
-import platform
 import re
 import tempfile
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import llvmlite
-import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+
+from reachline.stages.shared.cpu import machine
 
 _ROOT = Path(__file__).parents[4]  # the folder that holds `reachline`
 _DIGEST_BYTES = 32
+_COMPILER = "reachline.stages.shared.cpu.compiler"
 
 
-def enable_caching(dispatcher: Any) -> None:
-    if (folder := cache_folder()) is not None:
-        dispatcher._cache = _Cache(folder, dispatcher.py_func)
+def load(kernel: str) -> bytes | None:
+    """The object code of the kernel `module:function`."""
+    try:
+        stored = file.read_bytes() if (file := _file(kernel)) else b""
+    except OSError:
+        return None
+    code = stored[_DIGEST_BYTES:]
+    return code if file and stored[:_DIGEST_BYTES] == _digest(file, code) else None
 
 
-def is_cached(dispatcher: Any, types: tuple[Any, ...]) -> bool:
-    return dispatcher._cache.load_overload(types, dispatcher.targetctx) is not None
-
-
-class _Cache(NullCache):  # type: ignore[misc]
+def save(kernel: str, code: bytes) -> None:
     """Its troubles cost a compilation, and never the run."""
-
-    def __init__(self, folder: Path, function: Callable[..., object]) -> None:
-        self._folder, self._module, self._name = folder, function.__module__, function.__name__
-
-    def load_overload(self, types: Any, context: Any) -> Any:
-        """Numba's own first sets up its whole compiler, and imports SciPy. That takes half a second, and kernels
-        that allocate nothing need none of it to run."""
-        file = self._file(types, context.codegen())
-        try:
-            stored = file.read_bytes()
-        except OSError:
-            return None
-        if stored[:_DIGEST_BYTES] != _digest(file, code := stored[_DIGEST_BYTES:]):
-            return None
-        return CompileResult._rebuild(context, *pickle.loads(code))
-
-    def save_overload(self, types: Any, compiled: Any) -> None:
-        file, code = self._file(types, compiled.codegen), serialize.dumps(compiled._reduce())
+    if file := _file(kernel):
         draft = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             try:
@@ -64,11 +43,14 @@ class _Cache(NullCache):  # type: ignore[misc]
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _file(self, types: Any, codegen: Any) -> Path:
-        versions = _version_of(self._module), numba.__version__, llvmlite.__version__, platform.python_version()
-        # The tuple has the system, the processor's name and its features.
-        key = repr((versions, self._module, list(map(str, types)), codegen.magic_tuple()))
-        return self._folder / f"{self._name.lstrip('_')}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+
+def _file(kernel: str) -> Path | None:
+    module, _, name = kernel.partition(":")
+    # Each Numba comes with a new llvmlite, whose version is far cheaper to ask for.
+    versions = _version_of(module), _version_of(_COMPILER), llvmlite.__version__
+    key = repr((versions, module, machine.description(), os.environ.get("NUMBA_BOUNDSCHECK")))
+    folder = cache_folder()
+    return folder and folder / f"{name.lstrip('_')}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
 
 
 def _digest(file: Path, code: bytes) -> bytes:
@@ -99,13 +81,23 @@ def cache_folder() -> Path | None:
 @functools.cache
 def _version_of(module: str) -> str:
     """A hash of the module and of all that it imports."""
-    sources: dict[str, str] = {}
+    digests: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
-        if (name := waiting.pop()) not in sources:
-            sources[name] = _source_of(name)
-            waiting += re.findall(r"^from (reachline[\w.]*) import", sources[name], re.MULTILINE)
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+        if (name := waiting.pop()) not in digests:
+            digests[name], imported = _survey(name)
+            waiting += imported
+    return hashlib.sha256(b"".join(digest for _, digest in sorted(digests.items()))).hexdigest()[:16]
+
+
+@functools.cache
+def _survey(module: str) -> tuple[bytes, list[str]]:
+    """A hash of its source, and the modules that it imports from or by name."""
+    source, imported = _source_of(module), []
+    for origin, names in re.findall(r"^from (reachline[\w.]*) import ([\w, ]*)", source, re.MULTILINE):
+        is_package = not _source_of(origin)
+        imported += [f"{origin}.{name.split()[0]}" for name in names.split(",") if name] if is_package else [origin]
+    return hashlib.sha256(source.encode()).digest(), imported
 
 
 @functools.cache

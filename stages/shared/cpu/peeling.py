@@ -2,23 +2,30 @@
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import prefetch_rows, unsigned
+from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch_neighbours, prefetch_rows, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.reversal import in_degrees
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
+from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.structures import Csr
 
 
 def peel(graph: Csr) -> tuple[Int32s, Int64s]:
-    """The vertices that no cycle leads to, in the order of their removal; and where each round starts."""
-    queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
-    rounds = _peel(graph.indptr, graph.indices, np.zeros(graph.order, np.int32), queue, round_starts)
-    return queue[: round_starts[rounds]], round_starts[: rounds + 1].copy()
+    """The vertices that no cycle leads to, in the order of their removal; and where each round starts.
+
+    An acyclic graph is its own condensation, and is peeled by two stages, so the result stays with it.
+    """
+
+    def run() -> tuple[Int32s, Int64s]:
+        queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
+        rounds = _peel(graph.indptr, graph.indices, in_degrees(graph), queue, round_starts)
+        return queue[: round_starts[rounds]], round_starts[: rounds + 1].copy()
+
+    return attached(graph.indptr, peel, run)
 
 
 @kernel
 def _peel(indptr: Int64s, indices: Int32s, waiting: Int32s, queue: Int32s, round_starts: Int64s) -> int:
-    for edge in range(len(indices)):
-        waiting[unsigned(indices[edge])] += 1
     tail = 0
     for vertex in range(len(waiting)):
         queue[tail] = vertex
@@ -29,9 +36,10 @@ def _peel(indptr: Int64s, indices: Int32s, waiting: Int32s, queue: Int32s, round
         round_starts[rounds] = tail
         for head in range(round_starts[rounds - 1], round_starts[rounds]):
             prefetch_rows(indptr, indices, queue, head, tail)
-            for edge in range(indptr[queue[head]], indptr[queue[head] + 1]):
+            prefetch_neighbours(indptr, indices, queue[min(head + AHEAD // 4, tail - 1)], waiting)
+            for edge in range(np.uint64(indptr[queue[head]]), np.uint64(indptr[queue[head] + 1])):
                 other = unsigned(indices[edge])
                 waiting[other] -= 1
-                queue[tail] = other
+                queue[unsigned(tail)] = other
                 tail += waiting[other] == 0
     return rounds

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets, runs_within
@@ -40,6 +41,7 @@ def in_degrees(graph: Csr) -> Int32s:
 @kernel
 def _count_targets(indices: Int32s, degrees: Int32s) -> None:
     for edge in range(len(indices)):
+        prefetch(degrees, indices[min(edge + 2 * AHEAD, len(indices) - 1)])
         degrees[unsigned(indices[edge])] += 1
 
 

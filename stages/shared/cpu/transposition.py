@@ -6,7 +6,8 @@ The first takes the edges to buckets of neighbouring targets, and the second sor
 import numpy as np
 
 from reachline.stages.shared.cpu.csr import count_by_bucket, edge_balanced_ranges
-from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch, unsigned
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, spread
 from reachline.stages.shared.graph.arrays import Int64s, UInt16s
