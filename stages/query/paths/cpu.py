@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from reachline.stages.query.paths.network import Method, Network, Routes, Trees,
 from reachline.stages.query.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
-from reachline.stages.shared.cpu.jit import inline, kernel, routine, variant
+from reachline.stages.shared.cpu.jit import bound, inline, kernel, routine, variant
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
@@ -37,6 +36,7 @@ class _Pairs(NamedTuple):
     witness: bool
     length: Float64s  # to be filled, by pair
     sizes: Int64s  # the same: the number of vertices on its path
+    work: Int64s  # the same: what a search from both ends took
 
 
 @cuda_twin("reachline.stages.query.paths.cuda:trees")
@@ -56,9 +56,15 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
 
     With no `room`, only their lengths. If they have more vertices than that, these are only counted.
     """
+    return routes_and_work(network, sources, targets, max_hops, room)[0]
+
+
+def routes_and_work(
+    network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int
+) -> tuple[Routes, Int64s]:
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
-    length, sizes = np.empty(len(sources)), np.zeros(len(sources), np.int64)
-    pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), room > 0, length, sizes)
+    length, (sizes, work) = np.empty(len(sources)), np.zeros((2, len(sources)), np.int64)
+    pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), room > 0, length, sizes, work)
     route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Method(network.method)]
 
     def route(first: int, last: int) -> Int32s:
@@ -75,7 +81,8 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
 
     found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else []
     starts = offsets(sizes)
-    return Routes(length, starts, np.concatenate([np.empty(0, np.int32), *(found if starts[-1] <= room else ())]))
+    vertices = np.concatenate([np.empty(0, np.int32), *(found if starts[-1] <= room else ())])
+    return Routes(length, starts, vertices), work
 
 
 class LonePair:
@@ -84,7 +91,7 @@ class LonePair:
     def __init__(self, network: Network) -> None:
         n = network.along.order
         self._path, trails = np.empty(n, np.int32), (new_trail(n, 0), new_trail(n, 0))
-        self._search = partial(_route_one, network.along, network.against, network.rank, *trails, self._path)
+        self._search = bound(_route_one, network.along, network.against, network.rank, *trails, self._path)
 
     def route(self, source: int, target: int, max_hops: int | None) -> list[int]:
         """Empty if there is none."""
@@ -216,7 +223,7 @@ def _route_kernel(
         A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
         from the source gets to try for all the rest on the same budget.
         """
-        groups, sources, targets, max_hops, witness, length, sizes = pairs
+        groups, sources, targets, max_hops, witness, length, sizes, _ = pairs
         for group in range(first, last):
             pair, end, used_before = groups[group], groups[group + 1], used
             source, spent, tried = widened(sources[pair]), 0, 0
@@ -238,7 +245,7 @@ def _route_kernel(
                         count, work = meet_breadth_first(*ends, max_hops, witness, fore, back)
                     else:
                         count, work = meet_dijkstra(*ends, witness, fore, back)
-                    stop, spent = pair + 1, spent + work + 1
+                    stop, spent, pairs.work[pair] = pair + 1, spent + work + 1, work
                 while pair < stop and used <= len(vertices):
                     length[pair] = fore.length[targets[pair]]
                     if witness and abs(length[pair]) < np.inf:
