@@ -38,7 +38,7 @@ def settled_choice(config: Config, steps: list[Step]) -> Choice | None:
 
 
 def _is_small(config: Config, steps: list[Step]) -> bool:
-    to_run = [step for step in steps if step.wanted and step.build is None]
+    to_run = [step for step in steps if step.is_due]
     queries = [step.stage.settings for step in to_run if isinstance(step.stage.settings, QuerySettings)]
     only_labels = all(query.kind == "reach" and not follows_edges(query) for query in queries)
     counted = to_run if only_labels and len(queries) == len(to_run) else [steps[0], *to_run]

@@ -17,8 +17,9 @@ from reachline.pipeline.config import Config
 from reachline.pipeline.output.guard import check_input_files
 from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
+from reachline.pipeline.record import StageRecord
 from reachline.stages.shared.inputs.files import Input, InputFile, find_input
-from reachline.stages.shared.inputs.reading import roles_in
+from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.task.stage import Stage
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from reachline.stages.shared.inputs.dataset import OpenInput
 
 
-@dataclass
+@dataclass(eq=False)
 class Step:
     stage: Stage
     wanted: bool = True  # false for the stages after `--until`
@@ -37,21 +38,37 @@ class Step:
     fingerprint: str = ""
     build: Build | None = None  # one that is up to date
     reason: str = ""  # why there is none
+    record: StageRecord = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.record = StageRecord(self.name)
 
     @property
     def name(self) -> str:
         return self.stage.name
 
+    @property
+    def is_due(self) -> bool:
+        return self.wanted and self.build is None and not self.stage.on_demand
+
+    @property
+    def is_listed(self) -> bool:
+        """A stage on demand goes unmentioned until it has been called for."""
+        return not self.stage.on_demand or self.build is not None or self.record.status != "skipped"
+
+    def reads_from(self, other: Step) -> bool:
+        return not set(other.stage.table_names).isdisjoint(self.stage.reads)
+
 
 def list_steps(config: Config, until: str | None) -> list[Step]:
     steps = [Step(stage) for stage in config.stages()]
-    names = [step.name for step in steps]
+    names = [step.name for step in steps if step.is_listed]
     if until is not None and until != "query":
         if (last := until if until in names else f"query:{until}") not in names:
             near = difflib.get_close_matches(until, names, n=1)
             hint = f"did you mean {near[0]}?" if near else f"the stages are {', '.join(names)}"
             raise BadInput(f"--until {quote(until)} is not a stage: {hint}")
-        for step in steps[names.index(last) + 1 :]:
+        for step in steps[[step.name for step in steps].index(last) + 1 :]:
             step.wanted = False
     return steps
 
@@ -90,7 +107,7 @@ def open_inputs(steps: Iterable[Step], every: bool = False) -> None:
     """Describe the inputs of the steps that are to run, or of all. Others may follow the first, the edges."""
     edge_names = None
     for step in steps:
-        if step.inputs and (every or (step.wanted and step.build is None)):
+        if step.inputs and (every or step.is_due):
             from reachline.stages.shared.inputs.opening import open_input
 
             for source in step.inputs:
@@ -127,9 +144,7 @@ def _describe(step: Step, steps: list[Step], store: Store) -> Description:
         "version": step.stage.version,
         "settings": _flatten(step.stage.settings) if step.stage.settings else {},
         "inputs": {source.wanted.key: content(source) for source in step.inputs},
-        "stages": {
-            other.name: other.fingerprint for other in steps if set(other.stage.table_names) & set(step.stage.reads)
-        },
+        "stages": {other.name: other.fingerprint for other in steps if step.reads_from(other)},
     }
 
 
@@ -163,3 +178,14 @@ def _unfit(step: Step, build: Build, store: Store) -> str:
     """Why a build with the right fingerprint cannot be used; empty if it can."""
     objection = step.stage.objection
     return store.damage(build) or (objection(build.facts) if objection else None) or ""
+
+
+def readings_of(step: Step) -> dict[str, InputRecord]:
+    if step.build:
+        return step.build.facts.get("inputs", {})
+    return {source.wanted.key: source.reading.record() for source in step.opened}
+
+
+def refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:
+    if config.strict and (doubts := [doubt for reading in readings.values() for doubt in reading["doubts"]]):
+        raise BadInput(f"strict allows no doubt about the input: {doubts[0]}")

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -48,7 +48,7 @@ class RunRecord:
     stages: list[StageRecord] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
-        record = asdict(self)
+        record = vars(self) | {"stages": [dict(vars(stage)) for stage in self.stages]}
         for stage in record["stages"]:
             stage |= stage.pop("facts") | {key: round(stage[key], 6) for key in ("seconds", "compute_seconds")}
             stage.pop("inputs", None)

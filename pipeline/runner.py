@@ -1,24 +1,23 @@
 """One run: plan, build what is out of date, publish, and record what happened."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu, settled_choice
 from reachline.pipeline.config import Config
 from reachline.pipeline.config.secrets import public_config, scrub, storage_errors
 from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.display.report import render_report
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import lock_output
-from reachline.pipeline.output.manifest import PRIVATE, Build, read_json
+from reachline.pipeline.output.manifest import PRIVATE, read_json
 from reachline.pipeline.output.store import STALE, Store
-from reachline.pipeline.plan import Step, assess, changed_input, list_steps, open_inputs
+from reachline.pipeline.plan import Step, assess, changed_input, list_steps, open_inputs, readings_of, refuse_doubts
 from reachline.pipeline.record import RunRecord, StageRecord
 from reachline.stages.shared.cpu import clock
-from reachline.stages.shared.inputs.reading import InputRecord
-from reachline.stages.shared.rules.errors import BadInput, Disagreement, OutputLocked, ReachlineError
+from reachline.stages.shared.rules.errors import Disagreement, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
     from reachline.pipeline.scheduling.engine import Engine
@@ -49,7 +48,7 @@ def dry_run(config: Config, until: str | None = None, force: bool = False) -> li
         else:
             assess(steps, config, store, force)
             _check(steps, config, store)
-    return steps
+    return [step for step in steps if step.is_listed]
 
 
 def outdated(config: Config) -> list[str]:
@@ -62,7 +61,7 @@ def outdated(config: Config) -> list[str]:
     reasons = {
         s.name: s.reason or "its tables are not published yet"
         for s in steps
-        if s.build is None or s.build != current.get(s.name)
+        if s.is_listed and (s.build is None or s.build != current.get(s.name))
     }
     return [f"{name}: {reason}" for name, reason in (reasons | dict.fromkeys(moving, "it is being replaced")).items()]
 
@@ -70,31 +69,28 @@ def outdated(config: Config) -> list[str]:
 def _check(steps: list[Step], config: Config, store: Store) -> None:
     """Find what can be found before the long work starts."""
     for step in steps:
-        if step.wanted and step.build is None:
+        if step.is_due:
             for table in step.stage.table_names:
                 store.refuse_to_replace_foreign(table)
     open_inputs(steps)
     for step in steps:
         if step.wanted:
-            _refuse_doubts(config, _readings(step))
+            refuse_doubts(config, readings_of(step))
 
 
-def _readings(step: Step) -> dict[str, InputRecord]:
-    if step.build:
-        return step.build.facts.get("inputs", {})
-    return {source.wanted.key: source.reading.record() for source in step.opened}
+def _prepare_report() -> Callable[[dict[str, Any]], str]:
+    """This takes a tenth of a second, the first time."""
+    from reachline.pipeline.display.report import render_report, template
 
-
-def _refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:
-    if config.strict and (doubts := [doubt for reading in readings.values() for doubt in reading["doubts"]]):
-        raise BadInput(f"strict allows no doubt about the input: {doubts[0]}")
+    template("report.html.j2")
+    return render_report
 
 
 class _Run:
     def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
         self.config, self.store, self.steps = config, store, steps
         self.progress = progress
-        self.record = RunRecord(public_config(config), str(store.output), stages=[StageRecord(s.name) for s in steps])
+        self.record = RunRecord(public_config(config), str(store.output))
         self.engine: Engine | None = None
         self._is_publishing = False
 
@@ -135,21 +131,24 @@ class _Run:
         if stale := self._stale_tables():  # before the work starts, so that it is there even if the run is killed
             self.store.mark_stale(stale)
         _check(self.steps, self.config, self.store)
-        if to_run := [step for step in self.steps if step.wanted and step.build is None]:
+        if to_run := [step for step in self.steps if step.is_due]:
+            from reachline.pipeline.building import Builder
             from reachline.pipeline.scheduling.engine import Engine
 
             choice = choice or settled_choice(self.config, self.steps)
             self.engine = Engine(self.config, self.store, to_run, self.progress, choice)
             self._note_choice(self.engine.choice)
-        elif self.config.backend == "cuda" and "://" not in self.config.dask.scheduler:
+            Builder(self.config, self.store, self.steps, self.engine, self.progress, self._end).run(_prepare_report)
+            self._stop_engine(wait=True)
+            return
+        if self.config.backend == "cuda" and "://" not in self.config.dask.scheduler:
             self._note_choice(choose_backend("cuda", lambda: [probe_gpu()]))
         else:
             used_gpu = any(step.build and "cuda" in step.build.backend for step in self.steps)
             self.record.backend, self.record.backend_reason = ("cuda" if used_gpu else "cpu", "nothing had to run")
-        for step, record in zip(self.steps, self.record.stages, strict=True):
-            if step.wanted:
-                self._advance(step, record)
-        self._stop_engine(wait=True)
+        for step in self.steps:
+            if step.wanted and step.build:
+                self._end(step)
 
     def _start_again_on_cpu(self, error: Disagreement) -> None:
         """Checks read only samples, so once one has failed, nothing that the GPU made is kept."""
@@ -158,7 +157,6 @@ class _Run:
         self._stop_engine(wait=True)
         self.store.recover()
         self.steps = [Step(step.stage, step.wanted) for step in self.steps]
-        self.record.stages = [StageRecord(step.name) for step in self.steps]
         self._build_all(True, Choice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True))
 
     def _note_choice(self, choice: Choice) -> None:
@@ -166,58 +164,17 @@ class _Run:
         tell = self._warn if choice.is_surprise else self.progress.note
         tell(f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}")
 
-    def _advance(self, step: Step, record: StageRecord) -> None:
-        if step.build is None:
-            record.status, record.reason, start = "failed", step.reason, time.perf_counter()
-            self.progress.stage_started(record)
-            try:
-                step.build = self._build(step, record)
-            except Exception:
-                self._refuse_changed_input(step)  # which is then the real cause
-                raise
-            finally:
-                record.seconds = time.perf_counter() - start
-        record.status = "ran" if record.reason else "cached"
-        record.describe(step.build)
-        self.progress.stage_ended(record)
-        readings = _readings(step)
+    def _end(self, step: Step) -> None:
+        assert step.build is not None
+        step.record.status = "ran" if step.record.reason else "cached"
+        step.record.describe(step.build)
+        self.progress.stage_ended(step.record)
+        readings = readings_of(step)
         self.record.inputs |= {
             key: named_input(self.config.file_settings()[key], each) for key, each in readings.items()
         }
         for warning in (*(doubt for each in readings.values() for doubt in each["doubts"]), *step.build.warnings):
             self._warn(f"{step.name}: {warning}")
-
-    def _build(self, step: Step, record: StageRecord) -> Build:
-        assert self.engine is not None and step.description is not None
-        at = self.steps.index(step)
-        later = [other for other in self.steps[at + 1 :] if other.wanted and other.build is None]
-        job = self.engine.job(step, self.steps[:at], later)
-        facts = step.stage.run(job)
-        self._refuse_changed_input(step)
-        if step.opened:
-            facts["inputs"] = _readings(step)
-            _refuse_doubts(self.config, facts["inputs"])
-
-        record.compute_seconds = clock.covered(span for receipt in job.receipts for span in receipt.kernel_spans)
-        record.peak_memory_bytes = max(receipt.peak_memory for receipt in job.receipts)
-        record.shards, record.shard_tasks = job.shards, sorted(job.shard_tasks.values(), reverse=True)
-        backends = {name for receipt in job.receipts for name in receipt.backends}
-        build = Build(
-            token=job.work.build.name,
-            fingerprint=step.fingerprint,
-            description=step.description,
-            graph=self.steps[0].fingerprint,
-            tables={table: job.parts_of(table) for table in step.stage.table_names},
-            facts=facts,
-            warnings=list(dict.fromkeys(text for receipt in job.receipts for text in receipt.warnings)),
-            backend="+".join(sorted(backends, reverse=True)) or "cpu",
-        )
-        self.store.add(step.name, build)
-        return build
-
-    def _refuse_changed_input(self, step: Step) -> None:
-        if name := changed_input(step, self.config):
-            raise BadInput(f"{name} changed during the run: run again when it is complete")
 
     def _publish(self) -> None:
         self._is_publishing = True
@@ -235,9 +192,12 @@ class _Run:
 
     def _fail(self, error: BaseException) -> BaseException:
         """Saves what can be saved, if the output is still this run's, and returns what to raise."""
-        running = next((record for record in self.record.stages if record.status == "failed"), None)
+        started = [step for step in self.steps if step.record.status == "failed"]
+        running = started[0] if started else None
+        for step in started[1:]:  # what they had done is dropped
+            step.record = StageRecord(step.name)
         if running and not isinstance(error, Exception):
-            running.status = "stopped"
+            running.record.status = "stopped"
         try:
             self.store.confirm()
         except OutputLocked as lost:  # which is then the cause of whatever else went wrong
@@ -275,7 +235,8 @@ class _Run:
 
     def _write_record(self) -> None:
         current, output = self.store.manifest.current, self.store.output
-        for step, record in zip(self.steps, self.record.stages, strict=True):
+        self.record.stages = [step.record for step in self.steps if step.is_listed]
+        for step, record in ((step, step.record) for step in self.steps):
             record.published = step.build is not None and step.build == current.get(step.name)
             if step.build and step.wanted and record.status == "skipped":
                 record.status = "cached"
@@ -286,7 +247,7 @@ class _Run:
             self.store.mark_stale(self.record.stale)
         self.store.confirm()
         (output / "run.json").write_bytes(self.record.as_json(), aside=output / PRIVATE)
-        (output / "report.html").write_bytes(render_report(self.record.as_dict()).encode(), aside=output / PRIVATE)
+        (output / "report.html").write_bytes(_prepare_report()(self.record.as_dict()).encode(), aside=output / PRIVATE)
         if not self.record.stale:
             self.store.mark_stale([])
         self.store.digests.save()

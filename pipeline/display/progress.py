@@ -21,7 +21,7 @@ QUIET_SECONDS = 10.0
 class Progress:
     """Reports to the logger `reachline`, as a library should."""
 
-    _stage, _last_line = "", 0.0
+    _last_line = 0.0
 
     def note(self, message: str) -> None:
         _LOG.info("%s", printable(message))
@@ -30,15 +30,15 @@ class Progress:
         _LOG.warning("%s", printable(message))
 
     def stage_started(self, stage: StageRecord) -> None:
-        self._stage, self._last_line = stage.name, time.monotonic()
+        self._last_line = time.monotonic()
         self.note(f"{stage.name}: running, since {stage.reason}")
 
     def stage_ended(self, stage: StageRecord) -> None:
         outcome = f"done in {duration(stage.seconds)}" if stage.status == "ran" else "cached"
         self.note(f"{stage.name}: {outcome}, {counted(stage.rows, 'row')}")
 
-    def step(self, name: str, count: int, unit: str) -> Callable[[], None]:
-        """A step of the running stage starts. What this returns is to be called for each of its tasks that is done."""
+    def step(self, stage: str, name: str, count: int, unit: str) -> Callable[[], None]:
+        """A step of a running stage starts. What this returns is to be called for each of its tasks that is done."""
         start, done = time.monotonic(), itertools.count(1)
 
         def show(finished: int) -> None:
@@ -46,15 +46,15 @@ class Progress:
             spent = time.monotonic() - start
             if 0 < finished < count and spent >= 1:
                 state += f", about {duration(spent / finished * (count - finished))} left"
-            self.step_advanced(name if count == 1 else state, finished / count)
+            self.step_advanced(stage, name if count == 1 else state, finished / count)
 
         show(0)
         return lambda: show(next(done))
 
-    def step_advanced(self, state: str, share: float) -> None:
+    def step_advanced(self, stage: str, state: str, share: float) -> None:
         if state and time.monotonic() - self._last_line >= QUIET_SECONDS:
             self._last_line = time.monotonic()
-            self.note(f"{self._stage}: {state}")
+            self.note(f"{stage}: {state}")
 
 
 class _Lines(logging.Handler):

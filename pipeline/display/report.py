@@ -40,7 +40,7 @@ class Bar(NamedTuple):
 
 def render_report(run: dict[str, Any]) -> str:
     stages = {stage["name"]: stage for stage in run["stages"]}
-    return _template("report.html.j2").render(
+    return template("report.html.j2").render(
         run=run,
         counts=graph_counts(stages),
         sizes=_size_bars(stages["scc"].get("size_histogram", [])),
@@ -56,13 +56,13 @@ def render_report(run: dict[str, Any]) -> str:
 
 def render_summary(output: str, facts: Mapping[str, Facts], tables: dict[str, int], warnings: list[str]) -> str:
     """What Jupyter shows for a finished run."""
-    return _template("summary.html.j2").render(
+    return template("summary.html.j2").render(
         output=output, counts=graph_counts(facts), tables=tables, warnings=warnings
     )
 
 
 @functools.cache
-def _template(name: str) -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )

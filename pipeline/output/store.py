@@ -11,7 +11,7 @@ from reachline.pipeline.output.digests import Digests
 from reachline.pipeline.output.lock import Confirm
 from reachline.pipeline.output.manifest import PRIVATE, Build, Manifest
 from reachline.pipeline.output.moves import move_table, replace_table
-from reachline.stages.catalog import TABLES
+from reachline.stages.catalog import ON_DEMAND, TABLES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import Part, is_part_name
@@ -89,7 +89,11 @@ class Store:
         current = {table for build in self.manifest.current.values() for table in build.tables}
         retired = []
         for table in self._tables_in(self.output):
-            if table not in current and not _foreign(self.output / table) and not _foreign(self.output / STALE / table):
+            if table in current or _foreign(self.output / table):
+                continue
+            if table in ON_DEMAND:  # nobody asked for it, or will miss it
+                move_table(self.output / table, self.builds / STALE, self.confirm)
+            elif not _foreign(self.output / STALE / table):
                 move_table(self.output / table, self.output / STALE / table, self.confirm)
                 retired.append(table)
         for table in self._tables_in(self.output / STALE):

@@ -2,24 +2,41 @@
 
 import threading
 import uuid
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
+from typing import NamedTuple
 
 from reachline.pipeline.backend_choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.output.manifest import PRIVATE, known_from
+from reachline.pipeline.output.manifest import PRIVATE
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.plan import Step
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget
+from reachline.stages.catalog import TABLES
 from reachline.stages.shared.rules.errors import first_line
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.backend import Backend, leave_device
+from reachline.stages.shared.task.backlog import Backlog
 from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.stage import Facts, Known
 from reachline.stages.shared.task.work import Work
+
+
+class Made(NamedTuple):
+    """What a stage has made, which need not be on disk yet."""
+
+    tables: dict[str, StoredTable]
+    facts: Facts
+
+
+def known_after(made: Sequence[Made]) -> Known:
+    rows = {name: table.rows for each in made for name, table in each.tables.items()}
+    return Known.of(rows, (each.facts for each in made))
 
 
 class Engine:
@@ -28,49 +45,62 @@ class Engine:
     ) -> None:
         """Without a `choice` of back end, it looks for a GPU."""
         self._store, self._progress = store, progress
-        self._memo, self._cancelled = Memo(uuid.uuid4().hex), threading.Event()
+        self._memo, self.cancelled = Memo(uuid.uuid4().hex), threading.Event()
         self._scheduler, self.choice = _start(config, store, steps, choice)
         try:
             self._backend = Backend(self.choice.backend, config.gpu_memory, is_optional=config.backend == "auto")
-            self._budget = find_budget(config, self._scheduler, self._backend)
+            self.budget = find_budget(config, self._scheduler, self._backend)
             self._scratch = ScratchFolders(config, self._scheduler)
         except BaseException:
             self._scheduler.close(wait=False)
             raise
 
-    def job(self, step: Step, before: list[Step], after: list[Step]) -> StageJob:
-        """The job for a step, once memory is freed of what no step from here on reads, and found enough."""
-        builds = [other.build for other in before if other.build]
-        tables = {
-            table: StoredTable(self._store.folder_of(build, table), tuple(parts))
-            for build in builds
-            for table, parts in build.tables.items()
-            if table in step.stage.reads
-        }
+    @property
+    def can_overlap(self) -> bool:
+        """Whether there may be cores and memory for two stages at once."""
+        is_local = self._scheduler.one_process and self._backend.name == "cpu"
+        return is_local and self._scheduler.workers > 1 and self.budget.is_ample(0)
+
+    @property
+    def workers(self) -> int:
+        return self._scheduler.workers
+
+    def keep_only(self, tables: Collection[str]) -> None:
+        """Between stages: free the scratch files, and the memory of all that does not derive from these tables."""
+        self._scratch.clear()
+        self._scheduler.everywhere(partial(self._memo.retain, tables))
+
+    def job(
+        self, step: Step, made: Sequence[Made], demand: Callable[[str], dict[str, StoredTable]], writes_behind: bool
+    ) -> StageJob:
+        """The job for a step, after the stages that are `made`, once memory is found enough."""
+        tables, stage = {name: table for each in made for name, table in each.tables.items()}, step.stage
         build = self._store.builds / uuid.uuid4().hex[:12]
         work = Work(
-            tables,
-            {table.name: table for other in (*before, step) for table in other.stage.writes},
+            {name: table for name, table in tables.items() if name in (*stage.reads, *stage.may_read)},
+            TABLES | {table.name: table for table in stage.writes},
             self._memo,
             build,
             self._scratch.for_build(build),
-            self._budget,
+            self.budget,
             self._backend,
             self._scheduler.one_process,
-            self._cancelled if self._scheduler.one_process else None,
+            self.cancelled if self._scheduler.one_process else None,
+            backlog=Backlog() if writes_behind else None,
         )
         work.build.make_folder()
-        self._scheduler.everywhere(partial(self._memo.retain, {t for s in (step, *after) for t in s.stage.reads}))
-        known, table = known_from(builds), step.stage.writes[0].name
-        home = 0 if self._budget.holds(known.edges, known.weighted) else len(before)
-        job = StageJob(step.name, table, step.opened, known, work, self._scheduler, self._progress, home)
-        if step.stage.memory:
-            job.require(step.stage.memory(known))
+        known = known_after(made)
+        home = 0 if self.budget.holds(known.edges, known.weighted) else len(made)
+        job = StageJob(
+            step.name, stage.writes[0].name, step.opened, known, work, self._scheduler, self._progress, home, demand
+        )
+        if stage.memory:
+            job.require(stage.memory(known))
         return job
 
     def close(self, wait: bool) -> None:
         """Without `wait`, a kernel that is running is left to end, and what it then writes is refused."""
-        self._cancelled.set()
+        self.cancelled.set()
         with suppress(Exception):  # a standing cluster should not keep the graph; a lost one cannot
             self._scheduler.everywhere(partial(self._memo.retain, ()))
             if wait and self.choice.backend == "cuda":

@@ -14,7 +14,7 @@ from reachline.stages.shared.graph.structures import Shard
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.rules.limits import require_memory
-from reachline.stages.shared.tables.parts import Part
+from reachline.stages.shared.tables.parts import AwaitedParts, Part
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Known
 from reachline.stages.shared.task.work import Receipt, Work
@@ -37,6 +37,7 @@ class StageJob:
     scheduler: Scheduler
     progress: Progress
     home: int  # the worker for the tasks that come alone, so that each finds what the last has loaded
+    demand: Callable[[str], dict[str, StoredTable]]  # runs the stage of a table on demand, and gives its tables
     receipts: list[Receipt] = field(default_factory=list)
     shards: int = 1  # the most that it has cut edges into
     shard_tasks: Counter[object] = field(default_factory=Counter)  # by process
@@ -60,7 +61,7 @@ class StageJob:
         threads = max(min(threads, affordable // min(len(items), -(-workers // self.budget.processes))), 1)
         gate = Gate(uuid.uuid4().hex, affordable // threads)
         tasks = [Task(self.name, partial(_call, task, (item,), {}), self.work, threads, gate=gate) for item in items]
-        return [outcome.value for outcome in self._submit(tasks, self.progress.step("", len(tasks), "task"))]
+        return [outcome.value for outcome in self._submit(tasks, self.progress.step(self.name, "", len(tasks), "task"))]
 
     def map_shards(self, step: str, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
         if not items:
@@ -71,7 +72,7 @@ class StageJob:
             for worker, item in enumerate(items, first)
         ]
         self.shards = max(self.shards, len(tasks))
-        outcomes = self._submit(tasks, self.progress.step(step, len(tasks), "shard"))
+        outcomes = self._submit(tasks, self.progress.step(self.name, step, len(tasks), "shard"))
         self.shard_tasks.update(outcome.receipt.process for outcome in outcomes)
         return [outcome.value for outcome in outcomes]
 
@@ -81,17 +82,35 @@ class StageJob:
         return [Shard(number, total) for number in range(total)]
 
     def require(self, need: Need) -> None:
-        self.run(_require_memory, need.least)
+        if self.scheduler.one_process:
+            _require_memory(self.work, need.least)
+        else:
+            self.run(_require_memory, need.least)
         self.work = replace(self.work, budget=replace(self.budget, need=need))
 
     def adopt(self, table: str) -> None:
-        written = StoredTable(self.work.build / table, tuple(self.parts_of(table)))
-        self.work = replace(self.work, tables=self.work.tables | {table: written})
+        self.work = replace(self.work, tables=self.work.tables | {table: self.stored(table)})
+
+    def call_for(self, table: str) -> None:
+        made = self.demand(table)
+        self.work = replace(self.work, tables=self.work.tables | made)
+        self.known = self.known._replace(
+            table_rows={**self.known.table_rows, **{name: made[name].rows for name in made}}
+        )
 
     def warn(self, message: str) -> None:
         self.receipts.append(Receipt(warnings=[message]))
 
+    def stored(self, table: str) -> StoredTable:
+        """One that the stage has written, or has left in its backlog."""
+        if not (backlog := self.work.backlog) or table not in backlog.rows:
+            return StoredTable(self.work.build / table, tuple(self.parts_of(table)))
+        rows = sum(receipt.rows[table] for receipt in self.receipts)
+        return StoredTable(self.work.build / table, AwaitedParts(rows, partial(self.parts_of, table)))
+
     def parts_of(self, table: str) -> list[Part]:
+        if self.work.backlog:
+            self.work.backlog.finish(table)
         return sorted(part for receipt in self.receipts for name, part in receipt.parts if name == table)
 
     def _threads_alone(self) -> int:

@@ -59,8 +59,6 @@ class ScratchFolders:
             (probe if self._folder else folder).remove()
 
     def for_build(self, build: Location) -> Location:
-        """The last stage's files go."""
-        self._clear()
         if self._folder is None:
             return build / "scratch"  # which the store removes
         self._used.append(self._folder / build.name)
@@ -68,10 +66,10 @@ class ScratchFolders:
 
     def close(self) -> None:
         with suppress(OSError):
-            self._clear()
+            self.clear()
             if self._folder:
                 Path(self._folder.path).rmdir()
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
         while self._used:
             self._used.pop().remove()

@@ -1,6 +1,7 @@
 """A stage's task as Dask sees it: one opaque call that reports what it did and never raises."""
 
 import ctypes
+import functools
 import os
 import resource
 import socket
@@ -74,8 +75,11 @@ def _return_free_memory() -> None:
         trim(0)
 
 
+_process = functools.cache(psutil.Process)
+
+
 def _resident() -> int:
-    return psutil.Process().memory_info().rss
+    return _process(os.getpid()).memory_info().rss
 
 
 def _high_water() -> int:

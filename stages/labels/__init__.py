@@ -39,5 +39,6 @@ def declare(settings: LabelSettings) -> Stage:
         writes=WRITES,
         run=run,
         memory=lambda known: Need(known.state(per_component=64), per_thread=72 * known.components),
+        overlaps=True,
         settings=settings,
     )

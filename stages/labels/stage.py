@@ -62,6 +62,6 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
             "bits": sets[start:stop],
         }
 
-    work.write("landmarks", n, rows, task=0 if forward else 1)
+    work.write("landmarks", n, rows, task=0 if forward else 1, width=4)
     if is_mapped(sets) or not are_mapped(work):
         (forward_sets if forward else backward_sets).keep(work, sets)

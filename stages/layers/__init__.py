@@ -24,4 +24,5 @@ STAGE = Stage(
     writes=WRITES,
     run=_run,
     memory=lambda known: Need(known.state(per_component=64)),
+    overlaps=True,
 )

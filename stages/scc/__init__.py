@@ -20,4 +20,5 @@ STAGE = Stage(
     writes=WRITES,
     run=_run,
     memory=lambda known: Need(known.state(per_vertex=44)),
+    overlaps=True,
 )

@@ -14,6 +14,7 @@ _THREAD_BYTES = 2**27
 # An edge while it is sorted. At rest it takes a tenth, or with its weight a sixth.
 EDGE_BYTES, _WEIGHTED_EDGE_BYTES = 40, 72
 _DEVICE_EDGE_BYTES = 72
+_AMPLE = 4
 # Smaller shards would cost more in trips through Dask than they save; larger ones are no faster.
 _LEAST_SHARD, _MOST_SMALL_SHARDS, _LARGEST_SHARD = 2**16, 32, 2**27
 
@@ -44,6 +45,10 @@ class Budget:
 
     def holds(self, edges: int, weighted: bool = False) -> bool:
         return edges <= self._sortable(weighted)
+
+    def is_ample(self, rows: int) -> bool:
+        """Whether stages that hold so many edges and vertices may overlap."""
+        return self.limit is None and self.holds(_AMPLE * rows, weighted=True)
 
     def shard_edges(self, edges: int, order: int, weighted: bool = False) -> int:
         """The most that one shard should have, of so many edges on so many vertices."""

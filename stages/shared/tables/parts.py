@@ -1,7 +1,9 @@
 """The Parquet files that make up a table: their names, and how they are recognised."""
 
+import functools
 import re
-from typing import IO, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import IO, Any, NamedTuple
 
 import xxhash
 
@@ -13,6 +15,19 @@ class Part(NamedTuple):
     rows: int
     size: int
     digest: str
+
+
+class AwaitedParts(Sequence[Part]):
+    """The parts of a table that may not be written yet. To look at them is to wait for that."""
+
+    def __init__(self, rows: int, wait: Callable[[], list[Part]]) -> None:
+        self.rows, self._wait = rows, functools.cache(wait)
+
+    def __len__(self) -> int:
+        return len(self._wait())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._wait()[index]
 
 
 def part_name(task: int, number: int, token: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
@@ -18,7 +19,7 @@ from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import ReachlineError
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.storage.mapped import Shelf
-from reachline.stages.shared.tables.parts import Part, new_hash, task_of
+from reachline.stages.shared.tables.parts import AwaitedParts, Part, new_hash, task_of
 from reachline.stages.shared.tables.schema import FORMAT_VERSION, Table
 
 # Large enough to hide the cost of a file and a task, small enough to keep every core busy.
@@ -30,12 +31,12 @@ _ASCENDING = {"vertex", "source", "rank", "layer", "dimension"}
 @dataclass(frozen=True)
 class StoredTable:
     folder: Location
-    parts: tuple[Part, ...]
+    parts: Sequence[Part]
     held: dict[str, pa.Buffer] = field(default_factory=dict, repr=False)
 
     @property
     def rows(self) -> int:
-        return sum(part.rows for part in self.parts)
+        return self.parts.rows if isinstance(self.parts, AwaitedParts) else sum(part.rows for part in self.parts)
 
     def share(self, task: int) -> StoredTable:
         """The rows that one task wrote."""

@@ -88,6 +88,9 @@ class Job(Protocol):
     def adopt(self, table: str) -> None:
         """Let the tasks from here on read a table that this stage has written."""
 
+    def call_for(self, table: str) -> None:
+        """Have the stage that writes it on demand run now. The tasks from here on can read that one's tables."""
+
     def warn(self, message: str) -> None: ...
 
 
@@ -104,6 +107,9 @@ class Stage:
     settings: Settings | None = None
     inputs: tuple[Wanted, ...] = ()  # the user's files that it reads
     objection: Callable[[Facts], str | None] | None = None  # why a build with the same fingerprint will not do
+    overlaps: bool = False  # it may start once what it reads is in memory, before earlier stages have ended
+    on_demand: bool = False  # it runs only when another calls for it, and its tables stay while they are up to date
+    may_read: tuple[str, ...] = ()  # tables made on demand. They only save time, and so are no part of the fingerprint
 
     @property
     def table_names(self) -> list[str]:

@@ -7,6 +7,7 @@ import os
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -30,6 +31,7 @@ from reachline.stages.shared.tables.parts import Part, part_name
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.tables.stored import PART_ROWS, StoredTable, write_part
 from reachline.stages.shared.task.backend import Backend, Fallbacks
+from reachline.stages.shared.task.backlog import Backlog
 from reachline.stages.shared.task.memo import Memo
 
 P = ParamSpec("P")
@@ -44,6 +46,7 @@ class Receipt:
     """What a task did, sent back to the run beside its return value."""
 
     parts: list[tuple[str, Part]] = field(default_factory=list)
+    rows: Counter[str] = field(default_factory=Counter)  # by table, given to `write` and `write_columns`
     kernel_spans: list[clock.Span] = field(default_factory=list)
     backends: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
@@ -70,6 +73,7 @@ class Work:
     one_process: bool = True  # whether all tasks share this process's memory
     cancelled: threading.Event | None = None
     receipt: Receipt = field(default_factory=Receipt)
+    backlog: Backlog | None = None  # where `write` and `write_columns` may leave their work
 
     def decoded(self, table: str, kind: type[T]) -> T:
         """A table as the stage that wrote it decodes it."""
@@ -114,9 +118,12 @@ class Work:
         yield
         self.receipt.kernel_spans += clock.without_compiling(start, time.time())
 
-    def write(self, table: str, rows: int, columns: RowMaker, task: int = 0) -> None:
-        """Write a table of numbers, or task number `task`'s share of it."""
-        self._write_parts(table, _by_rows(rows), columns, task)
+    def write(self, table: str, rows: int, columns: RowMaker, task: int = 0, width: int = 1) -> None:
+        """Write a table of numbers, or task number `task`'s share of it. That may be put off: change nothing of it.
+
+        Rows that are `width` times as wide as usual go in parts that many times shorter.
+        """
+        self._write_parts(table, _by_rows(rows, width), columns, task)
 
     def write_columns(self, table: str, columns: Columns, task: int = 0) -> None:
         """As `write`. Columns of ids are made a part at a time, and their parts are cut by bytes too."""
@@ -134,7 +141,11 @@ class Work:
             rows = as_table(columns(parts[number].start, parts[number].stop))
             self.write_part(table, arrow.with_nullable_integers(rows, self.declared[table].nullable), task, number)
 
-        spread(write_one, range(len(parts)))
+        self.receipt.rows[table] += parts[-1].stop
+        if self.backlog and self.budget.is_ample(self.backlog.rows.total() + parts[-1].stop):
+            self.backlog.add(table, parts[-1].stop, (functools.partial(write_one, n) for n in range(len(parts))))
+        else:
+            spread(write_one, range(len(parts)))
 
     def write_part(self, table: str, rows: pa.Table, task: int, number: int = 0) -> None:
         self._stop_if_cancelled()
@@ -188,8 +199,9 @@ def _new_file(folder: Location) -> Location:
     return folder / uuid.uuid4().hex
 
 
-def _by_rows(rows: int) -> list[slice]:
-    return [slice(start, min(start + PART_ROWS, rows)) for start in range(0, max(rows, 1), PART_ROWS)]
+def _by_rows(rows: int, width: int = 1) -> list[slice]:
+    each = max(PART_ROWS // width, 1)
+    return [slice(start, min(start + each, rows)) for start in range(0, max(rows, 1), each)]
 
 
 def as_table(columns: Columns) -> pa.Table:
