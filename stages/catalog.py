@@ -2,15 +2,17 @@
 
 from pydantic import Field
 
-from reachline.stages import condense, cycles, ingest, labels, layers, query, scc
+from reachline.stages import condense, cycles, ingest, labels, layers, query, scc, shortcuts
 from reachline.stages.ingest.settings import GraphSettings
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.tables.schema import RESULTS
 from reachline.stages.shared.task.stage import Stage
 
-# The tables that every output has, whatever its queries.
-TABLES = {table.name: table for folder in (ingest, scc, condense, layers, labels, cycles) for table in folder.WRITES}
+_OF_THE_GRAPH = (ingest, scc, condense, layers, labels, cycles, shortcuts)
+# The tables that are not results of queries.
+TABLES = {table.name: table for folder in _OF_THE_GRAPH for table in folder.WRITES}
+ON_DEMAND = dict.fromkeys(shortcuts.STAGE.table_names, shortcuts.STAGE)
 
 
 class StageSettings(GraphSettings):
@@ -25,6 +27,7 @@ class StageSettings(GraphSettings):
             layers.STAGE,
             labels.declare(self.labels),
             cycles.STAGE,
+            *([shortcuts.STAGE] if self.edges.weight else []),
             *(query.declare(name, settings) for name, settings in self.queries.items()),
         ]
 

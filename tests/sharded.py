@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reachline.stages.catalog import TABLES
+from reachline.stages.catalog import ON_DEMAND, TABLES
 from tests.graphs import Sample, random_graph, with_weights
 
 
@@ -20,7 +20,9 @@ def assert_same_as_in_one_shard(project, limit, **changes):
     whole = project.run(output="whole", backend="cpu", memory_limit=None, dask={})
     assert {stage["shards"] for stage in whole.record["stages"]} <= {1, None}
     sharded = project.run(output="out", memory_limit=limit, **changes)
-    for name in {*TABLES, *whole.tables} - ({"events"} if "time" not in project.config["edges"] else set()):
+    for name in (
+        {*TABLES, *whole.tables} - {*ON_DEMAND} - ({"events"} if "time" not in project.config["edges"] else set())
+    ):
         columns = [column for column in whole[name].column_names if column not in ("path", "parent", "times")]
         assert sharded[name].select(columns) == whole[name].select(columns), name
     return sharded

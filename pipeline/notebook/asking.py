@@ -15,14 +15,17 @@ from reachline.pipeline.output.snapshot import Snapshot
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.threads import Threads
 from reachline.stages import query
+from reachline.stages.catalog import ON_DEMAND
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import find_input
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.inputs.opening import open_input
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Stage
 from reachline.stages.shared.task.work import Work
 
@@ -66,13 +69,22 @@ def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -
             raise BadInput(f"the run stopped before it wrote the table {missing[0]}: run it without --until")
         inputs = [open_input(find_input(wanted, {}), snapshot.edge_names()) for wanted in stage.inputs]
 
-        build, table = Location(folder) / uuid.uuid4().hex[:12], stage.writes[0]
-        work = replace(work, declared={**work.declared, table.name: table}, build=build, scratch=build / "scratch")
-        scheduler, known = Threads(cores()), known_from(snapshot.builds.values())
+        scheduler, rows = Threads(cores()), {name: table.rows for name, table in snapshot.tables.items()}
+        known = known_from(snapshot.builds.values())._replace(table_rows=rows)
+
+        def job_for(stage: Stage, inputs: list[OpenInput]) -> StageJob:
+            build, table = Location(folder) / uuid.uuid4().hex[:12], stage.writes[0]
+            own = replace(work, declared={**work.declared, table.name: table}, build=build, scratch=build / "scratch")
+            return StageJob(stage.name, table.name, inputs, known, own, scheduler, call, 0, demand)
+
+        def demand(table: str) -> dict[str, StoredTable]:
+            """The `Run` keeps them, though their files go with the folder."""
+            ON_DEMAND[table].run(helper := job_for(ON_DEMAND[table], []))
+            snapshot.tables.update(made := {name: helper.stored(name).hold() for name in ON_DEMAND[table].table_names})
+            return made
+
         try:
-            yield Prepared(
-                stage, job := StageJob(stage.name, table.name, inputs, known, work, scheduler, call, 0), settings
-            )
+            yield Prepared(stage, job := job_for(stage, inputs), settings)
         finally:
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)

@@ -16,6 +16,7 @@ from reachline.pipeline.verify import index, structure
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
 from reachline.pipeline.verify.sampled import Sampler
+from reachline.pipeline.verify.shortcuts import check_shortcuts
 from reachline.pipeline.verify.windows import Query, check_query
 from reachline.stages.ingest.stage import GraphFacts
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
@@ -35,6 +36,7 @@ _CHECKS: dict[str, Check] = {
     "layers": structure.check_layers,
     "labels": index.check_index,
     "cycles": structure.check_cycles,
+    "shortcuts": check_shortcuts,
 }
 
 
@@ -65,12 +67,13 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
         else:
             sampler = Sampler(budget, seed, reader, steps[0].opened, config.edges)
             checks, graph = _CHECKS | _sampled_checks(sampler), sampler.graph(tables)
-        for step in steps:
+        for step in (step for step in steps if step.name in current or not step.stage.on_demand):
             _require_up_to_date(step, current)
             if step.name in _CHECKS:
                 finding = checks[step.name](graph, tables)
             else:
-                query = Query(step.stage.writes[0].name, config.queries[step.name.removeprefix("query:")], step.opened)
+                settings, facts = config.queries[step.name.removeprefix("query:")], current[step.name].facts
+                query = Query(step.stage.writes[0].name, settings, step.opened, "by_shortcuts" in facts)
                 finding = check_query(query, graph, tables, reader, budget.room, sample, seed)
             # This comes second since it cannot name a row, but it also covers the rows outside the sample.
             if damage := store.damage(current[step.name]):

@@ -26,6 +26,7 @@ class Query(NamedTuple):
     table: str
     settings: QuerySettings
     inputs: list[OpenInput]
+    by_shortcuts: bool
 
 
 def check_query(
@@ -61,7 +62,7 @@ def check_query(
         stop = first_source(window + 1) if window + 1 < len(windows) else len(graph.ids)
         return Asked(sources[(sources >= (window and first_source(window))) & (sources < stop)], is_target=is_target)
 
-    searched, oracle = 0, Oracle(graph, settings)
+    searched, oracle = 0, Oracle(graph, settings, query.by_shortcuts)
     for window in chosen:
         searched += len(drawn := draw(len((asked := asked_in(window)).sources), sample, seed))
         (check_pairs if is_pairs else check_sources)(oracle, tables.read(query.table, windows[window]), asked, drawn)

@@ -56,6 +56,7 @@ def declare(name: str, settings: QuerySettings) -> Stage:
         settings=settings,
         inputs=tuple(inputs),
         objection=objection,
+        may_read=kind.may_read if settings.weighted else (),
     )
 
 

@@ -10,6 +10,7 @@ from reachline.stages.shared.task.stage import Facts, Job
 # The tables of the condensation, which every kind reads; and those that decide pairs.
 CONDENSATION = ("vertices", "components", "ranks", "layered_edges")
 INDEX = (*CONDENSATION, "labels", "landmarks")
+SHORTCUTS = ("shortcuts", "places")
 EDGE_COLUMNS = {"source": "id", "target": "id", "weight": "double"}
 TIMED = ("timed", "same_time", "start", "end")  # the options of a kind that can go by time
 
@@ -53,6 +54,7 @@ class ResultFacts(Facts, total=False):
     reachable: int  # for pairs
     decided_by: dict[str, int]
     trial: Trial
+    by_shortcuts: bool  # whether they were at hand for weighted distances
     sources: int  # for sources
     unknown: int
     unknown_examples: list[str]
@@ -69,6 +71,7 @@ class Kind(NamedTuple):
     reads: Callable[[QuerySettings], tuple[str, ...]]
     columns: Callable[[QuerySettings], dict[str, str]]
     run: Callable[[Job, QuerySettings], ResultFacts]
+    may_read: tuple[str, ...] = ()  # as for a `Stage`
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """What the kinds that ask about pairs share: a task for each piece of the files, a result row for each row."""
 
 import itertools
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +18,7 @@ from reachline.stages.query.reach.steps import VERDICTS, Step, is_reachable
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.query.trial import hold_trial
 from reachline.stages.query.unknown import Unknown
+from reachline.stages.shared.cpu.threads import spread, thread_count
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Index
@@ -27,6 +29,8 @@ from reachline.stages.shared.task.work import Work, as_table
 
 # Few enough for their paths to fit at once, as a rule: longer ones are searched for twice.
 _WITNESS_ROWS = 2**16
+# A batch is written as a part for each thread, but as none smaller than this.
+_LEAST_PART_ROWS = 2**18
 _STATUSES = ("ok", "unknown_source", "unknown_target", "unknown_both")
 
 
@@ -48,12 +52,16 @@ class Refined(NamedTuple):
 Refine = Callable[[Work, Int32s, Int32s, Bools], Refined]
 
 
-def answer_files(job: Job, refine: Refine, settings: QuerySettings) -> ResultFacts:
+def answer_files(
+    job: Job, refine: Refine, settings: QuerySettings, prepare: Callable[[Job, list[Piece]], None] | None = None
+) -> ResultFacts:
     dataset = job.inputs[0].dataset(job)
     schema = PairSchema.of(dataset, job.known.integer_parts)
     size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
     pieces: list[Piece | None] = [*dataset.pieces()] or [None]
     trial = None
+    if prepare:
+        prepare(job, dataset.pieces())
     if not (settings.witness or settings.weighted or settings.timed):  # of equal paths, each back end may take another
         trial = hold_trial(job, dataset.pieces(), partial(_answer_batch, refine))
     on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
@@ -82,12 +90,7 @@ def answer(
     """The result columns for pairs of vertices, where -1 is an unknown id, in runs of rows; and each pair's verdict."""
     verdicts = work.compute(reach.decide, work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
     reachable, more, paths = refine(work, sources, targets, is_reachable(verdicts))
-    status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)
-    columns = {
-        "reachable": arrow.from_numpy(reachable),
-        "status": arrow.strings(_STATUSES).take(arrow.from_numpy(status)),
-        **more,
-    }
+    columns = {"reachable": arrow.from_numpy(reachable), "status": _statuses(sources, targets), **more}
 
     def runs(start: int = 0) -> Iterator[dict[str, pa.Array]]:
         for path in paths or ():
@@ -109,9 +112,25 @@ def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls
     return arrow.with_nullable_integers(as_table(columns | results), nullable)
 
 
+def _statuses(sources: Int32s, targets: Int32s) -> pa.Array:
+    status = (sources < 0).view(np.int8) + 2 * (targets < 0).view(np.int8)
+    if not status.any():
+        return arrow.repeated(_STATUSES[0], len(status))
+    return arrow.strings(_STATUSES).take(arrow.from_numpy(status))
+
+
 def _answer_batch(refine: Refine, work: Work, batch: Batch) -> object:
     ends = (work.dispatch(locate.vertices_of, load.ids(work), batch, role) for role in ("source", "target"))
     return answer(work, refine, *ends)
+
+
+def _read_beside(batches: Iterator[Batch | None], other_work: Callable[[], object]) -> Iterator[Batch | None]:
+    """The first batch is read while the other work is done."""
+    first: list[Batch | None] = []
+    spread(operator.call, [lambda: first.extend(itertools.islice(batches, 1)), other_work])
+    while first:
+        yield first.pop()
+    yield from batches
 
 
 def _answer_piece(
@@ -127,14 +146,16 @@ def _answer_piece(
         tally.unknown.sample(batch.column(role), vertices)
         return vertices
 
-    numbers = itertools.count()
-    for batch in piece.batches(schema.stored_names(piece), size) if piece else [None]:
+    numbers, batches = itertools.count(), piece.batches(schema.stored_names(piece), size) if piece else iter([None])
+    for batch in _read_beside(batches, lambda: (work.decoded("labels", Index), load.rank_of_vertex(work))):
         runs, verdicts = answer(work, refine, vertices_of(batch, "source"), vertices_of(batch, "target"))
         inputs, done = schema.conform(batch, ids.type), 0
         for results in runs:
             rows = len(results["reachable"])
             own = {name: column.slice(done, rows) for name, column in inputs.items()}
-            work.write_part(table, beside(own, results, schema.with_nulls), task, next(numbers))
+            whole, each = beside(own, results, schema.with_nulls), max(-(-rows // thread_count()), _LEAST_PART_ROWS)
+            parts = [(whole.slice(start, each), task, next(numbers)) for start in range(0, max(rows, 1), each)]
+            spread(lambda part: work.write_part(table, *part), parts)
             done += rows
             tally.reachable += results["reachable"].true_count
         tally.rows += done

@@ -1,16 +1,20 @@
 """The columns `hops`, `distance` and `path`, for pairs that the index has not refuted."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query import views
+from reachline.stages.query import shortcut_use, views
+from reachline.stages.query.kind import SHORTCUTS
+from reachline.stages.query.paths import climbing
 from reachline.stages.query.paths import cpu as paths
 from reachline.stages.query.paths.network import Network, Routes
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, runs_within
+from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.ids.columns import PathColumn
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
@@ -25,8 +29,9 @@ def find_routes(
     work: Work, settings: QuerySettings, sources: Int32s, targets: Int32s, reachable: Bools
 ) -> tuple[Float64s, Iterator[dict[str, pa.Array]] | None]:
     """Each pair's length, which is inf with no path within `max_hops`; and the column `path`, in runs of rows."""
-    network = views.network(work, forward=True, weighted=bool(settings.weighted), both_ways=True)
-    room = max(_PATH_ROOM, network.along.order)
+    network = partial(views.network, work, forward=True, weighted=bool(settings.weighted), both_ways=True)
+    room = max(_PATH_ROOM, len(load.rank_of_vertex(work)))
+    climbs = settings.weighted and shortcut_use.are_faster(work, sources[reachable])
 
     def search(pairs: slice, wanted: Bools) -> tuple[Int64s, Routes]:
         """Which of the routes is each pair's; -1 where none is wanted."""
@@ -35,7 +40,10 @@ def find_routes(
         route_of = np.full(len(sources[pairs]), -1)
         route_of[rows] = np.arange(len(rows))
         ends = sources[pairs][rows], targets[pairs][rows]
-        return route_of, work.compute(paths.routes, network, *ends, settings.max_hops, room * settings.witness)
+        if not climbs:
+            return route_of, work.compute(paths.routes, network(), *ends, settings.max_hops, room * settings.witness)
+        hierarchy = work.decoded(SHORTCUTS[0], Hierarchy)
+        return route_of, work.on_cpu().compute(climbing.routes, hierarchy, *ends, room * settings.witness)
 
     def path_runs(first: int, route_of: Int64s, found: Routes) -> Iterator[dict[str, pa.Array]]:
         if found.path_starts[-1] <= room:
@@ -51,7 +59,7 @@ def find_routes(
     route_of, found = search(slice(None), reachable)
     length = np.append(found.length, np.inf)[route_of]
     if (undefined := np.flatnonzero(length == -np.inf)).size:
-        raise negative_cycle(work, network, sources[undefined[0]], targets[undefined[0]], forward=True)
+        raise negative_cycle(work, network(), sources[undefined[0]], targets[undefined[0]], forward=True)
     return length, path_runs(0, np.where(length < np.inf, route_of, -1), found) if settings.witness else None
 
 

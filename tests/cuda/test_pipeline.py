@@ -8,7 +8,7 @@ import pytest
 
 from reachline.pipeline.config import load_config
 from reachline.pipeline.verify import verify_output
-from reachline.stages.catalog import TABLES
+from reachline.stages.catalog import ON_DEMAND, TABLES
 from reachline.stages.shared.cuda.bounds import Bounds
 from reachline.stages.shared.task.backend import Backend
 from tests.cuda.cases import backends
@@ -22,7 +22,7 @@ def assert_tables_are_the_cpus(project):
     """All but the choice among equal paths and parents, the private tables too."""
     on_cpu = project.run(backend="cpu", output="cpu")
     on_gpu = project.run(backend="cuda", output="out")
-    for name in {*TABLES, *on_cpu.tables} - {"events"}:
+    for name in {*TABLES, *on_cpu.tables} - {"events", *ON_DEMAND}:
         columns = [column for column in on_cpu[name].column_names if column not in ("path", "parent")]
         assert on_gpu[name].select(columns) == on_cpu[name].select(columns), name
 

@@ -1,6 +1,6 @@
 """How far is the target from the source, in hops or by weight?"""
 
-from reachline.stages.query.kind import INDEX, Kind, ResultFacts, length_columns, pair_columns
+from reachline.stages.query.kind import INDEX, SHORTCUTS, Kind, ResultFacts, length_columns, pair_columns
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
@@ -17,4 +17,5 @@ KIND = Kind(
     reads=lambda _: (*INDEX, "edges"),
     columns=lambda settings: pair_columns(settings, length_columns(settings)),
     run=_run,
+    may_read=SHORTCUTS,
 )

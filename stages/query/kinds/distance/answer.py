@@ -1,16 +1,18 @@
 from functools import partial
 
-from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.kind import SHORTCUTS, ResultFacts
 from reachline.stages.query.pairs import Refined, answer_files
 from reachline.stages.query.routes import find_routes, length_column
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shortcut_use import call_for_shortcuts
 from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
 
 def run(job: Job, settings: QuerySettings) -> ResultFacts:
-    return answer_files(job, partial(_refine, settings), settings)
+    facts = answer_files(job, partial(_refine, settings), settings, call_for_shortcuts if settings.weighted else None)
+    return {**facts, "by_shortcuts": True} if settings.weighted and job.known.table_rows.get(SHORTCUTS[0]) else facts
 
 
 def _refine(settings: QuerySettings, work: Work, sources: Int32s, targets: Int32s, reachable: Bools) -> Refined:

@@ -1,0 +1,11 @@
+"""Whole jobs on random graphs. `make test` tries a quarter of their examples, and `make test-slow` all."""
+
+import os
+
+import pytest
+from hypothesis import settings
+
+
+def examples(count):
+    tried = count if os.environ.get("REACHLINE_EXAMPLES") == "all" else max(count // 4, 4)
+    return lambda test: pytest.mark.sampled(settings(max_examples=tried)(test))
