@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reachline.stages.shared.cpu.intrinsics import prefetch_rows
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
@@ -56,15 +57,22 @@ def _search(
         root, head, tail = roots[number], room[number], room[number] + 1
         queue[head] = parent[root] = last[number] = root
         while head < tail and last[number] == root:
-            vertex = queue[head]
-            head += 1
-            for edge in range(indptr[vertex], indptr[vertex + 1]):
-                other = indices[edge]
-                if other == root:
-                    last[number] = vertex
-                elif component[other] == component[root] and parent[other] < 0:
-                    parent[other], queue[tail] = vertex, other
-                    tail += 1
+            level_end = tail
+            # The last level is most of the work, and need not be expanded. The root is near the start of a list.
+            for at in range(head, level_end):
+                prefetch_rows(indptr, indices, queue, at, level_end)
+                edge, stop_edge = indptr[queue[at]], indptr[queue[at] + 1]
+                while edge < stop_edge and indices[edge] < root:
+                    edge += 1
+                if edge < stop_edge and indices[edge] == root and last[number] == root:
+                    last[number] = queue[at]
+            for at in range(head, level_end if last[number] == root else head):
+                for edge in range(indptr[queue[at]], indptr[queue[at] + 1]):
+                    other = indices[edge]
+                    if component[other] == component[root] and parent[other] < 0:
+                        parent[other], queue[tail] = queue[at], other
+                        tail += 1
+            head = level_end
 
 
 @kernel

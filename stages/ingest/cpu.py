@@ -102,7 +102,11 @@ def _number_directly(
 
     def number(place: int) -> Int32s:
         column, columns[place] = columns[place], None
-        return look_up(column, lowest, table)
+        if len(values) < span:
+            return look_up(column, lowest, table)
+        return np.subtract(
+            arrow.to_numpy(column).view(np.int64), lowest, np.empty(len(column), np.int32), casting="unsafe"
+        )
 
     return arrow.from_numpy((values + lowest).view(str(kind))), spread(number, range(len(columns)))
 

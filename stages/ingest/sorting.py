@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reachline.stages.shared.cpu.hashing import bytes_of, word_at
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s, UInt8s, UInt64s
+from reachline.stages.shared.graph.arrow import pc
 
 
 def sorted_order(ids: pa.Array) -> Int64s:

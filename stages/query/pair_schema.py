@@ -99,7 +99,7 @@ def _unify(name: str, kinds: list[pa.DataType], is_id: bool) -> pa.DataType:
 
 def _cast(column: pa.Array, kind: pa.DataType, name: str, shown: str) -> pa.Array:
     try:
-        return column.cast(kind)
+        return column if column.type == kind else column.cast(kind)
     except pa.ArrowException as error:
         raise BadInput(
             f"{shown}: column {quote(name)} holds {column.type}, which cannot join the other files' {kind} "

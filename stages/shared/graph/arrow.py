@@ -5,11 +5,23 @@ Those two import pandas wherever it is installed, which takes longer than most s
 
 import json
 from collections.abc import Collection, Sequence
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph.arrays import Array, Bools, Int64s, Integers, UInt8s
+
+
+class _Compute:
+    """`pyarrow.compute`, whose import takes as long as a small graph's stages, and which integer ids never need."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("pyarrow.compute"), name)
+
+
+pc = _Compute()
 
 
 def from_numpy(values: Array, valid: Bools | None = None) -> pa.Array:
@@ -67,9 +79,17 @@ def strings(values: Sequence[str]) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(values), buffers)
 
 
+def repeated(value: str, count: int) -> pa.Array:
+    encoded = value.encode()
+    ends = np.arange(0, len(encoded) * count + 1, len(encoded), dtype=np.int32)
+    return pa.Array.from_buffers(pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(encoded * count)])
+
+
 def lists(starts: Integers, values: pa.Array, valid: Bools | None = None) -> pa.Array:
     """A list column: row i is `values[starts[i]:starts[i + 1]]`."""
-    bounds = from_numpy(starts).cast(pa.int32())  # refuses, rather than wraps, past 2^31 values
+    if starts[-1] >= 2**31:
+        raise OverflowError("a list column cannot hold 2^31 values")
+    bounds = from_numpy(starts.astype(np.int32))
     mask = None if valid is None else from_numpy(~valid)
     return pa.ListArray.from_arrays(bounds, values, mask=mask)
 

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.rules.errors import BadInput, listing
 
 
@@ -48,8 +49,6 @@ def flat(column: pa.Array) -> pa.Array:
         return column.storage.cast(pa.large_binary())
     if not is_composite(column.type):
         return column
-    import pyarrow.compute as pc
-
     pieces = []
     for part in map(flat, column.flatten()):
         if pa.types.is_integer(part.type):
@@ -60,8 +59,6 @@ def flat(column: pa.Array) -> pa.Array:
 
 
 def order_by_parts(column: pa.Array) -> Int64s:
-    import pyarrow.compute as pc
-
     parts = pa.table({str(number): flat(part) for number, part in enumerate(column.flatten())})
     return arrow.to_numpy(pc.sort_indices(parts, [(name, "ascending") for name in parts.column_names])).view(np.int64)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids.composite import flat, is_composite, join_parts, part_order, part_types, parts_like
 from reachline.stages.shared.ids.uuids import format_uuids, parse_uuids
 from reachline.stages.shared.rules.errors import BadInput
@@ -151,8 +152,6 @@ def _from_floats(column: pa.Array, where: Where) -> pa.Array:
 
 
 def _parse_integers(column: pa.Array, kind: pa.DataType) -> pa.Array:
-    import pyarrow.compute as pc
-
     if (numbers := as_integers(column.view(pa.large_string()))) is not None:
         return convert(numbers, kind)
     matches = pc.match_substring_regex(column, f"^{INTEGER}$")

@@ -13,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
@@ -52,6 +54,8 @@ class Ids:
         return id_types.restore(values, self.type)
 
     def take(self, vertices: Integers) -> pa.Array:
+        if pa.types.is_integer(self.values.type):
+            return id_types.restore(arrow.from_numpy(arrow.to_numpy(self.values)[vertices]), self.type)
         return id_types.restore(self.values.take(arrow.from_numpy(vertices)), self.type)
 
     def names(self, vertices: Integers) -> list[Id]:
@@ -151,5 +155,6 @@ def look_up(column: pa.Array, lowest: int, table: Int32s) -> Int32s:
 @kernel
 def _look_up(start: int, stop: int, ids: Int64s, lowest: int, table: Int32s, vertices: Int32s) -> None:
     for row in range(start, stop):
-        place = np.uint64(ids[row]) - np.uint64(lowest)  # wraps, so one test covers both ends
-        vertices[row] = table[place] if place < np.uint64(len(table)) else -1
+        prefetch(table, ids[np.uint64(min(row + 2 * AHEAD, stop - 1))] - lowest)
+        place = np.uint64(ids[np.uint64(row)]) - np.uint64(lowest)  # wraps, so one test covers both ends
+        vertices[np.uint64(row)] = table[place] if place < np.uint64(len(table)) else -1

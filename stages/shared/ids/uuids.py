@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrow import pc
 
 _TEXT = r"^(?i)(urn:uuid:)?\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\}?$"
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
@@ -11,8 +12,6 @@ _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 def parse_uuids(column: pa.Array) -> pa.Array:
     """Large strings or binary values as UUIDs: null but for the text of one, or its 16 bytes."""
-    import pyarrow.compute as pc
-
     raw, found = column.view(pa.large_binary()), np.zeros((len(column), 16), np.uint8)
     is_text = arrow.trues(pc.match_substring_regex(raw, _TEXT))
     is_bytes = arrow.trues(pc.equal(pc.binary_length(raw), 16))

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import UInt8s
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.inputs.settings import NONE
 from reachline.stages.shared.inputs.values import NULL_WORDS

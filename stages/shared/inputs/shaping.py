@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.inputs.names import fold

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.values import NUMBER, is_text
 from reachline.stages.shared.rules.errors import BadInput, quote

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.settings import NONE
 from reachline.stages.shared.inputs.wanted import Wanted

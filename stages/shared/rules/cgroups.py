@@ -3,6 +3,8 @@
 A limit may stand on any group above the process's own, as systemd and Slurm set them. Dask's readers look at one level.
 """
 
+import functools
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,10 +23,14 @@ def cpu_quotas() -> Iterator[int]:
 
 def memory_limits() -> Iterator[int]:
     """Above `memory.high`, a process is not killed, but it all but stops."""
-    files = (
-        group / name for group in _groups("memory") for name in ("memory.max", "memory.high", "memory.limit_in_bytes")
-    )
-    return (int(text) for text in map(_read, files) if text.isdigit())
+    return (int(text) for text in map(_read, _memory_files(ROOT, _read(ROOT / "proc/self/cgroup"))) if text.isdigit())
+
+
+@functools.cache
+def _memory_files(root: Path, groups: str) -> list[Path]:
+    """Each stage asks, and few of the candidates exist. The arguments are what the answer depends on."""
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    return [file for file in {group / name for group in _groups("memory") for name in names} if os.path.exists(file)]
 
 
 def _groups(controller: str) -> Iterator[Path]:
