@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading
+from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading, routes
 from benchmarks.harness import Bench
 from reachline.pipeline.backend_choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -13,6 +13,8 @@ from reachline.stages.shared.rules.limits import cores, usable_memory
 
 SECTIONS = {
     "reach": reachability.against_peers,
+    "routes": routes.small_world,
+    "roads": routes.roads,
     "shared": reachability.shared_sources,
     "scc": kernels.components,
     "traversals": kernels.traversals,

@@ -28,7 +28,13 @@ Key = TypeVar("Key", bound=Hashable)
 T = TypeVar("T")
 
 COMMAND = str(Path(sys.executable).with_name("reachline"))
-GRAPHS = ("random-dag", "citation-dag", "dense-dag", "rmat", "arxiv", "commit-dag", "build-dag")
+MAIN_GRAPHS = ("random-dag", "hard-citation-dag", "dense-dag", "hard-rmat")
+GRAPHS = (*MAIN_GRAPHS, "event-dag", "arxiv", "citation-dag", "rmat", "commit-dag", "build-dag")
+REAL_GRAPHS = {
+    "arxiv": ("grail/arXiv_sub_6000-1.gra", {}),
+    "new-york": ("dimacs/USA-road-d.NY.gr.gz", {"weight": "weight"}),
+}
+_LONGEST_WALK = 100
 THREADS = sorted({1, cores()})
 
 # A child's peak memory starts from its parent's, so a small process stands in between.
@@ -64,8 +70,8 @@ class Bench:
     has_gpu: bool
 
     def graphs(self, names: Sequence[str] = GRAPHS) -> list[str]:
-        """arXiv is a real graph, and needs REACHLINE_DATA."""
-        return [name for name in names if name in (self.only or names) and (name != "arxiv" or self.data)]
+        """The real ones need REACHLINE_DATA."""
+        return [name for name in names if name in (self.only or names) and (name not in REAL_GRAPHS or self.data)]
 
     def scaled(self, count: float) -> int:
         return max(200, round(count * self.scale))
@@ -73,12 +79,14 @@ class Bench:
     def inputs(self, kind: str, pairs: int = 1_000_000, **options: Any) -> Path:
         """A folder with edges.parquet and pairs.parquet, which is kept for later runs."""
         folder = self.folder / "-".join([kind, str(pairs), *(f"{key}-{value}" for key, value in options.items())])
-        if kind == "arxiv":
-            kind, options = "pairs", {"graph": str(self._convert_arxiv(folder))}
+        if kind in REAL_GRAPHS:
+            kind, options = "pairs", options | {"graph": str(self._convert(kind, folder))}
         else:
             options["vertices"] = self.scaled(options.get("vertices", GRAPH_KINDS[kind].vertices))
             options |= {"edges": self.scaled(options["edges"])} if "edges" in options else {}
-        settings = GenerateSettings(kind=kind, folder=str(folder), pairs=pairs and self.scaled(pairs), **options)
+        settings = GenerateSettings(
+            kind=kind, folder=str(folder), pairs=pairs and self.scaled(pairs), walk=_LONGEST_WALK, **options
+        )
         if not settings.is_written():
             write_generated(settings)
         return folder
@@ -110,15 +118,15 @@ class Bench:
     def medians(self, contenders: Mapping[Key, Callable[[], float]], times: int = 1) -> dict[Key, float]:
         return {key: statistics.median(seconds) for key, seconds in self.alternate(contenders, times).items()}
 
-    def _convert_arxiv(self, folder: Path) -> Path:
+    def _convert(self, name: str, folder: Path) -> Path:
         assert self.data is not None
         if not (file := folder / "edges.parquet").exists():
-            run = reachline.run(
-                {"edges": {"path": self.data / "grail/arXiv_sub_6000-1.gra"}, "output": folder / "text"}
-            )
+            path, keys = REAL_GRAPHS[name]
+            run = reachline.run({"edges": {"path": self.data / path, **keys}, "output": folder / "text"})
             edges, random = run["edges"], np.random.default_rng(0)
             ids, order = random.permutation(len(run["vertices"])), random.permutation(len(edges))
-            pq.write_table(pa.table({end: ids[edges[end].to_numpy()][order] for end in ("source", "target")}), file)
+            ends = {end: ids[edges[end].to_numpy()] for end in ("source", "target")}
+            pq.write_table(pa.table(ends | {key: edges[key] for key in keys}).take(order), file)
         return file
 
 

@@ -101,6 +101,6 @@ def dimensions(bench: Bench) -> None:
 
     rows = [
         [graph, *map(seconds, bench.medians({d: partial(labels_and_query, graph, d) for d in (1, 2, 3, 5)}).values())]
-        for graph in bench.graphs(["random-dag", "citation-dag", "commit-dag"])
+        for graph in bench.graphs(["random-dag", "hard-citation-dag"])
     ]
     print_table("The stages `labels` and `query`, by GRAIL's d", ["Graph", "d = 1", "d = 2", "d = 3", "d = 5"], rows)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.harness import (
+    MAIN_GRAPHS,
     THREADS,
     Bench,
     print_table,
@@ -27,9 +28,9 @@ from benchmarks.peer import sample
 from reachline.stages.shared.rules.errors import in_bytes
 
 METHODS = ("grail", "bfl", "preach", "feline", "ferrari", "oreach")
-_LARGE_GRAPHS = ("random-dag", "citation-dag", "dense-dag", "rmat")
-# Every method first answers this share of the pairs. Those that come near the best then run in full.
-_TRIAL_SHARE, _NEAR = 0.01, 1.3
+# Every method first answers this share of the pairs. The best, and the next if it comes near, then run in full:
+# only once, if that takes half the cap.
+_TRIAL_SHARE, _FINALISTS, _NEAR = 0.01, 2, 1.3
 
 
 class Timing(NamedTuple):
@@ -53,15 +54,14 @@ class Contest(NamedTuple):
 
 
 def against_peers(bench: Bench) -> None:
-    contests = {graph: _contest(bench, bench.inputs(graph), "pairs.parquet") for graph in bench.graphs()}
+    inputs = {graph: bench.inputs(graph, 200_000 if graph == "event-dag" else 1_000_000) for graph in bench.graphs()}
+    contests = {graph: _contest(bench, folder, "pairs.parquet") for graph, folder in inputs.items()}
     header = ["Graph", "Fastest peer", *_our_settings(bench)]
     print_table("Query kernels", header, [[graph, *contest.row("query")] for graph, contest in contests.items()])
 
     rows = [[graph, *contest.row("whole")] for graph, contest in contests.items()]
-    if all(graph in contests and contests[graph].peers for graph in _LARGE_GRAPHS):
-        large = [
-            (min(t.whole for t in contests[graph].peers.values()), contests[graph].ours) for graph in _LARGE_GRAPHS
-        ]
+    if all(graph in contests and contests[graph].peers for graph in MAIN_GRAPHS):
+        large = [(min(t.whole for t in contests[graph].peers.values()), contests[graph].ours) for graph in MAIN_GRAPHS]
         means = (geometric_mean(best / ours[column].whole for best, ours in large) for column in header[2:])
         rows.append(["geometric mean of the first four", "", *(f"**{mean:.1f}x**" for mean in means)])
     print_table("Whole process", header, rows)
@@ -132,10 +132,12 @@ def _contest(bench: Bench, inputs: Path, pairs: str, measures: tuple[str, ...] =
     contenders: dict[str, Callable[[], Timing]] = {
         name: partial(ours, text) for name, text in _our_settings(bench).items()
     }
-    for method, trial in trials.items():
-        is_near = any(getattr(trial, m) <= _NEAR * min(getattr(t, m) for t in trials.values()) for m in measures)
-        if is_near and trial.whole < _NEAR * bench.cap:
-            contenders[method] = partial(peer, method, 1, 3 * bench.cap)
+    for measure in measures:
+        ranked = sorted((getattr(trial, measure), method) for method, trial in trials.items())
+        for time, method in ranked[:_FINALISTS]:
+            if time <= _NEAR * ranked[0][0] and trials[method].whole < 2 * bench.cap:
+                in_full = partial(peer, method, 1, 4 * bench.cap)
+                contenders[method] = cache(in_full) if trials[method].whole > bench.cap / 2 else in_full
     medians = {
         name: Timing(*map(median, zip(*runs, strict=True))) for name, runs in bench.alternate(contenders).items()
     }
