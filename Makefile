@@ -35,10 +35,10 @@ test: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/reachline compile
 	$(BIN)/python $(PYTEST) -m 'not slow' $(ARGS)
 
-# What is slow by nature: installs, cold caches, sanitizers, and a kill at every change to the disk.
+# What is slow by nature: installs, cold caches, sanitizers, clusters, fuzzing, and a kill at every change to the disk.
 test-slow: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/reachline compile
-	$(BIN)/python $(PYTEST) -m slow $(ARGS)
+	REACHLINE_EXAMPLES=all $(BIN)/python $(PYTEST) -m 'slow or sampled' $(ARGS)
 
 lint: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/ruff check .

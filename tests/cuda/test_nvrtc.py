@@ -31,7 +31,9 @@ def compile_with(nvrtc, code, architecture):
     return log.value.decode()
 
 
-@pytest.mark.parametrize("architecture", ["sm_70", "sm_80", "sm_90", "sm_120"])
+@pytest.mark.parametrize(
+    "architecture", ["sm_80", *(pytest.param(f"sm_{n}", marks=pytest.mark.slow) for n in (70, 90, 120))]
+)
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.parent.name)
 def test_it_compiles_without_spills(nvrtc, file, architecture):
     code = flatten(file)

@@ -119,7 +119,7 @@ def test_three_workers_each_take_shards(project):
     ("step", "shape"), [("renumbering", chain_of_dense_cycles), ("round 2", slow_giant), ("merging", long_chain)]
 )
 def test_a_worker_killed_among_shards_costs_only_time(project, monkeypatch, step, shape):
-    def kill_one(_, state, share):
+    def kill_one(_, stage, state, share):
         if state.startswith(step) and 0 < share < 1 and workers[0].poll() is None:
             workers[0].kill()
 
@@ -170,11 +170,13 @@ def test_an_unreachable_scheduler_is_named(project):
         )
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_is_named(project):
     with cluster(project.folder / "dask", 0) as (address, *_):
         assert "has no workers" in project.small().refusal(dask={"scheduler": address, "timeout": 2})
 
 
+@pytest.mark.slow
 def test_a_worker_without_the_package_is_named(project):
     project.write("shadow/reachline.py", "")
     with cluster(project.folder / "dask", 1, PYTHONPATH=str(project.folder / "shadow")) as (address, *_):
@@ -183,6 +185,7 @@ def test_a_worker_without_the_package_is_named(project):
     assert "on every worker" in message
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs a path that differs between processes")
 def test_an_output_that_workers_cannot_see_is_named(project, monkeypatch):
     monkeypatch.chdir(project.folder)
@@ -191,6 +194,7 @@ def test_an_output_that_workers_cannot_see_is_named(project, monkeypatch):
     assert "a Dask worker cannot see the output /proc/self/cwd/out" in message
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_is_woken_from_no_workers(project):
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with distributed.LocalCluster(

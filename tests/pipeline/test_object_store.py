@@ -168,6 +168,7 @@ def test_a_lease_holds_while_it_is_renewed_and_not_after(project, store, bucket,
         project.run()
 
 
+@pytest.mark.slow
 def test_missing_places_on_s3_are_bad_input(project, bucket):
     assert f"s3://{bucket}/none does not exist" in project.refusal(edges={"path": f"s3://{bucket}/none"})
     assert "overlaps" in project.refusal(edges={"path": f"s3://{bucket}/edges"}, output=f"s3://{bucket}/edges/out")
@@ -187,6 +188,7 @@ def test_passwords_in_urls_and_nested_options_are_hidden():
     assert not any(secret in shown for secret in ("hunter2", "abcdef", "s3cret"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["delta", "iceberg"])
 def test_tables_with_a_log_on_s3(project, bucket, options, kind):
     place, endpoint = f"s3://{bucket}/lake/edges", options["endpoint_url"]
@@ -291,6 +293,7 @@ def test_a_run_is_not_stopped_by_its_own_lease(project, store, bucket, gate, mon
     assert not store.exists(f"{bucket}/out/.reachline/lock")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fails", [False, True])
 def test_a_run_that_has_lost_its_lease_changes_nothing_more(project, store, bucket, monkeypatch, fails):
     run, left = scc.run, []

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import reachline
@@ -14,6 +14,7 @@ from reachline.pipeline.verify import verify_output
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.graph.structures import Components
 from tests.every_kind import add_every_kind
+from tests.fuzzing import examples
 from tests.graphs import graphs, loaded_kernels, random_graph, with_weights
 from tests.project import Project, command
 from tests.sharded import partly_cyclic, tight
@@ -51,7 +52,7 @@ def corrupt(project, table, column, change, choose=lambda row: True):
     return at + 1
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(graphs(max_order=30), st.sampled_from(["tenths", "negative", "negative tenths"]))
 def test_right_tables_pass(project, sample, weights):
     add_every_kind(project, with_weights(sample, 0, weights)).run()

@@ -3,7 +3,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from reachline.stages.query import pairs, routes, sources
@@ -11,6 +11,7 @@ from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.task import work
 from tests.every_kind import add_every_kind, check_every_kind
+from tests.fuzzing import examples
 from tests.graphs import Sample, graphs, random_graph, with_weights
 from tests.project import SMALL
 
@@ -18,7 +19,7 @@ WEIGHTS = ["whole", "tenths", "negative", "negative tenths"]
 
 
 @pytest.mark.parametrize("weights", [None, *WEIGHTS])
-@settings(max_examples=12)
+@examples(12)
 @given(graphs(max_order=32), st.integers(0, 99))
 def test_every_kind_agrees_with_networkx_on_all_pairs(project, weights, sample, seed):
     sample = with_weights(sample, seed, weights) if weights else sample
@@ -165,7 +166,7 @@ def test_a_negative_cycle_off_the_way_is_no_error(project):
     assert project.columns("results/q")["distance"] == [1, None]
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(graphs(max_order=24), st.integers(0, 99))
 def test_exactly_the_sources_that_meet_a_negative_cycle_are_refused(project, sample, seed):
     sample = sample._replace(weight=np.random.default_rng(seed).integers(-2, 7, len(sample.source)).astype(float))

@@ -22,6 +22,10 @@ KNOWN = {
 }
 
 
+def by_size(names):
+    return [pytest.param(name, marks=[pytest.mark.slow] * (KNOWN[name][0] > 100_000)) for name in names]
+
+
 def check_known_answer(project, name):
     vertices, edges, components, largest = KNOWN[name]
     ingest, scc = project.stage("ingest"), project.stage("scc")
@@ -31,7 +35,7 @@ def check_known_answer(project, name):
     assert components in (None, scc["components"])
 
 
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("name", by_size(KNOWN))
 def test_every_file_runs_as_it_is(project, data, name):
     project.config["edges"] = {"path": str(data / name)}
     done = project.cli()
@@ -39,7 +43,7 @@ def test_every_file_runs_as_it_is(project, data, name):
     check_known_answer(project, name)
 
 
-@pytest.mark.parametrize("name", [name for name in KNOWN if name.startswith(("snap", "grail"))])
+@pytest.mark.parametrize("name", by_size([name for name in KNOWN if name.startswith(("snap", "grail"))]))
 def test_partition_and_pairs_from_parquet_are_scipys(project, data, name):
     sample, random = read_real(data / name), np.random.default_rng(0)
     sources = random.choice(sample.source, 40)

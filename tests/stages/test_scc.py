@@ -6,6 +6,7 @@ from reachline.stages.query.reach.cpu import decide
 from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.scc import cpu
 from tests.every_kind import check_graph_tables
+from tests.fuzzing import examples
 from tests.graphs import Sample, build_index, graphs, random_graph
 
 
@@ -25,7 +26,7 @@ def test_the_search_completes_a_giant_component_however_early_the_sweeps_stop(mo
     assert np.array_equal(cpu.strong_components(sample.csr()).of_vertex, sample.partition())
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(graphs())
 def test_components_condensation_layers_and_cycles_are_those_of_networkx(project, sample):
     sample.install(project).run()
@@ -35,6 +36,7 @@ def test_components_condensation_layers_and_cycles_are_those_of_networkx(project
 HUGE = 5_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "components", "layers", "back_again"),
     [("chain", HUGE, HUGE, False), ("cycle", 1, 1, True), ("star", HUGE, 2, False), ("star both ways", 1, 1, True)],

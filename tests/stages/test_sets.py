@@ -3,11 +3,12 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import reachline
 from tests.every_kind import Oracle
+from tests.fuzzing import examples
 from tests.graphs import graphs, path_length, random_graph, with_weights
 from tests.sharded import assert_same_as_in_one_shard, tight
 
@@ -52,7 +53,7 @@ def check_trees(query, sample, direction, max_hops, targets):
             assert (path[0], path[-2:][0], path[-1]) == (source, parent, vertex)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(
     graphs(max_order=40),
     st.sampled_from([None, "whole", "negative"]),
@@ -76,7 +77,7 @@ def between(graph, sources, targets, max_hops):
     return sorted((u, v) for u, v in graph.edges if u in before and v in after and before[u] + 1 + after[v] <= limit)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(graphs(max_order=40), st.sampled_from([None, 0, 1, 3]))
 def test_subgraphs(sample, max_hops):
     sample = with_weights(sample, 0, "tenths")
@@ -95,7 +96,7 @@ def reduced(graph):
     return sorted((u, v) for u, v in graph.edges if number[u] == number[v] or kept.has_edge(number[u], number[v]))
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(graphs())
 def test_reductions(sample):
     assert rows_of(indexed(sample).query(kind="reduction")) == reduced(sample.networkx())

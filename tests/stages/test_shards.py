@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import reachline
@@ -17,12 +17,13 @@ from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.shards.runs import Run
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped, untouched
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
+from tests.fuzzing import examples
 from tests.graphs import random_graph
 from tests.pipeline.test_cluster import wait_until
 from tests.sharded import SHAPES, assert_same_as_in_one_shard, partly_cyclic, shards, tight
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(st.integers(0, 2**16), st.integers(2, 80), st.sampled_from([0, 0.003, 0.02, 0.5]), st.sampled_from([None, 12]))
 def test_random_graphs_against_scipy(project, seed, order, backward, span):
     sample = random_graph(seed, order, 600 + 15 * order, backward, span)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import reachline
+from tests.fuzzing import examples
 from tests.in_time import NEVER, Walks, install, random_events, shown
 from tests.project import command
 from tests.sharded import assert_same_as_in_one_shard, shards
@@ -68,7 +69,7 @@ def check_sources(run, walks, order, rules, direction, targets):
                 assert (row["parent"], row["id"], row["arrival"]) in walks.events
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(st.integers(0, 2**16), st.integers(2, 14), st.sampled_from([1, 3, 8, 40]), RULES, st.booleans())
 @example(1, 14, 3, {"same_time": True}, False)
 @example(2, 14, 8, {"same_time": False}, False)
