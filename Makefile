@@ -52,11 +52,11 @@ bench: $(VENV)/installed-$(DEV_EXTRAS)+peers
 # Breaks each atomic and barrier of the CUDA kernels in turn, to see that a test notices.
 mutants: $(VENV)/installed-$(DEV_EXTRAS)
 	$(BIN)/reachline compile
-	$(BIN)/python -m tests.cuda.mutants $(ARGS)
+	REACHLINE_EXAMPLES=all $(BIN)/python -m tests.cuda.mutants $(ARGS)
 
 # The CUDA tests on a real device.
 test-gpu: $(GPU_VENV)/installed-gpu+dev
-	$(GPU_VENV)/bin/python -m pytest tests/cuda --real-gpu $(ARGS)
+	REACHLINE_EXAMPLES=all $(GPU_VENV)/bin/python -m pytest tests/cuda --real-gpu $(ARGS)
 
 # The real cuDF, CuPy and dask-cuda, and the versions they force, with or without a device.
 test-gpu-stack: $(GPU_VENV)/installed-gpu+dev

@@ -1,4 +1,4 @@
-"""Whole jobs on random graphs. `make test` tries a quarter of their examples, and `make test-slow` all."""
+"""Slow tests on random graphs. `make test` tries a quarter of their examples, and `make test-slow` all."""
 
 import os
 

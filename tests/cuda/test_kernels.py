@@ -19,6 +19,7 @@ from reachline.stages.query.paths.network import Method
 from reachline.stages.shared.cpu.twins import TWINS, twin_of
 from reachline.stages.shared.graph.arrays import offsets
 from tests.cuda import cases
+from tests.fuzzing import examples
 from tests.graphs import build_index, graphs, random_graph, with_weights
 from tests.project import PACKAGE, ROOT
 
@@ -32,6 +33,7 @@ def test_designed_graphs(gpu, stage, bounds, graph):
     cases.CHECKS[stage](partial(gpu, bounds=bounds), graph())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["scc", "hops", "distances", "negative distances"])
 @pytest.mark.parametrize("bounds", cases.BOUNDS)
 def test_designed_graphs_with_many_cycles(gpu, stage, bounds):
@@ -57,7 +59,7 @@ def test_designed_graphs_streamed_through_little_memory(gpu, emulator):
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
-@settings(max_examples=20)
+@examples(20)
 @given(graphs(max_order=150), st.sampled_from(list(cases.BOUNDS)))
 def test_random_graphs(gpu, stage, sample, bounds):
     cases.CHECKS[stage](partial(gpu, bounds=bounds), sample)

@@ -42,6 +42,7 @@ def test_every_kind_on_random_graphs(project, gpu, seed, weights):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["snap/wiki-Vote.txt.gz", "grail/arXiv_sub_6000-1.gra"])
 def test_real_graphs(project, gpu, data, name):
     sample, random = read_real(data / name), np.random.default_rng(0)

@@ -127,7 +127,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
             (BASE + f"queries: {{'{name}': {{path: p}}}}", "plain folder name")
             for name in ("..", "../x", "/x", "a\\b", "")
         ),
-        (BOMB, "over the limit of 1,048,576 values"),
+        pytest.param(BOMB, "over the limit of 1,048,576 values", marks=pytest.mark.slow),
         (f"a: &a {'x' * 50_000}\nb: &b [{'*a, ' * 900}]\nc: [{'*b, ' * 900}]", "limit of 16,777,216 characters"),
         ("a: &a [*a]", "32 levels"),
         ("a: " + "[" * 5000, "nested too deeply"),

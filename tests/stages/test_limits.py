@@ -46,6 +46,7 @@ def endless(start, line):
     return gzip.compress(start) + (gzip.compress(line * (2**22 // len(line))) * 256)[:-9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "line", "message"),
     [

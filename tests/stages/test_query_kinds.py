@@ -27,7 +27,9 @@ def test_every_kind_agrees_with_networkx_on_all_pairs(project, weights, sample, 
     check_every_kind(project, sample)
 
 
-@pytest.mark.parametrize("weights", WEIGHTS)
+@pytest.mark.parametrize(
+    "weights", [pytest.param(w, marks=[pytest.mark.slow] * ("negative" in str(w))) for w in WEIGHTS]
+)
 @pytest.mark.parametrize(("backward", "span"), [(0, None), (0.05, 30), (0.5, None)])
 def test_every_kind_agrees_on_lone_pairs_and_shared_sources(project, weights, backward, span):
     sample, random = with_weights(random_graph(7, 700, 4200, backward, span), 7, weights), np.random.default_rng(0)

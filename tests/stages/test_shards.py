@@ -81,7 +81,7 @@ IDS = {
 }
 
 
-@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("directed", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", IDS)
 def test_ids_of_every_sort_with_weights(project, kind, directed):
     sample = partly_cyclic(2, weights="whole")

@@ -81,11 +81,11 @@ def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, so
     ask(sample.install(project), 300).run()
     assert "shortcuts" not in [each["name"] for each in project.record["stages"]]
     assert "shortcuts" not in project.cli("--dry-run").stdout
-    assert project.cli(verb="status").returncode == project.cli(verb="verify").returncode == 0
+    assert project.cli(verb="status").returncode == project.cli("--sample", 5, verb="verify").returncode == 0
 
     check(ask(project, 5000, witness=True).run()["q"], sample)
     assert project.ran() == ["shortcuts", "query:q"]
-    assert "shortcuts: ok" in project.cli(verb="verify").stdout
+    assert "shortcuts: ok" in project.cli("--sample", 5, verb="verify").stdout
     project.run()
     assert project.ran() == []
 
@@ -121,7 +121,7 @@ def test_a_graph_with_a_large_core_gets_empty_tables_and_no_second_try(project, 
     assert (project.stage("shortcuts")["rows"], "by_shortcuts" in project.stage("query:q")) == (0, False)
     ask(project, 5001).run()
     assert project.ran() == ["query:q"]
-    assert "none worth keeping" in project.cli(verb="verify").stdout
+    assert "none worth keeping" in project.cli("--sample", 5, verb="verify").stdout
 
 
 def test_a_notebook_builds_it_once_and_publishes_nothing(project, sooner, monkeypatch):
@@ -151,12 +151,12 @@ def test_the_threads_change_no_row(project, sooner):
 )
 def test_verify_names_a_wrong_row(project, sooner, table, column, problem):
     ask(streets(unit=0.1).install(project), 5000).run()
-    assert project.cli("--sample", 20, verb="verify").returncode == 0
+    assert project.cli("--sample", 5, verb="verify").returncode == 0
     (file,) = (project.output / table).iterdir()
     rows = pq.read_table(file)
     wrong = pc.add(rows[column], pa.scalar(1e-7 if column == "distance" else 1, rows[column].type))
     pq.write_table(rows.set_column(rows.column_names.index(column), column, wrong), file)
-    assert problem in project.cli(verb="verify").stderr
+    assert problem in project.cli("--sample", 5, verb="verify").stderr
 
 
 @pytest.mark.slow

@@ -129,6 +129,7 @@ def read_real(path, separator, columns):
     return [tuple(int(row[column]) for column in columns) for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "separator", "columns", "time", "warns"),
     [
