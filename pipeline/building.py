@@ -49,14 +49,14 @@ class Builder:
         self._made = {step.name: self._stored(step.build) for step in steps if step.build}
         self._jobs: dict[str, StageJob] = {}
         self._failures: dict[str, Exception] = {}
-        self._computing = 0
+        self._computing: dict[Step, float] = {}  # with when each started
         self._lock, self._alone = threading.RLock(), threading.RLock()
 
     def run(self, meanwhile: Callable[[], object]) -> None:
         """Raises the failure of the earliest stage that has one. `meanwhile` is called if a core is free for it."""
         graph = self._graph()
         if not self._engine.can_overlap:
-            get_sync(graph, list(graph))
+            get_sync(graph, list(graph), callbacks=[])
             return
         pool = ThreadPoolExecutor(_COORDINATORS, thread_name_prefix="reachline-stage")
         try:
@@ -64,6 +64,8 @@ class Builder:
         except BaseException as error:
             with self._lock:  # from here on, no other thread touches the manifest or the records
                 self._engine.cancelled.set()
+                for step in list(self._computing):
+                    self._stop_clock(step)
             pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
             raise
         pool.shutdown()
@@ -112,14 +114,14 @@ class Builder:
     def _compute(self, step: Step) -> None:
         with self._lock:
             self._refuse_if_stopped()
-            step.record.status, step.record.reason, start = "failed", step.reason, time.perf_counter()
+            step.record.status, step.record.reason = "failed", step.reason
             self._progress.stage_started(step.record)
             to_come = [other for other in self._steps if other.is_due and other.name not in self._made]
             if not self._computing:
                 self._engine.keep_only(
                     {name for other in to_come for name in (*other.stage.reads, *other.stage.may_read)}
                 )
-            self._computing += 1
+            self._computing[step] = time.perf_counter()
         behind = self._engine.can_overlap and any(other.stage.overlaps and other.reads_from(step) for other in to_come)
         try:
             job = self._engine.job(step, self._made_before(step), partial(self._demand, step), behind)
@@ -132,9 +134,12 @@ class Builder:
                 self._jobs[step.name] = job
                 self._made[step.name] = Made({name: job.stored(name) for name in step.stage.table_names}, facts)
         finally:
-            with self._lock:
-                self._computing -= 1
-                step.record.seconds += time.perf_counter() - start
+            self._stop_clock(step)
+
+    def _stop_clock(self, step: Step) -> None:
+        with self._lock:
+            if step in self._computing:
+                step.record.seconds += time.perf_counter() - self._computing.pop(step)
 
     def _commit(self, step: Step, *_: None) -> None:
         build, start = step.build, time.perf_counter()
@@ -174,8 +179,12 @@ class Builder:
     def _demand(self, caller: Step, table: str) -> dict[str, StoredTable]:
         step = next(step for step in self._steps if table in step.stage.table_names)
         step.reason = f"{caller.name} has enough work to repay it"
-        for name in step.stage.table_names:
-            self._store.refuse_to_replace_foreign(name)
+        try:
+            for name in step.stage.table_names:
+                self._store.refuse_to_replace_foreign(name)
+        except BadInput as error:
+            self._progress.warn(f"{caller.name} goes on without {step.name}, and is slower: {error}")
+            return {}
         self._compute(step)
         self._commit(step)
         caller.record.seconds -= step.record.seconds

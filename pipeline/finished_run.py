@@ -19,7 +19,7 @@ from reachline.pipeline.notebook.arguments import SECTION, Call
 from reachline.pipeline.notebook.pathfinder import Pathfinder
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import take_snapshot
-from reachline.stages.catalog import TABLES, is_public
+from reachline.stages.catalog import ON_DEMAND, TABLES, is_public
 from reachline.stages.query import memory_for, pairs
 from reachline.stages.query.kinds.reach.answer import refine
 from reachline.stages.query.reach import cpu as reach
@@ -85,7 +85,7 @@ class Run:
 
     def table(self, name: str) -> pa.Table:
         """A table by name: `components`, `results/audit`, or for short `audit`."""
-        for full_name in (name, f"results/{name}"):
+        for full_name in (f"results/{name}", name) if name in ON_DEMAND else (name, f"results/{name}"):
             if full_name in self._snapshot.tables:
                 return self._snapshot.tables[full_name].read()
         raise KeyError(f"there is no table {quote(name)}: the tables are {listing(self.tables)}")

@@ -236,7 +236,8 @@ class _Run:
     def _write_record(self) -> None:
         current, output = self.store.manifest.current, self.store.output
         self.record.stages = [step.record for step in self.steps if step.is_listed]
-        for step, record in ((step, step.record) for step in self.steps):
+        for step in self.steps:
+            record = step.record
             record.published = step.build is not None and step.build == current.get(step.name)
             if step.build and step.wanted and record.status == "skipped":
                 record.status = "cached"

@@ -24,7 +24,7 @@ class Oracle:
     def __init__(self, graph: InputGraph, query: QuerySettings, by_shortcuts: bool = False) -> None:
         """Of paths that tie but for rounding, shortcuts may take any. Every other search finds the least sum."""
         self.graph, self.query = graph, query
-        self._excess = graph.edges.order * 2.0**-52 if by_shortcuts and not graph.edges.is_whole else 0.0
+        self._excess = graph.edges.order * 2.0**-52 * by_shortcuts
         self.events = graph.events.within(query) if graph.events and query.timed else None
         self.edges = graph.edges if query.forward or self.events else graph.edges.reversed
         self.measure = "arrival" if self.events else "distance" if query.weighted else "hops"
@@ -57,7 +57,9 @@ class Oracle:
         with np.errstate(invalid="ignore"):
             rounding = self.edges.rounding if self.query.weighted else 0.0
             same: Bools = (found == expected) | (np.abs(found - expected) <= rounding)
-            same |= (expected <= found) & (found <= expected * (1 + self._excess))
+            if self._excess:
+                may_round = (expected >= 2**53) | (not self.edges.is_whole)
+                same |= may_round & (expected <= found) & (found <= expected * (1 + self._excess))
         return same
 
     def shown(self, length: float) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from reachline.stages.shared.cpu.instructions import prefetch
 from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.cpu.peeling import peeled_once
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges
@@ -15,7 +15,7 @@ from reachline.stages.shared.rules.errors import Disagreement
 @cuda_twin("reachline.stages.layers.cuda:rank_components")
 def rank_components(dag: Csr) -> tuple[Int32s, Int64s]:
     """Each component's rank, by layer and then by number; and the first rank of each layer."""
-    peeled, starts = peel(dag)
+    peeled, starts = peeled_once(dag)
     if len(peeled) < dag.order:
         raise Disagreement("the condensation has a cycle, so the components are wrong")
     rank = np.empty(dag.order, np.int32)

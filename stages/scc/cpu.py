@@ -13,7 +13,7 @@ import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.cpu.peeling import peel
+from reachline.stages.shared.cpu.peeling import peel, peeled_once
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
@@ -43,10 +43,11 @@ def strong_components(graph: Csr) -> Components:
         state[pivot] = GIANT
         _repeat(graph, state, forward=False)
     else:
-        trimmed, _ = peel(graph)
-        if len(trimmed) == n:
+        trimmed = peel(graph)
+        if len(trimmed.vertices) == n:
+            peeled_once(graph, trimmed)
             return Components(root, np.ones(n, np.int32))
-        low[trimmed] = _DONE
+        low[trimmed.vertices] = _DONE
 
     _pearce(indptr, indices, state, pivot, low, root, queue, np.empty(n, np.int32), np.empty(n, np.int64))
     return by_smallest_vertex(root)

@@ -68,6 +68,7 @@ def contract(graph: Csr) -> Contraction:
         growth[changed] = searches.growth(changed)
         if not (goes := _least_important(_GROWTH_WEIGHT * growth + np.log2(mass) + luck[vertex], links)).any():
             break
+        goes &= np.cumsum(goes * searches.ways) <= 2 * m + _MOST_WAYS  # which bounds the round's memory
         shortcuts, is_done = searches.shortcuts(goes), goes[links.source] | goes[links.target]
         done = links.take(is_done)
         gone = np.where(goes[done.source], done.source, done.target)
@@ -112,18 +113,18 @@ class _Searches:
 
     def face(self, graph: Csr) -> None:
         self._along, self._against = graph, transpose(graph)
-        self._ways = self._along.degrees * self._against.degrees
+        self.ways = self._along.degrees * self._against.degrees
 
     def growth(self, vertices: Int64s) -> Float64s:
         """The shortcuts that each would add, for each edge that it would take away."""
-        growth, is_free = np.full(len(vertices), np.inf), self._ways[vertices] <= _MOST_WAYS
+        growth, is_free = np.full(len(vertices), np.inf), self.ways[vertices] <= _MOST_WAYS
         vertices, nothing = vertices[is_free], np.zeros(self._along.order, np.bool_)
         counts = self._search(vertices, nothing, _TO_JUDGE, np.empty(0, np.int64)).counts
         growth[is_free] = counts / np.maximum(self._along.degrees[vertices] + self._against.degrees[vertices], 1)
         return growth
 
     def shortcuts(self, goes: Bools) -> Links:
-        removal = self._search(np.flatnonzero(goes), goes, _TO_REMOVE, offsets(self._ways[goes]))
+        removal = self._search(np.flatnonzero(goes), goes, _TO_REMOVE, offsets(self.ways[goes]))
         rows, (source, target, weight) = ranges_from(removal.starts[:-1], removal.counts), removal.found
         return Links(source[rows], target[rows], weight[rows], np.repeat(removal.vertices, removal.counts))
 

@@ -134,6 +134,17 @@ def test_a_notebook_builds_it_once_and_publishes_nothing(project, sooner, monkey
     assert not (project.output / "shortcuts").exists()
 
 
+def test_its_tables_take_the_place_of_nothing_that_is_the_users(project, sooner):
+    ask((sample := streets()).install(project), 5000).query("places", kind="count", sources=[0])
+    notes = project.folder / project.write("out/places/notes.txt", "mine")
+    assert "goes on without shortcuts" in project.cli().stderr
+    check(project.table("results/q"), sample)
+    assert notes.read_text() == "mine"
+    notes.unlink()
+    assert ask(project, 5001).run()["places"].column_names == ["source", "count"]
+    assert "shortcuts" in project.ran()
+
+
 def test_the_threads_change_no_row(project, sooner):
     ask(streets().install(project), 5000)
     one, three = (project.run(force=True, dask={"workers": count})["shortcuts"] for count in (1, 3))

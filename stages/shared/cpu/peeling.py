@@ -1,5 +1,7 @@
 """Kahn's peeling: remove the vertices with no incoming edge, round after round, until none is left."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch_neighbours, prefetch_rows, unsigned
@@ -10,18 +12,20 @@ from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.structures import Csr
 
 
-def peel(graph: Csr) -> tuple[Int32s, Int64s]:
-    """The vertices that no cycle leads to, in the order of their removal; and where each round starts.
+class Peeled(NamedTuple):
+    vertices: Int32s  # those that no cycle leads to, in the order of their removal
+    round_starts: Int64s
 
-    An acyclic graph is its own condensation, and is peeled by two stages, so the result stays with it.
-    """
 
-    def run() -> tuple[Int32s, Int64s]:
-        queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
-        rounds = _peel(graph.indptr, graph.indices, in_degrees(graph), queue, round_starts)
-        return queue[: round_starts[rounds]], round_starts[: rounds + 1].copy()
+def peel(graph: Csr) -> Peeled:
+    queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
+    rounds = _peel(graph.indptr, graph.indices, in_degrees(graph), queue, round_starts)
+    return Peeled(queue[: round_starts[rounds]], round_starts[: rounds + 1].copy())
 
-    return attached(graph.indptr, peel, run)
+
+def peeled_once(dag: Csr, known: Peeled | None = None) -> Peeled:
+    """An acyclic graph is its own condensation, so the peeling that showed it to be one is kept for its layers."""
+    return attached(dag.indptr, Peeled, lambda: known or peel(dag))
 
 
 @kernel

@@ -14,6 +14,7 @@ _THREAD_BYTES = 2**27
 # An edge while it is sorted. At rest it takes a tenth, or with its weight a sixth.
 EDGE_BYTES, _WEIGHTED_EDGE_BYTES = 40, 72
 _DEVICE_EDGE_BYTES = 72
+# Stages overlap only where so many times their rows could be sorted.
 _AMPLE = 4
 # Smaller shards would cost more in trips through Dask than they save; larger ones are no faster.
 _LEAST_SHARD, _MOST_SMALL_SHARDS, _LARGEST_SHARD = 2**16, 32, 2**27
