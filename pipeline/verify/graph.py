@@ -101,20 +101,26 @@ class Graph:
         return hops
 
     def distances_from(self, sources: Integers, allowed: Bools | None = None) -> Float64s:
-        """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds."""
+        """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds.
+
+        With no negative weight, the farther half of the frontier waits, since most of it will be improved again.
+        """
         assert self.weight is not None
         distance, frontier = np.full(self.order, np.inf), sources
-        distance[sources] = 0
+        distance[sources], may_wait = 0, self.weight.min(initial=0) >= 0
         for _ in range(self.order):
-            improved = frontier[:0]
-            for edges, origin in self.edges_from(frontier):
+            if not len(frontier):
+                break
+            reached = distance[frontier]
+            waits = may_wait & (reached > np.partition(reached, half := len(frontier) // 2)[half])
+            improved = frontier[waits]
+            for edges, origin in self.edges_from(frontier[~waits]):
                 through, target = distance[origin] + self.weight[edges], self.target[edges]
                 better = through < distance[target] - self.rounding * 2**-10
                 better &= True if allowed is None else allowed[target]
                 np.minimum.at(distance, target[better], through[better])
                 improved = self._distinct(np.append(improved, target[better]))
-            if not len(frontier := improved):
-                break
+            frontier = improved
         return distance
 
     @cached_property
@@ -141,7 +147,8 @@ class Graph:
 
     def _distinct(self, vertices: Integers) -> Integers:
         if len(vertices) * 16 < self.order:
-            return np.unique(vertices)
+            vertices = np.sort(vertices)  # np.unique hashes, which takes several times as long
+            return vertices.compress(np.diff(vertices, prepend=-1) != 0)
         return np.flatnonzero(np.bincount(vertices, minlength=self.order))
 
 
