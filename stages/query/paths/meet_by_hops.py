@@ -8,13 +8,15 @@ import numpy as np
 
 from reachline.stages.query.paths.trail import Trail, in_window
 from reachline.stages.shared.cpu.instructions import prefetch
-from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, has_bit, prefetch_rows, unsigned
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit, has_bit, unsigned
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s, UInt64s
 from reachline.stages.shared.graph.structures import Csr
 
 # A frontier's cost is judged by so many of its vertices.
 _SAMPLE = 32
+# The rows of a frontier are fetched so many vertices early.
+_ROWS_AHEAD = 8
 
 
 @routine
@@ -36,9 +38,9 @@ def meet_breadth_first(
     for trail, end in ((fore, source), (back, target)):
         trail.touched[0], trail.ring[0] = end, 0
         trail.bits[end >> 6] |= bit(end)
-    fore_head, fore_tail, fore_cost = 0, 1, _cost(along, fore.touched, 0, 1)
-    back_head, back_tail, back_cost = 0, 1, _cost(against, back.touched, 0, 1)
     fore_at, back_at, hops, work, window = 0, 0, 0, 0, (rank[source], rank[target])
+    fore_head, fore_tail, fore_cost = 0, 1, _cost(along, rank, window, fore.touched, 0, 1)
+    back_head, back_tail, back_cost = 0, 1, _cost(against, rank, window, back.touched, 0, 1)
     has_met = source == target
     while not has_met and hops < max_hops and fore_head < fore_tail and back_head < back_tail:
         hops += 1
@@ -48,14 +50,14 @@ def meet_breadth_first(
                 back_at = _place_of(meeting, back.touched, back_head) if traces else 0
             elif hops < max_hops:
                 fore_head, fore_tail = fore_tail, _mark(along, rank, window, fore, fore_head, fore_tail)
-                fore_cost = _cost(along, fore.touched, fore_head, fore_tail)
+                fore_cost = _cost(along, rank, window, fore.touched, fore_head, fore_tail)
         else:
             back_at, meeting, edges = _scan(against, rank, window, back.touched, back_head, back_tail, fore.bits)
             if meeting >= 0:
                 fore_at = _place_of(meeting, fore.touched, fore_head) if traces else 0
             elif hops < max_hops:
                 back_head, back_tail = back_tail, _mark(against, rank, window, back, back_head, back_tail)
-                back_cost = _cost(against, back.touched, back_head, back_tail)
+                back_cost = _cost(against, rank, window, back.touched, back_head, back_tail)
         has_met, work = meeting >= 0, work + edges
     for trail, tail in ((fore, fore_tail), (back, back_tail)):
         for at in range(tail):
@@ -72,15 +74,28 @@ def meet_breadth_first(
 
 
 @inline
-def _cost(graph: Csr, queue: Int32s, head: int, tail: int) -> int:
+def _cost(graph: Csr, rank: Int32s, window: tuple[int, int], queue: Int32s, head: int, tail: int) -> int:
     """About how many edges leave a frontier. The first rows are fetched meanwhile."""
     stop, edges = min(tail, head + _SAMPLE), 0
     for at in range(head, stop):
+        prefetch(graph.indptr, queue[unsigned(at)])
+    for at in range(head, stop):
         vertex = unsigned(queue[unsigned(at)])
         edges += 1 + graph.indptr[vertex + unsigned(1)] - graph.indptr[vertex]
-        if at < head + AHEAD // 2:
-            prefetch(graph.indices, graph.indptr[vertex])
+        if at < head + _ROWS_AHEAD:
+            _prefetch_row(graph, rank, window, vertex)
     return edges if stop == tail else edges * (tail - head) // _SAMPLE
+
+
+@inline
+def _prefetch_row(graph: Csr, rank: Int32s, window: tuple[int, int], vertex: int) -> None:
+    """Up to three cache lines: the rows that a search meets are long."""
+    start, last = graph.indptr[vertex], graph.indptr[vertex + unsigned(1)] - 1
+    prefetch(graph.indices, start)
+    prefetch(graph.indices, min(start + 16, last))
+    prefetch(graph.indices, min(start + 32, last))
+    if window[0] != window[1]:
+        prefetch(rank, vertex)
 
 
 @routine
@@ -90,9 +105,10 @@ def _scan(
     """The first place in the frontier with a neighbour on the other side; that neighbour, or -1; and the work."""
     edges = 0
     for at in range(head, tail):
-        prefetch_rows(graph.indptr, graph.indices, queue, at, tail)
-        if at + AHEAD // 2 < tail:  # the rows that a search meets are long
-            prefetch(graph.indices, graph.indptr[unsigned(queue[unsigned(at + AHEAD // 2)])] + 16)
+        if at + _SAMPLE < tail:
+            prefetch(graph.indptr, queue[unsigned(at + _SAMPLE)])
+        if at + _ROWS_AHEAD < tail:
+            _prefetch_row(graph, rank, window, unsigned(queue[unsigned(at + _ROWS_AHEAD)]))
         vertex = unsigned(queue[unsigned(at)])
         if in_window(rank, window, vertex):
             start, stop = graph.indptr[vertex], graph.indptr[vertex + unsigned(1)]
