@@ -16,11 +16,20 @@ from tests.graphs import random_graph, with_weights
 from tests.project import process
 
 
-def test_a_parquet_run_with_its_kernels_in_the_cache_imports_neither_numba_nor_pandas(project):
-    project.small().query("c", kind="closure").run()
+def imported_by_a_second_run(project):
+    project.run()
     script = "import sys, reachline; reachline.run(sys.argv[1], force=True); print(*sys.modules)"
-    modules = set(subprocess.check_output([sys.executable, "-c", script, project.save()], text=True).split())
+    return set(subprocess.check_output([sys.executable, "-c", script, project.save()], text=True).split())
+
+
+def test_a_parquet_run_with_its_kernels_in_the_cache_imports_neither_numba_nor_pandas(project):
+    modules = imported_by_a_second_run(project.small().query("c", kind="closure"))
     assert modules & {"numba", "pandas", "llvmlite"} == {"llvmlite"}
+
+
+def test_a_run_on_integer_ids_does_not_import_arrows_compute_functions(project):
+    project.edges({"source": [1, 2, 2], "target": [2, 1, 3]}).query("q", {"source": [1, 3], "target": [3, 1]})
+    assert imported_by_a_second_run(project) & {"pyarrow.parquet", "pyarrow.compute"} == {"pyarrow.parquet"}
 
 
 class Shifted(NamedTuple):

@@ -89,9 +89,8 @@ def lists(starts: Integers, values: pa.Array, valid: Bools | None = None) -> pa.
     """A list column: row i is `values[starts[i]:starts[i + 1]]`."""
     if starts[-1] >= 2**31:
         raise OverflowError("a list column cannot hold 2^31 values")
-    bounds = from_numpy(starts.astype(np.int32))
-    mask = None if valid is None else from_numpy(~valid)
-    return pa.ListArray.from_arrays(bounds, values, mask=mask)
+    buffers = [None if valid is None else _bits(valid), pa.py_buffer(starts.astype(np.int32))]
+    return pa.Array.from_buffers(pa.list_(values.type), len(starts) - 1, buffers, children=[values])
 
 
 def valid(column: pa.Array | pa.ChunkedArray) -> Bools:
