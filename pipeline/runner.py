@@ -194,10 +194,11 @@ class _Run:
         """Saves what can be saved, if the output is still this run's, and returns what to raise."""
         started = [step for step in self.steps if step.record.status == "failed"]
         running = started[0] if started else None
-        for step in started[1:]:  # what they had done is dropped
-            step.record = StageRecord(step.name)
-        if running and not isinstance(error, Exception):
-            running.record.status = "stopped"
+        for step in started:
+            if not isinstance(error, Exception):
+                step.record.status = "stopped"
+            elif step is not running:  # what it had done is dropped
+                step.record = StageRecord(step.name)
         try:
             self.store.confirm()
         except OutputLocked as lost:  # which is then the cause of whatever else went wrong

@@ -63,14 +63,26 @@ from reachline.stages.layers import cpu
 cpu.rank_components = lambda dag: print("stuck", flush=True) or time.sleep(600)
 main()
 """
+STUCK_IN_LABELS_AND_CYCLES = """
+import threading, time
+from reachline.pipeline.cli import main
+from reachline.stages.cycles import cpu as cycles
+from reachline.stages.labels import cpu as labels
+both = threading.Barrier(2, lambda: print("stuck", flush=True), timeout=60)
+labels.label = cycles.shortest_cycles = lambda *_: (both.wait(), time.sleep(600))
+main()
+"""
 
 
 @contextmanager
-def stuck_run(project):
-    command = [sys.executable, "-c", STUCK_IN_LAYERS, "run", project.save()]
+def stuck_run(project, script=STUCK_IN_LAYERS, after="condense"):
+    """The stage before may still be writing when the next gets stuck, so it is waited for too."""
+    command, printed = [sys.executable, "-c", script, "run", project.save()], ""
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
-            assert any("stuck" in line for line in process.stdout)
+            while "stuck" not in printed or f"{after}: done" not in printed:
+                printed += (line := process.stdout.readline())
+                assert line, printed
             yield process
         finally:
             process.kill()
@@ -87,6 +99,16 @@ def test_a_signal_ends_the_run_cleanly_and_the_next_one_goes_on(project, number)
     assert project.stage("layers")["status"] == "stopped"
     project.run()
     assert (project.ran(), project.answers()) == (["layers", "labels", "cycles", "query:q"], NEW_ANSWERS)
+
+
+def test_a_signal_stops_each_of_the_stages_that_run_side_by_side(project):
+    project.small().config["dask"] = {"workers": 2}
+    with stuck_run(project, STUCK_IN_LABELS_AND_CYCLES, after="layers") as process:
+        process.terminate()
+        assert process.wait(60) == 128 + signal.SIGTERM
+    assert [stage["status"] for stage in project.record["stages"]] == ["ran"] * 4 + ["stopped"] * 2 + ["skipped"]
+    project.run()
+    assert (project.ran(), project.answers()) == (["labels", "cycles", "query:q"], SMALL_ANSWERS)
 
 
 def test_a_run_that_is_killed_among_shards_goes_on_and_leaves_no_scratch(project):
