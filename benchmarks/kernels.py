@@ -11,9 +11,9 @@ from scipy.sparse import csgraph
 
 import reachline
 from benchmarks.harness import THREADS, Bench, print_table, require_equal, seconds, stopwatch, thread_headers, versus
-from reachline.stages.query import views
-from reachline.stages.query.closure.cpu import count
-from reachline.stages.query.paths.cpu import trees
+from reachline.stages.query.kernels.paths.cpu import trees
+from reachline.stages.query.kernels.reached.cpu import count
+from reachline.stages.query.methods import loaders as views
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.threads import using_threads
 from reachline.stages.shared.graph.arrays import Array, offsets

@@ -9,7 +9,7 @@ from reachline.stages.labels.choices import Labels, child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.labels.loaders import pack_intervals
 from reachline.stages.layers.cpu import heights, rank_components
-from reachline.stages.query.closure.condensed import Condensed
+from reachline.stages.query.kernels.reached.condensed import Condensed
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.transposition import mirror
 from reachline.stages.shared.graph.arrays import Int32s

@@ -20,14 +20,15 @@ from reachline.pipeline.notebook.pathfinder import Pathfinder
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import ON_DEMAND, TABLES, is_public
-from reachline.stages.query import memory_for, pairs
+from reachline.stages.query import memory_for
+from reachline.stages.query.kernels.decide import cpu as reach
+from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kinds.reach.answer import refine
-from reachline.stages.query.reach import cpu as reach
-from reachline.stages.query.reach.steps import is_reachable
-from reachline.stages.query.reached import count_reached, list_reached
-from reachline.stages.query.sets import Asked, VertexSet
+from reachline.stages.query.methods.reached import count_reached, list_reached
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.unknown import Unknown
+from reachline.stages.query.shapes import per_pair as pairs
+from reachline.stages.query.shapes.sets import Asked, VertexSet
+from reachline.stages.query.shapes.unknown import Unknown
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Int32s, offsets

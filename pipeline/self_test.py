@@ -16,12 +16,12 @@ from reachline.pipeline.assembly import Compute, assemble
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows
-from reachline.stages.query.closure.cpu import closure, count
-from reachline.stages.query.locate.cpu import vertices_of
-from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
-from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.locate.cpu import vertices_of
+from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Method, Network
+from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds

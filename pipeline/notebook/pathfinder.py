@@ -4,10 +4,10 @@ import threading
 
 import numpy as np
 
-from reachline.stages.query import views
-from reachline.stages.query.paths.cpu import LonePair
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.paths.cpu import LonePair
+from reachline.stages.query.methods import loaders as views
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.ids.python_ids import Id
 from reachline.stages.shared.task import load

@@ -13,7 +13,7 @@ from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.timeline import Timeline
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
-from reachline.stages.query.pair_schema import PairSchema
+from reachline.stages.query.shapes.pair_schema import PairSchema
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.ids import id_types

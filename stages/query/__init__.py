@@ -23,10 +23,10 @@ def declare(name: str, settings: QuerySettings) -> Stage:
         inputs.append(Wanted(f"queries.{name}.targets", targets, roles_of(id=targets.id)))
 
     def run(job: Job) -> ResultFacts:
-        from reachline.stages.query.summary import summarise
+        from reachline.stages.query.shapes.summary import summarise
 
         if settings.timed:
-            from reachline.stages.query.timed.events import check_window
+            from reachline.stages.query.methods.by_time.events import check_window
 
             check_window(job, settings, f"queries.{name}")
         facts: ResultFacts = {"kind": settings.kind, **kind.run(job, settings)}

@@ -9,11 +9,11 @@ from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import heights, rank_components
-from reachline.stages.query.closure.cpu import closure, count
-from reachline.stages.query.paths.cpu import routes, tree_sizes, trees
-from reachline.stages.query.paths.network import NO_BLOCKS, Method, Network, block_edges
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import Step, is_reachable, mask_of
+from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Method, Network, block_edges
+from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.transposition import transpose

@@ -24,7 +24,8 @@ _PATHS = ["hops", "distances", "negative distances"]
 # The checks that launch each file's code.
 _CHECKS = {
     "cycles": ["scc"],
-    "reach": ["searches", "reach"],
+    "decide": ["searches", "reach"],
+    "reached": ["closure"],
     "paths": _PATHS,
     "meet": ["tables", "hops", "searches"],
     "wolfpath": ["distances", "labels"],

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from reachline.pipeline.assembly import assemble
-from reachline.stages.query.paths.cpu import routes, tree_sizes
-from reachline.stages.query.paths.network import Method
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import Step, mask_of
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import Step, mask_of
+from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes
+from reachline.stages.query.kernels.paths.network import Method
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cuda.bounds import CRAMPED, Bounds
 from reachline.stages.shared.task.backend import leave_device

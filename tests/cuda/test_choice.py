@@ -9,7 +9,8 @@ import pytest
 import reachline
 from reachline.pipeline import backend_choice, self_test
 from reachline.pipeline.doctor import diagnose
-from reachline.stages.query import pairs, trial
+from reachline.stages.query.shapes import per_pair as pairs
+from reachline.stages.query.shapes import trial
 from reachline.stages.shared.cuda.source import flatten, signatures
 from tests.cuda.cases import backends
 from tests.emulator import STANDINS, compiled
@@ -52,7 +53,7 @@ def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, tr
 
 
 def test_the_self_test_reads_parquet_and_launches_every_kernel_more_than_once(gpu, emulator, monkeypatch):
-    from reachline.stages.query.paths import cuda_waves
+    from reachline.stages.query.kernels.paths import cuda_waves
 
     waves, cut = [], cuda_waves._waves
     monkeypatch.setattr(cuda_waves, "_waves", lambda *given: waves.append(list(cut(*given))) or waves[-1])

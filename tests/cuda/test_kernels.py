@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
-from reachline.stages.query.closure.cpu import count
-from reachline.stages.query.paths.cpu import trees
-from reachline.stages.query.paths.network import Method
+from reachline.stages.query.kernels.paths.cpu import trees
+from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.shared.cpu.twins import TWINS, twin_of
 from reachline.stages.shared.graph.arrays import offsets
 from tests.cuda import cases

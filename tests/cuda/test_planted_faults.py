@@ -45,10 +45,10 @@ DRIVER_FAULTS = {
         "(search[own] - wave.searches.start) * n",
         "search[own] % 2 * n",
     ),
-    "reach runs only its first wave": ("searches", "reach.cuda", "range(0, len(sources), groups * _GROUP)", "range(1)"),
-    "reach does not wipe a wave's state": ("searches", "reach.cuda", "frontier.wipe(seen, 0)", "pass"),
+    "reach runs only one wave": ("searches", "decide.cuda", "range(0, len(sources), groups * _GROUP)", "range(1)"),
+    "reach does not wipe a wave's state": ("searches", "decide.cuda", "frontier.wipe(seen, 0)", "pass"),
     "searches do not wipe a wave's state": ("hops", "paths.cuda_waves", "frontier.wipe(array, clean)", "pass"),
-    "closures start every wave at the first source": ("closure", "closure.cuda", "all_seeds[first:]", "all_seeds"),
+    "closures start every wave at the first source": ("closure", "reached.cuda", "all_seeds[first:]", "all_seeds"),
 }
 CAUGHT = (AssertionError, ValueError, IndexError, Disagreement)
 
@@ -62,7 +62,7 @@ def test_a_fault_planted_in_a_kernel_is_caught(emulator, fault):
 @pytest.mark.parametrize("fault", DRIVER_FAULTS)
 def test_a_fault_planted_in_a_driver_is_caught(gpu, emulator, monkeypatch, fault):
     stage, name, right, wrong = DRIVER_FAULTS[fault]
-    module = import_module(f"reachline.stages.query.{name}")
+    module = import_module(f"reachline.stages.query.kernels.{name}")
     (holder,) = [
         function
         for _, value in inspect.getmembers(module, lambda value: getattr(value, "__module__", None) == module.__name__)

@@ -8,11 +8,11 @@ import numpy as np
 
 from reachline.pipeline.generate import graphs
 from reachline.stages.layers.cpu import heights, rank_components
-from reachline.stages.query.closure.cpu import count
-from reachline.stages.query.paths.cpu import routes, trees
-from reachline.stages.query.paths.network import Method
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.paths.cpu import routes, trees
+from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.task.backend import Backend, on_device

@@ -76,7 +76,7 @@ def test_a_kernel_refuses_what_it_does_not_declare(rest):
 def test_a_change_in_an_imported_file_or_in_the_compiler_outdates_the_cache(monkeypatch, changed, outdated):
     for name in ("_version_of", "_survey"):
         monkeypatch.setattr(kernel_cache, name, getattr(kernel_cache, name).__wrapped__)
-    kernels = "reachline.stages.query.paths.cpu:route_hops", "reachline.stages.scc.cpu:_pearce"
+    kernels = "reachline.stages.query.kernels.paths.cpu:route_hops", "reachline.stages.scc.cpu:_pearce"
     before, read = list(map(kernel_cache._file, kernels)), kernel_cache._source_of
     monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(f".{changed}"))
     assert [kernel_cache._file(kernel) != file for kernel, file in zip(kernels, before, strict=True)] == outdated

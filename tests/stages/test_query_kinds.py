@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reachline.stages.query import pairs, routes, sources
+from reachline.stages.query.methods import routes
+from reachline.stages.query.shapes import per_pair as pairs
+from reachline.stages.query.shapes import per_source as sources
 from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.task import work

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reachline.stages.query.reach import giant
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.search import search_pairs
-from reachline.stages.query.reach.steps import UNDECIDED, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide import giant
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.search import search_pairs
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, Step, is_reachable, mask_of
 from reachline.stages.shared.cpu.threads import using_threads
 from tests.graphs import Sample, build_index, graphs, random_graph
 
@@ -17,7 +17,7 @@ COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
 @settings(max_examples=100)
 @given(graphs(max_order=700), st.integers(1, 5), st.integers(0, 99))
 def test_all_pairs_agree_with_scipy(monkeypatch, least_pairs_for_the_table, sample, dimensions, seed):
-    monkeypatch.setattr("reachline.stages.query.reach.table._LEAST_PAIRS", least_pairs_for_the_table)
+    monkeypatch.setattr("reachline.stages.query.kernels.decide.table._LEAST_PAIRS", least_pairs_for_the_table)
     built = build_index(sample, dimensions, seed)
     verdicts = decide(built.index, built.rank, *sample.all_pairs())
     assert verdicts.all()
@@ -71,7 +71,7 @@ def test_pairs_that_share_an_end_are_swept_and_lone_ones_searched(shared_end, th
 
 @pytest.mark.parametrize("order", [4000, 4001, 4003])
 def test_a_giant_component_decides_most_pairs_and_leaves_the_others_to_the_labels(order, monkeypatch):
-    monkeypatch.setattr("reachline.stages.query.reach.table._LEAST_PAIRS", 2**40)
+    monkeypatch.setattr("reachline.stages.query.kernels.decide.table._LEAST_PAIRS", 2**40)
     random = np.random.default_rng(order)
     sample = Sample(order, *random.integers(order, size=(2, 2 * order)))
     built, sources = build_index(sample), np.arange(order - 1, 0, -100)

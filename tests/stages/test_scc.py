@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import is_reachable
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.scc import cpu
 from tests.every_kind import check_graph_tables
 from tests.fuzzing import examples

@@ -61,7 +61,7 @@ def test_open_takes_the_budget_of_the_run_unless_it_is_given_one(project, monkey
     partly_cyclic(0).install(project).run(memory_limit=tight(60))
     mapped = []
     monkeypatch.setattr(
-        "reachline.stages.query.views.Network", lambda *all: mapped.append(is_mapped(all[1].indices)) or 1 / 0
+        "reachline.stages.query.methods.loaders.Network", lambda *all: mapped.append(is_mapped(all[1].indices)) or 1 / 0
     )
     for options in {}, {"memory_limit": "1GB"}, {"scratch": project.folder / "aside"}:
         with pytest.raises(ZeroDivisionError):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 from reachline.pipeline.generate.graphs import grid
-from reachline.stages.query import routes, shortcut_use
+from reachline.stages.query.methods import routes, shortcut_use
 from reachline.stages.shortcuts import cpu, stage
 from tests.fuzzing import examples
 from tests.graphs import Sample, graphs, path_length, random_graph, with_weights

@@ -1,8 +1,8 @@
 from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.reached import list_reached
-from reachline.stages.query.sets import Asked, find_sets
+from reachline.stages.query.methods.reached import list_reached
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.sources import write_reached
+from reachline.stages.query.shapes.per_source import write_reached
+from reachline.stages.query.shapes.sets import Asked, find_sets
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load

@@ -1,10 +1,10 @@
 from functools import partial
 
 from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.reached import count_reached
-from reachline.stages.query.sets import Asked, find_sets
+from reachline.stages.query.methods.reached import count_reached
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.sources import Share, shares_of
+from reachline.stages.query.shapes.per_source import Share, shares_of
+from reachline.stages.query.shapes.sets import Asked, find_sets
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job

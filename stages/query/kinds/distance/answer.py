@@ -1,10 +1,10 @@
 from functools import partial
 
 from reachline.stages.query.kind import SHORTCUTS, ResultFacts
-from reachline.stages.query.pairs import Refined, answer_files
-from reachline.stages.query.routes import find_routes, length_column
+from reachline.stages.query.methods.routes import find_routes, length_column
+from reachline.stages.query.methods.shortcut_use import call_for_shortcuts
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.shortcut_use import call_for_shortcuts
+from reachline.stages.query.shapes.per_pair import Refined, answer_files
 from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work

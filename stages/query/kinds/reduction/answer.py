@@ -2,12 +2,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query import edge_lists
+from reachline.stages.query.kernels import implied as cpu
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kind import ResultFacts, Sketch
-from reachline.stages.query.kinds.reduction import cpu
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import is_reachable
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shapes import per_edge as edge_lists
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, runs_within
 from reachline.stages.shared.graph.structures import Index, Shard

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query import edge_lists
+from reachline.stages.query.kernels.hops import FAR, hops_from
 from reachline.stages.query.kind import ResultFacts, Sketch
-from reachline.stages.query.kinds.subgraph.cpu import FAR, hops_from
-from reachline.stages.query.sets import Asked, find_sets
 from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shapes import per_edge as edge_lists
+from reachline.stages.query.shapes.sets import Asked, find_sets
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.task import load

@@ -1,14 +1,14 @@
 import numpy as np
 
-from reachline.stages.query import views
+from reachline.stages.query.kernels.paths.network import Trees
 from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.kinds.traverse.nearest import nearest_tree
-from reachline.stages.query.paths.network import Trees
-from reachline.stages.query.reached import whole_trees
-from reachline.stages.query.routes import length_column, negative_cycle
-from reachline.stages.query.sets import Asked, find_sets
+from reachline.stages.query.methods import loaders as views
+from reachline.stages.query.methods.nearest import nearest_tree
+from reachline.stages.query.methods.reached import whole_trees
+from reachline.stages.query.methods.routes import length_column, negative_cycle
 from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.sources import too_many_rows, write_reached
+from reachline.stages.query.shapes.per_source import too_many_rows, write_reached
+from reachline.stages.query.shapes.sets import Asked, find_sets
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, run_numbers
 from reachline.stages.shared.ids.chains import ChainColumn, Chains
 from reachline.stages.shared.ids.columns import IdColumn
@@ -31,7 +31,7 @@ def run(job: Job, settings: QuerySettings) -> ResultFacts:
 def _trees(asked: Asked, work: Work, sources: Int32s, row_starts: Int64s) -> Columns:
     settings = asked.settings
     if settings.timed:
-        from reachline.stages.query.timed import sources as timed
+        from reachline.stages.query.methods.by_time import outward as timed
 
         return timed.trees(asked, work, sources, row_starts)
     both_ways = asked.sources.stash.rows >= _SOURCES_WORTH_REVERSING and not settings.weighted
@@ -50,7 +50,7 @@ def _trees(asked: Asked, work: Work, sources: Int32s, row_starts: Int64s) -> Col
 def _write_nearest(work: Work, asked: Asked, table: str) -> int:
     settings = asked.settings
     if settings.timed:
-        from reachline.stages.query.timed import sources as timed
+        from reachline.stages.query.methods.by_time import outward as timed
 
         origin, columns = timed.nearest(asked, work)
     else:

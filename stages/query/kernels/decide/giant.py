@@ -1,0 +1,81 @@
+"""Where most vertices are in one component, that is a landmark which decides nearly every pair.
+
+Two bits for a vertex say whether it reaches the giant and whether the giant reaches it. They fit a cache that the
+labels do not.
+"""
+
+import numpy as np
+
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, Step
+from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.jit import inline, kernel
+from reachline.stages.shared.cpu.threads import over_ranges
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt8s
+from reachline.stages.shared.graph.structures import Side
+
+_BEFORE, _AFTER, _INSIDE = 1, 2, 3
+_SAMPLE = 64
+# Placing so many vertices, or following so many edges, takes as long as the label tests of one pair.
+_STEPS_PER_PAIR = 16
+
+
+def worth_asking(side: Side, rank: Int32s, pairs: int) -> int | None:
+    """The rank of a giant component, if there is one and there are enough pairs."""
+    if len(rank) < _SAMPLE or pairs * _STEPS_PER_PAIR < len(rank) + len(side.indices):
+        return None
+    sample = np.sort(rank[:: len(rank) // _SAMPLE])
+    giant = int(sample[len(sample) // 2])
+    return giant if 2 * np.count_nonzero(sample == giant) > len(sample) else None
+
+
+def decide_by_giant(side: Side, giant: int, rank: Int32s, sources: Int32s, targets: Int32s) -> UInt8s:
+    by_rank, by_vertex = np.zeros(len(side.sets), np.uint8), np.zeros(len(rank) // 4 + 1, np.uint8)
+    _place(side.indptr, side.indices, giant, rank, by_rank, by_vertex)
+    verdicts = np.empty(len(sources), np.uint8)
+    over_ranges(_look_up_places, len(sources), sources, targets, by_vertex, _VERDICTS, verdicts, grain=2**17)
+    return verdicts
+
+
+def _verdict(source: int, target: int) -> int:
+    if source == target == _INSIDE:
+        return 2 * Step.SAME_COMPONENT + 1
+    if source & _BEFORE and target & _AFTER:
+        return 2 * Step.LANDMARKS + 1
+    return 2 * Step.LANDMARKS if source & ~target & _AFTER or target & ~source & _BEFORE else UNDECIDED
+
+
+_VERDICTS = np.array([_verdict(source, target) for source in range(4) for target in range(4)], np.uint8)
+
+
+@kernel
+def _place(indptr: Int64s, indices: Int32s, giant: int, rank: Int32s, by_rank: UInt8s, by_vertex: UInt8s) -> None:
+    by_rank[giant] = _INSIDE
+    for own in range(giant, len(by_rank)):
+        for edge in range(indptr[own], indptr[own + 1]):
+            by_rank[unsigned(indices[edge])] |= by_rank[own] & _AFTER
+    for own in range(giant - 1, -1, -1):
+        for edge in range(indptr[own], indptr[own + 1]):
+            by_rank[own] |= by_rank[unsigned(indices[edge])] & _BEFORE
+    for byte in range(len(rank) // 4):
+        four = 0
+        for place in range(4):
+            four |= by_rank[unsigned(rank[unsigned(4 * byte + place)])] << 2 * place
+        by_vertex[byte] = four
+    for vertex in range(len(rank) // 4 * 4, len(rank)):
+        by_vertex[vertex >> 2] |= by_rank[rank[vertex]] << 2 * (vertex & 3)
+
+
+@inline
+def _place_of(by_vertex: UInt8s, vertex: int) -> int:
+    return int(by_vertex[unsigned(vertex >> 2)] >> 2 * (vertex & 3) & 3)
+
+
+@kernel
+def _look_up_places(
+    start: int, stop: int, sources: Int32s, targets: Int32s, by_vertex: UInt8s, table: UInt8s, verdicts: UInt8s
+) -> None:
+    for row in range(np.uint64(start), np.uint64(stop)):
+        s, t = sources[row], targets[row]
+        verdicts[row] = (
+            UNKNOWN_ID if s | t < 0 else table[unsigned(4 * _place_of(by_vertex, s) + _place_of(by_vertex, t))]
+        )

@@ -1,0 +1,10 @@
+from reachline.stages.shared.cpu.twins import cuda_twin
+from reachline.stages.shared.graph.arrays import Int32s
+from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.inputs.pieces import Batch
+
+
+@cuda_twin("reachline.stages.query.kernels.locate.cuda:vertices_of")
+def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
+    """The vertex of each id in the batch's source or target column; -1 where there is none."""
+    return ids.find(batch.ids(role))

@@ -1,0 +1,37 @@
+"""Edges with times, as the timed kernels take them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachline.stages.shared.cpu.jit import inline
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
+
+
+class Events(NamedTuple):
+    """By time, and then by source. Their *mirror* has each reversed, in reverse order, with `~time`."""
+
+    source: Int32s
+    target: Int32s
+    time: Int64s  # keys
+
+    def keys_at(self, places: Int64s) -> Int64s:
+        """Arbitrary where there is no such event."""
+        return self.time.take(places, mode="clip") if len(self.time) else np.zeros_like(places)
+
+
+@inline
+def end_of_tie(time: Int64s, first: int) -> int:
+    stop = first + 1
+    while stop < len(time) and time[stop] == time[first]:
+        stop += 1
+    return stop
+
+
+@inline
+def first_from(source: Int32s, vertex: int, low: int, high: int) -> int:
+    """Among events of one time."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if source[middle] < vertex else (low, middle)
+    return low

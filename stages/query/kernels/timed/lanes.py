@@ -1,0 +1,131 @@
+"""Earliest arrivals from 512 sources in one pass over the events, with a bit for each source.
+
+Events of one time read the state from before that time: the bits that a vertex has gained meanwhile are kept apart.
+With `same_time`, a vertex that gains bits has its events of that time taken again, until nothing changes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachline.stages.query.kernels.sweep import LANES, WORDS
+from reachline.stages.query.kernels.timed.events import Events, end_of_tie, first_from
+from reachline.stages.shared.cpu.instructions import prefetch, trailing_zeros
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
+from reachline.stages.shared.cpu.jit import inline, kernel
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt64Rows, UInt64s, aligned
+
+
+class Wanted(NamedTuple):
+    """Which lanes' arrivals count at each vertex."""
+
+    slot: Int32s  # by vertex; row 0 has no lane
+    lanes: UInt64Rows
+
+    @staticmethod
+    def by_all(order: int, is_target: Bools | None) -> "Wanted":
+        lanes = np.zeros((2, WORDS), np.uint64)
+        lanes[1] = ~ZERO
+        return Wanted(np.ones(order, np.int32) if is_target is None else is_target.astype(np.int32), lanes)
+
+    @staticmethod
+    def by_pairs(order: int, lane: Integers, target: Int32s) -> "Wanted":
+        slot, distinct = np.zeros(order, np.int32), np.unique(target)
+        slot[distinct] = np.arange(1, len(distinct) + 1)
+        return Wanted(slot, _with_bits(len(distinct) + 1, slot[target], lane))
+
+
+class Arrivals(NamedTuple):
+    counts: Int64s  # by lane
+    key: Int64s  # of each arrival: its lane << 32 | its vertex
+    event: Int64s  # -1 for a source's own
+
+
+class _State(NamedTuple):
+    rows: UInt64Rows  # by vertex, the lanes that have reached it
+    fresh: UInt64Rows  # those that it has gained at the time whose first event is `stamp - 1`
+    stamp: Int64s  # with `same_time`, 1 while it is in the ring
+    ring: Int32s
+    gained: UInt64s
+
+
+def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: Wanted, expected: int | None) -> Arrivals:
+    """In the order of their keys. It stops once it has as many as are `expected`; with None it only counts them."""
+    n, lanes, room = len(wanted.slot), np.arange(len(sources)), expected or 0
+    found = Arrivals(np.zeros(LANES, np.int64), np.empty(room, np.int64), np.full(room, -1))
+    own = lanes[wanted.lanes[wanted.slot[sources], lanes >> 6] >> (lanes & 63).astype(np.uint64) & ONE == ONE]
+    found.counts[own] = 1
+    if room:
+        found.key[: len(own)] = own << 32 | sources[own]
+    spare = aligned(0 if same_time else n, WORDS, np.uint64), np.zeros(n, np.int64), np.empty(n * same_time, np.int32)
+    state = _State(_with_bits(n, sources, lanes), *spare, np.empty(WORDS, np.uint64))
+    count = _scan(events, same_time, wanted, state, found, len(own), -1 if expected is None else expected)
+    order = np.argsort(found.key[:count])
+    return Arrivals(found.counts[: len(sources)], found.key[order], found.event[order])
+
+
+def _with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
+    rows = aligned(count, WORDS, np.uint64)
+    np.bitwise_or.at(rows, (row, lane >> 6), ONE << (lane & 63).astype(np.uint64))
+    return rows
+
+
+@kernel
+def _scan(
+    events: Events, same_time: bool, wanted: Wanted, state: _State, found: Arrivals, count: int, expected: int
+) -> int:
+    (source, target, time), (rows, fresh, stamp, ring, gained) = events, state
+    first, last = 0, len(time) - 1
+    while first <= last and count != expected:
+        stop = end_of_tie(time, first)
+        keeps_apart, takes_again = stop - first > 1 and not same_time, stop - first > 1 and same_time
+        event, end, head, tail = first, stop, 0, 0
+        while event < end or head < tail:
+            if event == end:
+                vertex, head = ring[head % len(ring)], head + 1
+                stamp[vertex], event = 0, first_from(source, vertex, first, stop)
+                end = first_from(source, vertex + 1, event, stop)
+                continue
+            prefetch(rows, source[min(event + AHEAD, last)])
+            prefetch(rows, target[min(event + AHEAD, last)])
+            u, v, news = unsigned(source[event]), unsigned(target[event]), ZERO
+            for word in range(WORDS):
+                gained[word] = rows[u, word] & ~rows[v, word]
+                news |= gained[word]
+            if news != ZERO and keeps_apart:
+                news = _keep_apart(u, v, first + 1, fresh, stamp, gained)
+            if news != ZERO:
+                for word in range(WORDS):
+                    rows[v, word] |= gained[word]
+                if wanted.slot[v]:
+                    count = _note(v, event, gained, wanted.lanes[wanted.slot[v]], found, count)
+                if takes_again and not stamp[v]:
+                    stamp[v], ring[tail % len(ring)], tail = 1, v, tail + 1
+            event += 1
+        first = stop
+    return count
+
+
+@inline
+def _keep_apart(u: int, v: int, now: int, fresh: UInt64Rows, stamp: Int64s, gained: UInt64s) -> np.uint64:
+    news, is_u_fresh, is_v_fresh = ZERO, stamp[u] == now, stamp[v] == now
+    for word in range(WORDS):
+        gained[word] &= ~fresh[u, word] if is_u_fresh else ~ZERO
+        fresh[v, word] = gained[word] | (fresh[v, word] if is_v_fresh else ZERO)
+        news |= gained[word]
+    stamp[v] = now
+    return news
+
+
+@inline
+def _note(vertex: int, event: int, gained: UInt64s, wanted: UInt64s, found: Arrivals, count: int) -> int:
+    for word in range(WORDS):
+        bits = gained[word] & wanted[word]
+        while bits != ZERO:
+            lane = 64 * word + trailing_zeros(bits)
+            bits &= bits - ONE
+            found.counts[lane] += 1
+            if count < len(found.key):
+                found.key[count], found.event[count] = lane << 32 | vertex, event
+            count += 1
+    return count

@@ -1,0 +1,1 @@
+"""Paths that go forward in time."""

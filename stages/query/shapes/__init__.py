@@ -1,0 +1,1 @@
+"""The shapes that the rows of a result have."""
