@@ -7,7 +7,7 @@ import click
 
 from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading, routes
 from benchmarks.harness import Bench
-from reachline.pipeline.backend_choice import probe_gpu
+from reachline.pipeline.gpu.choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
 from reachline.stages.shared.rules.limits import cores, usable_memory
 

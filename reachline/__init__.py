@@ -18,14 +18,14 @@ from reachline.stages.shared.rules.errors import BadInput, OutputLocked, Reachli
 __all__ = ["BadInput", "OutputLocked", "ReachlineError", "Run", "UnknownId", "__version__", "index", "open", "run"]
 
 if TYPE_CHECKING:
-    from reachline.pipeline.api import Run, UnknownId, index, open, run
+    from reachline.pipeline.notebook.api import Run, UnknownId, index, open, run
 else:
 
     def __getattr__(name: str) -> object:
         """These need Arrow and Numba. The command starts here too, and a run with nothing to do needs neither."""
         if name not in __all__:
             raise AttributeError(f"module 'reachline' has no attribute {name!r}")
-        from reachline.pipeline import api
+        from reachline.pipeline.notebook import api
 
         return getattr(api, name)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from reachline.pipeline.assembly import assemble
+from reachline.pipeline.gpu.assembly import assemble
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.jit import Kernel
 from reachline.stages.shared.graph.structures import Edges

@@ -7,8 +7,8 @@ from rich.progress import BarColumn, TaskID, TextColumn
 from rich.progress import Progress as Display
 
 from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.display.record import StageRecord
 from reachline.pipeline.display.text import duration, printable
-from reachline.pipeline.record import StageRecord
 from reachline.stages.shared.rules.errors import counted
 
 

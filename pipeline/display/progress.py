@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import cast
 
+from reachline.pipeline.display.record import RunRecord, StageRecord
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
-from reachline.pipeline.record import RunRecord, StageRecord
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 

@@ -1,1 +1,1 @@
-"""What a `Run` is built from: questions in this process, on the tables of a snapshot."""
+"""Reachline in Python: `run`, `index` and `open`, and the `Run` that answers questions in this process."""

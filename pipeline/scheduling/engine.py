@@ -7,12 +7,12 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import NamedTuple
 
-from reachline.pipeline.backend_choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.gpu.choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.output.manifest import PRIVATE
 from reachline.pipeline.output.store import Store
-from reachline.pipeline.plan import Step
+from reachline.pipeline.planning.steps import Step
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget

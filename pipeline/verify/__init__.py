@@ -11,7 +11,7 @@ from reachline.pipeline.config.secrets import storage_errors
 from reachline.pipeline.output.manifest import Build, known_from
 from reachline.pipeline.output.snapshot import reader_budget
 from reachline.pipeline.output.store import Store
-from reachline.pipeline.plan import Step, assess, list_steps, open_inputs
+from reachline.pipeline.planning.steps import Step, assess, list_steps, open_inputs
 from reachline.pipeline.verify import index, structure
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reachline.pipeline.local_job import LocalJob
+from reachline.pipeline.scheduling.local_job import LocalJob
 from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.timeline import Timeline
 from reachline.stages.ingest.rows import Rows

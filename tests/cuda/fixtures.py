@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from reachline.pipeline import backend_choice
+from reachline.pipeline.gpu import choice as backend_choice
 from reachline.stages.shared.task.backend import leave_device
 from tests.cuda.cases import on_gpu
 from tests.cuda.real_reader import real_reader
@@ -42,7 +42,7 @@ def gpu(is_real, monkeypatch):
     """Calls a CPU function's CUDA twin. Runs with `backend: cuda` skip the self-test, which has its own tests."""
     leave_device()
     DEVICE.reset()
-    for module in "scheduling.engine", "runner":
+    for module in "scheduling.engine", "running.runner":
         monkeypatch.setattr(
             f"reachline.pipeline.{module}.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
         )

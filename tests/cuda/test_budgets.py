@@ -5,7 +5,7 @@ import gc
 import numpy as np
 import pytest
 
-from reachline.pipeline.assembly import assemble
+from reachline.pipeline.gpu.assembly import assemble
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import Step, mask_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 import reachline
-from reachline.pipeline import backend_choice, self_test
-from reachline.pipeline.doctor import diagnose
+from reachline.pipeline.commands.doctor import diagnose
+from reachline.pipeline.gpu import choice as backend_choice
+from reachline.pipeline.gpu import self_test
 from reachline.stages.query.shapes import per_pair as pairs
 from reachline.stages.query.shapes import trial
 from reachline.stages.shared.cuda.source import flatten, signatures
@@ -94,7 +95,7 @@ def test_workers_that_cannot_start_leave_the_job_to_the_cpu(project, driver, mon
 
 def test_a_small_job_stays_on_the_cpu_without_importing_cudf(project):
     script = (
-        "import sys, reachline.pipeline.backend_choice as choice, reachline; choice.has_driver = lambda: True\n"
+        "import sys, reachline.pipeline.gpu.choice as choice, reachline; choice.has_driver = lambda: True\n"
         f"sys.path.insert(0, {str(STANDINS)!r}); reachline.run(sys.argv[1]); print('cudf' in sys.modules)"
     )
     config = project.small().save(backend="auto")

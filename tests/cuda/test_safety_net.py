@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reachline
-from reachline.pipeline.compiling import all_kernels
+from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu import twins
 from reachline.stages.shared.graph.structures import Components

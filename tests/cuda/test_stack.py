@@ -9,7 +9,7 @@ from tests.project import ROOT
 
 IMPORT_EVERY_DRIVER = """
 import importlib, pathlib
-from reachline.pipeline import backend_choice
+from reachline.pipeline.gpu import choice as backend_choice
 for file in pathlib.Path("reachline/stages").rglob("cuda.py"):
     importlib.import_module(".".join(file.with_suffix("").parts))
 backend_choice.has_driver = lambda: True

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import reachline
-from reachline.pipeline import runner
 from reachline.pipeline.config import load_config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import Manifest
+from reachline.pipeline.running import runner
 from reachline.stages import cycles
 from reachline.stages.shared.storage.location import Location
 from tests.project import SMALL, SMALL_ANSWERS, SMALL_PAIRS

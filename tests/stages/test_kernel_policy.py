@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from reachline.pipeline.compiling import all_kernels
+from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.shared.cpu import kernel_cache
 from reachline.stages.shared.cpu.jit import Kernel
 from reachline.stages.shared.graph.arrays import Float64s, Int32Rows

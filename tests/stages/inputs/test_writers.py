@@ -17,8 +17,8 @@ import pytest
 
 import reachline
 from reachline.pipeline.config import load_config
-from reachline.pipeline.local_job import LocalJob
-from reachline.pipeline.plan import find_inputs, list_steps
+from reachline.pipeline.planning.steps import find_inputs, list_steps
+from reachline.pipeline.scheduling.local_job import LocalJob
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.inputs.opening import open_input
 from reachline.stages.shared.inputs.text import stream

@@ -19,7 +19,7 @@ from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import Build
 from reachline.pipeline.output.store import Store
-from reachline.pipeline.plan import Step, changed_input, readings_of, refuse_doubts
+from reachline.pipeline.planning.steps import Step, changed_input, readings_of, refuse_doubts
 from reachline.pipeline.scheduling.engine import Engine, Made, known_after
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.threads import compute

@@ -12,8 +12,8 @@ from reachline.pipeline.config import load_config
 from reachline.pipeline.config.model import Config
 from reachline.pipeline.config.secrets import scrub, storage_errors
 from reachline.pipeline.display.inputs import basis_of, named_input
-from reachline.pipeline.local_job import LocalJob
-from reachline.pipeline.plan import find_inputs, list_steps, open_inputs
+from reachline.pipeline.planning.steps import find_inputs, list_steps, open_inputs
+from reachline.pipeline.scheduling.local_job import LocalJob
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.times import as_text

@@ -5,17 +5,25 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
-from reachline.pipeline.backend_choice import Choice, choose_backend, probe_gpu, settled_choice
 from reachline.pipeline.config import Config
 from reachline.pipeline.config.secrets import public_config, scrub, storage_errors
 from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.display.record import RunRecord, StageRecord
+from reachline.pipeline.gpu.choice import Choice, choose_backend, probe_gpu, settled_choice
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import lock_output
 from reachline.pipeline.output.manifest import PRIVATE, read_json
 from reachline.pipeline.output.store import STALE, Store
-from reachline.pipeline.plan import Step, assess, changed_input, list_steps, open_inputs, readings_of, refuse_doubts
-from reachline.pipeline.record import RunRecord, StageRecord
+from reachline.pipeline.planning.steps import (
+    Step,
+    assess,
+    changed_input,
+    list_steps,
+    open_inputs,
+    readings_of,
+    refuse_doubts,
+)
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.rules.errors import Disagreement, OutputLocked, ReachlineError
 
@@ -132,7 +140,7 @@ class _Run:
             self.store.mark_stale(stale)
         _check(self.steps, self.config, self.store)
         if to_run := [step for step in self.steps if step.is_due]:
-            from reachline.pipeline.building import Builder
+            from reachline.pipeline.running.building import Builder
             from reachline.pipeline.scheduling.engine import Engine
 
             choice = choice or settled_choice(self.config, self.steps)

@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 from reachline.pipeline.config import load_config
 from reachline.pipeline.config.model import Size, validate
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.finished_run import Run, UnknownId
 from reachline.pipeline.notebook.arguments import Call
-from reachline.pipeline.runner import run_config
+from reachline.pipeline.notebook.finished_run import Run, UnknownId
+from reachline.pipeline.running.runner import run_config
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location

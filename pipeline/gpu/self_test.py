@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.pipeline.assembly import Compute, assemble
+from reachline.pipeline.gpu.assembly import Compute, assemble
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows

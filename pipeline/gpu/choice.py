@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from reachline.pipeline.config.model import Config
-from reachline.pipeline.plan import Step
+from reachline.pipeline.planning.steps import Step
 from reachline.stages.query.kinds.reach import follows_edges
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.rules.errors import BadInput, first_line
@@ -86,7 +86,7 @@ def find_gpu() -> Probe:
 
 def try_gpu() -> Probe:
     try:
-        from reachline.pipeline.self_test import first_disagreement
+        from reachline.pipeline.gpu.self_test import first_disagreement
         from reachline.stages.shared.cuda.device import device_name
 
         if (kernel := first_disagreement()) is not None:

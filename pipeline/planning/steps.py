@@ -1,27 +1,21 @@
-"""Which stages a config has, what each depends on, and which of them must run.
-
-A stage's fingerprint is a hash of its version, its settings, the content of its input files and the
-fingerprints of the stages whose tables it reads. How and where it runs is no part of it.
-"""
+"""A step for each stage of a config, with either a build that is up to date or the reason to run."""
 
 from __future__ import annotations
 
 import difflib
-import hashlib
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from reachline.pipeline.config import Config
+from reachline.pipeline.display.record import StageRecord
 from reachline.pipeline.output.guard import check_input_files
 from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
-from reachline.pipeline.record import StageRecord
-from reachline.stages.shared.inputs.files import Input, InputFile, find_input
+from reachline.pipeline.planning.fingerprint import describe, difference, hash_of
+from reachline.stages.shared.inputs.files import Input, find_input
 from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
-from reachline.stages.shared.rules.settings import Settings
 from reachline.stages.shared.task.stage import Stage
 
 if TYPE_CHECKING:
@@ -83,16 +77,16 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool, as_publ
             step.inputs = find_inputs(step, config)
             for source in step.inputs:
                 check_input_files(source, store.output)
-            step.description = _describe(step, steps, store)
+            step.description = describe(step.stage, step.inputs, _fingerprints_read(step, steps), store)
         except BadInput:
             if step.wanted:
                 raise
             continue
         if as_published and step.name in store.manifest.current:
             step.description["version"] = store.manifest.current[step.name].description["version"]
-        step.fingerprint = _hash(step.description)
+        step.fingerprint = hash_of(step.description)
         builds = [b for b in (store.manifest.pending.get(step.name), store.manifest.current.get(step.name)) if b]
-        step.reason = _difference(builds[0].description, step.description) if builds else "it has not been built"
+        step.reason = difference(builds[0].description, step.description) if builds else "it has not been built"
         for build in builds:
             if step.build is None and build.fingerprint == step.fingerprint:
                 step.reason = "--force" if force and step.wanted else _unfit(step, build, store)
@@ -131,47 +125,8 @@ def changed_input(step: Step, config: Config, tables_too: bool = False) -> str |
     return min((name for name, _ in now ^ stamps(step.inputs)), default=None)
 
 
-def _describe(step: Step, steps: list[Step], store: Store) -> Description:
-    def digest(file: InputFile) -> str:
-        return file.snapshot.stamp if file.snapshot else store.digests.of_input(file.location, file.info)
-
-    def content(source: Input) -> str:
-        # A name's suffix and the Hive folders take part in how a file is read.
-        known = [(f.location.name.split(".")[1:][-2:], f.partition, digest(f)) for f in source.files]
-        return _hash(known)
-
-    return {
-        "version": step.stage.version,
-        "settings": _flatten(step.stage.settings) if step.stage.settings else {},
-        "inputs": {source.wanted.key: content(source) for source in step.inputs},
-        "stages": {other.name: other.fingerprint for other in steps if step.reads_from(other)},
-    }
-
-
-def _flatten(settings: Settings, prefix: str = "") -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for key, value in settings.fingerprinted():
-        if isinstance(value, Settings):
-            flat |= _flatten(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = _hash(value) if isinstance(value, tuple) else value
-    return flat
-
-
-def _hash(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:32]
-
-
-def _difference(old: Description, new: Description) -> str:
-    sections: list[tuple[Mapping[str, object], Mapping[str, object], str]] = [
-        (old.get("inputs", {}), new["inputs"], "the input {} changed"),
-        (old.get("settings", {}), new["settings"], "the setting {} changed"),
-        (old.get("stages", {}), new["stages"], "the tables of {} change"),
-    ]
-    for before, after, wording in sections:
-        if changed := [key for key in (*before, *after) if before.get(key) != after.get(key)]:
-            return wording.format(changed[0])
-    return "this version of Reachline computes it differently"
+def _fingerprints_read(step: Step, steps: list[Step]) -> dict[str, str]:
+    return {other.name: other.fingerprint for other in steps if step.reads_from(other)}
 
 
 def _unfit(step: Step, build: Build, store: Store) -> str:

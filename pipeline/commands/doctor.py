@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib import metadata
 
 from reachline.pipeline import __version__
-from reachline.pipeline.backend_choice import probe_gpu
+from reachline.pipeline.gpu.choice import probe_gpu
 from reachline.stages.shared.cpu.kernel_cache import cache_folder
 from reachline.stages.shared.rules.errors import in_bytes
 from reachline.stages.shared.rules.limits import cores, usable_memory

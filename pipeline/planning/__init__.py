@@ -1,0 +1,1 @@
+"""Which stages a config has, and which of them must run."""
