@@ -22,18 +22,18 @@ class Probe(NamedTuple):
     has_driver: bool = True
 
 
-class Choice(NamedTuple):
+class BackendChoice(NamedTuple):
     backend: Literal["cpu", "cuda"]
     reason: str
     is_surprise: bool = False  # there is a driver, and still the CPU is used
 
 
-def settled_choice(config: Config, steps: list[Step]) -> Choice | None:
+def settled_choice(config: Config, steps: list[Step]) -> BackendChoice | None:
     """The choice, if it takes no look at a GPU."""
     if config.backend == "cpu":
-        return Choice("cpu", "the config says backend: cpu")
+        return BackendChoice("cpu", "the config says backend: cpu")
     if config.backend == "auto" and ("://" in config.dask.scheduler or has_driver()) and _is_small(config, steps):
-        return Choice("cpu", "the job is too small to gain from a GPU")
+        return BackendChoice("cpu", "the job is too small to gain from a GPU")
     return None
 
 
@@ -47,14 +47,14 @@ def _is_small(config: Config, steps: list[Step]) -> bool:
     return bool(size < (SMALL_INPUT if only_labels else SMALL_INPUT // _SEARCHES_COST))
 
 
-def choose_backend(asked: str, probe: Callable[[], list[Probe]]) -> Choice:
+def choose_backend(asked: str, probe: Callable[[], list[Probe]]) -> BackendChoice:
     """`probe` looks at every machine that will run tasks."""
     worst = min(probe(), default=Probe(False, "no worker answered: check the cluster"))
     if worst.usable:
-        return Choice("cuda", f"{worst.detail} passed the self-test")
+        return BackendChoice("cuda", f"{worst.detail} passed the self-test")
     if asked == "cuda":
         raise BadInput(f"backend: cuda has no usable GPU: {worst.detail}, or set backend: cpu")
-    return Choice("cpu", worst.detail if worst.has_driver else worst.detail.partition(":")[0], worst.has_driver)
+    return BackendChoice("cpu", worst.detail if worst.has_driver else worst.detail.partition(":")[0], worst.has_driver)
 
 
 def has_driver() -> bool:

@@ -17,10 +17,10 @@ from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.query.kernels.decide.cpu import decide
-from reachline.stages.query.kernels.decide.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, DecidedBy, is_reachable, mask_of
 from reachline.stages.query.kernels.locate.cpu import vertices_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
-from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Method, Network
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network
 from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.transposition import transpose
@@ -88,15 +88,15 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
     agreed(shortest_cycles, graph, built.components, np.flatnonzero(built.components.size > 1).astype(np.int32))
     sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 400), dtype=np.int32)
     sources[:70] = 0
-    for steps in ALL_STEPS, mask_of(Step.SEARCH, Step.BIT_PARALLEL), mask_of(Step.BIT_PARALLEL):
+    for steps in ALL_STEPS, mask_of(DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL), mask_of(DecidedBy.BIT_PARALLEL):
         agreed(decide, built.index, built.rank, sources, targets, steps)
 
     view, many, few = built.condensed(), np.arange(80, dtype=np.int32), np.arange(0, _VERTICES, 55, dtype=np.int32)
     agreed(closure, view, many, offsets(agreed(count, view, many)))
     starts = offsets(count(view, few))
     rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))
-    for method in Method.DIJKSTRA, Method.HOPS:
-        network = Network(int(method), graph, transpose(graph), view.rank, view.members, NO_BLOCKS, built.layered[1])
+    for algorithm in Algorithm.DIJKSTRA, Algorithm.HOPS:
+        network = Network(int(algorithm), graph, transpose(graph), view.rank, view.members, NO_BLOCKS, built.layered[1])
         reached = agreed(trees, network, few, starts, None).vertex
         agreed(routes, network, np.repeat(few, np.diff(starts))[rows], reached[rows], None, _VERTICES**2)
     agreed(tree_sizes, network, few, 2)

@@ -10,7 +10,7 @@ from reachline.pipeline.config.secrets import public_config, scrub, storage_erro
 from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.record import RunRecord, StageRecord
-from reachline.pipeline.gpu.choice import Choice, choose_backend, probe_gpu, settled_choice
+from reachline.pipeline.gpu.choice import BackendChoice, choose_backend, probe_gpu, settled_choice
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import lock_output
 from reachline.pipeline.output.manifest import PRIVATE, read_json
@@ -41,7 +41,7 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
             check_output(config, output)
             store = Store(output)  # a newer format is refused before anything is written
             store.confirm = stack.enter_context(lock_output(output))
-        return _Run(config, store, steps, progress).execute(force)
+        return _Runner(config, store, steps, progress).execute(force)
 
 
 def dry_run(config: Config, until: str | None = None, force: bool = False) -> list[Step]:
@@ -94,7 +94,7 @@ def _prepare_report() -> Callable[[dict[str, Any]], str]:
     return render_report
 
 
-class _Run:
+class _Runner:
     def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
         self.config, self.store, self.steps = config, store, steps
         self.progress = progress
@@ -134,7 +134,7 @@ class _Run:
         if self.store.manifest.is_damaged:
             self._warn("the manifest of the output is damaged, so every stage runs again")
 
-    def _build_all(self, force: bool, choice: Choice | None) -> None:
+    def _build_all(self, force: bool, choice: BackendChoice | None) -> None:
         assess(self.steps, self.config, self.store, force)
         if stale := self._stale_tables():  # before the work starts, so that it is there even if the run is killed
             self.store.mark_stale(stale)
@@ -165,9 +165,11 @@ class _Run:
         self._stop_engine(wait=True)
         self.store.recover()
         self.steps = [Step(step.stage, step.wanted) for step in self.steps]
-        self._build_all(True, Choice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True))
+        self._build_all(
+            True, BackendChoice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True)
+        )
 
-    def _note_choice(self, choice: Choice) -> None:
+    def _note_choice(self, choice: BackendChoice) -> None:
         self.record.backend, self.record.backend_reason = choice.backend, choice.reason
         tell = self._warn if choice.is_surprise else self.progress.note
         tell(f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.gpu.choice import Choice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
+from reachline.pipeline.gpu.choice import BackendChoice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
 from reachline.pipeline.output.manifest import PRIVATE
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.steps import Step
@@ -41,7 +41,7 @@ def known_after(made: Sequence[Made]) -> Known:
 
 class Engine:
     def __init__(
-        self, config: Config, store: Store, steps: list[Step], progress: Progress, choice: Choice | None
+        self, config: Config, store: Store, steps: list[Step], progress: Progress, choice: BackendChoice | None
     ) -> None:
         """Without a `choice` of back end, it looks for a GPU."""
         self._store, self._progress = store, progress
@@ -109,7 +109,9 @@ class Engine:
         self._scratch.close()
 
 
-def _start(config: Config, store: Store, steps: list[Step], choice: Choice | None) -> tuple[Scheduler, Choice]:
+def _start(
+    config: Config, store: Store, steps: list[Step], choice: BackendChoice | None
+) -> tuple[Scheduler, BackendChoice]:
     if config.dask.scheduler == "threads":
         from reachline.pipeline.scheduling.threads import Threads
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reachline.pipeline.verify.inputs import Asked, InputGraph
+from reachline.pipeline.verify.inputs import AskedRows, InputGraph
 from reachline.pipeline.verify.oracle import draw
 from reachline.pipeline.verify.published import Published
 from reachline.stages.query.settings import QuerySettings
@@ -12,7 +12,7 @@ from reachline.stages.shared.graph.arrays import Bools, Integers
 from reachline.stages.shared.rules.errors import ReachlineError, counted, quote
 
 
-def check_subgraph(graph: InputGraph, tables: Published, name: str, query: QuerySettings, asked: Asked) -> str:
+def check_subgraph(graph: InputGraph, tables: Published, name: str, query: QuerySettings, asked: AskedRows) -> str:
     assert asked.is_target is not None
     edges, is_listed = graph.edges, _listed(graph, tables, name)
     before = edges.hops_from(asked.sources)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.pipeline.verify.inputs import InputGraph
-from reachline.pipeline.verify.published import Published, Table
+from reachline.pipeline.verify.published import Published, PublishedRows
 from reachline.stages.shared.graph.arrays import Bools, Integers
 from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS
 from reachline.stages.shared.rules.errors import counted
@@ -38,7 +38,7 @@ def check_labels(around: Around, tables: Published) -> str:
     return f"{counted(dimensions, 'labeling')} and the reach sets"
 
 
-def _check_intervals(table: Table, around: Around) -> None:
+def _check_intervals(table: PublishedRows, around: Around) -> None:
     n, _, is_whole, source, target = around
     source, target = source[is_whole[source]], target[is_whole[source]]
     low, first, post = (table[name].astype(np.int64) for name in ("low", "first", "post"))
@@ -64,7 +64,7 @@ def _check_intervals(table: Table, around: Around) -> None:
     table.require((reach == post) | ~is_whole, "its tree interval holds a rank that no child's does")
 
 
-def _check_sets(table: Table, around: Around) -> None:
+def _check_sets(table: PublishedRows, around: Around) -> None:
     _, ranks, is_whole, source, target = around
     n = len(ranks)
     table.expect(forward=np.repeat([True, False], n), rank=np.append(ranks, ranks[::-1]))

@@ -36,7 +36,7 @@ class InputGraph:
         return arrow.to_numpy(pc.index_in(flat(column), value_set=flat(self.ids)).fill_null(-1))
 
 
-class Asked(NamedTuple):
+class AskedRows(NamedTuple):
     sources: Integers  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
     targets: Integers | None = None
     columns: pa.Table | None = None  # of the query's files, for pairs
@@ -96,7 +96,7 @@ def sorted_and_distinct(ids: pa.Array) -> pa.Array:
     return ids.take(order_by_parts(ids) if is_composite(ids.type) else pc.sort_indices(flat(ids)))
 
 
-def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> Asked:
+def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> AskedRows:
     """These rows of a file of pairs."""
     schema = PairSchema.of(data, list(map(pa.types.is_integer, part_types(graph.ids.type))))
     batches = list(_batches_in(data, schema, wanted))
@@ -105,7 +105,7 @@ def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> Asked:
         for role in ("source", "target")
     )
     rows = [pa.table(schema.conform(batch, graph.ids.type)) for batch in batches]
-    return Asked(sources, targets, pa.concat_tables(rows) if rows else None)
+    return AskedRows(sources, targets, pa.concat_tables(rows) if rows else None)
 
 
 def _batches_in(data: Dataset, schema: PairSchema, wanted: range) -> Iterator[Batch]:

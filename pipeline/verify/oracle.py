@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.pipeline.verify.inputs import InputGraph
-from reachline.pipeline.verify.published import Table
+from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.structure import follow_paths
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
@@ -46,7 +46,7 @@ class Oracle:
         assert self.events
         return self.events.arrivals(self.edges.order, np.array([vertex]), self.query)
 
-    def found_in(self, table: Table) -> Float64s:
+    def found_in(self, table: PublishedRows) -> Float64s:
         column = table.column(self.measure)
         if self.events:
             table.require(np.array([column.type == self.events.kind]), f"arrival should be {self.events.kind}")
@@ -68,7 +68,9 @@ class Oracle:
         time = arrow.from_numpy(self.events.time[int(max(length, 0)) :][:1]).view(self.events.kind)
         return f"arrival {as_text(time)[0] if length >= 0 else 'null'}"
 
-    def check_paths(self, table: Table, rows: Integers, first: Integers, last: Integers, length: Float64s) -> None:
+    def check_paths(
+        self, table: PublishedRows, rows: Integers, first: Integers, last: Integers, length: Float64s
+    ) -> None:
         """Edge by edge, in the direction of the graph itself."""
         starts, vertices, edges = follow_paths(table, rows, self.graph)
         has_ends = (vertices[starts[:-1]] == first) & (vertices[starts[1:] - 1] == last)
@@ -85,7 +87,7 @@ class Oracle:
             walked = np.array([np.cumsum([0, *weight[edges[a + 1 : b]][::way]])[-1] for a, b in pairwise(starts)])
         table.require(self.same(walked, length), "its path is not a best one", rows)
 
-    def _follow_times(self, table: Table, rows: Integers, starts: Integers, vertices: Integers) -> Float64s:
+    def _follow_times(self, table: PublishedRows, rows: Integers, starts: Integers, vertices: Integers) -> Float64s:
         """Returns when each path arrives."""
         assert self.events
         times, sizes = table.column("times").take(pa.array(rows, pa.int64())), np.diff(starts)

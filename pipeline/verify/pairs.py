@@ -3,15 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
-from reachline.pipeline.verify.inputs import Asked
+from reachline.pipeline.verify.inputs import AskedRows
 from reachline.pipeline.verify.oracle import Oracle
-from reachline.pipeline.verify.published import Table
+from reachline.pipeline.verify.published import PublishedRows
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Integers
 from reachline.stages.shared.rules.errors import quote
 
 
-def check_pairs(oracle: Oracle, table: Table, asked: Asked, rows: Integers) -> None:
+def check_pairs(oracle: Oracle, table: PublishedRows, asked: AskedRows, rows: Integers) -> None:
     query, sources, targets = oracle.query, asked.sources, asked.targets
     assert targets is not None
     status = np.array(["ok", "unknown_source", "unknown_target", "unknown_both"])[(sources < 0) + 2 * (targets < 0)]
@@ -41,7 +41,7 @@ def check_pairs(oracle: Oracle, table: Table, asked: Asked, rows: Integers) -> N
         oracle.check_paths(table, rows, sources[rows], targets[rows], length[rows])
 
 
-def _expect_copied(table: Table, number: int, expected: pa.ChunkedArray) -> None:
+def _expect_copied(table: PublishedRows, number: int, expected: pa.ChunkedArray) -> None:
     found = table.rows.column(number)
     if not found.equals(expected):  # which is also so where both hold a NaN, or differ only in type
         for row, (one, other) in enumerate(zip(found.to_pylist(), expected.to_pylist(), strict=True)):

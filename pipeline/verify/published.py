@@ -15,7 +15,7 @@ from reachline.stages.shared.rules.errors import ReachlineError, quote
 from reachline.stages.shared.storage.location import Location
 
 
-class Table:
+class PublishedRows:
     def __init__(self, name: str, rows: pa.Table, places: Integers | int = 0) -> None:
         """Of only some rows, `places` has the place of each, or of the first."""
         self.name, self.rows, self._places = name, rows, places
@@ -79,7 +79,7 @@ class Published:
     def __init__(self, output: Location, keep: bool) -> None:
         """With `keep`, a table of the graph is read once."""
         self._output, self._keep = output, keep
-        self._read: dict[str, Table] = {}
+        self._read: dict[str, PublishedRows] = {}
 
     def files(self, name: str) -> list[File]:
         files: list[File] = []
@@ -92,7 +92,7 @@ class Published:
                 raise OSError("it has no files")
         return files
 
-    def read(self, name: str, files: Sequence[File] | None = None) -> Table:
+    def read(self, name: str, files: Sequence[File] | None = None) -> PublishedRows:
         """All its files, or a run of them."""
         if files is None and name in self._read:
             return self._read[name]
@@ -101,17 +101,17 @@ class Published:
             for part in chosen:
                 with (self._output / name / part.name).open() as file:
                     parts.append(pq.ParquetFile(file).read(use_threads=False))
-            table = Table(name, pa.concat_tables(parts, promote_options="permissive"), chosen[0].first_row)
+            table = PublishedRows(name, pa.concat_tables(parts, promote_options="permissive"), chosen[0].first_row)
         if files is None and self._keep and name in TABLES:
             self._read[name] = table
         return table
 
-    def take(self, name: str, rows: Integers, expected: int) -> Table:
+    def take(self, name: str, rows: Integers, expected: int) -> PublishedRows:
         """Some ascending rows of a table that must have so many."""
         self.require_rows(name, files := self.files(name), expected)
         own = ((file, rows[(rows >= file.first_row) & (rows < file.stop_row)] - file.first_row) for file in files)
         parts = [self.read(name, [file]).rows.take(pa.array(some, pa.int64())) for file, some in own]
-        return Table(name, pa.concat_tables(parts), rows)
+        return PublishedRows(name, pa.concat_tables(parts), rows)
 
     def require_rows(self, name: str, files: Sequence[File], expected: int) -> None:
         if (found := files[-1].stop_row) != expected:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.pipeline.verify.inputs import Asked, InputGraph
+from reachline.pipeline.verify.inputs import AskedRows, InputGraph
 from reachline.pipeline.verify.oracle import Oracle, draw
-from reachline.pipeline.verify.published import Table
+from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.structure import expect_ids
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
@@ -23,14 +23,14 @@ class _Rows(NamedTuple):
     length: Float64s
 
     @staticmethod
-    def of(oracle: Oracle, table: Table) -> "_Rows":
+    def of(oracle: Oracle, table: PublishedRows) -> "_Rows":
         source, vertex = (oracle.graph.vertices(table.column(name)) for name in ("source", "id"))
         if oracle.query.kind == "closure":
             return _Rows(source, vertex, vertex, np.empty(0))
         return _Rows(source, vertex, oracle.graph.vertices(table.column("parent")), oracle.found_in(table))
 
 
-def check_sources(oracle: Oracle, table: Table, asked: Asked, chosen: Integers) -> None:
+def check_sources(oracle: Oracle, table: PublishedRows, asked: AskedRows, chosen: Integers) -> None:
     sources, graph = asked.sources, oracle.graph
     if oracle.query.kind == "count":
         expect_ids(table, graph, source=sources)
@@ -52,7 +52,7 @@ def check_sources(oracle: Oracle, table: Table, asked: Asked, chosen: Integers) 
 
 
 def check_nearest(
-    graph: InputGraph, table: Table, query: QuerySettings, asked: Asked, sample: int | None, seed: int
+    graph: InputGraph, table: PublishedRows, query: QuerySettings, asked: AskedRows, sample: int | None, seed: int
 ) -> str:
     oracle, sources = Oracle(graph, query), asked.sources
     found, (length, reached) = _Rows.of(oracle, table), _search(oracle, asked, sources)
@@ -78,14 +78,14 @@ def check_nearest(
     return f"{counted(len(table), 'row')} checked by search, and {len(chosen):,} of their {len(named):,} sources"
 
 
-def _search(oracle: Oracle, asked: Asked, sources: Integers) -> tuple[Float64s, Integers]:
+def _search(oracle: Oracle, asked: AskedRows, sources: Integers) -> tuple[Float64s, Integers]:
     """All lengths, and the vertices that are reached and count."""
     assert asked.is_target is not None
     length = oracle.lengths(sources, None if oracle.query.targets is None else np.flatnonzero(asked.is_target))
     return length, np.flatnonzero((length < np.inf) & asked.is_target)
 
 
-def _check_tree(oracle: Oracle, table: Table, found: _Rows, rows: Integers, length: Float64s) -> None:
+def _check_tree(oracle: Oracle, table: PublishedRows, found: _Rows, rows: Integers, length: Float64s) -> None:
     query, edges = oracle.query, oracle.edges
     source, vertex, parent, own = found.source[rows], found.vertex[rows], found.parent[rows], found.length[rows]
     if query.timed and not query.forward:
@@ -113,7 +113,7 @@ def _check_tree(oracle: Oracle, table: Table, found: _Rows, rows: Integers, leng
 
 
 def _expect_reached(
-    graph: InputGraph, table: Table, source: str, first_row: int, found: Array, expected: Array
+    graph: InputGraph, table: PublishedRows, source: str, first_row: int, found: Array, expected: Array
 ) -> None:
     if not np.array_equal(found, expected):
         shared = min(len(found), len(expected))

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.inputs import InputGraph
-from reachline.pipeline.verify.published import Published, Table
+from reachline.pipeline.verify.published import Published, PublishedRows
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Integers, offsets
 from reachline.stages.shared.rules.errors import counted
@@ -103,12 +103,12 @@ def check_cycles(graph: InputGraph, tables: Published) -> str:
     return f"{counted(len(table), 'cycle')} along real edges"
 
 
-def expect_ids(table: Table, graph: InputGraph, **vertices: Integers) -> None:
+def expect_ids(table: PublishedRows, graph: InputGraph, **vertices: Integers) -> None:
     columns = {name: (graph.vertices(table.column(name)), expected) for name, expected in vertices.items()}
     table.compare(columns, show=lambda vertex: graph.ids[vertex].as_py())
 
 
-def follow_paths(table: Table, rows: Integers, graph: InputGraph) -> tuple[Integers, Integers, Integers]:
+def follow_paths(table: PublishedRows, rows: Integers, graph: InputGraph) -> tuple[Integers, Integers, Integers]:
     """Require the rows' paths to be walks. Returns where each starts, their vertices, and the edge into each."""
     paths = table.column("path").take(pa.array(rows, pa.int64()))
     sizes = arrow.to_numpy(paths.value_lengths().fill_null(0))
@@ -128,7 +128,7 @@ def has_self_loop(edges: Graph) -> Bools:
     return found
 
 
-def _expect_longest_paths(table: Table, name: str, edges: Iterable[tuple[Integers, Integers]]) -> None:
+def _expect_longest_paths(table: PublishedRows, name: str, edges: Iterable[tuple[Integers, Integers]]) -> None:
     """Only the lengths of the longest paths in an acyclic graph are each one more than the most before."""
     found = table[name].astype(np.int64)
     expected = np.zeros_like(found)

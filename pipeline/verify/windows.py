@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.pipeline.verify.edge_lists import check_reduction, check_subgraph
-from reachline.pipeline.verify.inputs import Asked, InputGraph, InputReader, pairs_in
+from reachline.pipeline.verify.inputs import AskedRows, InputGraph, InputReader, pairs_in
 from reachline.pipeline.verify.oracle import Oracle, draw
 from reachline.pipeline.verify.pairs import check_pairs
 from reachline.pipeline.verify.published import File, Published
@@ -38,12 +38,12 @@ def check_query(
         is_source = reader.named(settings.sources, query.inputs, "source", graph)
         sources, is_target = np.flatnonzero(is_source), reader.named(settings.targets, query.inputs, "id", graph)
         if settings.kind == "subgraph":
-            return check_subgraph(graph, tables, query.table, settings, Asked(sources, is_target=is_target))
+            return check_subgraph(graph, tables, query.table, settings, AskedRows(sources, is_target=is_target))
         if settings.kind == "reduction":
             return check_reduction(graph, tables, query.table, sample, seed)
         if settings.nearest:
             return check_nearest(
-                graph, tables.read(query.table), settings, Asked(sources, is_target=is_target), sample, seed
+                graph, tables.read(query.table), settings, AskedRows(sources, is_target=is_target), sample, seed
             )
     windows = [files] if files[-1].stop_row <= max(room // _ROW_BYTES, PART_ROWS) else list(_windows(files, is_pairs))
     chosen = range(len(windows)) if sample is None else [int(np.random.default_rng(seed).integers(len(windows)))]
@@ -56,11 +56,13 @@ def check_query(
     def first_source(window: int) -> int:
         return int(graph.vertices(tables.read(query.table, windows[window][:1]).column("source")[:1])[0])
 
-    def asked_in(window: int) -> Asked:
+    def asked_in(window: int) -> AskedRows:
         if is_pairs:
             return pairs_in(data, graph, range(windows[window][0].first_row, windows[window][-1].stop_row))
         stop = first_source(window + 1) if window + 1 < len(windows) else len(graph.ids)
-        return Asked(sources[(sources >= (window and first_source(window))) & (sources < stop)], is_target=is_target)
+        return AskedRows(
+            sources[(sources >= (window and first_source(window))) & (sources < stop)], is_target=is_target
+        )
 
     searched, oracle = 0, Oracle(graph, settings, query.by_shortcuts)
     for window in chosen:

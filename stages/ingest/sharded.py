@@ -22,7 +22,7 @@ from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.limits import require_memory
-from reachline.stages.shared.shards.runs import Fenced, Lists, Run
+from reachline.stages.shared.shards.runs import Fenced, Lists, SortedRun
 from reachline.stages.shared.shards.scratch import require_scratch
 from reachline.stages.shared.shards.shuffle import Block, cut_portions, fence_stride, use_merged
 from reachline.stages.shared.task.stage import Job
@@ -35,7 +35,7 @@ _BYTES_PER_VERTEX = 32
 class _Built(NamedTuple):
     """One shard."""
 
-    run: Run
+    run: SortedRun
     ids: Stash
     id_type: pa.DataType
     dropped_nulls: int
@@ -71,7 +71,7 @@ def _build(rules: Rules, work: Work, share: Share) -> list[_Built]:
         if not work.uses_device:  # else cuDF may read them
             list(spread_in_order(lambda each: len(each.decode()), rows))
         ids, graph = work.compute(cpu.build_graph, rows, declared, rules.kinds, rules.edges.directed)
-        run = Run.save(work.scratch_file(), Lists.of(graph))
+        run = SortedRun.save(work.scratch_file(), Lists.of(graph))
         return _Built(run, work.stash({"id": ids.values}, on_disk=True), ids.type, sum(each.dropped for each in rows))
 
     return [build(*shard) for shard in share.shards()]
@@ -113,7 +113,7 @@ def _renumber(ids: _AllIds, stride: int, work: Work, shard: _Built) -> Fenced:
     return Fenced.save(work.scratch_file(), lists, stride)
 
 
-def _remove(work: Work, runs: list[Run]) -> None:
+def _remove(work: Work, runs: list[SortedRun]) -> None:
     for run in runs:
         run.file.remove()
 

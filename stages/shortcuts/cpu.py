@@ -13,7 +13,7 @@ from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, inverse, offsets, ranges_from
 from reachline.stages.shared.graph.hierarchy import NO_SHORTCUT
 from reachline.stages.shared.graph.structures import Csr, Edges
-from reachline.stages.shortcuts.witnesses import Removal, Scratch, find_shortcuts
+from reachline.stages.shortcuts.witnesses import Removal, WitnessScratch, find_shortcuts
 
 # The edges that a search for witnesses may scan: to judge a vertex, and to remove it. Too few only add shortcuts.
 _TO_JUDGE, _TO_REMOVE = 96, 10_000
@@ -109,7 +109,7 @@ class _Searches:
     """Runs the searches for witnesses in each round's graph, and counts their work."""
 
     def __init__(self, order: int) -> None:
-        self.work, self._spares = 0, Spares(lambda: Scratch.of(order, 2 * _TO_REMOVE))
+        self.work, self._spares = 0, Spares(lambda: WitnessScratch.of(order, 2 * _TO_REMOVE))
 
     def face(self, graph: Csr) -> None:
         self._along, self._against = graph, transpose(graph)

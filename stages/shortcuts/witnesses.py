@@ -11,7 +11,7 @@ from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, Edges
 
 
-class Scratch(NamedTuple):
+class WitnessScratch(NamedTuple):
     length: Float64s  # inf between searches
     to_beat: Float64s  # by vertex: its distance through the removed one; else -1
     touched: Int32s
@@ -19,9 +19,9 @@ class Scratch(NamedTuple):
     items: Int32s
 
     @staticmethod
-    def of(order: int, entries: int) -> "Scratch":
+    def of(order: int, entries: int) -> "WitnessScratch":
         heap = np.empty(entries + 4), np.empty(entries + 4, np.int32)
-        return Scratch(np.full(order, np.inf), np.full(order, -1.0), np.empty(order + 1, np.int32), *heap)
+        return WitnessScratch(np.full(order, np.inf), np.full(order, -1.0), np.empty(order + 1, np.int32), *heap)
 
 
 class Removal(NamedTuple):
@@ -34,7 +34,7 @@ class Removal(NamedTuple):
 
 
 @kernel
-def find_shortcuts(start: int, stop: int, along: Csr, against: Csr, removal: Removal, scratch: Scratch) -> int:
+def find_shortcuts(start: int, stop: int, along: Csr, against: Csr, removal: Removal, scratch: WitnessScratch) -> int:
     """Returns the edges scanned."""
     work = 0
     for entry in range(start, stop):
@@ -60,7 +60,7 @@ def find_shortcuts(start: int, stop: int, along: Csr, against: Csr, removal: Rem
 
 @inline
 def _strike_out_witnessed(
-    graph: Csr, source: int, avoided: int, furthest: float, targets: int, removal: Removal, scratch: Scratch
+    graph: Csr, source: int, avoided: int, furthest: float, targets: int, removal: Removal, scratch: WitnessScratch
 ) -> int:
     """Dijkstra's search, until it has reached each target as cheaply, or its patience ends."""
     length, to_beat, touched, keys, items = scratch

@@ -10,9 +10,9 @@ from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.decide.cpu import decide
-from reachline.stages.query.kernels.decide.steps import Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.steps import DecidedBy, is_reachable, mask_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
-from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Method, Network, block_edges
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network, block_edges
 from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges
@@ -121,11 +121,11 @@ def check_reach(gpu, sample):
     built, random = build_index(sample), np.random.default_rng(0)
     source, target = random.integers(-1, sample.order, size=(2, 3000), dtype=np.int32)
     source[::4] = sample.order - 1
-    for step in list(Step)[1:-2]:
+    for step in list(DecidedBy)[1:-2]:
         same_on_both(gpu, decide, built.index, built.rank, source, target, mask_of(step))
     expected = is_reachable(decide(built.index, built.rank, source, target))
     assert_same(is_reachable(gpu(decide, built.index, built.rank, source, target)), expected)
-    for steps in (mask_of(Step.BIT_PARALLEL), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
+    for steps in (mask_of(DecidedBy.BIT_PARALLEL), mask_of(DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL)):
         searched = gpu(decide, built.index, built.rank, source[:500], target[:500], steps)
         assert_same(is_reachable(searched), expected[:500])
 
@@ -140,7 +140,7 @@ def check_searches(gpu, sample):
     hops = sample.hops(source)
     target = np.array([random.choice(np.flatnonzero(np.isfinite(row))) for row in hops], np.int32)
     target[::3] = random.integers(sample.order, size=len(target[::3]))
-    for steps in (mask_of(Step.BIT_PARALLEL), mask_of(Step.SEARCH, Step.BIT_PARALLEL)):
+    for steps in (mask_of(DecidedBy.BIT_PARALLEL), mask_of(DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL)):
         found = gpu(decide, blind, built.rank, source, target, steps)
         assert_same(is_reachable(found), np.isfinite(hops[np.arange(len(source)), target]))
 
@@ -150,7 +150,7 @@ def check_crowded_tables(gpu, _):
     names = np.random.default_rng(0).permutation(4000)
     children, ends, others = names[1:61], names[61:121], names[121:191]
     source = np.concatenate([np.full(60, names[0]), children, np.tile(others, 60)])
-    network = network_of(Sample(4000, source, np.concatenate([children, ends, np.repeat(ends, 70)])), Method.HOPS)
+    network = network_of(Sample(4000, source, np.concatenate([children, ends, np.repeat(ends, 70)])), Algorithm.HOPS)
     for end in ends:
         assert gpu(routes, network, *np.array([[names[0]], [end]], np.int32), None, 0).length.tolist() == [2]
 
@@ -165,20 +165,20 @@ def check_closure(gpu, sample, **options):
     same_on_both(gpu, closure, view, vertices[-600:], starts, **options)
 
 
-def network_of(sample, method):
+def network_of(sample, algorithm):
     """With the sample's weights, as `views.network` would make it."""
-    weight = () if method == Method.HOPS else (sample.weight,)
+    weight = () if algorithm == Algorithm.HOPS else (sample.weight,)
     graph = group_edges(sample.order, [Edges(sample.source.astype(np.int32), sample.target.astype(np.int32), *weight)])
     view = build_index(sample).condensed()
-    blocks = block_edges(graph, view.rank, view.members.order) if method == Method.NEGATIVE else NO_BLOCKS
-    return Network(int(method), graph, transpose(graph), view.rank, view.members, blocks, view.layered.layer_starts)
+    blocks = block_edges(graph, view.rank, view.members.order) if algorithm == Algorithm.NEGATIVE else NO_BLOCKS
+    return Network(int(algorithm), graph, transpose(graph), view.rank, view.members, blocks, view.layered.layer_starts)
 
 
-def _check_paths(method, weights, gpu, sample):
+def _check_paths(algorithm, weights, gpu, sample):
     sample, random = with_weights(sample, 0, weights), np.random.default_rng(0)
-    network, (view, vertices), graph = network_of(sample, method), _view(sample), sample.networkx()
+    network, (view, vertices), graph = network_of(sample, algorithm), _view(sample), sample.networkx()
     sources = np.unique(np.append(vertices[-3:], random.choice(vertices, 11)))
-    is_weighted, starts = method != Method.HOPS, offsets(count(view, sources))
+    is_weighted, starts = algorithm != Algorithm.HOPS, offsets(count(view, sources))
     expected, found = trees(network, sources, starts, None), gpu(trees, network, sources, starts, None)
     assert_same(found[:2], expected[:2])
     for source, rows in zip(sources, map(slice, starts, starts[1:]), strict=False):
@@ -214,9 +214,9 @@ CHECKS = {
     "reach": check_reach,
     "searches": check_searches,
     "closure": check_closure,
-    "hops": partial(_check_paths, Method.HOPS, "whole"),
-    "distances": partial(_check_paths, Method.DIJKSTRA, "tenths"),
-    "negative distances": partial(_check_paths, Method.NEGATIVE, "negative"),
+    "hops": partial(_check_paths, Algorithm.HOPS, "whole"),
+    "distances": partial(_check_paths, Algorithm.DIJKSTRA, "tenths"),
+    "negative distances": partial(_check_paths, Algorithm.NEGATIVE, "negative"),
 }
 
 

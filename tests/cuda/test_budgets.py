@@ -7,9 +7,9 @@ import pytest
 
 from reachline.pipeline.gpu.assembly import assemble
 from reachline.stages.query.kernels.decide.cpu import decide
-from reachline.stages.query.kernels.decide.steps import Step, mask_of
+from reachline.stages.query.kernels.decide.steps import DecidedBy, mask_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes
-from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cuda.bounds import CRAMPED, Bounds
 from reachline.stages.shared.task.backend import leave_device
@@ -52,14 +52,14 @@ def edges_that_the_cpu_visits(network, source, target, max_hops=None):
     ],
 )
 def test_hops_visit_at_most_four_times_the_edges_that_the_cpu_does(graph, steps, max_hops):
-    network = network_of(generated(*graph), Method.HOPS)
+    network = network_of(generated(*graph), Algorithm.HOPS)
     sources, targets = walks(generated(*graph), 100, steps)
     on_cpu = sum(edges_that_the_cpu_visits(network, *pair, max_hops) for pair in zip(sources, targets, strict=True))
     assert 0 < counted([(routes, network, sources, targets, max_hops, 2**20)])["edges_visited"] <= 4 * on_cpu
 
 
 def test_many_targets_of_one_source_take_one_search_that_stops_at_them():
-    network = network_of(generated("rmat", 2**15, 12), Method.HOPS)
+    network = network_of(generated("rmat", 2**15, 12), Algorithm.HOPS)
     hub = network.along.degrees.argmax()
     targets = network.along.indices[network.along.indptr[hub] : network.along.indptr[hub + 1]]
     counts = counted([(routes, network, np.full_like(targets, hub), targets, None, 0)])
@@ -70,7 +70,7 @@ def test_a_search_by_weights_stops_at_its_target():
     sample = generated("rmat", 2**15, 12)
     edge = np.where(sample.source == sample.target, 1, sample.weight).argmin()
     ends = (np.array([end[edge]], np.int32) for end in sample[1:3])
-    network = network_of(sample, Method.DIJKSTRA)
+    network = network_of(sample, Algorithm.DIJKSTRA)
     assert counted([(routes, network, *ends, None, 0)])["edges_visited"] == network.along.degrees[sample.source[edge]]
 
 
@@ -87,8 +87,8 @@ def test_the_state_of_reach_searches_does_not_grow_with_the_graph():
 
 def test_dense_state_is_cleared_once_and_then_only_where_it_was_used(gpu, emulator):
     sample = generated("random_dag", 20_000)
-    built, network, (sources, targets) = build_index(sample), network_of(sample, Method.HOPS), walks(sample, 3000, 3)
-    gpu(decide, built.index, built.rank, sources, targets, mask_of(Step.BIT_PARALLEL), bounds="cramped")
+    built, network, (sources, targets) = build_index(sample), network_of(sample, Algorithm.HOPS), walks(sample, 3000, 3)
+    gpu(decide, built.index, built.rank, sources, targets, mask_of(DecidedBy.BIT_PARALLEL), bounds="cramped")
     gpu(tree_sizes, network, sources[:60], 1, bounds="cramped")
     assert emulator.launches["start_pairs"] > 15 and emulator.launches["breadth_first"] == 20
     assert emulator.bytes_cleared < 2 * CRAMPED.searches * sample.order * (16 + 8)
@@ -121,19 +121,19 @@ def test_ingest_hashes_no_id_more_than_twice(project, emulator):
 
 
 def test_a_sweep_passes_an_acyclic_graph_once_and_repeats_only_inside_cycles(emulator):
-    def visited(sample, method):
-        network = network_of(sample, method)
+    def visited(sample, algorithm):
+        network = network_of(sample, algorithm)
         targets = np.flatnonzero(np.isfinite(sample.hops(1999))).astype(np.int32)
         counts = counted([(routes, network, np.full_like(targets, 1999), targets, None, 0)])
         assert set(emulator.launches) == {"sweep_lengths"}
         return counts["edges_visited"], len(network.along.indices)
 
     dag = generated("citation_dag", 2000, 12)
-    once, edges = visited(dag, Method.ACYCLIC)
+    once, edges = visited(dag, Algorithm.ACYCLIC)
     assert edges / 2 < once <= edges
     cited = dag.target[dag.source == 1999].max()
     cyclic = Sample(2000, np.append(dag.source, cited), np.append(dag.target, 1999), np.append(dag.weight, 1))
-    assert once < visited(cyclic, Method.DIJKSTRA)[0] < edges + 20
+    assert once < visited(cyclic, Algorithm.DIJKSTRA)[0] < edges + 20
 
 
 def test_a_pool_serves_the_allocations_and_the_budget_knows_it(gpu, emulator):

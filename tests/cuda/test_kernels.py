@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.query.kernels.paths.cpu import trees
-from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.shared.cpu.twins import TWINS, twin_of
 from reachline.stages.shared.graph.arrays import offsets
@@ -48,7 +48,7 @@ def test_designed_graphs_with_one_way_only(gpu):
 
 def test_designed_graphs_streamed_through_little_memory(gpu, emulator):
     sample = with_weights(random_graph(0, 300, 60_000, backward=0, span=290), 0, "whole")
-    network, (view, vertices) = cases.network_of(sample, Method.ACYCLIC), cases._view(sample)
+    network, (view, vertices) = cases.network_of(sample, Algorithm.ACYCLIC), cases._view(sample)
     sources, memory = vertices[view.rank < 3], 5 * len(network.along.indices)
     cases.check_labels(gpu, sample, memory=memory)
     copies = emulator.streamed_copies

@@ -11,7 +11,7 @@ from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kernels.paths.cpu import routes, trees
-from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.graph.arrays import offsets
@@ -42,14 +42,14 @@ def walks(sample, count, steps):
     return source, target
 
 
-def _one_hop(method):
+def _one_hop(algorithm):
     sample = generated("rmat", 2**15, 12)
-    return [(routes, network_of(sample, method), *walks(sample, 1, steps=1), None, 0)]
+    return [(routes, network_of(sample, algorithm), *walks(sample, 1, steps=1), None, 0)]
 
 
 def _hops():
     sample = generated("rmat", 2**15, 12)
-    return [(routes, network_of(sample, Method.HOPS), *walks(sample, 200, steps=8), None, 2**20)]
+    return [(routes, network_of(sample, Algorithm.HOPS), *walks(sample, 200, steps=8), None, 2**20)]
 
 
 def _reach():
@@ -72,13 +72,13 @@ def _count():
 def _traverse():
     sample, sources = generated("citation_dag", 20_000, 12), np.array([19_999], np.int32)
     starts = offsets(count(build_index(sample).condensed(), sources))
-    return [(trees, network_of(sample, Method.ACYCLIC), sources, starts, None)]
+    return [(trees, network_of(sample, Algorithm.ACYCLIC), sources, starts, None)]
 
 
 # Each gives its calls: a function and its arguments.
 WORKLOADS = {
-    "hops of a pair one hop apart, R-MAT": partial(_one_hop, Method.HOPS),
-    "distance of the same pair": partial(_one_hop, Method.DIJKSTRA),
+    "hops of a pair one hop apart, R-MAT": partial(_one_hop, Algorithm.HOPS),
+    "distance of the same pair": partial(_one_hop, Algorithm.DIJKSTRA),
     "witnesses of 200 pairs, R-MAT": _hops,
     "reach of 4,000 reachable pairs, random DAG": _reach,
     "scc, commit DAG": lambda: [(strong_components, generated("commit_dag", 10_000).csr())],

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from reachline.stages.query.kernels.decide import giant
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.search import search_pairs
-from reachline.stages.query.kernels.decide.steps import UNDECIDED, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, DecidedBy, is_reachable, mask_of
 from reachline.stages.shared.cpu.threads import using_threads
 from tests.graphs import Sample, build_index, graphs, random_graph
 
-COMPLETE_STEPS = (Step.SEARCH, Step.BIT_PARALLEL)
+COMPLETE_STEPS = (DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL)
 
 
 @pytest.mark.parametrize("least_pairs_for_the_table", [0, 2**40])
@@ -24,7 +24,7 @@ def test_all_pairs_agree_with_scipy(monkeypatch, least_pairs_for_the_table, samp
     assert np.array_equal(is_reachable(verdicts), sample.hops().ravel() < np.inf)
 
 
-@pytest.mark.parametrize("step", list(Step)[1:], ids=lambda step: step.name)
+@pytest.mark.parametrize("step", list(DecidedBy)[1:], ids=lambda step: step.name)
 @settings(max_examples=25)
 @given(graphs(max_order=500), st.integers(1, 5))
 def test_each_step_alone_is_never_wrong(step, sample, dimensions):
@@ -36,7 +36,7 @@ def test_each_step_alone_is_never_wrong(step, sample, dimensions):
     assert decided.all() or step not in COMPLETE_STEPS
 
 
-@pytest.mark.parametrize("step", list(Step)[1:], ids=lambda step: step.name)
+@pytest.mark.parametrize("step", list(DecidedBy)[1:], ids=lambda step: step.name)
 @pytest.mark.parametrize(("edges", "span"), [(12_000, None), (30_000, 400), (6000, 40)])
 def test_each_step_alone_on_graphs_with_many_more_ranks_than_landmarks(step, edges, span):
     sample = random_graph(edges, 4000, edges, backward=0.002, span=span)
@@ -65,8 +65,8 @@ def test_pairs_that_share_an_end_are_swept_and_lone_ones_searched(shared_end, th
         lone = decide(built.index, built.rank, many[:2000], many[2000:4000]) // 2
 
     assert np.array_equal(is_reachable(verdicts), facing.hops(few[::2000])[np.arange(40_000) // 2000, many] < np.inf)
-    assert (verdicts // 2 == Step.BIT_PARALLEL).sum() > (verdicts // 2 == Step.SEARCH).sum()
-    assert (lone == Step.SEARCH).sum() > (lone == Step.BIT_PARALLEL).sum()
+    assert (verdicts // 2 == DecidedBy.BIT_PARALLEL).sum() > (verdicts // 2 == DecidedBy.SEARCH).sum()
+    assert (lone == DecidedBy.SEARCH).sum() > (lone == DecidedBy.BIT_PARALLEL).sum()
 
 
 @pytest.mark.parametrize("order", [4000, 4001, 4003])
@@ -80,7 +80,7 @@ def test_a_giant_component_decides_most_pairs_and_leaves_the_others_to_the_label
     assert 0.8 < giant.decide_by_giant(built.index.forward, hub, built.rank, *pairs).astype(bool).mean() < 1
     pairs[0][0] = pairs[1][1] = -1
     verdicts = decide(built.index, built.rank, *pairs)
-    assert (verdicts[:2] == 2 * Step.UNKNOWN_ID).all()
+    assert (verdicts[:2] == 2 * DecidedBy.UNKNOWN_ID).all()
     assert np.array_equal(is_reachable(verdicts)[2:], sample.hops(sources).ravel()[2:] < np.inf)
 
 

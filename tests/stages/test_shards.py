@@ -14,7 +14,7 @@ import reachline
 from reachline.pipeline.display import progress
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.rules.budget import Budget, Need
-from reachline.stages.shared.shards.runs import Run
+from reachline.stages.shared.shards.runs import SortedRun
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped, untouched
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.fuzzing import examples
@@ -134,7 +134,7 @@ def test_only_the_state_of_the_vertices_is_refused_and_it_counts_the_ids(project
 
 
 def test_scratch_goes_to_its_folder_and_none_stays(project, monkeypatch):
-    folder, seen, save = project.folder / "disk", [], Run.save
+    folder, seen, save = project.folder / "disk", [], SortedRun.save
     monkeypatch.setattr(
         "reachline.stages.shared.shards.runs.Run.save", lambda at, *rest: seen.append(at.path) or save(at, *rest)
     )

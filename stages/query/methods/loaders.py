@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Blocks, Method, Network, block_edges
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Blocks, Network, block_edges
 from reachline.stages.query.kernels.reached.condensed import Condensed
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import Csr
@@ -26,14 +26,20 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
     def build() -> Network:
         graph = load.graph(work) if forward else load.reversed_graph(work)
         view = condensed(work, forward)
-        method = Method.HOPS
+        algorithm = Algorithm.HOPS
         if weighted and len(graph.weights):
             is_acyclic = view.layered.graph.order == graph.order
-            method = Method.NEGATIVE if graph.weights.min() < 0 else Method.ACYCLIC if is_acyclic else Method.DIJKSTRA
+            algorithm = (
+                Algorithm.NEGATIVE
+                if graph.weights.min() < 0
+                else Algorithm.ACYCLIC
+                if is_acyclic
+                else Algorithm.DIJKSTRA
+            )
         against = load.graph(work) if not forward else load.reversed_graph(work) if both_ways else NO_EDGES
         with work.timed():
-            blocks = _blocks(work, graph, view) if method == Method.NEGATIVE else NO_BLOCKS
-        return Network(int(method), graph, against, view.rank, view.members, blocks, view.layered.layer_starts)
+            blocks = _blocks(work, graph, view) if algorithm == Algorithm.NEGATIVE else NO_BLOCKS
+        return Network(int(algorithm), graph, against, view.rank, view.members, blocks, view.layered.layer_starts)
 
     return work.memo.get((Network, forward, weighted, both_ways), ("edges",), build)
 

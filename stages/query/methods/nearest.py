@@ -1,6 +1,6 @@
 """One tree for a set of sources.
 
-A search from one more vertex, with an edge of length zero to each source, gives the lengths by any method and on either
+A search from one more vertex, with an edge of length zero to each source, gives the lengths by any search and on either
 back end. The sources then claim, the smallest first, whatever they reach by edges that are on shortest paths.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.claim import claim
 from reachline.stages.query.kernels.paths import cpu as paths
-from reachline.stages.query.kernels.paths.network import NO_EDGES, Method, Network, Trees
+from reachline.stages.query.kernels.paths.network import NO_EDGES, Algorithm, Network, Trees
 from reachline.stages.query.methods import loaders as views
 from reachline.stages.query.methods.routes import negative_cycle
 from reachline.stages.query.shapes.sets import Asked
@@ -23,10 +23,10 @@ def nearest_tree(asked: Asked, work: Work) -> tuple[Int32s, Trees]:
     """The nearest source of each row, and the rows."""
     settings, sources, is_target = asked.settings, asked.sources.vertices(work), asked.is_target(work)
     network = views.network(work, settings.forward, bool(settings.weighted), both_ways=False)
-    graph, n, by_hops = network.along, network.along.order, network.method == Method.HOPS
+    graph, n, by_hops = network.along, network.along.order, network.algorithm == Algorithm.HOPS
     rooted, root = _with_a_root(network, sources, work.budget), np.array([n], np.int32)
     max_hops = None if settings.max_hops is None else settings.max_hops + 1
-    size = work.compute(paths.tree_sizes, rooted._replace(method=int(Method.HOPS)), root, max_hops)
+    size = work.compute(paths.tree_sizes, rooted._replace(algorithm=int(Algorithm.HOPS)), root, max_hops)
     vertex, length, parent = work.compute(paths.trees, rooted, root, np.append(0, size), max_hops).take(slice(-1))
     is_defined = length > -np.inf
     if len(undefined := vertex[~is_defined & (True if is_target is None else is_target[vertex])]):
@@ -51,9 +51,9 @@ def _with_a_root(network: Network, sources: Int32s, budget: Budget) -> Network:
         shelf.put(len(array), more)
         return shelf.values
 
-    weights = NO_WEIGHTS if network.method == Method.HOPS else appended(weights, np.zeros(len(sources)))
+    weights = NO_WEIGHTS if network.algorithm == Algorithm.HOPS else appended(weights, np.zeros(len(sources)))
     return Network(
-        network.method,
+        network.algorithm,
         Csr(np.append(indptr, indptr[-1] + len(sources)), appended(indices, sources), weights),
         NO_EDGES,
         np.append(network.rank + 1, np.int32(0)),

@@ -10,7 +10,7 @@ from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kernels.locate import cpu as locate
 from reachline.stages.query.kernels.paths.cpu import routes_and_work
 from reachline.stages.query.kernels.paths.meet_by_weight import VERTEX_COST
-from reachline.stages.query.kernels.paths.network import Method
+from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kind import SHORTCUTS
 from reachline.stages.query.methods import loaders as views
 from reachline.stages.shared.graph.arrays import Int32s
@@ -49,7 +49,7 @@ def are_faster(work: Work, sources: Int32s) -> bool:
 def _saving_for_each_row(work: Work, piece: Piece) -> float:
     """By a trial of the first batch's pairs."""
     batch, network = next(piece.batches(piece.names_of("source", "target"))), views.network(work, True, True, True)
-    if network.method == Method.NEGATIVE:
+    if network.algorithm == Algorithm.NEGATIVE:
         return 0
     sources, targets = (locate.vertices_of(load.ids(work), batch, role) for role in ("source", "target"))
     with work.timed():

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels.decide import cpu as reach
-from reachline.stages.query.kernels.decide.steps import VERDICTS, Step, is_reachable
+from reachline.stages.query.kernels.decide.steps import VERDICTS, DecidedBy, is_reachable
 from reachline.stages.query.kernels.locate import cpu as locate
 from reachline.stages.query.kind import ResultFacts
 from reachline.stages.query.settings import QuerySettings
@@ -75,7 +75,7 @@ def answer_files(
     facts: ResultFacts = {
         "rows": sum(tally.rows for tally in tallies),
         "reachable": sum(tally.reachable for tally in tallies),
-        "decided_by": {step.name.lower(): int(by_step[step]) for step in Step},
+        "decided_by": {step.name.lower(): int(by_step[step]) for step in DecidedBy},
         "unknown": unknown.rows,
         "unknown_examples": unknown.examples,
     }
@@ -160,5 +160,5 @@ def _answer_piece(
             tally.reachable += results["reachable"].true_count
         tally.rows += done
         tally.verdicts += np.bincount(verdicts, minlength=VERDICTS)
-    tally.unknown.rows = int(tally.verdicts[2 * Step.UNKNOWN_ID])
+    tally.unknown.rows = int(tally.verdicts[2 * DecidedBy.UNKNOWN_ID])
     return tally

@@ -26,7 +26,7 @@ _WAVE_TASKS, _MAX_TASK_SOURCES = 32, 2**14
 _LEAST_BYTES_PER_ROW = 2
 
 
-class Share(NamedTuple):
+class SomeSources(NamedTuple):
     """Some of the rows of a stash of sources."""
 
     stash: Stash
@@ -41,10 +41,10 @@ class Share(NamedTuple):
 FindRows = Callable[[Asked, Work, Int32s, Int64s], Columns]
 
 
-def shares_of(asked: Asked) -> list[Share]:
+def shares_of(asked: Asked) -> list[SomeSources]:
     stash = asked.sources.stash
     step = min(LANES * max(1, -(-stash.rows // (LANES * _WAVE_TASKS))), _MAX_TASK_SOURCES)
-    return [Share(stash, start, start + step) for start in range(0, max(stash.rows, 1), step)]
+    return [SomeSources(stash, start, start + step) for start in range(0, max(stash.rows, 1), step)]
 
 
 def write_reached(job: Job, asked: Asked, find: FindRows) -> ResultFacts:
@@ -62,7 +62,7 @@ def too_many_rows(size: str, max_rows: int) -> BadInput:
     )
 
 
-def _plan(job: Job, asked: Asked) -> tuple[int, list[Share]]:
+def _plan(job: Job, asked: Asked) -> tuple[int, list[SomeSources]]:
     rows, tasks, shares = 0, [], shares_of(asked)
     total, max_rows = asked.sources.stash.rows, asked.settings.max_rows
     for wave in range(0, len(shares), _WAVE_TASKS):
@@ -76,12 +76,12 @@ def _plan(job: Job, asked: Asked) -> tuple[int, list[Share]]:
     return rows, tasks
 
 
-def _plan_share(asked: Asked, work: Work, share: Share) -> tuple[int, list[Share]]:
+def _plan_share(asked: Asked, work: Work, share: SomeSources) -> tuple[int, list[SomeSources]]:
     sources = share.column(work, "vertex")
     counts = count_reached(asked, work, sources)
     starts, stash = offsets(counts), work.stash({"vertex": sources, "count": counts})
     cuts = [0, *(np.flatnonzero(np.diff(starts[:-1] // _TASK_ROWS)) + 1).tolist(), len(sources)]
-    return int(starts[-1]), [Share(stash, start, stop) for start, stop in pairwise(cuts)]
+    return int(starts[-1]), [SomeSources(stash, start, stop) for start, stop in pairwise(cuts)]
 
 
 def require_disk(work: Work, rows: int) -> None:
@@ -92,7 +92,7 @@ def require_disk(work: Work, rows: int) -> None:
         )
 
 
-def _write_rows(asked: Asked, find: FindRows, table: str, work: Work, item: tuple[int, Share]) -> None:
+def _write_rows(asked: Asked, find: FindRows, table: str, work: Work, item: tuple[int, SomeSources]) -> None:
     task, share = item
     sources, starts = share.column(work, "vertex"), offsets(share.column(work, "count"))
     source = IdColumn(load.ids(work), np.repeat(sources, np.diff(starts)))

@@ -6,7 +6,7 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, download, require, resident
-from reachline.stages.shared.cuda.launcher import Kernel
+from reachline.stages.shared.cuda.launcher import CudaKernel
 from reachline.stages.shared.cuda.source import BLOCK
 from reachline.stages.shared.graph.structures import Csr, Side
 from reachline.stages.shared.rules.errors import Unsuited
@@ -36,7 +36,7 @@ class Frontier:
         self.levels = self.head = self.tail = 0
 
     def search(
-        self, kernel: Kernel, graph: DeviceCsr, starts: DeviceArray, *arguments: Any, levels: int | None = None
+        self, kernel: CudaKernel, graph: DeviceCsr, starts: DeviceArray, *arguments: Any, levels: int | None = None
     ) -> None:
         """Until the frontier is empty, or so many levels are done."""
         self.levels, self.head, self.tail = 0, 0, len(starts)

@@ -23,15 +23,15 @@ class Kernels:
         self.code = flatten(Path(beside).with_name("kernels.cu"))
         self.signatures = signatures(self.code)
 
-    def __getitem__(self, name: str) -> "Kernel":
-        return Kernel(self, name, self.signatures[name])
+    def __getitem__(self, name: str) -> "CudaKernel":
+        return CudaKernel(self, name, self.signatures[name])
 
     @cached_property
     def module(self) -> Any:
         return cp.RawModule(code=self.code, options=OPTIONS)
 
 
-class Kernel:
+class CudaKernel:
     def __init__(self, kernels: Kernels, name: str, parameters: list[Parameter]) -> None:
         self._kernels, self._name, self._parameters = kernels, name, parameters
 

@@ -6,7 +6,7 @@ import cupy as cp
 
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget
 from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr
-from reachline.stages.shared.cuda.launcher import Kernel
+from reachline.stages.shared.cuda.launcher import CudaKernel
 from reachline.stages.shared.cuda.source import BLOCK, WARP
 
 APART, TOO_LARGE = -1, -2  # as in meet.cuh
@@ -23,7 +23,7 @@ class Met(NamedTuple):
     work: DeviceArray  # the edges that its last search scanned, at most
 
 
-def meet(kernel: Kernel, ways: Ways, sources: DeviceArray, targets: DeviceArray, *arguments: Any) -> Met:
+def meet(kernel: CudaKernel, ways: Ways, sources: DeviceArray, targets: DeviceArray, *arguments: Any) -> Met:
     met = Met(cp.full(len(sources), TOO_LARGE, cp.int32), cp.zeros(len(sources), cp.int64))
     graphs = *ways.forward, *ways.backward, ways.forward.order * ways.is_mirrored
     pairs = cp.arange(len(sources), dtype=cp.int64)

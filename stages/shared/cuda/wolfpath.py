@@ -14,7 +14,7 @@ import cupyx
 import numpy as np
 
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, kept_on_device, require
-from reachline.stages.shared.cuda.launcher import Kernel
+from reachline.stages.shared.cuda.launcher import CudaKernel
 from reachline.stages.shared.cuda.source import BLOCK
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, runs_within
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges
@@ -89,11 +89,11 @@ class Sweeper:
         else:
             self._capacity, self._buffers = max(total, 1), [[cp.asarray(column) for column in columns]]
 
-    def sweep(self, kernel: Kernel, phases: int, *arguments: Any, backward: bool = False) -> None:
+    def sweep(self, kernel: CudaKernel, phases: int, *arguments: Any, backward: bool = False) -> None:
         launches = list(self._plan(phases, range(len(self._rank_starts) - 1)))
         self._launch(kernel, launches[::-1] if backward else launches, arguments, backward, bool(phases & EDGES))
 
-    def settle(self, kernel: Kernel, layers: range, rounds: int, *arguments: Any) -> bool:
+    def settle(self, kernel: CudaKernel, layers: range, rounds: int, *arguments: Any) -> bool:
         """For a kernel that calls `settle`. False if some layer was still changing after so many rounds."""
         news = cp.zeros(2, cp.bool_)
 
@@ -116,7 +116,7 @@ class Sweeper:
 
     def _launch(
         self,
-        kernel: Kernel,
+        kernel: CudaKernel,
         launches: list[_Launch],
         arguments: tuple[Any, ...],
         backward: bool = False,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, STREAM, committed_files, table_kind
-from reachline.stages.shared.inputs.lakes.snapshots import Snapshot, current_snapshot
+from reachline.stages.shared.inputs.lakes.snapshots import LakeSnapshot, current_snapshot
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
@@ -27,7 +27,7 @@ class InputFile(NamedTuple):
     location: Location
     info: Info
     partition: Partition  # the Hive folders between the configured path and the file
-    snapshot: Snapshot | None = None  # if this is no file, but a table with a log
+    snapshot: LakeSnapshot | None = None  # if this is no file, but a table with a log
 
 
 class Input(NamedTuple):

@@ -28,18 +28,18 @@ class Lists(NamedTuple):
         return Edges(np.repeat(self.vertices, self.graph.degrees), *self.graph[1:])
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     file: Location
     rows: int
     edges: int
     weighted: bool
 
     @staticmethod
-    def save(file: Location, lists: Lists) -> "Run":
+    def save(file: Location, lists: Lists) -> "SortedRun":
         with file.open("wb") as stream:
             for array in (lists.vertices, *lists.graph):
                 stream.write(array.view(np.uint8).data)
-        return Run(file, len(lists.vertices), len(lists.graph.indices), len(lists.graph.weights) > 0)
+        return SortedRun(file, len(lists.vertices), len(lists.graph.indices), len(lists.graph.weights) > 0)
 
     def read_rows(self, rows: range) -> tuple[Int32s, Int64s]:
         """Their vertices; and where the edges of each start, and those of the last end."""
@@ -60,14 +60,14 @@ class Run(NamedTuple):
 class Fenced(NamedTuple):
     """A run, and the row and the source of every so many edges of it: enough to cut it without reading it."""
 
-    run: Run
+    run: SortedRun
     rows: Int64s
     sources: Int32s
 
     @staticmethod
     def save(file: Location, lists: Lists, stride: int) -> "Fenced":
         rows = np.searchsorted(lists.graph.indptr, np.arange(0, len(lists.graph.indices), stride), side="right") - 1
-        return Fenced(Run.save(file, lists), rows, lists.vertices[rows])
+        return Fenced(SortedRun.save(file, lists), rows, lists.vertices[rows])
 
     def rows_around(self, vertices: range) -> range:
         first, stop = np.searchsorted(self.sources, [vertices.start, vertices.stop])

@@ -16,7 +16,7 @@ from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, runs_within
 from reachline.stages.shared.graph.structures import Csr, Shard
 from reachline.stages.shared.shards import cpu
-from reachline.stages.shared.shards.runs import Fenced, Lists, Run
+from reachline.stages.shared.shards.runs import Fenced, Lists, SortedRun
 from reachline.stages.shared.shards.scratch import require_scratch
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
@@ -49,7 +49,7 @@ class Portion(NamedTuple):
     shard: Shard
     vertices: range
     order: int
-    spans: list[tuple[Run, range]]  # rows that take in those of the vertices
+    spans: list[tuple[SortedRun, range]]  # rows that take in those of the vertices
     most_edges: int
 
 
@@ -93,12 +93,12 @@ def use_merged(use: Callable[[Work, Block], T], apart: bool, work: Work, portion
 def merge(work: Work, portion: Portion, apart: bool = False) -> Csr:
     first, count = portion.vertices.start, len(portion.vertices)
 
-    def locate(span: tuple[Run, range]) -> tuple[Run, Int32s, Int64s]:
+    def locate(span: tuple[SortedRun, range]) -> tuple[SortedRun, Int32s, Int64s]:
         vertices, starts = span[0].read_rows(span[1])
         low, high = np.searchsorted(vertices, [first, first + count])
         return span[0], vertices[low:high] - first, starts[low : high + 1]
 
-    def read(located: tuple[Run, Int32s, Int64s]) -> Lists:
+    def read(located: tuple[SortedRun, Int32s, Int64s]) -> Lists:
         return located[0].read_lists(*located[1:])
 
     found = spread(locate, portion.spans)

@@ -13,7 +13,7 @@ import numpy as np
 from reachline.stages.query.kernels.decide import giant, table
 from reachline.stages.query.kernels.decide.label_tests import apply_label_tests
 from reachline.stages.query.kernels.decide.search import RANK_COST, search_pairs
-from reachline.stages.query.kernels.decide.steps import ALL_STEPS, UNDECIDED, Step
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, UNDECIDED, DecidedBy
 from reachline.stages.query.kernels.sweep import LANES, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
@@ -22,7 +22,7 @@ from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, offsets
 from reachline.stages.shared.graph.structures import Index, Side
 
-_SWEPT = 2 * int(Step.BIT_PARALLEL)
+_SWEPT = 2 * int(DecidedBy.BIT_PARALLEL)
 _UNLIMITED = 2**40
 # Where there are more pairs than one sweep has lanes, so many are searched as a trial.
 _TRIAL_PAIRS = 64
@@ -47,7 +47,7 @@ def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: 
 
 def _decide_each(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> UInt8s:
     verdicts, rows, source, target = apply_label_tests(index, rank, sources, targets, steps)
-    may_search, may_sweep = (bool(steps >> step & 1) for step in (Step.SEARCH, Step.BIT_PARALLEL))
+    may_search, may_sweep = (bool(steps >> step & 1) for step in (DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL))
     budget = _first_budget(index, source, target) if may_sweep else np.full(len(rows), _UNLIMITED)
     while may_search and len(rows) and (found := _search(index, source, target, budget, may_sweep)) is not None:
         verdicts[rows], still_open = found, np.flatnonzero(found == UNDECIDED)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import cupy as cp
 import numpy as np
 
-from reachline.stages.query.kernels.decide.steps import ALL_STEPS, UNDECIDED, Step
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, UNDECIDED, DecidedBy
 from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
@@ -34,18 +34,18 @@ def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: 
         return rows, ranks[ends[0][rows]], ranks[ends[1][rows]]
 
     rows, source, target = open_pairs()
-    if len(rows) and steps >> Step.SEARCH & 1:
+    if len(rows) and steps >> DecidedBy.SEARCH & 1:
         sharing = cp.searchsorted(source, source, side="right") - cp.searchsorted(source, source)
-        lone = cp.flatnonzero(sharing < (_GROUP if steps >> Step.BIT_PARALLEL & 1 else len(rows) + 1))
+        lone = cp.flatnonzero(sharing < (_GROUP if steps >> DecidedBy.BIT_PARALLEL & 1 else len(rows) + 1))
         ways = Ways(DeviceCsr.of(index.forward), DeviceCsr.of(index.backward), is_mirrored=True)
         hops = meet(KERNELS["meet_pairs"], ways, source[lone], target[lone], *labels).hops
-        verdicts[rows[lone]] = cp.where(hops == TOO_LARGE, UNDECIDED, (hops >= 0) + 2 * int(Step.SEARCH)).astype(
+        verdicts[rows[lone]] = cp.where(hops == TOO_LARGE, UNDECIDED, (hops >= 0) + 2 * int(DecidedBy.SEARCH)).astype(
             cp.uint8
         )
         rows, source, target = open_pairs()
-    if len(rows) and steps >> Step.BIT_PARALLEL & 1:
+    if len(rows) and steps >> DecidedBy.BIT_PARALLEL & 1:
         for pairs, found in _search_in_groups(DeviceCsr.of(index.forward), labels, source, target):
-            verdicts[rows[pairs]] = (found + 2 * int(Step.BIT_PARALLEL)).astype(cp.uint8)
+            verdicts[rows[pairs]] = (found + 2 * int(DecidedBy.BIT_PARALLEL)).astype(cp.uint8)
     return download(verdicts)
 
 

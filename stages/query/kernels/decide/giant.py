@@ -6,7 +6,7 @@ labels do not.
 
 import numpy as np
 
-from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, Step
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, DecidedBy
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
@@ -38,10 +38,10 @@ def decide_by_giant(side: Side, giant: int, rank: Int32s, sources: Int32s, targe
 
 def _verdict(source: int, target: int) -> int:
     if source == target == _INSIDE:
-        return 2 * Step.SAME_COMPONENT + 1
+        return 2 * DecidedBy.SAME_COMPONENT + 1
     if source & _BEFORE and target & _AFTER:
-        return 2 * Step.LANDMARKS + 1
-    return 2 * Step.LANDMARKS if source & ~target & _AFTER or target & ~source & _BEFORE else UNDECIDED
+        return 2 * DecidedBy.LANDMARKS + 1
+    return 2 * DecidedBy.LANDMARKS if source & ~target & _AFTER or target & ~source & _BEFORE else UNDECIDED
 
 
 _VERDICTS = np.array([_verdict(source, target) for source in range(4) for target in range(4)], np.uint8)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, Step
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, DecidedBy
 from reachline.stages.shared.cpu.instructions import extra_words, prefetch, shared_words
 from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
@@ -19,13 +19,13 @@ from reachline.stages.shared.graph.structures import FIRST, HEIGHT, LANDMARK_WOR
 
 # What a test can find, with its step and whether it proves a path. The first that is found counts.
 _FINDINGS = (
-    (Step.SAME_COMPONENT, True),
-    (Step.ORDER, False),
-    (Step.GRAIL, False),
-    (Step.TREE, True),
-    (Step.LANDMARKS, True),
-    (Step.LANDMARKS, False),
-    (Step.BLOOM, False),
+    (DecidedBy.SAME_COMPONENT, True),
+    (DecidedBy.ORDER, False),
+    (DecidedBy.GRAIL, False),
+    (DecidedBy.TREE, True),
+    (DecidedBy.LANDMARKS, True),
+    (DecidedBy.LANDMARKS, False),
+    (DecidedBy.BLOOM, False),
 )
 _SAME, _OUT_OF_ORDER, _OUTSIDE, _IN_TREE, _BETWEEN, _NO_LANDMARK, _NO_BLOOM = range(len(_FINDINGS))
 _LANDMARK_WORDS = 2**LANDMARK_WORDS - 1
@@ -41,7 +41,7 @@ class Tested(NamedTuple):
     target: Int32s
 
 
-class _Asked(NamedTuple):
+class _PairsToTest(NamedTuple):
     sources: Int32s
     targets: Int32s
     rank: Int32s
@@ -50,7 +50,7 @@ class _Asked(NamedTuple):
 
 def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> Tested:
     verdicts = np.empty(len(sources), np.uint8)
-    asked = _Asked(sources, targets, rank, _verdict_table(steps))
+    asked = _PairsToTest(sources, targets, rank, _verdict_table(steps))
 
     def test(bounds: tuple[int, int]) -> Int32s:
         open_pairs = np.empty((3, bounds[1] - bounds[0]), np.int32)
@@ -71,7 +71,7 @@ def _verdict_table(steps: int) -> UInt8s:
 
 @kernel
 def _test(
-    start: int, stop: int, asked: _Asked, intervals: Int32Rows, below: UInt64Rows, above: UInt64Rows, into: Tested
+    start: int, stop: int, asked: _PairsToTest, intervals: Int32Rows, below: UInt64Rows, above: UInt64Rows, into: Tested
 ) -> int:
     count = 0
     for first in range(start, stop, _CHUNK):
@@ -95,7 +95,7 @@ def _entry(listed: Tested, at: int) -> tuple[int, int, int]:
 
 
 @inline
-def _by_rank(start: int, stop: int, asked: _Asked, into: Tested, count: int) -> int:
+def _by_rank(start: int, stop: int, asked: _PairsToTest, into: Tested, count: int) -> int:
     for row in range(start, stop):
         ahead = unsigned(min(row + AHEAD, stop - 1))
         prefetch(asked.rank, asked.sources[ahead])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query.kernels.decide.steps import UNDECIDED, Step
+from reachline.stages.query.kernels.decide.steps import UNDECIDED, DecidedBy
 from reachline.stages.shared.cpu.instructions import STRIDE, copy_up_to, extra_words, prefetch
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
@@ -22,7 +22,7 @@ from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.structures import Index, Side
 from reachline.stages.shared.storage.mapped import untouched
 
-_NO, _YES, _GOES_ON = 2 * int(Step.SEARCH), 2 * int(Step.SEARCH) + 1, -1
+_NO, _YES, _GOES_ON = 2 * int(DecidedBy.SEARCH), 2 * int(DecidedBy.SEARCH) + 1, -1
 
 # Work is counted in edges scanned. A rank costs cache misses worth this many.
 RANK_COST = 4

@@ -7,7 +7,7 @@ import numpy as np
 from reachline.stages.shared.graph.arrays import Bools, UInt8s
 
 
-class Step(IntEnum):
+class DecidedBy(IntEnum):
     UNKNOWN_ID = 1
     SAME_COMPONENT = 2
     ORDER = 3  # the target is not after the source, by rank, layer or height
@@ -19,15 +19,15 @@ class Step(IntEnum):
     BIT_PARALLEL = 9
 
 
-UNDECIDED, UNKNOWN_ID = 0, 2 * int(Step.UNKNOWN_ID)
-VERDICTS = 2 * (max(Step) + 1)
+UNDECIDED, UNKNOWN_ID = 0, 2 * int(DecidedBy.UNKNOWN_ID)
+VERDICTS = 2 * (max(DecidedBy) + 1)
 
 
-def mask_of(*steps: Step) -> int:
+def mask_of(*steps: DecidedBy) -> int:
     return sum(1 << step for step in set(steps))
 
 
-ALL_STEPS = mask_of(*Step)
+ALL_STEPS = mask_of(*DecidedBy)
 
 
 def is_reachable(verdicts: UInt8s) -> Bools:

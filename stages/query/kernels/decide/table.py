@@ -5,14 +5,14 @@ For a small graph and many pairs, building it costs less than even the label tes
 
 import numpy as np
 
-from reachline.stages.query.kernels.decide.steps import UNKNOWN_ID, Step
+from reachline.stages.query.kernels.decide.steps import UNKNOWN_ID, DecidedBy
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt8s, UInt64Rows
 from reachline.stages.shared.graph.structures import Side
 
-_SWEPT = 2 * int(Step.BIT_PARALLEL)
+_SWEPT = 2 * int(DecidedBy.BIT_PARALLEL)
 # The label tests of one pair take as long as merging this many words.
 _WORDS_PER_PAIR = 16
 # Fresh memory costs this many times more than merging it. This also keeps the matrix within 16 bytes a pair.

@@ -1,7 +1,7 @@
 import numpy as np
 
 from reachline.stages.query.kernels.paths import cpu
-from reachline.stages.query.kernels.paths.network import Method, Network, Routes, Trees
+from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, Trees
 from reachline.stages.shared.cuda.checking import SAMPLE, expect, expect_below, expect_edges, expect_same, sample
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s
 
@@ -54,11 +54,11 @@ def _rows(tree: Int32s, vertices: Int32s) -> Int64s:
 
 
 def _weights(network: Network, edges: Int64s) -> Float64s:
-    return np.ones(len(edges)) if network.method == Method.HOPS else network.along.weights[edges]
+    return np.ones(len(edges)) if network.algorithm == Algorithm.HOPS else network.along.weights[edges]
 
 
 def _is_close(network: Network, found: Float64s, expected: Float64s) -> Bools:
     """Round a cycle of weight zero, the CPU ignores gains that are only rounding."""
-    if network.method != Method.NEGATIVE:
+    if network.algorithm != Algorithm.NEGATIVE:
         return np.equal(found, expected)
     return np.isclose(found, expected, rtol=1e-9, atol=1e-9 * np.abs(network.along.weights).max(initial=0))

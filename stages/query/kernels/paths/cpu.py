@@ -13,7 +13,7 @@ from reachline.stages.query.kernels.paths.dijkstra import dijkstra
 from reachline.stages.query.kernels.paths.in_order import in_order
 from reachline.stages.query.kernels.paths.meet_by_hops import meet_breadth_first
 from reachline.stages.query.kernels.paths.meet_by_weight import meet_dijkstra
-from reachline.stages.query.kernels.paths.network import Method, Network, Routes, Trees, hop_limit
+from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, Trees, hop_limit
 from reachline.stages.query.kernels.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.intrinsics import widened
@@ -65,7 +65,7 @@ def routes_and_work(
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
     length, (sizes, work) = np.empty(len(sources)), np.zeros((2, len(sources)), np.int64)
     pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), room > 0, length, sizes, work)
-    route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Method(network.method)]
+    route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Algorithm(network.algorithm)]
 
     def route(first: int, last: int) -> Int32s:
         vertices, used = np.empty(min(8 * (groups[last] - groups[first]), room), np.int32), 0
@@ -125,7 +125,7 @@ def _grow_trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int
 
     def grow(first: int, last: int) -> None:
         with _trail(network) as trail:
-            _GROW[Method(network.method)](
+            _GROW[Algorithm(network.algorithm)](
                 first, last, sources, starts, hop_limit(max_hops), network, trail, found, sizes
             )
 
@@ -156,17 +156,19 @@ def _never(
 
 
 _EXPLORE = {
-    Method.HOPS: _by_hops,
-    Method.DIJKSTRA: _by_dijkstra,
-    Method.ACYCLIC: in_order(has_cycles=False),
-    Method.NEGATIVE: in_order(has_cycles=True),
+    Algorithm.HOPS: _by_hops,
+    Algorithm.DIJKSTRA: _by_dijkstra,
+    Algorithm.ACYCLIC: in_order(has_cycles=False),
+    Algorithm.NEGATIVE: in_order(has_cycles=True),
 }
 
 
-def _tree_kernel(method: Method) -> Callable[[int, int, Int32s, Int64s, int, Network, Trail, Trees, Int64s], None]:
-    explore = _EXPLORE[method]
+def _tree_kernel(
+    algorithm: Algorithm,
+) -> Callable[[int, int, Int32s, Int64s, int, Network, Trail, Trees, Int64s], None]:
+    explore = _EXPLORE[algorithm]
 
-    @variant(method.name.lower())
+    @variant(algorithm.name.lower())
     def grow(
         first: int,
         last: int,
@@ -205,16 +207,16 @@ def _tree_kernel(method: Method) -> Callable[[int, int, Int32s, Int64s, int, Net
 
 
 def _route_kernel(
-    method: Method, is_lone: bool
+    algorithm: Algorithm, is_lone: bool
 ) -> Callable[[int, int, _Pairs, Network, Trail, Trail, Int32s, int], tuple[int, int]]:
     """`is_lone`: no source has enough pairs to search from it alone, so that search need not be compiled."""
     explore, by_hops, only_from_sources = (
-        _never if is_lone else _EXPLORE[method],
-        method == Method.HOPS,
-        method == Method.NEGATIVE,
+        _never if is_lone else _EXPLORE[algorithm],
+        algorithm == Algorithm.HOPS,
+        algorithm == Algorithm.NEGATIVE,
     )
 
-    @variant(method.name.lower() + "_lone" * is_lone)
+    @variant(algorithm.name.lower() + "_lone" * is_lone)
     def route(
         first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
     ) -> tuple[int, int]:
@@ -289,7 +291,7 @@ def _copy_path(parent: Int32s, target: int, room: Int32s) -> int:
     return size
 
 
-_GROW = {method: _tree_kernel(method) for method in Method}
-_ROUTE = {method: _route_kernel(method, is_lone=False) for method in Method}
-_ROUTE_LONE = {method: _route_kernel(method, is_lone=True) for method in (Method.HOPS, Method.DIJKSTRA)}
-_ROUTE_LONE |= {Method.ACYCLIC: _ROUTE_LONE[Method.DIJKSTRA], Method.NEGATIVE: _ROUTE[Method.NEGATIVE]}
+_GROW = {algorithm: _tree_kernel(algorithm) for algorithm in Algorithm}
+_ROUTE = {algorithm: _route_kernel(algorithm, is_lone=False) for algorithm in Algorithm}
+_ROUTE_LONE = {algorithm: _route_kernel(algorithm, is_lone=True) for algorithm in (Algorithm.HOPS, Algorithm.DIJKSTRA)}
+_ROUTE_LONE |= {Algorithm.ACYCLIC: _ROUTE_LONE[Algorithm.DIJKSTRA], Algorithm.NEGATIVE: _ROUTE[Algorithm.NEGATIVE]}

@@ -5,7 +5,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.paths.cuda_pairs import SWEEP_SHARE, Pairs
 from reachline.stages.query.kernels.paths.cuda_waves import Goals, can_search, searched, swept
-from reachline.stages.query.kernels.paths.network import Method, Network, Routes, Trees
+from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, Trees
 from reachline.stages.shared.cuda.device import download
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, ranges_from
 
@@ -16,7 +16,7 @@ def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | Non
         len(network.rank),
     )
     sizes = np.diff(starts)
-    is_swept = ((sizes * SWEEP_SHARE >= n) & (network.method != Method.HOPS)) | (not can_search(network))
+    is_swept = ((sizes * SWEEP_SHARE >= n) & (network.algorithm != Algorithm.HOPS)) | (not can_search(network))
     for waves, chosen in (searched, np.flatnonzero(~is_swept)), (swept, np.flatnonzero(is_swept)):
         for wave in waves(network, Goals.everything(sources[chosen]), max_hops, True):
             items, own = wave.items(), chosen[wave.searches]

@@ -16,7 +16,7 @@ from reachline.stages.query.kernels.paths.cuda_waves import (
     searched,
     swept,
 )
-from reachline.stages.query.kernels.paths.network import Method, Network, Routes, hop_limit
+from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, hop_limit
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, resident
 from reachline.stages.shared.cuda.frontier import DeviceCsr
 from reachline.stages.shared.cuda.meet import TOO_LARGE, Ways, meet
@@ -45,9 +45,9 @@ class Pairs:
 
     def routes(self) -> Routes:
         network = self._network
-        if network.method == Method.HOPS and can_search(network, network.against):
+        if network.algorithm == Algorithm.HOPS and can_search(network, network.against):
             self._by_hops()
-        elif network.method != Method.HOPS and can_search(network):
+        elif network.algorithm != Algorithm.HOPS and can_search(network):
             self._by_weights()
         self._from_sources(swept, np.full(len(self._group_sizes), NO_LIMIT))
         starts = offsets(self._sizes)
@@ -72,7 +72,7 @@ class Pairs:
     def _by_weights(self) -> None:
         """Sources with many pairs are swept, but for those that a short search serves, if they fill many sweeps."""
         is_shared = self._group_sizes > FEW_GOALS
-        is_worth_trying = is_shared.sum() > bounds().lanes // 8 and self._network.method != Method.NEGATIVE
+        is_worth_trying = is_shared.sum() > bounds().lanes // 8 and self._network.algorithm != Algorithm.NEGATIVE
         short = len(self._network.along.indices) // SWEEP_SHARE * is_worth_trying
         self._from_sources(searched, np.where(is_shared, short, NO_LIMIT))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cupy as cp
 import numpy as np
 
-from reachline.stages.query.kernels.paths.network import Method, Network, hop_limit
+from reachline.stages.query.kernels.paths.network import Algorithm, Network, hop_limit
 from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, download, is_kept, on_host, resident
 from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
@@ -70,7 +70,7 @@ class Wave(NamedTuple):
 def can_search(network: Network, *more: Csr) -> bool:
     """Whether the edges have room on the device, beside the state of a wave."""
     arrays: list[Array] = [array for graph in (network.along, *more) for array in graph[:2]]
-    arrays += [] if network.method == Method.HOPS else [network.along.weights]
+    arrays += [] if network.algorithm == Algorithm.HOPS else [network.along.weights]
     needed = sum(array.nbytes for array in arrays if not is_kept(array)) + 2 * _BYTES_PER_ITEM * len(network.rank)
     return len(network.along.indices) <= bounds().resident_edges and needed <= budget()
 
@@ -79,7 +79,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
     if not len(goals.sources):
         return
     graph, rank, n = DeviceCsr.of(network.along), resident(network.rank), network.along.order
-    is_weighted, is_negative = network.method != Method.HOPS, network.method == Method.NEGATIVE
+    is_weighted, is_negative = network.algorithm != Algorithm.HOPS, network.algorithm == Algorithm.NEGATIVE
     with_parents = with_parents or not is_weighted or is_negative
     weights = resident(network.along.weights) if is_weighted else cp.empty(0, cp.float64)
     size = searches_at_once(n, _BYTES_PER_ITEM, len(goals.sources))
@@ -115,7 +115,11 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
 def swept(network: Network, goals: Goals, max_hops: int | None, with_parents: bool) -> Iterator[Wave]:
     if not len(goals.sources):
         return
-    n, is_weighted, is_negative = network.along.order, network.method != Method.HOPS, network.method == Method.NEGATIVE
+    n, is_weighted, is_negative = (
+        network.along.order,
+        network.algorithm != Algorithm.HOPS,
+        network.algorithm == Algorithm.NEGATIVE,
+    )
     size = -(-searches_at_once(n, _BYTES_PER_ITEM, min(2 * len(goals.sources), bounds().lanes // 4)) // 2)
     sweeper = Sweeper.kept(network.along.indices, is_weighted, lambda: _by_layer(network), size * n * _BYTES_PER_ITEM)
     rounds = min(n, _NEGATIVE_ROUNDS if is_negative else bounds().levels)
@@ -176,5 +180,9 @@ def _by_layer(network: Network) -> EdgeList:
         source = graph.sources(0, len(graph.indices))
         key = 2 * layer[rank][source] + (rank[source] != rank[graph.indices])
         order, starts = np.argsort(key, kind="stable"), offsets(np.bincount(key, minlength=2 * layers))
-        columns: list[Array] = [source, graph.indices, *([] if network.method == Method.HOPS else [graph.weights])]
+        columns: list[Array] = [
+            source,
+            graph.indices,
+            *([] if network.algorithm == Algorithm.HOPS else [graph.weights]),
+        ]
         return EdgeList(np.zeros_like(starts), starts, [column[order] for column in columns])

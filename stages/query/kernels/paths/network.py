@@ -12,7 +12,7 @@ from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
 _BLOCK_BITS = 15
 
 
-class Method(IntEnum):
+class Algorithm(IntEnum):
     HOPS = 0
     DIJKSTRA = 1
     ACYCLIC = 2  # one pass in the order of ranks
@@ -34,7 +34,7 @@ class Blocks(NamedTuple):
 class Network(NamedTuple):
     """The original graph, facing the way of the search."""
 
-    method: int
+    algorithm: int
     along: Csr
     against: Csr  # the reversed edges, or NO_EDGES
     rank: Int32s  # by vertex; it never falls along an edge

@@ -22,7 +22,7 @@ MOST_MIRRORED = 2**32 - 1  # events, so that a cost fits one word
 _SOURCE_BITS, _NEVER, _FULL = 31, 2**62, -1
 
 
-class Rules(NamedTuple):
+class JourneyRules(NamedTuple):
     same_time: bool
     is_mirror: bool
     max_hops: int  # negative for any number
@@ -55,7 +55,7 @@ class Traveller:
         )
 
     def search(
-        self, events: Events, rules: Rules, sources: Int32s, counts: Bools | Int32s | None, witness: bool
+        self, events: Events, rules: JourneyRules, sources: Int32s, counts: Bools | Int32s | None, witness: bool
     ) -> Journeys:
         """`counts` says which vertices count. A list of them ends the search once they are all reached."""
         awaited = counts if counts is not None and counts.dtype == np.int32 else sources[:0]
@@ -89,7 +89,7 @@ def _read(events: Events, is_mirror: bool, links: Int64Rows, vertex: Int32s, end
 
 
 @kernel
-def _travel(events: Events, rules: Rules, sources: Int32s, missing: int, state: _State) -> int:
+def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, state: _State) -> int:
     """Returns the number of links in use, or _FULL."""
     (source, target, time), (newest, best, is_awaited, links) = events, state
     used, first = 1, 0
@@ -137,7 +137,7 @@ def _cost(links: Int64Rows, link: int, events_left: int, is_mirror: bool) -> int
 
 @routine
 def _extend(
-    link: int, vertex: int, now: int, events: int, rules: Rules, state: _State, used: int, missing: int
+    link: int, vertex: int, now: int, events: int, rules: JourneyRules, state: _State, used: int, missing: int
 ) -> tuple[int, int]:
     newest, best, is_awaited, links = state
     hops, cost = links[link, _HOPS] + (rules.max_hops >= 0), _cost(links, link, events - now, rules.is_mirror)

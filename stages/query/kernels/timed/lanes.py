@@ -16,23 +16,23 @@ from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt64Rows, UInt64s, aligned
 
 
-class Wanted(NamedTuple):
+class CountedLanes(NamedTuple):
     """Which lanes' arrivals count at each vertex."""
 
     slot: Int32s  # by vertex; row 0 has no lane
     lanes: UInt64Rows
 
     @staticmethod
-    def by_all(order: int, is_target: Bools | None) -> "Wanted":
+    def by_all(order: int, is_target: Bools | None) -> "CountedLanes":
         lanes = np.zeros((2, WORDS), np.uint64)
         lanes[1] = ~ZERO
-        return Wanted(np.ones(order, np.int32) if is_target is None else is_target.astype(np.int32), lanes)
+        return CountedLanes(np.ones(order, np.int32) if is_target is None else is_target.astype(np.int32), lanes)
 
     @staticmethod
-    def by_pairs(order: int, lane: Integers, target: Int32s) -> "Wanted":
+    def by_pairs(order: int, lane: Integers, target: Int32s) -> "CountedLanes":
         slot, distinct = np.zeros(order, np.int32), np.unique(target)
         slot[distinct] = np.arange(1, len(distinct) + 1)
-        return Wanted(slot, _with_bits(len(distinct) + 1, slot[target], lane))
+        return CountedLanes(slot, _with_bits(len(distinct) + 1, slot[target], lane))
 
 
 class Arrivals(NamedTuple):
@@ -49,7 +49,7 @@ class _State(NamedTuple):
     gained: UInt64s
 
 
-def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: Wanted, expected: int | None) -> Arrivals:
+def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLanes, expected: int | None) -> Arrivals:
     """In the order of their keys. It stops once it has as many as are `expected`; with None it only counts them."""
     n, lanes, room = len(wanted.slot), np.arange(len(sources)), expected or 0
     found = Arrivals(np.zeros(LANES, np.int64), np.empty(room, np.int64), np.full(room, -1))
@@ -72,7 +72,7 @@ def _with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
 
 @kernel
 def _scan(
-    events: Events, same_time: bool, wanted: Wanted, state: _State, found: Arrivals, count: int, expected: int
+    events: Events, same_time: bool, wanted: CountedLanes, state: _State, found: Arrivals, count: int, expected: int
 ) -> int:
     (source, target, time), (rows, fresh, stamp, ring, gained) = events, state
     first, last = 0, len(time) - 1

@@ -48,7 +48,7 @@ def _arrivals(settings: QuerySettings, work: Work, pairs: Int64s) -> tuple[Int64
 
     def scan(block: slice) -> tuple[Int64s, Int64s]:
         own = slice(starts[block.start], starts[block.stop])
-        wanted = lanes.Wanted.by_pairs(order, source_of_pair[own] - block.start, pairs[own].astype(np.int32))
+        wanted = lanes.CountedLanes.by_pairs(order, source_of_pair[own] - block.start, pairs[own].astype(np.int32))
         roots = sources[block].astype(np.int32)
         _, key, event = lanes.arrivals(events, bool(settings.same_time), roots, wanted, int(own.stop - own.start))
         return sources[block][key >> 32] << 32 | key & 0xFFFFFFFF, events.keys_at(event)

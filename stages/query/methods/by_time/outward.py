@@ -53,7 +53,7 @@ def nearest(asked: Asked, work: Work) -> tuple[Int32s, Columns]:
 
 def _scan(asked: Asked, work: Work, sources: Int32s, starts: Int64s | None) -> lanes.Arrivals:
     events, same_time = events_for(work, asked.settings), bool(asked.settings.same_time)
-    wanted = lanes.Wanted.by_all(work.tables["vertices"].rows, asked.is_target(work))
+    wanted = lanes.CountedLanes.by_all(work.tables["vertices"].rows, asked.is_target(work))
 
     def scan(block: slice) -> lanes.Arrivals:
         expected = None if starts is None else int(starts[block.stop] - starts[block.start])

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels.sweep import LANES
-from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, Journeys, Rules, Traveller
+from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, JourneyRules, Journeys, Traveller
 from reachline.stages.query.methods.by_time.events import events_for, time_type
 from reachline.stages.query.settings import QuerySettings
 from reachline.stages.shared.cpu.threads import Spares, spread, thread_count
@@ -33,7 +33,7 @@ def in_blocks(work: Work, count: int, scan: Callable[[slice], T]) -> list[T]:
 def travel(work: Work, settings: QuerySettings, searches: Sequence[Search], keep: Callable[[Journeys], T]) -> list[T]:
     events, order, budget = events_for(work, settings), work.tables["vertices"].rows, work.budget
     max_hops = -1 if settings.max_hops is None or settings.max_hops >= order else settings.max_hops
-    rules = Rules(bool(settings.same_time), not settings.forward, max_hops)
+    rules = JourneyRules(bool(settings.same_time), not settings.forward, max_hops)
     if rules.is_mirror and len(events.time) > MOST_MIRRORED:
         raise BadInput(f"a backward search takes at most {MOST_MIRRORED:,} events: narrow it with start and end")
 

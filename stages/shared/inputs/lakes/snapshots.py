@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from reachline.stages.shared.inputs.parts import InputPart
 
 
-class Snapshot(Protocol):
+class LakeSnapshot(Protocol):
     """One version of a table."""
 
     @property
@@ -21,7 +21,7 @@ class Snapshot(Protocol):
     def open(self) -> InputPart: ...
 
 
-def current_snapshot(kind: str, location: Location) -> Snapshot:
+def current_snapshot(kind: str, location: Location) -> LakeSnapshot:
     if kind == HUDI:
         raise BadInput(f"{location} is a Hudi table, which cannot be read: export it as plain Parquet")
     try:

@@ -15,7 +15,7 @@ from reachline.stages.shared.inputs.settings import NONE
 from reachline.stages.shared.inputs.text.dialect import Dialect
 from reachline.stages.shared.inputs.text.fields import Parsed, Parser
 from reachline.stages.shared.inputs.text.header import Row
-from reachline.stages.shared.inputs.text.stream import Block, TextFile
+from reachline.stages.shared.inputs.text.stream import TextBlock, TextFile
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_LINE_BYTES
 
@@ -55,14 +55,14 @@ class Delimited(InputPart):
             ledger.doubts.append(self.count_line[1])
         ledger.lines += counts
 
-    def _parsed(self, places: list[int]) -> Iterator[tuple[Block, Parsed]]:
+    def _parsed(self, places: list[int]) -> Iterator[tuple[TextBlock, Parsed]]:
         """A block that ends inside quotes is parsed again, together with the next."""
         parser = Parser(self.file, self.dialect, len(self.fields), self.comment, places, self._repeated_header())
         blocks, held = self.file.blocks(self.above.total()), None
         while wave := list(islice(blocks, 2 * thread_count())):
             for block, attempt in zip(wave, spread(parser.attempt, wave), strict=True):
                 if held:
-                    block = Block(held.first, held.lines + block.lines, held.text + block.text)
+                    block = TextBlock(held.first, held.lines + block.lines, held.text + block.text)
                     attempt = parser.attempt(block)
                 if isinstance(attempt, BadInput):
                     raise attempt

@@ -27,7 +27,7 @@ from reachline.stages.shared.inputs.text.lines import (
     shown_text,
     split_fields,
 )
-from reachline.stages.shared.inputs.text.stream import Block, Line, TextFile
+from reachline.stages.shared.inputs.text.stream import Line, TextBlock, TextFile
 from reachline.stages.shared.inputs.values import is_number
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
@@ -55,7 +55,7 @@ class Parser(NamedTuple):
     places: list[int]  # of the columns that are needed
     header: list[str] | None
 
-    def attempt(self, block: Block) -> Parsed | BadInput | None:
+    def attempt(self, block: TextBlock) -> Parsed | BadInput | None:
         """None if the block ends inside quotes. A failure is returned, since the block may have started inside some."""
         try:
             if self.dialect.delimiter == WHITESPACE:
@@ -68,7 +68,7 @@ class Parser(NamedTuple):
         except BadInput as error:
             return error
 
-    def never_closed(self, block: Block) -> BadInput:
+    def never_closed(self, block: TextBlock) -> BadInput:
         return self.file.error(
             f"a field opens with a quote that is never closed: close it, {self._quoting_remedy(block)}"
         )
@@ -99,7 +99,7 @@ class Parser(NamedTuple):
         )
         return {int(name): arrow.whole(table[name]) for name in table.column_names}
 
-    def _one_row_a_line(self, block: Block) -> Parsed | None:
+    def _one_row_a_line(self, block: TextBlock) -> Parsed | None:
         """The usual case, in which the columns that are not needed are not kept."""
         if self._may_hold_header(block) or (self.dialect.quote and self._last_quote_is_open(block)):
             return None
@@ -114,12 +114,12 @@ class Parser(NamedTuple):
         may_be_no_row = (starts <= ord(" ")) | (starts == ord("#")) | (starts == ord("%"))
         return None if may_be_no_row.any() else Parsed(columns, Counter(rows=block.lines), [])
 
-    def _last_quote_is_open(self, block: Block) -> bool:
+    def _last_quote_is_open(self, block: TextBlock) -> bool:
         """Quotes that open on any other line would show in the number of rows."""
         last = block.text[block.text.rfind(b"\n", 0, -1) + 1 :]
         return (self.dialect.quote or "").encode() in last and not is_well_formed(last, self.dialect)
 
-    def _any_csv(self, block: Block) -> Parsed | None:
+    def _any_csv(self, block: TextBlock) -> Parsed | None:
         counts, uneven, delimiter = Counter[str](), list[str](), self.dialect.delimiter
 
         def on_ragged_row(row: Any) -> str:
@@ -158,7 +158,7 @@ class Parser(NamedTuple):
             self._count_continued(block, parsed)
         return self._rows_with_values(parsed)
 
-    def _count_continued(self, block: Block, parsed: Parsed) -> None:
+    def _count_continued(self, block: TextBlock, parsed: Parsed) -> None:
         """A quoted field may span lines. If those would each be a row without the quotes, they may be meant so."""
         end = literal(self.dialect.delimiter)
         for place, column in parsed.columns.items():
@@ -181,7 +181,7 @@ class Parser(NamedTuple):
                     )
                 )
 
-    def _stray_quotes(self, block: Block) -> list[str]:
+    def _stray_quotes(self, block: TextBlock) -> list[str]:
         """`"Big" Al` is read as `Big Al`, which loses characters."""
         mark = self.dialect.quote
         if (
@@ -198,7 +198,7 @@ class Parser(NamedTuple):
             )
         ]
 
-    def _quoting_remedy(self, block: Block) -> str:
+    def _quoting_remedy(self, block: TextBlock) -> str:
         advice, mark = self.file.wanted.advice, self.dialect.quote
         if not self.dialect.escape and f"\\{mark}".encode() in block.text:
             return "or if a backslash escapes quotes, as Spark writes them, " + advice(escape="\\")
@@ -221,7 +221,7 @@ class Parser(NamedTuple):
             blank = blank & matches(column, r"^\s*$") if blank.any() else blank
         return parsed.without(blank, "blank")
 
-    def _evenly_spaced(self, block: Block) -> Parsed | None:
+    def _evenly_spaced(self, block: TextBlock) -> Parsed | None:
         """One space or one tab between the fields is CSV too."""
         marks = [mark for mark in " \t" if mark.encode() in block.text]
         odd = "#%\v\f" + (self.dialect.quote or "") + (self.dialect.escape or "")
@@ -234,7 +234,7 @@ class Parser(NamedTuple):
         is_even = all(np.diff(arrow.bytes_in(column)[0]).all() for column in columns.values())
         return Parsed(columns, Counter(rows=len(columns[0])), []) if is_even else None
 
-    def _whitespace(self, block: Block) -> Parsed:
+    def _whitespace(self, block: TextBlock) -> Parsed:
         counts, remedy = Counter[str](), "" if self.header else adjacency_remedy(self.file.wanted)
         lines = Lines.of(block, counts, self.comment)
         if self.file.settings.comments is None and (line := lines.first(matches(lines.text, ANY_COMMENT))):
@@ -243,7 +243,7 @@ class Parser(NamedTuple):
         columns = self._quoted_fields(block, lines) if is_quoted else split_fields(self.file, lines, self.width, remedy)
         return Parsed(dict(enumerate(columns)), counts, [])
 
-    def _quoted_fields(self, block: Block, lines: Lines) -> list[pa.Array]:
+    def _quoted_fields(self, block: TextBlock, lines: Lines) -> list[pa.Array]:
         """As R writes tables: spaces between the fields, and quotes around them."""
         mark, marks = (
             literal(self.dialect.quote or ""),
@@ -260,12 +260,12 @@ class Parser(NamedTuple):
 
         return list(map(unquoted, fields.flatten()))
 
-    def _may_hold_header(self, block: Block) -> bool:
+    def _may_hold_header(self, block: TextBlock) -> bool:
         names = [name.encode() for name in self.header or ()]
         # Looking for one byte is many times faster, and among numbers it is enough.
         return bool(names) and all(text in block.text for text in (*(name[:1] for name in names), *names))
 
-    def _without_headers(self, block: Block, parsed: Parsed) -> Parsed:
+    def _without_headers(self, block: TextBlock, parsed: Parsed) -> Parsed:
         """Files joined with `cat` repeat their header, which would become an edge."""
         if not self.header or not self._may_hold_header(block):
             return parsed

@@ -21,7 +21,7 @@ from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import check_types
 from reachline.stages.shared.inputs.text.lines import Lines, matches
-from reachline.stages.shared.inputs.text.stream import Block, Line, TextFile
+from reachline.stages.shared.inputs.text.stream import Line, TextBlock, TextFile
 from reachline.stages.shared.rules.errors import quote
 
 
@@ -46,7 +46,7 @@ class _JsonLines(InputPart):
                 self.file.require_rows(ledger.lines)
                 yield columns
 
-    def _parse(self, names: list[str], block: Block) -> tuple[dict[str, pa.Array], Counter[str]]:
+    def _parse(self, names: list[str], block: TextBlock) -> tuple[dict[str, pa.Array], Counter[str]]:
         counts, wanted = Counter[str](), self.file.wanted
         lines, schema = Lines.of(block, counts), pa.schema(map(self.schema.field, names))
         options = arrow_json.ParseOptions(

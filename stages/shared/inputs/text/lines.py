@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int64s
 from reachline.stages.shared.inputs.settings import FileSettings
-from reachline.stages.shared.inputs.text.stream import Block, Line, TextFile
+from reachline.stages.shared.inputs.text.stream import Line, TextBlock, TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 
@@ -29,7 +29,7 @@ class Lines(NamedTuple):
     text: pa.Array
 
     @staticmethod
-    def of(block: Block, counts: Counter[str], comment: str | None = None) -> Lines:
+    def of(block: TextBlock, counts: Counter[str], comment: str | None = None) -> Lines:
         """Counts the blank lines and the comments that it leaves out, and the rest as rows."""
         ends = np.flatnonzero(np.frombuffer(block.text, np.uint8) == ord("\n")) + 1
         bounds = pa.py_buffer(np.concatenate([[0], ends]).astype(np.int32))

@@ -42,7 +42,7 @@ SAMPLE_LINES = 1000
 SAMPLED_PARTS = 8
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines."""
 
     first: int  # the number of its first, from 1
@@ -94,7 +94,7 @@ class TextFile:
                         return found
         return found
 
-    def blocks(self, skip: int) -> Generator[Block, None, None]:
+    def blocks(self, skip: int) -> Generator[TextBlock, None, None]:
         """All that follows `skip` lines."""
         number, rest, blank = 1, b"", 0
         for chunk in chain(self._chunks(), [b""]):
@@ -118,7 +118,7 @@ class TextFile:
             lines = count_lines(text)
             skipped = max(0, min(skip + 1 - number, lines))
             if skipped < lines:
-                yield Block(number + skipped, lines - skipped, text.split(b"\n", skipped)[-1])
+                yield TextBlock(number + skipped, lines - skipped, text.split(b"\n", skipped)[-1])
             number += lines
 
     def _chunks(self) -> Iterator[bytes]:
