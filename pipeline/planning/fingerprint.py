@@ -36,7 +36,7 @@ def describe(stage: Stage, inputs: list[Input], stages_read: dict[str, str], sto
 
 def _flatten(settings: Settings, prefix: str = "") -> dict[str, object]:
     flat: dict[str, object] = {}
-    for key, value in settings.fingerprinted():
+    for key, value in settings.fingerprinted().items():
         if isinstance(value, Settings):
             flat |= _flatten(value, f"{prefix}{key}.")
         else:

@@ -1,7 +1,7 @@
 """The sections `edges` and `vertices` of the config."""
 
-from collections.abc import Iterator
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,6 +14,12 @@ Nulls = Literal["error", "drop", "keep"]
 
 
 class EdgeSettings(FileSettings):
+    released_defaults: ClassVar[Mapping[str, object]] = {
+        **FileSettings.released_defaults,
+        "directed": True,
+        "nulls": "error",
+    }
+
     path: tuple[Text, ...] = Field(min_length=1)
     source: IdColumns | None = None
     target: IdColumns | None = None
@@ -46,10 +52,11 @@ class EdgeSettings(FileSettings):
             raise ValueError("has %Z in time_format, and the names of zones are ambiguous: write offsets, and use %z")
         return self
 
-    def fingerprinted(self) -> Iterator[tuple[str, object]]:
-        yield from super().fingerprinted()
+    def fingerprinted(self) -> dict[str, object]:
+        keys = super().fingerprinted()
         if self.directed and "directed" in self.model_fields_set:  # saying so settles a doubt
-            yield "directed", "said"
+            keys["directed"] = "said"
+        return keys
 
 
 class VertexSettings(FileSettings):

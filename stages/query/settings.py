@@ -1,10 +1,10 @@
 """The keys of a query. Each kind says which of them it takes."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from numbers import Integral
-from typing import Literal, SupportsInt, TypeGuard
+from typing import ClassVar, Literal, SupportsInt, TypeGuard
 
 from pydantic import Field, field_validator, model_validator
 
@@ -21,6 +21,13 @@ class TargetFile(FileSettings):
 
 class QuerySettings(FileSettings):
     not_in_fingerprint = FileSettings.not_in_fingerprint | {"max_rows"}
+    released_defaults: ClassVar[Mapping[str, object]] = {
+        **FileSettings.released_defaults,
+        "kind": "reach",
+        "witness": False,
+        "weighted": False,
+        "direction": "forward",
+    }
 
     kind: str = "reach"
     source: IdColumns | None = None
@@ -42,9 +49,12 @@ class QuerySettings(FileSettings):
     def forward(self) -> bool:
         return self.direction == "forward"
 
-    def fingerprinted(self) -> Iterator[tuple[str, object]]:
-        """The first release did not have these keys, and its results are as if they were false."""
-        return ((key, value) for key, value in super().fingerprinted() if value or key not in ("nearest", "timed"))
+    def fingerprinted(self) -> dict[str, object]:
+        """A query that ignores times has the fingerprint that it would have if the edges had none."""
+        keys = super().fingerprinted()
+        if not self.timed:
+            keys.pop("timed", None)
+        return keys
 
     @model_validator(mode="before")
     @classmethod

@@ -5,6 +5,7 @@ import pytest
 
 from reachline import BadInput
 from reachline.pipeline.config import load_config
+from reachline.stages.ingest.settings import EdgeSettings
 
 BASE = "edges: {path: e.csv}\noutput: out\n"
 
@@ -140,3 +141,14 @@ def test_a_bad_config_is_refused_by_key(load, content, message):
     with pytest.raises(BadInput, match=r"job\.yaml") as caught:
         load(content)
     assert message in str(caught.value)
+
+
+def test_a_new_key_is_part_of_a_fingerprint_only_where_it_is_not_at_its_default():
+    class Later(EdgeSettings):
+        new_flag: bool = False
+        new_number: int = 3
+
+    released = EdgeSettings(path=["e"], weight="w").fingerprinted()
+    assert Later(path=["e"], weight="w").fingerprinted() == released
+    assert Later(path=["e"], weight="w", new_flag=False, new_number=3).fingerprinted() == released
+    assert Later(path=["e"], weight="w", new_number=0).fingerprinted() == released | {"new_number": 0}

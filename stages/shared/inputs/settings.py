@@ -1,7 +1,8 @@
 """The keys that every input file takes. docs/input.md describes them."""
 
 import codecs
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -23,6 +24,7 @@ class FileSettings(Settings):
 
     # Files are known by their content, wherever they are.
     not_in_fingerprint = frozenset({"path", "storage_options"})
+    released_defaults: ClassVar[Mapping[str, object]] = {"skip_rows": 0, "trim": True}
 
     path: tuple[Text, ...] = ()
     storage_options: dict[str, object] | None = None
