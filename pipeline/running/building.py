@@ -105,7 +105,7 @@ class Builder:
         """A failure waits for its turn, so that the stages before it are kept."""
         try:
             if not any(other.name in self._failures for other in self._steps[: self._steps.index(step)]):
-                known = known_after(self._made_before(step))
+                known = known_after(self._made_before(step), step.stage.graph)
                 with nullcontext() if self._engine.budget.is_ample(known.edges + known.vertices) else self._alone:
                     self._compute(step)
         except Exception as error:
@@ -191,7 +191,8 @@ class Builder:
         return self._made[step.name].tables
 
     def _made_before(self, step: Step) -> list[Made]:
-        return [self._made[other.name] for other in self._steps[: self._steps.index(step)] if other.name in self._made]
+        earlier = (other for other in self._steps[: self._steps.index(step)] if other.stage.graph == step.stage.graph)
+        return [self._made[other.name] for other in earlier if other.name in self._made]
 
     def _stored(self, build: Build) -> Made:
         tables = {name: StoredTable(self._store.folder_of(build, name), parts) for name, parts in build.tables.items()}

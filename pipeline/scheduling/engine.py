@@ -19,6 +19,7 @@ from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget
 from reachline.stages.catalog import TABLES
 from reachline.stages.shared.rules.errors import first_line
 from reachline.stages.shared.rules.limits import cores
+from reachline.stages.shared.tables.graphs import StoredGraph
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.backend import Backend, leave_device
 from reachline.stages.shared.task.backlog import Backlog
@@ -34,9 +35,10 @@ class Made(NamedTuple):
     facts: Facts
 
 
-def known_after(made: Sequence[Made]) -> Known:
+def known_after(made: Sequence[Made], graph: StoredGraph) -> Known:
+    """`made` is by the stages that work on this graph."""
     rows = {name: table.rows for each in made for name, table in each.tables.items()}
-    return Known.of(rows, (each.facts for each in made))
+    return Known.of(graph.own(rows), (each.facts for each in made))
 
 
 class Engine:
@@ -87,9 +89,9 @@ class Engine:
             self._scheduler.one_process,
             self.cancelled if self._scheduler.one_process else None,
             backlog=Backlog() if writes_behind else None,
-        )
+        ).on(stage.graph)
         work.build.make_folder()
-        known = known_after(made)
+        known = known_after(made, stage.graph)
         home = 0 if self.budget.holds(known.edges, known.weighted) else len(made)
         job = StageJob(
             step.name, stage.writes[0].name, step.opened, known, work, self._scheduler, self._progress, home, demand

@@ -49,7 +49,7 @@ def _collect_sets(work: Work, seed: int, forward: bool) -> None:
     n = layered.graph.order
     both_ways = load.layered(work), load.mirrored(work)
     with work.timed():
-        seeds = work.memo.get(set_seeds, (), lambda: set_seeds(*both_ways, seed))
+        seeds = work.remember(set_seeds, (), lambda: set_seeds(*both_ways, seed))
     is_held = n * SET_BYTES <= work.budget.room and not are_seldom_read(work)
     zeros = aligned if is_held else partial(mapped_zeros, work.budget)
     sets = work.compute(cpu.reach_sets, layered, seeds if forward else seeds.mirrored(), zeros)

@@ -17,7 +17,7 @@ def condensed(work: Work, forward: bool) -> Condensed:
         with work.timed():
             return Condensed.of(layered, rank)
 
-    return work.memo.get((Condensed, forward), ("layered_edges",), build)
+    return work.remember((Condensed, forward), ("layered_edges",), build)
 
 
 def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Network:
@@ -41,7 +41,7 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
             blocks = _blocks(work, graph, view) if algorithm == Algorithm.NEGATIVE else NO_BLOCKS
         return Network(int(algorithm), graph, against, view.rank, view.members, blocks, view.layered.layer_starts)
 
-    return work.memo.get((Network, forward, weighted, both_ways), ("edges",), build)
+    return work.remember((Network, forward, weighted, both_ways), ("edges",), build)
 
 
 def _blocks(work: Work, graph: Csr, view: Condensed) -> Blocks:

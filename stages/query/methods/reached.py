@@ -68,4 +68,4 @@ def _view(asked: Asked, work: Work) -> Condensed:
     if targets is None:
         return whole
     key = Condensed, targets.stash
-    return work.memo.get(key, (), lambda: Condensed.of(whole.layered, whole.rank, targets.vertices(work)))
+    return work.remember(key, (), lambda: Condensed.of(whole.layered, whole.rank, targets.vertices(work)))

@@ -15,6 +15,7 @@ from reachline.stages.shared.inputs.reading import InputRecord
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.rules.settings import Settings
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH, StoredGraph
 from reachline.stages.shared.tables.schema import Table
 
 if TYPE_CHECKING:
@@ -110,6 +111,7 @@ class Stage:
     overlaps: bool = False  # it may start once what it reads is in memory, before earlier stages have ended
     on_demand: bool = False  # it runs only when another calls for it, and its tables stay while they are up to date
     may_read: tuple[str, ...] = ()  # tables made on demand. They only save time, and so are no part of the fingerprint
+    graph: StoredGraph = WHOLE_GRAPH  # the one that its tasks are handed
 
     @property
     def table_names(self) -> list[str]:

@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -27,6 +27,7 @@ from reachline.stages.shared.ids.columns import IdColumn, PathColumn
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH, StoredGraph
 from reachline.stages.shared.tables.parts import Part, part_name
 from reachline.stages.shared.tables.schema import Table
 from reachline.stages.shared.tables.stored import PART_ROWS, StoredTable, write_part
@@ -74,6 +75,15 @@ class Work:
     cancelled: threading.Event | None = None
     receipt: Receipt = field(default_factory=Receipt)
     backlog: Backlog | None = None  # where `write` and `write_columns` may leave their work
+    graph: StoredGraph = WHOLE_GRAPH  # the one that `tables` are of
+
+    def on(self, graph: StoredGraph) -> Work:
+        """The work on one graph of the run: it reads that graph's tables, and remembers what it loads for that graph."""
+        return replace(self, graph=graph, tables=graph.own(self.tables))
+
+    def remember(self, key: Hashable, tables: Collection[str], make: Callable[[], T]) -> T:
+        """What `make` gives for this graph, once in each process. It is kept while a stage to come reads `tables`."""
+        return self.memo.get((self.graph, key), self.graph.tables(tables), make)
 
     def decoded(self, table: str, kind: type[T]) -> T:
         """A table as the stage that wrote it decodes it."""
@@ -210,22 +220,22 @@ def as_table(columns: Columns) -> pa.Table:
 
 
 class Loader(Generic[T]):
-    """Decodes tables into the arrays that kernels take, once per process."""
+    """Decodes tables into the arrays that kernels take, once for each process and graph."""
 
     def __init__(self, decode: Callable[[Work], T], tables: tuple[str, ...]) -> None:
         self._decode, self._tables = decode, tables
         functools.update_wrapper(self, decode)
 
     def __call__(self, work: Work) -> T:
-        return work.memo.get(self, self._tables, lambda: self._decode(work))
+        return work.remember(self, self._tables, lambda: self._decode(work))
 
     def made_by(self, work: Work, make: Callable[[], T]) -> T:
         """For the stage that is still writing the tables."""
-        return work.memo.get(self, self._tables, make)
+        return work.remember(self, self._tables, make)
 
     def keep(self, work: Work, value: T) -> None:
         """Spare this process from decoding what it has just written."""
-        work.memo.put(self, self._tables, value)
+        work.memo.put((work.graph, self), work.graph.tables(self._tables), value)
 
 
 def loader(*tables: str) -> Callable[[Callable[[Work], T]], Loader[T]]:

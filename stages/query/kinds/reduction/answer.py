@@ -44,7 +44,7 @@ def _find_short_cuts(work: Work, share: Shard) -> tuple[int, Stash]:
         cpu.is_worth_a_lane(index.forward, degrees),
     )
     few, many = (own.start + np.flatnonzero(chosen & (degrees > 1)) for chosen in (~is_swept, is_swept))
-    ranks = work.memo.get(_find_short_cuts, (), lambda: np.arange(graph.order, dtype=np.int32))
+    ranks = work.remember(_find_short_cuts, (), lambda: np.arange(graph.order, dtype=np.int32))
     for run in runs_within(degrees[few - own.start] ** 2 // 2, _BATCH_PAIRS):
         earlier, later = cpu.pairs_of_children(graph, few[run])
         verdicts = work.compute(decide, index, ranks, graph.indices[earlier], graph.indices[later])

@@ -47,7 +47,7 @@ def events_for(work: Work, settings: QuerySettings) -> Events:
     if not settings.forward:
         by_source = bool(settings.same_time)
         events, first, last = (
-            work.memo.get((Events, by_source), ("events",), lambda: _mirror(work, by_source)),
+            work.remember((Events, by_source), ("events",), lambda: _mirror(work, by_source)),
             ~last,
             ~first,
         )

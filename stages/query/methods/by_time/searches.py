@@ -41,7 +41,7 @@ def travel(work: Work, settings: QuerySettings, searches: Sequence[Search], keep
         is_large = rows > 2 * order + 2 and not budget.holds(2 * rows * thread_count())
         return Shelf((rows, COLUMNS), np.int64, budget if is_large else None).values
 
-    spares = work.memo.get(Traveller, ("events",), lambda: Spares(lambda: Traveller(order, allocate)))
+    spares = work.remember(Traveller, ("events",), lambda: Spares(lambda: Traveller(order, allocate)))
 
     def search(each: Search) -> T:
         with spares.borrow() as traveller:
