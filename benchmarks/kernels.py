@@ -94,7 +94,7 @@ def _open(bench: Bench, inputs: Path, **edges: str) -> Work:
         "output": bench.folder / "kernels",
         "backend": "cpu",
     }
-    return reachline.run(config, until="layers")._work("layers")
+    return reachline.run(config, until="layers")._planner.work()
 
 
 def _matrix(graph: Csr) -> Any:

@@ -5,19 +5,26 @@ from pydantic import Field
 from reachline.stages import condense, cycles, ingest, labels, layers, query, scc, shortcuts
 from reachline.stages.ingest.settings import GraphSettings
 from reachline.stages.labels.settings import LabelSettings
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.tables.schema import RESULTS
 from reachline.stages.shared.task.stage import Stage
 
 _OF_THE_GRAPH = (ingest, scc, condense, layers, labels, cycles, shortcuts)
 # The tables that are not results of queries.
 TABLES = {table.name: table for folder in _OF_THE_GRAPH for table in folder.WRITES}
+STAGE_OF_TABLE = {table.name: folder.__name__.rpartition(".")[2] for folder in _OF_THE_GRAPH for table in folder.WRITES}
 ON_DEMAND = dict.fromkeys(shortcuts.STAGE.table_names, shortcuts.STAGE)
 
 
 class StageSettings(GraphSettings):
     labels: LabelSettings = Field(default_factory=LabelSettings)
     queries: dict[str, QuerySettings] = Field(default_factory=dict)
+
+    def plans(self) -> dict[str, QueryPlan]:
+        """By the name of each query. Raises a `ValueError` for one that cannot be answered."""
+        traits = EdgeTraits(has_weights=self.edges.weight is not None, has_times=self.edges.time is not None)
+        return {name: plan_query(name, settings, traits) for name, settings in self.queries.items()}
 
     def stages(self) -> list[Stage]:
         return [
@@ -28,7 +35,7 @@ class StageSettings(GraphSettings):
             labels.declare(self.labels),
             cycles.STAGE,
             *([shortcuts.STAGE] if self.edges.weight else []),
-            *(query.declare(name, settings) for name, settings in self.queries.items()),
+            *(query.declare(name, plan) for name, plan in self.plans().items()),
         ]
 
 

@@ -42,7 +42,8 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
     if dry_run:
         for step in runner.dry_run(loaded, until, force):
             state = "skipped" if not step.wanted else "cached" if step.build else f"would run, since {step.reason}"
-            click.echo(printable(f"{step.name}: {state}"))
+            method = f" (method: {step.stage.method})" if step.stage.method else ""
+            click.echo(printable(f"{step.name}: {state}{method}"))
         return
     display: AbstractContextManager[Progress] = nullcontext(Progress())
     if sys.stdout.isatty():
@@ -115,12 +116,13 @@ def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> No
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
     from reachline.pipeline.display.progress import console_log
     from reachline.pipeline.notebook import api
-    from reachline.pipeline.notebook.finished_run import journey
+    from reachline.pipeline.notebook.finished_run import route_between
 
     with console_log(notes_to_stderr=True):
-        route, times = journey(api.open(output), source, target, **keys)
+        route, times = route_between(api.open(output), source, target, **keys)
     within = "" if keys["max_hops"] is None else f" within {counted(keys['max_hops'], 'hop')}"
-    refusal = f"no: {source} does not reach {target}{within}{' in time' * (times is not None)}"
+    in_time = "" if times is None else " in time"
+    refusal = f"no: {source} does not reach {target}{within}{in_time}"
     for line in route_lines(route, times or (), in_full) if route else [refusal]:
         click.echo(printable(line))
 

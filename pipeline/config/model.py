@@ -12,14 +12,13 @@ from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.catalog import StageSettings
 from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
 from reachline.stages.labels.settings import LabelSettings
-from reachline.stages.query import check_query
-from reachline.stages.query.settings import QuerySettings, TargetFile
+from reachline.stages.query.shapes.settings import QuerySettings, TargetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.rules.settings import Settings, Text
 from reachline.stages.shared.storage.location import Location, is_url
 
-Files = TypeVar("Files", bound=FileSettings)
+Section = TypeVar("Section", bound=Settings)
 Size = Annotated[ByteSize, Field(gt=0)]
 
 
@@ -111,8 +110,7 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise BadInput(f"{source}: {_explain(first)}") from None
     try:
-        has = config.edges.weight is not None, config.edges.time is not None
-        queries = {name: _resolve(check_query(name, query, *has), folder) for name, query in config.queries.items()}
+        queries = {name: _resolve(plan.settings, folder) for name, plan in config.plans().items()}
         if len({name.casefold() for name in queries}) < len(queries):
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
         if generate := config.generate:
@@ -159,9 +157,14 @@ def _near(key: str, known: list[str]) -> list[str]:
     )
 
 
-def _resolve(settings: Files, folder: str) -> Files:
-    files = {key: _resolve(value, folder) for key, value in settings if isinstance(value, FileSettings)}
-    return settings.model_copy(update={"path": tuple(_absolute(path, folder) for path in settings.path), **files})
+def _resolve(settings: Section, folder: str) -> Section:
+    """With absolute paths, in its own files and in those of its keys."""
+    changes: dict[str, object] = {
+        key: _resolve(file, folder) for key, file in settings if isinstance(file, FileSettings)
+    }
+    if isinstance(settings, FileSettings) and settings.path:
+        changes["path"] = tuple(_absolute(path, folder) for path in settings.path)
+    return settings.model_copy(update=changes)
 
 
 def _absolute(path: str, folder: str) -> str:

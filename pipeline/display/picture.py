@@ -9,7 +9,7 @@ from pathlib import Path
 
 from reachline.pipeline.display.layout import LOOP_ROOM, MARGIN, Box, Layout, lay_out
 from reachline.pipeline.display.text import printable
-from reachline.stages.query.kind import Sketch
+from reachline.stages.query.shapes.facts import Sketch
 from reachline.stages.shared.rules.errors import BadInput, counted, quote
 
 _LETTER, _LETTERS, _PADDING, _HEIGHT, _LINE = 7.3, 28, 16, 22, 20

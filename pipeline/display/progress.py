@@ -10,7 +10,7 @@ from typing import cast
 
 from reachline.pipeline.display.record import RunRecord, StageRecord
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
-from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
 _LOG = logging.getLogger("reachline")

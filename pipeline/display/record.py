@@ -25,6 +25,7 @@ class StageRecord:
     shards: int | None = None
     shard_tasks: list[int] = field(default_factory=list)  # how many each process ran
     backend: str | None = None
+    method: str | None = None  # of a query
     published: bool = False
     facts: Mapping[str, object] = field(default_factory=dict)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from reachline.stages.query.kind import ResultFacts
+from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
 _LINE_WIDTH, _ENDS_SHOWN = 100, 20

@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 
 from reachline.pipeline.config.model import Config
 from reachline.pipeline.planning.steps import Step
-from reachline.stages.query.kinds.reach import follows_edges
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.methods import INDEX
 from reachline.stages.shared.rules.errors import BadInput, first_line
 
 # The CPU is done with so many bytes of edges and pairs in about the seconds that importing cuDF and testing
@@ -39,8 +38,9 @@ def settled_choice(config: Config, steps: list[Step]) -> BackendChoice | None:
 
 def _is_small(config: Config, steps: list[Step]) -> bool:
     to_run = [step for step in steps if step.is_due]
-    queries = [step.stage.settings for step in to_run if isinstance(step.stage.settings, QuerySettings)]
-    only_labels = all(query.kind == "reach" and not follows_edges(query) for query in queries)
+    plans = {f"query:{name}": plan for name, plan in config.plans().items()}
+    queries = [plans[step.name] for step in to_run if step.name in plans]
+    only_labels = all(plan.method is INDEX and plan.question.ask == "decide" for plan in queries)
     counted = to_run if only_labels and len(queries) == len(to_run) else [steps[0], *to_run]
     files = {str(file.location): file for step in counted for source in step.inputs for file in source.files}.values()
     size = sum(math.inf if file.snapshot else file.info["size"] for file in files)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from reachline.pipeline.config.model import validate
 from reachline.pipeline.notebook.arguments import NAME, SECTION, Call
+from reachline.pipeline.notebook.planner import Planner
 from reachline.pipeline.output.manifest import PRIVATE, known_from
 from reachline.pipeline.output.snapshot import Snapshot
 from reachline.pipeline.scheduling.job import StageJob
@@ -17,7 +17,7 @@ from reachline.pipeline.scheduling.threads import Threads
 from reachline.stages import query
 from reachline.stages.catalog import ON_DEMAND
 from reachline.stages.query.kinds import KINDS
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.plan import QueryPlan
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import find_input
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
@@ -27,25 +27,16 @@ from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Stage
-from reachline.stages.shared.task.work import Work
 
 
 class Prepared(NamedTuple):
     stage: Stage
     job: StageJob
-    settings: QuerySettings
-
-
-def settings_for(snapshot: Snapshot, keys: dict[str, Any]) -> QuerySettings:
-    """As a config would check them."""
-    known = known_from(snapshot.builds.values())
-    has = {"weight": known.weighted, "time": "events" in snapshot.tables}
-    edges = {"path": "edges", **{key: key for key in has if has[key]}}
-    return validate({"edges": edges, "output": "out", "queries": {NAME: keys}}, SECTION, os.getcwd()).queries[NAME]
+    plan: QueryPlan
 
 
 @contextmanager
-def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -> Iterator[Prepared]:
+def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, Any]) -> Iterator[Prepared]:
     """Warnings are logged at the end. What the query has loaded of the graph stays in the memo."""
     with (
         tempfile.TemporaryDirectory(prefix="_reachline-", dir=_folder(snapshot)) as folder,
@@ -64,9 +55,7 @@ def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -
             keys = keys | {"targets": {"path": call.paths_of(targets, "targets", ID_NAMES)}}
         if hasattr(type(keys.get("sources")), "columns"):
             raise BadInput("sources must be a list of ids: give a frame of them as the first argument")
-        stage = query.declare(NAME, settings := settings_for(snapshot, keys))
-        if missing := [table for table in stage.reads if table not in snapshot.tables]:
-            raise BadInput(f"the run stopped before it wrote the table {missing[0]}: run it without --until")
+        stage, work = query.declare(NAME, plan := planner.plan(keys)), planner.work()
         inputs = [open_input(find_input(wanted, {}), snapshot.edge_names()) for wanted in stage.inputs]
 
         scheduler, rows = Threads(cores()), {name: table.rows for name, table in snapshot.tables.items()}
@@ -75,7 +64,7 @@ def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -
         def job_for(stage: Stage, inputs: list[OpenInput]) -> StageJob:
             build, table = Location(folder) / uuid.uuid4().hex[:12], stage.writes[0]
             own = replace(work, declared={**work.declared, table.name: table}, build=build, scratch=build / "scratch")
-            return StageJob(stage.name, table.name, inputs, known, own, scheduler, call, 0, demand)
+            return StageJob(stage.name, table.name, inputs, known, own.on(plan.graph), scheduler, call, 0, demand)
 
         def demand(table: str) -> dict[str, StoredTable]:
             """The `Run` keeps them, though their files go with the folder."""
@@ -84,7 +73,7 @@ def prepared(snapshot: Snapshot, work: Work, frame: Any, keys: dict[str, Any]) -
             return made
 
         try:
-            yield Prepared(stage, job := job_for(stage, inputs), settings)
+            yield Prepared(stage, job := job_for(stage, inputs), plan)
         finally:
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)

@@ -6,9 +6,8 @@ import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -16,26 +15,15 @@ import pyarrow as pa
 from reachline.pipeline.display.picture import Picture
 from reachline.pipeline.display.text import graph_counts
 from reachline.pipeline.notebook.arguments import SECTION, Call
-from reachline.pipeline.notebook.pathfinder import Pathfinder
-from reachline.pipeline.output.manifest import known_from
+from reachline.pipeline.notebook.planner import NO_FILE, Planner
 from reachline.pipeline.output.snapshot import take_snapshot
-from reachline.stages.catalog import ON_DEMAND, TABLES, is_public
-from reachline.stages.query import memory_for
-from reachline.stages.query.kernels.decide import cpu as reach
-from reachline.stages.query.kernels.decide.steps import is_reachable
-from reachline.stages.query.kinds.reach.answer import refine
-from reachline.stages.query.methods.reached import count_reached, list_reached
-from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.shapes import per_pair as pairs
-from reachline.stages.query.shapes.sets import Asked, VertexSet
-from reachline.stages.query.shapes.unknown import Unknown
-from reachline.stages.shared.cpu import clock
+from reachline.stages.catalog import ON_DEMAND, is_public
+from reachline.stages.query.methods.method import Route, RouteFinder
+from reachline.stages.query.shapes.per_pair import beside, result_columns
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Int32s, offsets
-from reachline.stages.shared.graph.structures import Index
-from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids.composite import is_composite
-from reachline.stages.shared.ids.python_ids import Id, to_python
+from reachline.stages.shared.ids.python_ids import Id
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.frames import frame_as_batch
 from reachline.stages.shared.inputs.settings import FileSettings
@@ -43,9 +31,7 @@ from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task import load
-from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Facts
-from reachline.stages.shared.task.work import Stash, Work
 
 _LOG = logging.getLogger("reachline")
 
@@ -63,10 +49,8 @@ class Run:
 
     def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
         self._output, self._snapshot = output, take_snapshot(output, memory_limit, scratch)
-        self._memo, self._lock = Memo(str(output)), threading.Lock()
-        self._pathfinder: Pathfinder | None = None
-        known = known_from(self._snapshot.builds.values())
-        self._budget = replace(self._snapshot.budget, need=memory_for(TABLES, known))
+        self._planner, self._lock = Planner(output, self._snapshot), threading.Lock()
+        self._route_finders: dict[object, RouteFinder] = {}  # by the arguments of `path`
         if self._snapshot.is_stale:
             _LOG.warning("%s", _STALE)
 
@@ -99,12 +83,10 @@ class Run:
 
     def reaches(self, source: Id, target: Id, *, timed: bool | None = None) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
-        if self._is_timed(timed):
-            return bool(self._answer(source, target, QuerySettings(timed=True))["reachable"][0].as_py())
-        work, (sources, targets) = self._work("labels"), self._ends(source, target)
+        method, work = self._planner.answerer(kind="reach", path=NO_FILE, timed=self._is_timed(timed))
+        sources, targets = self._ends(source, target)
         with self._threads():
-            verdicts = reach.decide(work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
-        return bool(is_reachable(verdicts)[0])
+            return bool(method.decide(work, sources, targets).reachable[0])
 
     def reaches_many(
         self,
@@ -119,7 +101,8 @@ class Run:
         `frame` is a pandas, Polars, DuckDB or Arrow table, a dict of columns or a list of pairs. `source` and `target`
         name its columns, where they are not found as in a query file.
         """
-        work, roles, call = self._work("labels"), roles_of(source=source, target=target), Call(SECTION)
+        method, work = self._planner.answerer(kind="reach", path=NO_FILE, timed=self._is_timed(timed))
+        roles, call = roles_of(source=source, target=target), Call(SECTION)
         with call.errors():
             wanted = Wanted(SECTION, FileSettings(), roles, edge_names=self._snapshot.edge_names())
             batch = frame_as_batch(frame, wanted, call.warn)
@@ -128,19 +111,20 @@ class Run:
             _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
         with self._threads():
-            runs, _ = pairs.answer(work, partial(refine, QuerySettings(timed=self._is_timed(timed))), *ends)
-        return pairs.beside(batch.columns, next(runs), with_nulls)
+            columns = next(result_columns(method.decide(work, *ends), *ends))
+        return beside(batch.columns, columns, with_nulls)
 
     def path(
         self, source: Id, target: Id, *, weighted: bool = False, max_hops: int | None = None, timed: bool | None = None
     ) -> list[Id] | None:
         """A path with the fewest hops, the least weight or the earliest arrival, with both ends; or None."""
-        if weighted or self._is_timed(timed) or not (max_hops is None or (type(max_hops) is int and max_hops >= 0)):
-            return journey(self, source, target, weighted, max_hops=max_hops, timed=timed).route
-        if self._pathfinder is None:
-            with self._threads():
-                self._pathfinder = Pathfinder(self._work("labels"))
-        return self._pathfinder.path(self._vertex(source), self._vertex(target), max_hops)
+        arguments = weighted, max_hops, timed
+        try:
+            find = self._route_finders[arguments]
+        except (KeyError, TypeError):  # an argument that cannot be a key is no valid one, and planning says so
+            find = self._route_finder(weighted, max_hops=max_hops, timed=timed)
+            self._route_finders[arguments] = find
+        return find(self._vertex(source), self._vertex(target)).ids
 
     def descendants(self, source: Id, *, timed: bool | None = None) -> list[Id]:
         """Every id that `source` reaches, in order. As in a closure, it is among them."""
@@ -154,7 +138,7 @@ class Run:
         """The result of a query with these keys, of any kind. `frame` stands for its file. Nothing is published."""
         from reachline.pipeline.notebook.asking import prepared
 
-        with self._lock, prepared(self._snapshot, self._work("ingest"), frame, keys) as (stage, job, _):
+        with self._lock, prepared(self._snapshot, self._planner, frame, keys) as (stage, job, _):
             stage.run(job)
             return job.work.tables[job.table].read()
 
@@ -165,11 +149,9 @@ class Run:
 
         if keys.setdefault("kind", "subgraph") != "subgraph":
             raise BadInput(f"draw shows a subgraph, and not the kind {quote(keys['kind'])}: leave kind out")
-        with (
-            self._lock,
-            prepared(self._snapshot, self._work("ingest"), None, {"timed": False} | keys) as (_, job, settings),
-        ):
-            return Picture(outline(job, settings)[1]["sketch"])
+        with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
+            _, facts = outline(job, plan.settings, plan.method.for_question(plan.question))
+            return Picture(facts["sketch"])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {noun}" for count, noun in graph_counts(self._facts()))
@@ -186,27 +168,39 @@ class Run:
                 *build.warnings,
             )
         ]
+        if self._snapshot.is_stale:
+            warnings.insert(0, _STALE)
         rows = {name: self._snapshot.tables[name].rows for name in self.tables}
-        return render_summary(self.output, self._facts(), rows, [_STALE] * self._snapshot.is_stale + warnings)
+        return render_summary(self.output, self._facts(), rows, warnings)
 
     def _facts(self) -> dict[str, Facts]:
         return {name: build.facts for name, build in self._snapshot.builds.items()}
 
     def _closure(self, start: Id, direction: Literal["forward", "backward"], timed: bool | None) -> list[Id]:
-        work, (sources,) = self._work("layers"), self._ends(start)
-        settings = QuerySettings(direction=direction, timed=self._is_timed(timed))
-        asked = Asked(settings, VertexSet(Stash("", 1), Unknown()), None)
+        method, work = self._planner.answerer(kind="closure", direction=direction, timed=self._is_timed(timed))
+        (sources,) = self._ends(start)
         with self._threads():
-            found = list_reached(asked, work, sources, offsets(count_reached(asked, work, sources)))
-        return load.ids(work).names(found)
+            found = method.list_reached(work, sources, offsets(method.count(work, sources, None)), None)
+        return self._ids.names(found)
 
-    def _answer(self, source: Id, target: Id, settings: QuerySettings) -> dict[str, pa.Array]:
-        work, ends = self._work("labels"), self._ends(source, target)
+    def _route_finder(self, weighted: bool, **keys: Any) -> RouteFinder:
+        """For a `reach` with these keys and a witness, or for a `distance`. The lightest path ignores times."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        if weighted and not self._planner.traits.has_weights:
+            raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
+        if weighted and ("max_hops" in given or given.get("timed")):
+            raise BadInput("a weighted path can have no limit on its hops, and cannot be timed: leave one out")
+        kind = {"kind": "distance", "timed": False} if weighted else {"timed": self._is_timed(given.get("timed"))}
+        query = {"path": NO_FILE, "witness": True, **given, **kind}
+        with Call(SECTION).errors():
+            if type(max_hops := given.get("max_hops", 0)) is not int or max_hops < 0:
+                query["max_hops"] = self._planner.plan(query).question.max_hops  # converted or refused, as in a config
+            method, work = self._planner.answerer(**query)
         with self._threads():
-            return next(pairs.answer(work, partial(refine, settings), *ends)[0])
+            return method.route_finder(work)
 
     def _is_timed(self, timed: bool | None) -> bool:
-        has_times = "events" in self._snapshot.tables
+        has_times = self._planner.traits.has_times
         if timed and not has_times:
             raise BadInput("this graph has no times: name their column in edges.time, and run the job again")
         return has_times and timed is not False
@@ -216,7 +210,7 @@ class Run:
 
     @cached_property
     def _ids(self) -> Ids:
-        return load.ids(self._work("ingest"))
+        return load.ids(self._planner.work())
 
     def _vertex(self, value: Id) -> int:
         ids = self._ids
@@ -227,36 +221,12 @@ class Run:
         return vertex
 
     def _threads(self) -> AbstractContextManager[None]:
-        return using_threads(min(thread_count(), self._budget.threads))
-
-    def _work(self, stage: str) -> Work:
-        if stage not in self._snapshot.builds:
-            raise BadInput(f"the run at {self.output} stopped before the stage {stage}: run it without --until")
-        clock.expect_compiling()
-        return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self._budget)
+        return using_threads(min(thread_count(), self._planner.budget.threads))
 
 
-class Journey(NamedTuple):
-    route: list[Id] | None
-    times: list[str | None] | None  # of its edges, as text; None if it ignores them
-
-
-def journey(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Journey:
-    """For `Run.path` and `reachline ask`. The lightest path ignores times."""
-    from reachline.pipeline.notebook.asking import settings_for
-
-    given = {key: value for key, value in keys.items() if value is not None}
-    if weighted and not known_from(run._snapshot.builds.values()).weighted:
-        raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
-    if weighted and ("max_hops" in given or given.get("timed")):
-        raise BadInput("a weighted path can have no limit on its hops, and cannot be timed: leave one out")
-    with Call(SECTION).errors():
-        kind = {"kind": "distance", "timed": False} if weighted else {}
-        settings = settings_for(run._snapshot, {"path": "pair", "witness": True, **kind, **given})
-    found = run._answer(source, target, settings)
-    route = found["path"][0].values
-    times = as_text(found["times"].flatten()) if settings.timed else None
-    return Journey(None if route is None else to_python(route), times)
+def route_between(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Route:
+    """For `reachline ask`: as `Run.path`, with any keys of a `reach`, and with the times of the route's edges."""
+    return run._route_finder(weighted, **keys)(run._vertex(source), run._vertex(target))
 
 
 _STALE = (

@@ -35,7 +35,7 @@ class Step:
     record: StageRecord = field(init=False)
 
     def __post_init__(self) -> None:
-        self.record = StageRecord(self.name)
+        self.record = StageRecord(self.name, method=self.stage.method)
 
     @property
     def name(self) -> str:

@@ -208,7 +208,7 @@ class _Runner:
             if not isinstance(error, Exception):
                 step.record.status = "stopped"
             elif step is not running:  # what it had done is dropped
-                step.record = StageRecord(step.name)
+                step.record = StageRecord(step.name, method=step.stage.method)
         try:
             self.store.confirm()
         except OutputLocked as lost:  # which is then the cause of whatever else went wrong

@@ -8,7 +8,7 @@ import pyarrow as pa
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.structure import follow_paths
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Int64s, Integers
 from reachline.stages.shared.graph.times import as_text

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.pipeline.verify.graph import BLOCK_EDGES, find_between
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
 from reachline.stages.shared.inputs.times import read_times

@@ -13,7 +13,7 @@ from reachline.pipeline.verify.pairs import check_pairs
 from reachline.pipeline.verify.published import File, Published
 from reachline.pipeline.verify.sources import check_nearest, check_sources
 from reachline.stages.query.kinds import KINDS
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.tables.parts import task_of

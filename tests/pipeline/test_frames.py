@@ -129,7 +129,7 @@ def test_a_query_warns_of_unknown_ids(small, caplog):
 
 @pytest.mark.parametrize("large", [0, 2**20])
 def test_many_single_paths_are_shortest(monkeypatch, large):
-    monkeypatch.setattr("reachline.pipeline.notebook.pathfinder._LARGE_EDGES", large)
+    monkeypatch.setattr("reachline.stages.query.methods.by_hops._LARGE_EDGES", large)
     sample = random_graph(0, 50, 110)
     run, graph, hops = (
         reachline.index({"src": sample.source, "dst": sample.target}, vertices=range(50)),

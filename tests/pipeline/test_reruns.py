@@ -136,7 +136,7 @@ def test_dry_run_says_why_and_writes_nothing(project):
         "layers: cached",
         "labels: would run, since the setting seed changed",
         "cycles: cached",
-        "query:q: would run, since the tables of labels change",
+        "query:q: would run, since the tables of labels change (method: index)",
     ]
     assert files_in(project.output) == before
 

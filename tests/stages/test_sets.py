@@ -104,7 +104,7 @@ def test_reductions(sample):
 
 @pytest.mark.slow
 def test_a_reduction_by_both_methods_in_several_tasks_can_be_given_back_as_edges(project, monkeypatch):
-    monkeypatch.setattr("reachline.stages.query.kinds.reduction.answer._TASK_EDGES", 9001)
+    monkeypatch.setattr("reachline.stages.query.methods.reduce._TASK_EDGES", 9001)
     monkeypatch.setattr("reachline.stages.query.shapes.per_edge._TASK_EDGES", 5000)
     sample = random_graph(0, 4000, 18_000, backward=0.001, span=25)
     found = sample.install(project).query("r", kind="reduction").run()["r"]

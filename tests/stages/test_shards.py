@@ -206,4 +206,4 @@ def test_the_reach_sets_of_many_vertices_with_few_edges_are_mapped(project, monk
     sample = random_graph(0, 100, 45, backward=0)
     run = sample.install(project).query("q", dict(zip(("src", "dst"), sample.all_pairs(), strict=True))).run()
     assert project.answers() == np.isfinite(sample.hops()).ravel().tolist()
-    assert is_mapped(run._work("labels").decoded("labels", Index).forward.sets)
+    assert is_mapped(run._planner.work().decoded("labels", Index).forward.sets)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 from reachline.pipeline.generate.graphs import grid
+from reachline.stages.query.kernels.paths import cpu as paths
 from reachline.stages.query.methods import routes, shortcut_use
 from reachline.stages.shortcuts import cpu, stage
 from tests.fuzzing import examples
@@ -89,7 +90,7 @@ def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, so
     project.run()
     assert project.ran() == []
 
-    monkeypatch.setattr(routes.paths, "routes", None)
+    monkeypatch.setattr(paths, "routes", None)
     check((run := ask(project, 10).run())["q"], sample)
     assert (project.ran(), project.stage("shortcuts")["status"]) == (["query:q"], "cached")
     assert path_length(sample.networkx(), run.path(0, 900, weighted=True), True) == distances(sample)[0, 900]
@@ -128,7 +129,7 @@ def test_a_notebook_builds_it_once_and_publishes_nothing(project, sooner, monkey
     run = (sample := streets(unit=0.1)).install(project).run()
     pairs = np.random.default_rng(0).integers(SIDE**2, size=(5000, 2)).tolist()
     check(run.query(pairs, kind="distance"), sample, is_whole=False)
-    monkeypatch.setattr(routes.paths, "routes", None)
+    monkeypatch.setattr(paths, "routes", None)
     monkeypatch.setattr(cpu, "contract", None)
     check(run.query(pairs, kind="distance", witness=True), sample, is_whole=False)
     assert not (project.output / "shortcuts").exists()

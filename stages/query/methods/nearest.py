@@ -9,28 +9,30 @@ import numpy as np
 from reachline.stages.query.kernels.claim import claim
 from reachline.stages.query.kernels.paths import cpu as paths
 from reachline.stages.query.kernels.paths.network import NO_EDGES, Algorithm, Network, Trees
-from reachline.stages.query.methods import loaders as views
-from reachline.stages.query.methods.routes import negative_cycle
-from reachline.stages.query.shapes.sets import Asked
-from reachline.stages.shared.graph.arrays import Array, Int32s
+from reachline.stages.query.methods.negative_cycle import negative_cycle
+from reachline.stages.query.methods.question import Question
+from reachline.stages.shared.graph.arrays import Array, Bools, Int32s
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped
 from reachline.stages.shared.task.work import Work
 
 
-def nearest_tree(asked: Asked, work: Work) -> tuple[Int32s, Trees]:
-    """The nearest source of each row, and the rows."""
-    settings, sources, is_target = asked.settings, asked.sources.vertices(work), asked.is_target(work)
-    network = views.network(work, settings.forward, bool(settings.weighted), both_ways=False)
+def nearest_tree(
+    work: Work, question: Question, network: Network, sources: Int32s, is_target: Bools | None
+) -> tuple[Int32s, Trees]:
+    """The nearest source of each vertex that the set reaches, and the tree of those vertices.
+
+    It costs about three searches, however many sources there are, and a copy of the edges.
+    """
     graph, n, by_hops = network.along, network.along.order, network.algorithm == Algorithm.HOPS
     rooted, root = _with_a_root(network, sources, work.budget), np.array([n], np.int32)
-    max_hops = None if settings.max_hops is None else settings.max_hops + 1
+    max_hops = None if question.max_hops is None else question.max_hops + 1
     size = work.compute(paths.tree_sizes, rooted._replace(algorithm=int(Algorithm.HOPS)), root, max_hops)
     vertex, length, parent = work.compute(paths.trees, rooted, root, np.append(0, size), max_hops).take(slice(-1))
     is_defined = length > -np.inf
     if len(undefined := vertex[~is_defined & (True if is_target is None else is_target[vertex])]):
-        raise negative_cycle(work, rooted, n, undefined[0], settings.forward)
+        raise negative_cycle(work, rooted, n, undefined[0], question.forward)
 
     lengths, parents, origin = np.full(n, np.inf), np.full(n, -1, np.int32), np.full(n, -1, np.int32)
     vertex, length = vertex[is_defined], length[is_defined] - by_hops

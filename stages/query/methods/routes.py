@@ -1,83 +1,54 @@
-"""The columns `hops`, `distance` and `path`, for pairs that the index has not refuted."""
+"""Shortest routes for many pairs, with no more of their paths in memory at once than a fixed room."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
-import pyarrow as pa
 
-from reachline.stages.query.kernels.paths import climbing
-from reachline.stages.query.kernels.paths import cpu as paths
-from reachline.stages.query.kernels.paths.network import Network, Routes
-from reachline.stages.query.kind import SHORTCUTS
-from reachline.stages.query.methods import loaders as views
-from reachline.stages.query.methods import shortcut_use
-from reachline.stages.query.settings import QuerySettings
-from reachline.stages.shared.graph import arrow
+from reachline.stages.query.kernels.paths.network import Routes
+from reachline.stages.query.methods.method import PathRuns
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, runs_within
-from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.ids.columns import PathColumn
 from reachline.stages.shared.rules import limits
-from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 # The vertices on the paths that one search of many pairs may keep, unless the graph has more.
 _PATH_ROOM = 2**22
 
+# Takes reachable pairs that are sorted by source, and the room for the vertices of their paths. See `paths.routes`.
+PairSearch = Callable[[Int32s, Int32s, int], Routes]
+
 
 def find_routes(
-    work: Work, settings: QuerySettings, sources: Int32s, targets: Int32s, reachable: Bools
-) -> tuple[Float64s, Iterator[dict[str, pa.Array]] | None]:
-    """Each pair's length, which is inf with no path within `max_hops`; and the column `path`, in runs of rows."""
-    network = partial(views.network, work, forward=True, weighted=bool(settings.weighted), both_ways=True)
-    room = max(_PATH_ROOM, len(load.rank_of_vertex(work)))
-    climbs = settings.weighted and shortcut_use.are_faster(work, sources[reachable])
+    work: Work, search: PairSearch, sources: Int32s, targets: Int32s, reachable: Bools, witness: bool
+) -> tuple[Float64s, PathRuns | None]:
+    """Each pair's length, which is inf where no path is found; and with `witness` the column `path`.
 
-    def search(pairs: slice, wanted: Bools) -> tuple[Int64s, Routes]:
-        """Which of the routes is each pair's; -1 where none is wanted."""
+    It searches once for the reachable pairs, and a second time if their paths do not all fit the room.
+    """
+    room = max(_PATH_ROOM, work.tables["vertices"].rows) if witness else 0
+
+    def search_some(pairs: slice, wanted: Bools) -> tuple[Int64s, Routes]:
+        """Which of the routes is each pair's, or -1 where none is wanted; and the routes."""
         rows = np.flatnonzero(wanted[pairs])
         rows = rows[np.argsort(sources[pairs][rows], kind="stable")]
         route_of = np.full(len(sources[pairs]), -1)
         route_of[rows] = np.arange(len(rows))
-        ends = sources[pairs][rows], targets[pairs][rows]
-        if not climbs:
-            return route_of, work.compute(paths.routes, network(), *ends, settings.max_hops, room * settings.witness)
-        hierarchy = work.decoded(SHORTCUTS[0], Hierarchy)
-        return route_of, work.on_cpu().compute(climbing.routes, hierarchy, *ends, room * settings.witness)
+        return route_of, search(sources[pairs][rows], targets[pairs][rows], room)
 
-    def path_runs(first: int, route_of: Int64s, found: Routes) -> Iterator[dict[str, pa.Array]]:
+    def path_runs(first_pair: int, route_of: Int64s, found: Routes) -> PathRuns:
         if found.path_starts[-1] <= room:
             column = PathColumn(load.ids(work), found.path_starts, found.path_vertices, route_of)
-            yield from ({"path": column[run]} for run in runs_within(column.sizes(slice(None)), limits.BATCH_BYTES))
+            for run in runs_within(column.sizes(slice(None)), limits.BATCH_BYTES):
+                yield {"path": column[run]}
             return
         # Only their sizes were kept, which tell how to search again for as many at a time as fit.
         for run in runs_within(np.append(np.diff(found.path_starts), 0)[route_of], room):
-            yield from path_runs(
-                first + run.start, *search(slice(first + run.start, first + run.stop), length < np.inf)
-            )
+            pairs = slice(first_pair + run.start, first_pair + run.stop)
+            yield from path_runs(pairs.start, *search_some(pairs, length < np.inf))
 
-    route_of, found = search(slice(None), reachable)
+    route_of, found = search_some(slice(None), reachable)
     length = np.append(found.length, np.inf)[route_of]
-    if (undefined := np.flatnonzero(length == -np.inf)).size:
-        raise negative_cycle(work, network(), sources[undefined[0]], targets[undefined[0]], forward=True)
-    return length, path_runs(0, np.where(length < np.inf, route_of, -1), found) if settings.witness else None
-
-
-def length_column(length: Float64s, settings: QuerySettings, valid: Bools | None = None) -> dict[str, pa.Array]:
-    if settings.weighted:
-        return {"distance": arrow.from_numpy(length, valid)}
-    return {"hops": arrow.from_numpy((length if valid is None else np.where(valid, length, 0)).astype(np.int32), valid)}
-
-
-def negative_cycle(work: Work, network: Network, source: int, target: int, forward: bool) -> BadInput:
-    """The error for a distance that a negative cycle leaves undefined."""
-    cycle, total = paths.negative_cycle(network, source, target)
-    ids = load.ids(work)
-    ends = [quote(ids.names(np.array([end]))[0]) if end < len(ids) else "the sources" for end in (source, target)]
-    ends = ends if forward else ends[::-1]
-    names = ids.names(cycle if forward else cycle[::-1])
-    return BadInput(
-        f"the distance from {ends[0]} to {ends[1]} is undefined, because of the negative cycle "
-        f"{listing(names, separator=' -> ')} (total weight {total:g}): correct its weights, or set weighted: false"
-    )
+    if not witness:
+        return length, None
+    return length, path_runs(0, np.where(length < np.inf, route_of, -1), found)

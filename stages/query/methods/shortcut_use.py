@@ -11,8 +11,7 @@ from reachline.stages.query.kernels.locate import cpu as locate
 from reachline.stages.query.kernels.paths.cpu import routes_and_work
 from reachline.stages.query.kernels.paths.meet_by_weight import VERTEX_COST
 from reachline.stages.query.kernels.paths.network import Algorithm
-from reachline.stages.query.kind import SHORTCUTS
-from reachline.stages.query.methods import loaders as views
+from reachline.stages.query.methods import loaders
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.inputs.pieces import Piece
@@ -28,27 +27,29 @@ _LEAST_PAIRS, _TRIAL_PAIRS = 2**8, 8
 
 
 def call_for_shortcuts(job: Job, pieces: list[Piece]) -> None:
+    """Has the stage run if these pairs would repay it. Finding that out costs searches for eight of them."""
     rows, edges = sum(piece.rows for piece in pieces), job.known.edges
     if (
         rows < _LEAST_PAIRS
-        or SHORTCUTS[0] in job.known.table_rows
+        or "shortcuts" in job.known.table_rows
         or not job.budget.holds(_BUILD_ROOM * edges, weighted=True)
     ):
         return
     if rows * job.run(_saving_for_each_row, pieces[0]) > _BUILD_COST * edges:
-        job.call_for(SHORTCUTS[0])
+        job.call_for("shortcuts")
 
 
 def are_faster(work: Work, sources: Int32s) -> bool:
     """Whether there are shortcuts, and these pairs do not have so few sources that a search from each is better."""
-    if SHORTCUTS[0] not in work.tables or not work.tables[SHORTCUTS[0]].rows:
+    if "shortcuts" not in work.tables or not work.tables["shortcuts"].rows:
         return False
     return len(sources) * _PAIR_COST <= _cost_from_sources(work, sources)
 
 
 def _saving_for_each_row(work: Work, piece: Piece) -> float:
     """By a trial of the first batch's pairs."""
-    batch, network = next(piece.batches(piece.names_of("source", "target"))), views.network(work, True, True, True)
+    batch = next(piece.batches(piece.names_of("source", "target")))
+    network = loaders.network(work, forward=True, weighted=True, both_ways=True)
     if network.algorithm == Algorithm.NEGATIVE:
         return 0
     sources, targets = (locate.vertices_of(load.ids(work), batch, role) for role in ("source", "target"))

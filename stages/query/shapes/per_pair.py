@@ -1,4 +1,4 @@
-"""What the kinds that ask about pairs share: a task for each piece of the files, a result row for each row."""
+"""A row for each pair: a task reads one piece of the query's files, and writes its rows beside their answers."""
 
 import itertools
 import operator
@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.kernels.decide import cpu as reach
-from reachline.stages.query.kernels.decide.steps import VERDICTS, DecidedBy, is_reachable
+from reachline.stages.query.kernels.decide.steps import VERDICTS, DecidedBy
 from reachline.stages.query.kernels.locate import cpu as locate
-from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.methods.loaders import index_and_ranks
+from reachline.stages.query.methods.method import Method, PairAnswers
+from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.pair_schema import PairSchema
 from reachline.stages.query.shapes.trial import hold_trial
 from reachline.stages.query.shapes.unknown import Unknown
 from reachline.stages.shared.cpu.threads import spread, thread_count
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
-from reachline.stages.shared.graph.structures import Index
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.inputs.pieces import BATCH_ROWS, Batch, Piece
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
@@ -42,30 +41,31 @@ class Tally:
     unknown: Unknown = field(default_factory=Unknown)
 
 
-class Refined(NamedTuple):
-    reachable: Bools
-    columns: dict[str, pa.Array]  # those after `status`
-    paths: Iterator[dict[str, pa.Array]] | None = None  # `path` and any more, in runs of rows made one at a time
+# `Method.decide` or `Method.routes`.
+AnswerPairs = Callable[[Work, Int32s, Int32s], PairAnswers]
 
 
-# A kind's own part: takes the sources, the targets, and which pairs the index finds reachable.
-Refine = Callable[[Work, Int32s, Int32s, Bools], Refined]
+class _Writing(NamedTuple):
+    """What every task of one query is told."""
+
+    answer: AnswerPairs
+    batch_rows: int
+    schema: PairSchema
+    table: str
+    on_cpu: bool
 
 
-def answer_files(
-    job: Job, refine: Refine, settings: QuerySettings, prepare: Callable[[Job, list[Piece]], None] | None = None
-) -> ResultFacts:
+def write_pairs(job: Job, method: Method, answer: AnswerPairs) -> ResultFacts:
+    """Answers every row of the query's files, and returns the counts. A task holds one batch of rows at a time."""
     dataset = job.inputs[0].dataset(job)
-    schema = PairSchema.of(dataset, job.known.integer_parts)
-    size = _WITNESS_ROWS if settings.witness else BATCH_ROWS
-    pieces: list[Piece | None] = [*dataset.pieces()] or [None]
-    trial = None
-    if prepare:
-        prepare(job, dataset.pieces())
-    if not (settings.witness or settings.weighted or settings.timed):  # of equal paths, each back end may take another
-        trial = hold_trial(job, dataset.pieces(), partial(_answer_batch, refine))
+    schema, pieces = PairSchema.of(dataset, job.known.integer_parts), dataset.pieces()
+    by_shortcuts = method.prepare_for_pairs(job, pieces)
+    trial = hold_trial(job, pieces, partial(_answer_batch, answer)) if method.may_switch_back_end else None
     on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
-    tallies = job.map(partial(_answer_piece, refine, size, schema, job.table, on_cpu), list(enumerate(pieces)))
+    writing = _Writing(answer, _WITNESS_ROWS if method.question.witness else BATCH_ROWS, schema, job.table, on_cpu)
+    # A file with no rows still gets a task, which writes the empty table.
+    tasks: list[tuple[int, Piece | None]] = list(enumerate(pieces)) or [(0, None)]
+    tallies = job.map(partial(_answer_piece, writing), tasks)
 
     unknown = Unknown()
     for tally in tallies:
@@ -81,23 +81,26 @@ def answer_files(
     }
     if trial:
         facts["trial"] = trial
+    if by_shortcuts:
+        facts["by_shortcuts"] = True
     return facts
 
 
-def answer(
-    work: Work, refine: Refine, sources: Int32s, targets: Int32s
-) -> tuple[Iterator[dict[str, pa.Array]], UInt8s]:
-    """The result columns for pairs of vertices, where -1 is an unknown id, in runs of rows; and each pair's verdict."""
-    verdicts = work.compute(reach.decide, work.decoded("labels", Index), load.rank_of_vertex(work), sources, targets)
-    reachable, more, paths = refine(work, sources, targets, is_reachable(verdicts))
-    columns = {"reachable": arrow.from_numpy(reachable), "status": _statuses(sources, targets), **more}
-
-    def runs(start: int = 0) -> Iterator[dict[str, pa.Array]]:
-        for path in paths or ():
-            yield {name: column.slice(start, len(path["path"])) for name, column in columns.items()} | path
-            start += len(path["path"])
-
-    return runs() if paths else iter([columns]), verdicts
+def result_columns(answers: PairAnswers, sources: Int32s, targets: Int32s) -> Iterator[dict[str, pa.Array]]:
+    """The columns from `reachable` on: for all the pairs at once or, with paths, for one run of them after another."""
+    columns = {
+        "reachable": arrow.from_numpy(answers.reachable),
+        "status": _statuses(sources, targets),
+        **answers.columns,
+    }
+    if answers.paths is None:
+        yield columns
+        return
+    done = 0
+    for paths in answers.paths:
+        rows = len(paths["path"])
+        yield {name: column.slice(done, rows) for name, column in columns.items()} | paths
+        done += rows
 
 
 def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls: set[str]) -> pa.Table:
@@ -108,7 +111,8 @@ def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls
         while kept in results or (kept != name and kept in inputs):
             kept += "_input"
         columns[kept] = column
-        nullable |= {kept} if name in with_nulls else set()
+        if name in with_nulls:
+            nullable.add(kept)
     return arrow.with_nullable_integers(as_table(columns | results), nullable)
 
 
@@ -119,9 +123,9 @@ def _statuses(sources: Int32s, targets: Int32s) -> pa.Array:
     return arrow.strings(_STATUSES).take(arrow.from_numpy(status))
 
 
-def _answer_batch(refine: Refine, work: Work, batch: Batch) -> object:
-    ends = (work.dispatch(locate.vertices_of, load.ids(work), batch, role) for role in ("source", "target"))
-    return answer(work, refine, *ends)
+def _answer_batch(answer: AnswerPairs, work: Work, batch: Batch) -> object:
+    sources, targets = (work.dispatch(locate.vertices_of, load.ids(work), batch, role) for role in ("source", "target"))
+    return answer(work, sources, targets)
 
 
 def _read_beside(batches: Iterator[Batch | None], other_work: Callable[[], object]) -> Iterator[Batch | None]:
@@ -133,11 +137,11 @@ def _read_beside(batches: Iterator[Batch | None], other_work: Callable[[], objec
     yield from batches
 
 
-def _answer_piece(
-    refine: Refine, size: int, schema: PairSchema, table: str, on_cpu: bool, work: Work, item: tuple[int, Piece | None]
-) -> Tally:
-    (task, piece), work = item, work.on_cpu() if on_cpu else work
-    ids, tally = load.ids(work), Tally()
+def _answer_piece(writing: _Writing, work: Work, item: tuple[int, Piece | None]) -> Tally:
+    task, piece = item
+    if writing.on_cpu:
+        work = work.on_cpu()
+    ids, schema, tally, part_numbers = load.ids(work), writing.schema, Tally(), itertools.count()
 
     def vertices_of(batch: Batch | None, role: str) -> Int32s:
         if batch is None:
@@ -146,19 +150,24 @@ def _answer_piece(
         tally.unknown.sample(batch.column(role), vertices)
         return vertices
 
-    numbers, batches = itertools.count(), piece.batches(schema.stored_names(piece), size) if piece else iter([None])
-    for batch in _read_beside(batches, lambda: (work.decoded("labels", Index), load.rank_of_vertex(work))):
-        runs, verdicts = answer(work, refine, vertices_of(batch, "source"), vertices_of(batch, "target"))
+    def write(rows: pa.Table) -> None:
+        each = max(-(-len(rows) // thread_count()), _LEAST_PART_ROWS)
+        parts = [(rows.slice(start, each), task, next(part_numbers)) for start in range(0, max(len(rows), 1), each)]
+        spread(lambda part: work.write_part(writing.table, *part), parts)
+
+    batches = piece.batches(schema.stored_names(piece), writing.batch_rows) if piece else iter([None])
+    for batch in _read_beside(batches, lambda: index_and_ranks(work)):
+        sources, targets = vertices_of(batch, "source"), vertices_of(batch, "target")
+        answers = writing.answer(work, sources, targets)
         inputs, done = schema.conform(batch, ids.type), 0
-        for results in runs:
+        for results in result_columns(answers, sources, targets):
             rows = len(results["reachable"])
-            own = {name: column.slice(done, rows) for name, column in inputs.items()}
-            whole, each = beside(own, results, schema.with_nulls), max(-(-rows // thread_count()), _LEAST_PART_ROWS)
-            parts = [(whole.slice(start, each), task, next(numbers)) for start in range(0, max(rows, 1), each)]
-            spread(lambda part: work.write_part(table, *part), parts)
+            write(
+                beside({name: column.slice(done, rows) for name, column in inputs.items()}, results, schema.with_nulls)
+            )
             done += rows
             tally.reachable += results["reachable"].true_count
         tally.rows += done
-        tally.verdicts += np.bincount(verdicts, minlength=VERDICTS)
+        tally.verdicts += np.bincount(answers.verdicts, minlength=VERDICTS)
     tally.unknown.rows = int(tally.verdicts[2 * DecidedBy.UNKNOWN_ID])
     return tally

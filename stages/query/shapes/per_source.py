@@ -1,6 +1,5 @@
-"""What the kinds that ask about sources share. Rows come in the order of the source's id, then of `id`."""
+"""Rows for each source, in the order of the sources' ids. A task takes some of the sources, and writes their rows."""
 
-import shutil
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -9,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.sweep import LANES
-from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.methods.reached import count_reached
-from reachline.stages.query.shapes.sets import Asked
+from reachline.stages.query.methods.method import Method
+from reachline.stages.query.methods.vertex_set import VertexSet
+from reachline.stages.query.shapes.sets import QuerySets
+from reachline.stages.query.shapes.size import over_max_rows, require_disk
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.columns import IdColumn
-from reachline.stages.shared.rules.errors import BadInput, counted, in_bytes
+from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Stash, Work
@@ -23,10 +23,15 @@ from reachline.stages.shared.task.work import Columns, Stash, Work
 _TASK_ROWS = 2**21
 # Sources are counted this many tasks at a time, so that a hopeless query is refused early.
 _WAVE_TASKS, _MAX_TASK_SOURCES = 32, 2**14
-_LEAST_BYTES_PER_ROW = 2
+_REMEDY = "name fewer sources, or ask for kind: count"
+
+# Each of these gives the columns after `source`.
+OneRowEach = Callable[[Work, Int32s], Columns]  # takes sources
+ReachedRows = Callable[[Work, Int32s, Int64s], Columns]  # takes sources, and where the rows of each start
+RowsOfTheSet = Callable[[Work, Int32s], tuple[Int32s, Columns]]  # takes all sources, and also gives each row's source
 
 
-class SomeSources(NamedTuple):
+class _SomeSources(NamedTuple):
     """Some of the rows of a stash of sources."""
 
     stash: Stash
@@ -37,63 +42,74 @@ class SomeSources(NamedTuple):
         return arrow.to_numpy(work.fetch(self.stash)[name])[self.start : self.stop]
 
 
-# Takes sources, and where the rows of each start. Gives the columns after `source`.
-FindRows = Callable[[Asked, Work, Int32s, Int64s], Columns]
+def write_one_row_each(job: Job, sources: VertexSet, find: OneRowEach) -> int:
+    """Writes a row for each source, and returns their number."""
+    job.map(partial(_write_one_row_each, find, job.table), list(enumerate(_cut(sources))))
+    return sources.size
 
 
-def shares_of(asked: Asked) -> list[SomeSources]:
-    stash = asked.sources.stash
-    step = min(LANES * max(1, -(-stash.rows // (LANES * _WAVE_TASKS))), _MAX_TASK_SOURCES)
-    return [SomeSources(stash, start, start + step) for start in range(0, max(stash.rows, 1), step)]
+def write_reached(job: Job, method: Method, sets: QuerySets, find: ReachedRows, max_rows: int) -> int:
+    """Writes a row for each source and each target that it reaches, and returns their number.
+
+    The method counts the rows first, to refuse a result that is too large and to cut the rest into bounded tasks.
+    """
+    rows, tasks = _count_and_cut(job, method, sets, max_rows)
+    job.run(require_disk, rows, _REMEDY)
+    job.map(partial(_write_reached, find, job.table), list(enumerate(tasks)))
+    return rows
 
 
-def write_reached(job: Job, asked: Asked, find: FindRows) -> ResultFacts:
-    """Rows are counted first, to refuse a result that is too large and to cut the rest into bounded tasks."""
-    rows, tasks = _plan(job, asked)
-    job.run(require_disk, rows)
-    job.map(partial(_write_rows, asked, find, job.table), list(enumerate(tasks)))
-    return asked.report(job, rows)
+def write_for_the_set(job: Job, sources: VertexSet, find: RowsOfTheSet, max_rows: int) -> int:
+    """Writes the rows that the sources have together, in one task, and returns their number."""
+    return job.run(_write_for_the_set, sources, find, max_rows, job.table)
 
 
-def too_many_rows(size: str, max_rows: int) -> BadInput:
-    return BadInput(
-        f"the result would have {size}, and max_rows is {max_rows:,}: "
-        "raise max_rows, name fewer sources, or ask for kind: count"
-    )
+def _cut(sources: VertexSet) -> list[_SomeSources]:
+    """Into whole sweeps of LANES sources, and if it can into one wave of tasks."""
+    step = min(LANES * max(1, -(-sources.size // (LANES * _WAVE_TASKS))), _MAX_TASK_SOURCES)
+    return [_SomeSources(sources.stash, start, start + step) for start in range(0, max(sources.size, 1), step)]
 
 
-def _plan(job: Job, asked: Asked) -> tuple[int, list[SomeSources]]:
-    rows, tasks, shares = 0, [], shares_of(asked)
-    total, max_rows = asked.sources.stash.rows, asked.settings.max_rows
-    for wave in range(0, len(shares), _WAVE_TASKS):
-        for share_rows, share_tasks in job.map(partial(_plan_share, asked), shares[wave : wave + _WAVE_TASKS]):
-            rows += share_rows
-            tasks += share_tasks
+def _count_and_cut(job: Job, method: Method, sets: QuerySets, max_rows: int) -> tuple[int, list[_SomeSources]]:
+    """The number of rows, and the sources of each task that is to write them."""
+    rows, tasks, to_count, total = 0, [], _cut(sets.sources), sets.sources.size
+    for first in range(0, len(to_count), _WAVE_TASKS):
+        wave = to_count[first : first + _WAVE_TASKS]
+        for own_rows, own_tasks in job.map(partial(_count_some, method, sets), wave):
+            rows += own_rows
+            tasks += own_tasks
         if rows > max_rows:
-            done = min(shares[: wave + _WAVE_TASKS][-1].stop, total)
-            size = counted(rows, "row") + (f" for the first {done:,} of {total:,} sources" if done < total else "")
-            raise too_many_rows(size, max_rows)
+            size = counted(rows, "row")
+            if wave[-1].stop < total:
+                size += f" for the first {wave[-1].stop:,} of {total:,} sources"
+            raise over_max_rows(size, max_rows, _REMEDY)
     return rows, tasks
 
 
-def _plan_share(asked: Asked, work: Work, share: SomeSources) -> tuple[int, list[SomeSources]]:
-    sources = share.column(work, "vertex")
-    counts = count_reached(asked, work, sources)
+def _count_some(method: Method, sets: QuerySets, work: Work, some: _SomeSources) -> tuple[int, list[_SomeSources]]:
+    sources = some.column(work, "vertex")
+    counts = method.count(work, sources, sets.targets)
     starts, stash = offsets(counts), work.stash({"vertex": sources, "count": counts})
     cuts = [0, *(np.flatnonzero(np.diff(starts[:-1] // _TASK_ROWS)) + 1).tolist(), len(sources)]
-    return int(starts[-1]), [SomeSources(stash, start, stop) for start, stop in pairwise(cuts)]
+    return int(starts[-1]), [_SomeSources(stash, start, stop) for start, stop in pairwise(cuts)]
 
 
-def require_disk(work: Work, rows: int) -> None:
-    if work.build.is_local and (free := shutil.disk_usage(work.build.parent.path).free) < rows * _LEAST_BYTES_PER_ROW:
-        raise BadInput(
-            f"the result would have {rows:,} rows, and the disk has {in_bytes(free)} free: "
-            "make room, name fewer sources, or ask for kind: count"
-        )
+def _write_one_row_each(find: OneRowEach, table: str, work: Work, item: tuple[int, _SomeSources]) -> None:
+    task, some = item
+    sources = some.column(work, "vertex")
+    work.write_columns(table, {"source": IdColumn(load.ids(work), sources), **find(work, sources)}, task)
 
 
-def _write_rows(asked: Asked, find: FindRows, table: str, work: Work, item: tuple[int, SomeSources]) -> None:
-    task, share = item
-    sources, starts = share.column(work, "vertex"), offsets(share.column(work, "count"))
-    source = IdColumn(load.ids(work), np.repeat(sources, np.diff(starts)))
-    work.write_columns(table, {"source": source, **find(asked, work, sources, starts)}, task)
+def _write_reached(find: ReachedRows, table: str, work: Work, item: tuple[int, _SomeSources]) -> None:
+    task, some = item
+    sources, counts = some.column(work, "vertex"), some.column(work, "count")
+    source = IdColumn(load.ids(work), np.repeat(sources, counts))
+    work.write_columns(table, {"source": source, **find(work, sources, offsets(counts))}, task)
+
+
+def _write_for_the_set(work: Work, sources: VertexSet, find: RowsOfTheSet, max_rows: int, table: str) -> int:
+    source, columns = find(work, sources.vertices(work))
+    if len(source) > max_rows:
+        raise over_max_rows(counted(len(source), "row"), max_rows, _REMEDY)
+    work.write_columns(table, {"source": IdColumn(load.ids(work), source), **columns})
+    return len(source)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.kind import Preview, Spread
+from reachline.stages.query.shapes.facts import Preview, Spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.times import as_text, keys_of, times_of
@@ -18,7 +18,10 @@ _ROWS, _COLUMNS, _LETTERS, _LISTED, _BARS = 5, 12, 80, 8, 12
 _COUNTED_ROWS = 2**22
 
 
-def summarise(work: Work, name: str, columns: list[str]) -> tuple[Preview, Spread | None]:
+def summarise(
+    work: Work, name: str, columns: list[str], histogram_of: str | None, largest_of: str | None
+) -> tuple[Preview, Spread | None]:
+    """The first rows of a result with these columns of its own; and bars for the column that is named, if one is."""
     table = work.tables[name]
     parts = [part for part in table.parts if part.rows][:_ROWS] or table.parts[:1]
     heads = [table.read_part(parts[0], first=_ROWS)]
@@ -28,10 +31,11 @@ def summarise(work: Work, name: str, columns: list[str]) -> tuple[Preview, Sprea
     names = head.column_names if head.num_columns <= _COLUMNS else [*head.column_names[:4], *columns]
     cells = zip(*(_cells(arrow.whole(head[name])) for name in names), strict=True)
     preview: Preview = {"columns": [_short(name) for name in names], "rows": list(map(list, cells))}
-    measure = next((name for name in ("count", "hops", "distance", "arrival") if name in columns), None)
-    if measure is None or not table.rows:
-        return preview, None
-    return preview, _largest(table) if measure == "count" else _histogram(table, measure)
+    if table.rows and largest_of:
+        return preview, _largest(table, largest_of)
+    if table.rows and histogram_of:
+        return preview, _histogram(table, histogram_of)
+    return preview, None
 
 
 def _cells(column: pa.Array) -> list[str]:
@@ -59,16 +63,16 @@ def _short(text: str) -> str:
     return text if len(text) <= _LETTERS else text[: _LETTERS - 1] + "…"
 
 
-def _largest(table: StoredTable) -> Spread:
+def _largest(table: StoredTable, measure: str) -> Spread:
     best = []
     for part in table.parts:
-        counts = arrow.to_numpy(table.read_part(part, ["count"])["count"])
+        counts = arrow.to_numpy(table.read_part(part, [measure])[measure])
         best += [(-int(counts[row]), part, row) for row in np.argsort(-counts, kind="stable")[:_BARS].tolist()]
     bars = [
         (_cells(arrow.whole(table.read_part(part, ["source"])["source"][row : row + 1]))[0], -count)
         for count, part, row in sorted(best)[:_BARS]
     ]
-    return {"title": "Largest counts", "bars": bars}
+    return {"title": f"Largest {measure}s", "bars": bars}
 
 
 def _histogram(table: StoredTable, measure: str) -> Spread | None:

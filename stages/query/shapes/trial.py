@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reachline.stages.query.kind import Trial
+from reachline.stages.query.shapes.facts import Trial
 from reachline.stages.shared.inputs.pieces import Batch, Piece
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Receipt, Work

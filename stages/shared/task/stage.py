@@ -112,6 +112,7 @@ class Stage:
     on_demand: bool = False  # it runs only when another calls for it, and its tables stay while they are up to date
     may_read: tuple[str, ...] = ()  # tables made on demand. They only save time, and so are no part of the fingerprint
     graph: StoredGraph = WHOLE_GRAPH  # the one that its tasks are handed
+    method: str | None = None  # how it finds its answers, where there are several ways
 
     @property
     def table_names(self) -> list[str]:

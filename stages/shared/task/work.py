@@ -78,7 +78,7 @@ class Work:
     graph: StoredGraph = WHOLE_GRAPH  # the one that `tables` are of
 
     def on(self, graph: StoredGraph) -> Work:
-        """The work on one graph of the run: it reads that graph's tables, and remembers what it loads for that graph."""
+        """The work on one graph of the run. It reads that graph's tables, and what it loads is kept for that graph."""
         return replace(self, graph=graph, tables=graph.own(self.tables))
 
     def remember(self, key: Hashable, tables: Collection[str], make: Callable[[], T]) -> T:

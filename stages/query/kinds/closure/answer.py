@@ -1,8 +1,11 @@
-from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.methods.reached import list_reached
-from reachline.stages.query.settings import QuerySettings
+from functools import partial
+
+from reachline.stages.query.methods.method import Method
+from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.per_source import write_reached
-from reachline.stages.query.shapes.sets import Asked, find_sets
+from reachline.stages.query.shapes.sets import find_sets
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
@@ -10,9 +13,11 @@ from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
 
 
-def run(job: Job, settings: QuerySettings) -> ResultFacts:
-    return write_reached(job, find_sets(job, settings), _closure)
+def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+    sets, facts = find_sets(job, settings)
+    facts["rows"] = write_reached(job, method, sets, partial(_ids, method, sets.targets), settings.max_rows)
+    return facts
 
 
-def _closure(asked: Asked, work: Work, sources: Int32s, starts: Int64s) -> Columns:
-    return {"id": IdColumn(load.ids(work), list_reached(asked, work, sources, starts))}
+def _ids(method: Method, targets: Targets, work: Work, sources: Int32s, starts: Int64s) -> Columns:
+    return {"id": IdColumn(load.ids(work), method.list_reached(work, sources, starts, targets))}

@@ -1,24 +1,21 @@
 from functools import partial
 
-from reachline.stages.query.kind import ResultFacts
-from reachline.stages.query.methods.reached import count_reached
-from reachline.stages.query.settings import QuerySettings
-from reachline.stages.query.shapes.per_source import SomeSources, shares_of
-from reachline.stages.query.shapes.sets import Asked, find_sets
-from reachline.stages.shared.ids.columns import IdColumn
-from reachline.stages.shared.task import load
+from reachline.stages.query.methods.method import Method
+from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.per_source import write_one_row_each
+from reachline.stages.query.shapes.sets import find_sets
+from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.task.stage import Job
-from reachline.stages.shared.task.work import Work
+from reachline.stages.shared.task.work import Columns, Work
 
 
-def run(job: Job, settings: QuerySettings) -> ResultFacts:
-    asked = find_sets(job, settings)
-    job.map(partial(_write_counts, asked, job.table), list(enumerate(shares_of(asked))))
-    return asked.report(job, rows=asked.sources.stash.rows)
+def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+    sets, facts = find_sets(job, settings)
+    facts["rows"] = write_one_row_each(job, sets.sources, partial(_counts, method, sets.targets))
+    return facts
 
 
-def _write_counts(asked: Asked, table: str, work: Work, item: tuple[int, SomeSources]) -> None:
-    task, share = item
-    sources = share.column(work, "vertex")
-    counts = count_reached(asked, work, sources)
-    work.write_columns(table, {"source": IdColumn(load.ids(work), sources), "count": counts}, task)
+def _counts(method: Method, targets: Targets, work: Work, sources: Int32s) -> Columns:
+    return {"count": method.count(work, sources, targets)}

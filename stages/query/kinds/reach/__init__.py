@@ -1,25 +1,35 @@
 """Does the source reach the target? With `max_hops`, within so many edges; with `witness`, by which path."""
 
-from reachline.stages.query.kind import INDEX, TIMED, Kind, ResultFacts, length_columns, pair_columns
-from reachline.stages.query.settings import QuerySettings
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reachline.stages.query.kind import TIMED, Kind
+from reachline.stages.query.methods.question import Question
+from reachline.stages.query.shapes import PER_PAIR
+from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
-
-def follows_edges(settings: QuerySettings) -> bool:
-    """Whether the query needs the original graph, and not only its index."""
-    return settings.witness or bool(settings.timed) or settings.max_hops is not None
+if TYPE_CHECKING:
+    from reachline.stages.query.methods.method import Method
 
 
-def _run(job: Job, settings: QuerySettings) -> ResultFacts:
+def _question(settings: QuerySettings) -> Question:
+    return Question("decide", max_hops=settings.max_hops, times=settings.time_rules(), witness=settings.witness)
+
+
+def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.reach import answer
 
-    return answer.run(job, settings)
+    return answer.run(job, settings, method)
 
 
 KIND = Kind(
     asks="pairs",
     options=("witness", "max_hops", *TIMED),
-    reads=lambda settings: (*INDEX, "events" if settings.timed else "edges") if follows_edges(settings) else INDEX,
-    columns=lambda settings: pair_columns(settings, length_columns(settings) if settings.timed else {}),
+    question=_question,
+    shape=PER_PAIR,
+    columns=lambda method: method.decide_columns,
     run=_run,
 )

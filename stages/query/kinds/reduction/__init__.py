@@ -1,16 +1,30 @@
 """Every edge but those whose two components are also joined through a third."""
 
-from reachline.stages.query.kind import EDGE_COLUMNS, INDEX, Kind, ResultFacts
-from reachline.stages.query.settings import QuerySettings
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reachline.stages.query.kind import Kind
+from reachline.stages.query.methods.question import Question
+from reachline.stages.query.shapes import PER_EDGE
+from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
+if TYPE_CHECKING:
+    from reachline.stages.query.methods.method import Method
 
-def _run(job: Job, settings: QuerySettings) -> ResultFacts:
+
+def _question(settings: QuerySettings) -> Question:
+    return Question("reduce")
+
+
+def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.reduction import answer
 
-    return answer.run(job, settings)
+    return answer.run(job, settings, method)
 
 
 KIND = Kind(
-    asks="nothing", options=("max_rows",), reads=lambda _: (*INDEX, "edges"), columns=lambda _: EDGE_COLUMNS, run=_run
+    asks="nothing", options=("max_rows",), question=_question, shape=PER_EDGE, columns=lambda method: {}, run=_run
 )

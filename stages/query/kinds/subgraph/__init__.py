@@ -1,20 +1,35 @@
 """The edges that lie on a walk from a source to a target."""
 
-from reachline.stages.query.kind import EDGE_COLUMNS, Kind, ResultFacts
-from reachline.stages.query.settings import QuerySettings
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reachline.stages.query.kind import Kind
+from reachline.stages.query.methods.question import Question
+from reachline.stages.query.shapes import PER_EDGE
+from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
+if TYPE_CHECKING:
+    from reachline.stages.query.methods.method import Method
 
-def _run(job: Job, settings: QuerySettings) -> ResultFacts:
+
+def _question(settings: QuerySettings) -> Question:
+    return Question("hops_from", max_hops=settings.max_hops)
+
+
+def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.subgraph import answer
 
-    return answer.run(job, settings)
+    return answer.run(job, settings, method)
 
 
 KIND = Kind(
     asks="sources",
     options=("targets", "max_hops", "max_rows"),
-    reads=lambda _: ("vertices", "components", "edges"),
-    columns=lambda _: EDGE_COLUMNS,
+    question=_question,
+    shape=PER_EDGE,
+    columns=lambda method: {},
     run=_run,
 )

@@ -1,26 +1,42 @@
 """The shortest-path tree of each source: all that it reaches, how far that is, and through which parent."""
 
-from reachline.stages.query.kind import CONDENSATION, TIMED, Kind, ResultFacts, length_columns, path_columns
-from reachline.stages.query.settings import QuerySettings
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reachline.stages.query.kind import TIMED, Kind
+from reachline.stages.query.methods.question import Question
+from reachline.stages.query.shapes import PER_SOURCE
+from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
+if TYPE_CHECKING:
+    from reachline.stages.query.methods.method import Method
 
-def _run(job: Job, settings: QuerySettings) -> ResultFacts:
+
+def _question(settings: QuerySettings) -> Question:
+    return Question(
+        "nearest" if settings.nearest else "trees",
+        forward=settings.forward,
+        max_hops=settings.max_hops,
+        weighted=bool(settings.weighted),
+        times=settings.time_rules(),
+        witness=settings.witness,
+    )
+
+
+def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.traverse import answer
 
-    return answer.run(job, settings)
+    return answer.run(job, settings, method)
 
 
 KIND = Kind(
     asks="sources",
     options=("direction", "weighted", "targets", "nearest", "witness", "max_hops", "max_rows", *TIMED),
-    reads=lambda settings: ("vertices", "events") if settings.timed else (*CONDENSATION, "edges"),
-    columns=lambda settings: {
-        "source": "id",
-        "id": "id",
-        **length_columns(settings),
-        "parent": "id",
-        **path_columns(settings),
-    },
+    question=_question,
+    shape=PER_SOURCE,
+    columns=lambda method: {"id": "id", **method.length_columns, "parent": "id"},
     run=_run,
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels.timed.events import Events
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.methods.question import TimeRules
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int64s
@@ -26,10 +26,11 @@ _MANY_TIES = 0.01
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
-def check_window(job: Job, settings: QuerySettings, key: str) -> None:
-    job.run(_check_bounds, settings, key)
+def check_window(job: Job, rules: TimeRules, key: str) -> None:
+    """Refuses a `start` or an `end` that does not suit the times, and warns where `same_time` is worth saying."""
+    job.run(_check_bounds, rules, key)
     chained, events = job.known.chained_ties, job.known.events
-    if settings.same_time is None and chained > _MANY_TIES * events:
+    if rules.same_time is None and chained > _MANY_TIES * events:
         job.warn(
             f"{chained / events:.0%} of the edges leave a vertex at the very time that another enters it, and no "
             f"path takes both: if one may, set {key}.same_time: true; if not, set {key}.same_time: false"
@@ -41,16 +42,14 @@ def time_type(work: Work) -> pa.DataType:
     return work.tables["events"].schema().field("time").type
 
 
-def events_for(work: Work, settings: QuerySettings) -> Events:
-    first, last = _bounds(work, settings)
+def events_for(work: Work, rules: TimeRules, forward: bool) -> Events:
+    """The events from `start` to `end`, or their mirror. All events are loaded, and mirrored, once for each graph."""
+    first, last = _bounds(work, rules)
     events = _stored(work)
-    if not settings.forward:
-        by_source = bool(settings.same_time)
-        events, first, last = (
-            work.remember((Events, by_source), ("events",), lambda: _mirror(work, by_source)),
-            ~last,
-            ~first,
-        )
+    if not forward:
+        by_source = bool(rules.same_time)
+        events = work.remember((Events, by_source), ("events",), lambda: _mirror(work, by_source))
+        first, last = ~last, ~first
     window = slice(_place(events.time, first), _place(events.time, last + 1))
     return Events(events.source[window], events.target[window], events.time[window])
 
@@ -94,22 +93,22 @@ def _place(keys: Int64s, key: int) -> int:
     return len(keys) if key >= 2**63 else int(np.searchsorted(keys, max(key, -(2**63))))
 
 
-def _check_bounds(work: Work, settings: QuerySettings, key: str) -> None:
-    first, last = _bounds(work, settings, key)
+def _check_bounds(work: Work, rules: TimeRules, key: str) -> None:
+    first, last = _bounds(work, rules, key)
     if first > last + 1:
         raise BadInput(f"{key}.start is after {key}.end: swap them")
-    if settings.end and pa.types.is_timestamp(time_type(work)) and _typed(settings.end, "").type == pa.date32():
+    if rules.end and pa.types.is_timestamp(time_type(work)) and _typed(rules.end, "").type == pa.date32():
         work.warn(
             f"{key}.end is a date, which stands for the midnight that starts it: to take in that day, set "
-            f"{key}.end: '{settings.end} 23:59:59.999999'"
+            f"{key}.end: '{rules.end} 23:59:59.999999'"
         )
 
 
-def _bounds(work: Work, settings: QuerySettings, key: str = "") -> tuple[int, int]:
+def _bounds(work: Work, rules: TimeRules, key: str = "") -> tuple[int, int]:
     """The least and the greatest key that count."""
     kind = time_type(work) if work.tables["events"].rows else None
-    first = _key(settings.start, kind, f"{key}.start", math.ceil) if settings.start and kind else -(2**63)
-    return first, _key(settings.end, kind, f"{key}.end", math.floor) if settings.end and kind else 2**63 - 1
+    first = _key(rules.start, kind, f"{key}.start", math.ceil) if rules.start and kind else -(2**63)
+    return first, _key(rules.end, kind, f"{key}.end", math.floor) if rules.end and kind else 2**63 - 1
 
 
 def _typed(text: str, key: str) -> pa.Array:

@@ -1,17 +1,18 @@
 """Runs the two timed kernels for a task: `lanes` where it will do, and `journeys` for paths, hops and sets."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from reachline.stages.query.kernels.sweep import LANES
+from reachline.stages.query.kernels.timed import lanes
+from reachline.stages.query.kernels.timed.events import Events
 from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, JourneyRules, Journeys, Traveller
 from reachline.stages.query.methods.by_time.events import events_for, time_type
-from reachline.stages.query.settings import QuerySettings
+from reachline.stages.query.methods.question import Question, TimeRules
 from reachline.stages.shared.cpu.threads import Spares, spread, thread_count
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64Rows
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64Rows, Int64s
 from reachline.stages.shared.ids.chains import ChainColumn, Chains
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.mapped import Shelf
@@ -20,20 +21,49 @@ from reachline.stages.shared.task.work import Work
 
 T = TypeVar("T")
 
-# The sources of one search, and the vertices that count in it.
-Search = tuple[Int32s, Bools | Int32s | None]
+
+class OneSearch(NamedTuple):
+    sources: Int32s
+    counted: Bools | Int32s | None  # the vertices that count in it: as a mask, as a list, or all
 
 
-def in_blocks(work: Work, count: int, scan: Callable[[slice], T]) -> list[T]:
-    """For each block of so many sources that one pass can take."""
-    blocks = [slice(first, min(first + LANES, count)) for first in range(0, max(count, 1), LANES)]
+def time_rules(question: Question) -> TimeRules:
+    assert question.times is not None, "only a timed question is answered by time"
+    return question.times
+
+
+def events_of(work: Work, question: Question) -> Events:
+    return events_for(work, time_rules(question), question.forward)
+
+
+def in_blocks(work: Work, sources: int, scan: Callable[[slice], T]) -> list[T]:
+    """What `scan` gives for each block of as many sources as one pass over the events can take."""
+    blocks = [slice(first, min(first + LANES, sources)) for first in range(0, max(sources, 1), LANES)]
     return work.on_cpu().compute(spread, scan, blocks)
 
 
-def travel(work: Work, settings: QuerySettings, searches: Sequence[Search], keep: Callable[[Journeys], T]) -> list[T]:
-    events, order, budget = events_for(work, settings), work.tables["vertices"].rows, work.budget
-    max_hops = -1 if settings.max_hops is None or settings.max_hops >= order else settings.max_hops
-    rules = JourneyRules(bool(settings.same_time), not settings.forward, max_hops)
+def scan_from(
+    work: Work, question: Question, sources: Int32s, starts: Int64s | None, is_target: Bools | None
+) -> lanes.Arrivals:
+    """The earliest arrivals at the targets, with any number of hops; without `starts`, only their counts.
+
+    It costs one pass over the events for each 512 sources.
+    """
+    events, same_time = events_of(work, question), bool(time_rules(question).same_time)
+    counted = lanes.CountedLanes.by_all(work.tables["vertices"].rows, is_target)
+
+    def scan(block: slice) -> lanes.Arrivals:
+        expected = None if starts is None else int(starts[block.stop] - starts[block.start])
+        return lanes.arrivals(events, same_time, sources[block], counted, expected)
+
+    return lanes.Arrivals(*map(np.concatenate, zip(*in_blocks(work, len(sources), scan), strict=True)))
+
+
+def travel(work: Work, question: Question, searches: Sequence[OneSearch], keep: Callable[[Journeys], T]) -> list[T]:
+    """What `keep` takes from the journeys of each search. Each search costs one pass over the events."""
+    events, order, budget = events_of(work, question), work.tables["vertices"].rows, work.budget
+    max_hops = -1 if question.max_hops is None or question.max_hops >= order else question.max_hops
+    rules = JourneyRules(bool(time_rules(question).same_time), not question.forward, max_hops)
     if rules.is_mirror and len(events.time) > MOST_MIRRORED:
         raise BadInput(f"a backward search takes at most {MOST_MIRRORED:,} events: narrow it with start and end")
 
@@ -43,13 +73,16 @@ def travel(work: Work, settings: QuerySettings, searches: Sequence[Search], keep
 
     spares = work.remember(Traveller, ("events",), lambda: Spares(lambda: Traveller(order, allocate)))
 
-    def search(each: Search) -> T:
+    def search(each: OneSearch) -> T:
         with spares.borrow() as traveller:
-            return keep(traveller.search(events, rules, *each, settings.witness))
+            return keep(traveller.search(events, rules, each.sources, each.counted, question.witness))
 
     return work.on_cpu().compute(spread, search, searches)
 
 
-def witness_columns(work: Work, settings: QuerySettings, chains: Chains) -> dict[str, ChainColumn]:
-    kinds: dict[str, pa.DataType | None] = {"path": None, "times": time_type(work)} if settings.witness else {}
-    return {name: ChainColumn(load.ids(work), chains, not settings.forward, kind) for name, kind in kinds.items()}
+def witness_columns(work: Work, question: Question, chains: Chains) -> dict[str, ChainColumn]:
+    """`path` and `times`, if the question asks for them."""
+    if not question.witness:
+        return {}
+    ids, to_root = load.ids(work), not question.forward
+    return {"path": ChainColumn(ids, chains, to_root), "times": ChainColumn(ids, chains, to_root, time_type(work))}

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, SupportsInt, TypeGuard
 
 from pydantic import Field, field_validator, model_validator
 
+from reachline.stages.query.methods.question import TimeRules
 from reachline.stages.shared.inputs.settings import FileSettings, IdColumns
 from reachline.stages.shared.rules.settings import Text
 
@@ -48,6 +49,9 @@ class QuerySettings(FileSettings):
     @property
     def forward(self) -> bool:
         return self.direction == "forward"
+
+    def time_rules(self) -> TimeRules | None:
+        return TimeRules(self.start, self.end, self.same_time) if self.timed else None
 
     def fingerprinted(self) -> dict[str, object]:
         """A query that ignores times has the fingerprint that it would have if the edges had none."""

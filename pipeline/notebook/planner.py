@@ -1,0 +1,73 @@
+"""Plans the questions of a `Run` as a config's queries are planned, and hands each method its graph."""
+
+import os
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from reachline.pipeline.config.model import validate
+from reachline.pipeline.notebook.arguments import NAME, SECTION
+from reachline.pipeline.output.manifest import known_from
+from reachline.pipeline.output.snapshot import Snapshot
+from reachline.stages.catalog import STAGE_OF_TABLE, TABLES
+from reachline.stages.query.methods.holdings import EVERYTHING, memory_of
+from reachline.stages.query.methods.method import Method
+from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
+from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.task.memo import Memo
+from reachline.stages.shared.task.work import Work
+
+# Stands for the file of a query whose pairs are handed to its method directly.
+NO_FILE = ("pairs",)
+
+
+class Answerer(NamedTuple):
+    method: Method
+    work: Work  # on the graph of its plan
+
+
+class Planner:
+    def __init__(self, output: Location, snapshot: Snapshot) -> None:
+        self._output, self._snapshot, self._memo = output, snapshot, Memo(str(output))
+        known = known_from(snapshot.builds.values())
+        self.traits = EdgeTraits(has_weights=known.weighted, has_times="events" in snapshot.tables)
+        self.budget = replace(snapshot.budget, need=memory_of(EVERYTHING, known))
+        self._answerers: dict[object, Answerer] = {}
+
+    def plan(self, keys: dict[str, Any]) -> QueryPlan:
+        """For a query with the user's keys, which are checked as those of a config are."""
+        edges = {
+            "path": "edges",
+            "weight": "weight" if self.traits.has_weights else None,
+            "time": "time" if self.traits.has_times else None,
+        }
+        config = validate({"edges": edges, "output": "out", "queries": {NAME: keys}}, SECTION, os.getcwd())
+        return self._require_tables(config.plans()[NAME])
+
+    def answerer(self, **keys: Any) -> Answerer:
+        """For a query whose keys have the right types already, which spares the time that checking a config takes.
+
+        It is planned once, and found at once after that.
+        """
+        clock.expect_compiling()
+        if (key := tuple(keys.items())) not in self._answerers:
+            try:
+                plan = self._require_tables(plan_query(NAME, QuerySettings.model_construct(**keys), self.traits))
+            except ValueError as error:
+                raise BadInput(str(error)) from None
+            self._answerers[key] = Answerer(plan.method.for_question(plan.question), self.work().on(plan.graph))
+        return self._answerers[key]
+
+    def work(self) -> Work:
+        """With all tables. What any work loads stays in memory for the next question."""
+        clock.expect_compiling()
+        return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self.budget)
+
+    def _require_tables(self, plan: QueryPlan) -> QueryPlan:
+        missing = [table for table in TABLES if plan.graph.table(table) in set(plan.reads) - set(self._snapshot.tables)]
+        if missing:
+            stage = STAGE_OF_TABLE[missing[-1]]
+            raise BadInput(f"the run at {self._output} stopped before the stage {stage}: run it without --until")
+        return plan

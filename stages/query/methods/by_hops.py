@@ -1,0 +1,86 @@
+"""Answers by breadth-first search, where each edge of the graph is one hop."""
+
+import threading
+
+import numpy as np
+import pyarrow as pa
+
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.hops import FAR, hops_from
+from reachline.stages.query.kernels.paths import cpu as paths
+from reachline.stages.query.kernels.paths.network import Network
+from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.by_search import BySearch
+from reachline.stages.query.methods.method import PairAnswers, Route, RouteFinder
+from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, offsets
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.work import Work
+
+# Reversing the edges costs about what bottom-up steps save in this many searches.
+_SOURCES_WORTH_REVERSING = 4
+# In a smaller graph, a lone search that finds nothing costs less than asking the index first.
+_LARGE_EDGES = 2**20
+_NO_ROUTE = Route(None)
+
+
+class ByHops(BySearch):
+    @property
+    def may_switch_back_end(self) -> bool:
+        return not self.question.witness
+
+    def length_column(self, length: Float64s, valid: Bools | None = None) -> dict[str, pa.Array]:
+        finite = length if valid is None else np.where(valid, length, 0)
+        return {"hops": arrow.from_numpy(finite.astype(np.int32), valid)}
+
+    def network_for_trees(self, work: Work, all_sources: int) -> Network:
+        return self.network(work, both_ways=all_sources >= _SOURCES_WORTH_REVERSING)
+
+    def decide(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        answers, _ = self.search_pairs(work, sources, targets)
+        return answers
+
+    def route_finder(self, work: Work) -> RouteFinder:
+        """A short route takes microseconds, so all that can be is set up once, here."""
+        network, ids, max_hops = self.network(work, both_ways=True), load.ids(work), self.question.max_hops
+        search, lock = work.remember(paths.LonePair, ("edges",), lambda: (paths.LonePair(network), threading.Lock()))
+        rank, index = network.rank, None
+        if len(network.along.indices) > _LARGE_EDGES:
+            index, _ = loaders.index_and_ranks(work)
+
+        def find(source: int, target: int) -> Route:
+            if rank[source] > rank[target]:
+                return _NO_ROUTE
+            if index and not is_reachable(decide(index, rank, *np.array([[source], [target]], np.int32)))[0]:
+                return _NO_ROUTE
+            with lock:
+                vertices = search.route(source, target, max_hops)
+            return Route(list(map(ids.name_of, vertices))) if vertices else _NO_ROUTE
+
+        return find
+
+    def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
+        if self.question.max_hops is None:
+            return super().count(work, sources, targets)
+        network = self.network(work, both_ways=False)
+        if targets is None:
+            return work.compute(paths.tree_sizes, network, sources, self.question.max_hops)
+        counts, is_target = [], targets.mask(work)
+        for starts, trees in self.whole_trees(work, network, sources, None):
+            targets_before_row = offsets(is_target[trees.vertex].view(np.int8))
+            counts.append(np.diff(targets_before_row[starts]))
+        return np.concatenate(counts)
+
+    def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
+        network = self.network(work, both_ways=False)
+        if targets is None:
+            return work.compute(paths.trees, network, sources, starts, self.question.max_hops).vertex
+        is_target, found = targets.mask(work), self.whole_trees(work, network, sources, None)
+        return np.concatenate([trees.vertex[is_target[trees.vertex]] for _, trees in found])
+
+    def hops_from(self, work: Work, sources: Int32s, forward: bool) -> Int32s:
+        graph = load.graph(work) if forward else load.reversed_graph(work)
+        max_hops = FAR if self.question.max_hops is None else min(self.question.max_hops, FAR)
+        return work.on_cpu().compute(hops_from, graph, sources, max_hops)

@@ -1,0 +1,42 @@
+"""Answers from the condensation and its labels alone, without a look at the edges of the graph itself."""
+
+from reachline.stages.query.kernels.decide import cpu as decide
+from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.reached import cpu as reached
+from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.method import EdgeFilter, Method, PairAnswers
+from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
+from reachline.stages.shared.task.stage import Job
+from reachline.stages.shared.task.work import Work
+
+
+def ask_index(work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+    """Whether each pair has any path at all. Every method asks this first, and searches only where there is one.
+
+    Most pairs cost a few cache misses, and the rest a short search.
+    """
+    verdicts = work.compute(decide.decide, *loaders.index_and_ranks(work), sources, targets)
+    return PairAnswers(verdicts, is_reachable(verdicts))
+
+
+class ByIndex(Method):
+    """Counting and listing cost one sweep of the condensation for each 512 sources."""
+
+    @property
+    def may_switch_back_end(self) -> bool:
+        return True
+
+    def decide(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        return ask_index(work, sources, targets)
+
+    def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
+        return work.compute(reached.count, loaders.condensed(work, self.question.forward, targets), sources)
+
+    def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
+        return work.compute(reached.closure, loaders.condensed(work, self.question.forward, targets), sources, starts)
+
+    def reduce(self, job: Job) -> EdgeFilter:
+        from reachline.stages.query.methods.reduce import without_implied_edges  # a plain query need not load this
+
+        return without_implied_edges(job)

@@ -1,0 +1,23 @@
+"""What a kind of query asks of a method, in terms that know nothing of the config."""
+
+from typing import Literal, NamedTuple
+
+# The functions of `Method` that answer. Each method offers some of them.
+Ask = Literal["decide", "routes", "count", "list_reached", "trees", "nearest", "hops_from", "reduce"]
+
+
+class TimeRules(NamedTuple):
+    """For paths that must go forward in time."""
+
+    start: str | None = None  # only edges from this time on count; as the config has it
+    end: str | None = None
+    same_time: bool | None = None  # whether an edge may be as late as the one before; None if the config is silent
+
+
+class Question(NamedTuple):
+    ask: Ask
+    forward: bool = True  # along the edges, or against them
+    max_hops: int | None = None
+    weighted: bool = False
+    times: TimeRules | None = None  # None if the times of the edges do not matter
+    witness: bool = False  # whether the paths are wanted too

@@ -1,0 +1,55 @@
+"""What a query says of its result, for run.json, the report and the closing summary."""
+
+from typing import TypedDict
+
+from reachline.stages.shared.task.stage import Facts
+
+
+class Trial(TypedDict):
+    """How long each back end took for the first rows of a long file."""
+
+    rows: int
+    cpu_seconds: float
+    cuda_seconds: float
+
+
+class Preview(TypedDict):
+    """The first rows, as text."""
+
+    columns: list[str]
+    rows: list[list[str]]
+
+
+class Spread(TypedDict):
+    """The bars that sum up a result: a histogram, or the largest counts."""
+
+    title: str
+    bars: list[tuple[str, int]]
+
+
+class Sketch(TypedDict):
+    """As much of a graph as a picture can show. Vertices go by their places in `names`."""
+
+    names: list[str]
+    components: list[int]
+    edges: list[tuple[int, int]]
+    sources: list[int]
+    targets: list[int]
+    all_vertices: int
+    all_edges: int
+
+
+class ResultFacts(Facts, total=False):
+    kind: str
+    reachable: int  # for pairs
+    decided_by: dict[str, int]
+    trial: Trial
+    by_shortcuts: bool  # whether they were at hand for weighted distances
+    sources: int  # for sources
+    unknown: int
+    unknown_examples: list[str]
+    targets: int
+    left_out: int  # of the graph's edges
+    preview: Preview
+    spread: Spread
+    sketch: Sketch
