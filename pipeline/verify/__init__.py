@@ -15,9 +15,9 @@ from reachline.pipeline.planning.steps import Step, assess, list_steps, open_inp
 from reachline.pipeline.verify import index, structure
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
+from reachline.pipeline.verify.results.windows import Query, check_query
 from reachline.pipeline.verify.sampled import Sampler
 from reachline.pipeline.verify.shortcuts import check_shortcuts
-from reachline.pipeline.verify.windows import Query, check_query
 from reachline.stages.ingest.stage import GraphFacts
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 

@@ -203,7 +203,7 @@ def test_a_sampled_check_finds_what_the_input_has_and_the_tables_lack(project, m
 
 
 def test_a_result_that_memory_cannot_hold_is_checked_in_some_of_its_files(project, monkeypatch):
-    monkeypatch.setattr("reachline.pipeline.verify.windows.PART_ROWS", 10)
+    monkeypatch.setattr("reachline.pipeline.verify.results.windows.PART_ROWS", 10)
     monkeypatch.setattr("reachline.stages.query.shapes.per_source._TASK_ROWS", 100)
     monkeypatch.setattr("reachline.stages.query.shapes.per_pair.BATCH_ROWS", 200)
     add_every_kind(project, random_graph(4, 24, 50, backward=0.2)).run()

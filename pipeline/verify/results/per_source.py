@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.pipeline.verify.inputs import AskedRows, InputGraph
-from reachline.pipeline.verify.oracle import Oracle, draw
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.oracle import Oracle, draw
 from reachline.pipeline.verify.structure import expect_ids
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.pipeline.verify.inputs import AskedRows
-from reachline.pipeline.verify.oracle import Oracle
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.oracle import Oracle
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Integers
 from reachline.stages.shared.rules.errors import quote

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from reachline.pipeline.verify.inputs import AskedRows, InputGraph
-from reachline.pipeline.verify.oracle import draw
 from reachline.pipeline.verify.published import Published
+from reachline.pipeline.verify.results.oracle import draw
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Bools, Integers
 from reachline.stages.shared.rules.errors import ReachlineError, counted, quote

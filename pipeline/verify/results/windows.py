@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.pipeline.verify.edge_lists import check_reduction, check_subgraph
 from reachline.pipeline.verify.inputs import AskedRows, InputGraph, InputReader, pairs_in
-from reachline.pipeline.verify.oracle import Oracle, draw
-from reachline.pipeline.verify.pairs import check_pairs
 from reachline.pipeline.verify.published import File, Published
-from reachline.pipeline.verify.sources import check_nearest, check_sources
+from reachline.pipeline.verify.results.oracle import Oracle, draw
+from reachline.pipeline.verify.results.per_edge import check_reduction, check_subgraph
+from reachline.pipeline.verify.results.per_pair import check_pairs
+from reachline.pipeline.verify.results.per_source import check_nearest, check_sources
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.inputs.dataset import OpenInput

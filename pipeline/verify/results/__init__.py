@@ -1,0 +1,1 @@
+"""Checks the result of a query."""
