@@ -15,9 +15,11 @@ from reachline.pipeline.planning.steps import Step, assess, list_steps, open_inp
 from reachline.pipeline.verify import index, structure
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
-from reachline.pipeline.verify.results.windows import Query, check_query
+from reachline.pipeline.verify.results import check_result
+from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.sampled import Sampler
 from reachline.pipeline.verify.shortcuts import check_shortcuts
+from reachline.pipeline.verify.terms import Terms
 from reachline.stages.ingest.stage import GraphFacts
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 
@@ -73,8 +75,22 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
                 finding = checks[step.name](graph, tables)
             else:
                 settings, facts = config.queries[step.name.removeprefix("query:")], current[step.name].facts
-                query = Query(step.stage.writes[0].name, settings, step.opened, "by_shortcuts" in facts)
-                finding = check_query(query, graph, tables, reader, budget.room, sample, seed)
+                table = step.stage.writes[0].name
+                terms = Terms.of(table, settings, edges_have_weights=config.edges.weight is not None)
+                finding = check_result(
+                    Case(
+                        table,
+                        terms,
+                        step.opened,
+                        "by_shortcuts" in facts,
+                        graph,
+                        tables,
+                        reader,
+                        budget.room,
+                        sample,
+                        seed,
+                    )
+                )
             # This comes second since it cannot name a row, but it also covers the rows outside the sample.
             if damage := store.damage(current[step.name]):
                 raise ReachlineError(f"{damage}: it is not as it was written, so run the config again")

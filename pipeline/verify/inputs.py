@@ -36,11 +36,10 @@ class InputGraph:
         return arrow.to_numpy(pc.index_in(flat(column), value_set=flat(self.ids)).fill_null(-1))
 
 
-class AskedRows(NamedTuple):
-    sources: Integers  # for pairs, a vertex or -1 for each row; else the distinct known sources, sorted
-    targets: Integers | None = None
-    columns: pa.Table | None = None  # of the query's files, for pairs
-    is_target: Bools | None = None  # by vertex, for the kinds that ask about sources
+class AskedPairs(NamedTuple):
+    sources: Integers  # a vertex or -1 for each row
+    targets: Integers
+    columns: pa.Table | None  # of the query's files; None if there are no rows
 
 
 class InputReader(LocalJob):
@@ -96,16 +95,20 @@ def sorted_and_distinct(ids: pa.Array) -> pa.Array:
     return ids.take(order_by_parts(ids) if is_composite(ids.type) else pc.sort_indices(flat(ids)))
 
 
-def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> AskedRows:
+def pair_schema(data: Dataset, graph: InputGraph) -> PairSchema:
+    return PairSchema.of(data, list(map(pa.types.is_integer, part_types(graph.ids.type))))
+
+
+def pairs_in(data: Dataset, graph: InputGraph, wanted: range) -> AskedPairs:
     """These rows of a file of pairs."""
-    schema = PairSchema.of(data, list(map(pa.types.is_integer, part_types(graph.ids.type))))
+    schema = pair_schema(data, graph)
     batches = list(_batches_in(data, schema, wanted))
     sources, targets = (
         np.concatenate([np.empty(0, np.int32), *(graph.vertices(batch.column(role)) for batch in batches)])
         for role in ("source", "target")
     )
     rows = [pa.table(schema.conform(batch, graph.ids.type)) for batch in batches]
-    return AskedRows(sources, targets, pa.concat_tables(rows) if rows else None)
+    return AskedPairs(sources, targets, pa.concat_tables(rows) if rows else None)
 
 
 def _batches_in(data: Dataset, schema: PairSchema, wanted: range) -> Iterator[Batch]:

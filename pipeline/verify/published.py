@@ -69,6 +69,7 @@ class File(NamedTuple):
     name: str
     first_row: int
     rows: int
+    columns: list[str]
 
     @property
     def stop_row(self) -> int:
@@ -87,7 +88,9 @@ class Published:
             for part in (self._output / name).children():
                 if not part.startswith((".", "_")):
                     with (self._output / name / part).open() as file:
-                        files.append(File(part, files[-1].stop_row if files else 0, pq.read_metadata(file).num_rows))
+                        footer = pq.ParquetFile(file)
+                        first_row = files[-1].stop_row if files else 0
+                        files.append(File(part, first_row, footer.metadata.num_rows, footer.schema_arrow.names))
             if not files:
                 raise OSError("it has no files")
         return files

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.pipeline.verify.graph import BLOCK_EDGES, find_between
-from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.pipeline.verify.terms import Terms
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
 from reachline.stages.shared.inputs.times import read_times
@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
         time, source, target = (arrow.to_numpy(rows[name]) for name in ("time", "source", "target"))
         return Timeline(time, source, target, times.type)
 
-    def within(self, query: QuerySettings) -> "Timeline":
+    def within(self, query: Terms) -> "Timeline":
         first = bisect_left(self._each(), _value(query.start, self.kind), key=self._value) if query.start else 0
         stop = (
             bisect_right(self._each(), _value(query.end, self.kind), key=self._value) if query.end else len(self.time)
@@ -58,7 +58,7 @@ class Timeline(NamedTuple):
             find_between(lambda at: self.source[at].astype(np.int64) << 32 | self.target[at], first, stop, pairs) >= 0
         )
 
-    def arrivals(self, order: int, sources: Integers, query: QuerySettings, forward: bool = True) -> Float64s:
+    def arrivals(self, order: int, sources: Integers, query: Terms, forward: bool = True) -> Float64s:
         """Infinity where there is no path. Backward, it is the latest departure, negated."""
         arrival, rounds = np.full(order, np.inf), count() if query.max_hops is None else range(query.max_hops)
         arrival[sources] = -np.inf

@@ -8,7 +8,7 @@ import pyarrow as pa
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.structure import follow_paths
-from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.pipeline.verify.terms import Terms
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Int64s, Integers
 from reachline.stages.shared.graph.times import as_text
@@ -21,13 +21,13 @@ def draw(count: int, sample: int | None, seed: int) -> Int64s:
 
 
 class Oracle:
-    def __init__(self, graph: InputGraph, query: QuerySettings, by_shortcuts: bool = False) -> None:
+    def __init__(self, graph: InputGraph, query: Terms, by_shortcuts: bool = False) -> None:
         """Of paths that tie but for rounding, shortcuts may take any. Every other search finds the least sum."""
         self.graph, self.query = graph, query
-        self._excess = graph.edges.order * 2.0**-52 * by_shortcuts
+        self._excess = graph.edges.order * 2.0**-52 if by_shortcuts else 0.0
         self.events = graph.events.within(query) if graph.events and query.timed else None
         self.edges = graph.edges if query.forward or self.events else graph.edges.reversed
-        self.measure = "arrival" if self.events else "distance" if query.weighted else "hops"
+        self.measure = query.length_column
         self.null = -np.inf if self.events else np.inf
 
     def lengths(self, sources: Integers, targets: Integers | None = None) -> Float64s:

@@ -4,32 +4,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reachline.pipeline.verify.inputs import AskedRows, InputGraph
+from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published
-from reachline.pipeline.verify.results.oracle import draw
-from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.pipeline.verify.results.case import Case
 from reachline.stages.shared.graph.arrays import Bools, Integers
 from reachline.stages.shared.rules.errors import ReachlineError, counted, quote
 
 
-def check_subgraph(graph: InputGraph, tables: Published, name: str, query: QuerySettings, asked: AskedRows) -> str:
-    assert asked.is_target is not None
-    edges, is_listed = graph.edges, _listed(graph, tables, name)
-    before = edges.hops_from(asked.sources)
-    after = (
-        np.zeros(edges.order) if query.targets is None else edges.reversed.hops_from(np.flatnonzero(asked.is_target))
-    )
+def check_subgraph(case: Case) -> str:
+    graph, name, query = case.graph, case.table, case.terms
+    edges, is_listed = graph.edges, _listed(graph, case.tables, name)
+    before = edges.hops_from(case.sources)
+    after = np.zeros(edges.order) if query.targets is None else edges.reversed.hops_from(np.flatnonzero(case.is_target))
     for source, block in edges.blocks():
         belongs = before[source] + after[edges.target[block]] < (np.inf if query.max_hops is None else query.max_hops)
         _expect(graph, name, np.arange(block.start, block.stop), source, is_listed, belongs)
     return f"{counted(len(edges.target), 'edge')} of the graph checked by search"
 
 
-def check_reduction(graph: InputGraph, tables: Published, name: str, sample: int | None, seed: int) -> str:
+def check_reduction(case: Case) -> str:
     """For a component, one search from all that is two steps away finds the edges that must be left out."""
+    graph, tables, name = case.graph, case.tables, case.table
     edges, is_listed, component = graph.edges, _listed(graph, tables, name), tables.read("components")["component"]
     total = int(component.max(initial=-1)) + 1
-    for number in (chosen := draw(total, sample, seed)).tolist():
+    for number in (chosen := case.draw(total)).tolist():
         members, is_child = np.flatnonzero(component == number), np.zeros(total, np.bool_)
         for own, _ in edges.edges_from(members):
             is_child[component[edges.target[own]]] = True

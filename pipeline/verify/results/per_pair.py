@@ -3,17 +3,40 @@
 import numpy as np
 import pyarrow as pa
 
-from reachline.pipeline.verify.inputs import AskedRows
+from reachline.pipeline.verify.inputs import AskedPairs, pairs_in
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.oracle import Oracle
+from reachline.pipeline.verify.results.windows import Windows
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Integers
 from reachline.stages.shared.rules.errors import quote
 
 
-def check_pairs(oracle: Oracle, table: PublishedRows, asked: AskedRows, rows: Integers) -> None:
+def check_reach(case: Case) -> str:
+    return _check_pairs(case, has_length=case.terms.timed)
+
+
+def check_distance(case: Case) -> str:
+    return _check_pairs(case, has_length=True)
+
+
+def _check_pairs(case: Case, has_length: bool) -> str:
+    total = sum(piece.rows for piece in case.pairs.pieces())
+    case.tables.require_rows(case.table, case.files, total)
+    windows, searched = Windows.of(case, lambda file: file.name), 0
+    for window in windows.chosen:
+        files = windows.files[window]
+        asked = pairs_in(case.pairs, case.graph, range(files[0].first_row, files[-1].stop_row))
+        drawn = case.draw(len(asked.sources))
+        _check_rows(case.oracle, case.tables.read(case.table, files), asked, drawn, has_length)
+        searched += len(drawn)
+    return windows.finding(case, searched, total, "row")
+
+
+def _check_rows(oracle: Oracle, table: PublishedRows, asked: AskedPairs, rows: Integers, has_length: bool) -> None:
+    """`rows` are those to search for."""
     query, sources, targets = oracle.query, asked.sources, asked.targets
-    assert targets is not None
     status = np.array(["ok", "unknown_source", "unknown_target", "unknown_both"])[(sources < 0) + 2 * (targets < 0)]
     table.compare({"status": (table.column("status").to_numpy(zero_copy_only=False).astype(str), status)})
     for number, column in enumerate(asked.columns.columns if asked.columns else ()):
@@ -27,7 +50,7 @@ def check_pairs(oracle: Oracle, table: PublishedRows, asked: AskedRows, rows: In
         length[group] = oracle.lengths(sources[group[:1]], targets[group])[targets[group]]
 
     is_right = table["reachable"][rows] == (length[rows] < np.inf)
-    if query.kind == "distance" or query.timed:
+    if has_length:
         found = oracle.found_in(table)[rows]
         is_right &= oracle.same(found, np.where(length[rows] < np.inf, length[rows], oracle.null))
     if not is_right.all():

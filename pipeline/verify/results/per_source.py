@@ -1,76 +1,125 @@
 """Checks a result for sources: its shape in full, and the rows of some sources by searching the input."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from reachline.pipeline.verify.inputs import AskedRows, InputGraph
+from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.oracle import Oracle, draw
+from reachline.pipeline.verify.results.windows import Windows
 from reachline.pipeline.verify.structure import expect_ids
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
 from reachline.stages.shared.rules.errors import counted, quote
+from reachline.stages.shared.tables.parts import task_of
 
 # Backward in time each row takes a search of its own, so only so many of a source's are searched for.
 _BACKWARD_ROWS = 4
 
 
-class _Rows(NamedTuple):
+class _TreeRows(NamedTuple):
     source: Integers
     vertex: Integers
     parent: Integers
     length: Float64s
 
     @staticmethod
-    def of(oracle: Oracle, table: PublishedRows) -> "_Rows":
-        source, vertex = (oracle.graph.vertices(table.column(name)) for name in ("source", "id"))
-        if oracle.query.kind == "closure":
-            return _Rows(source, vertex, vertex, np.empty(0))
-        return _Rows(source, vertex, oracle.graph.vertices(table.column("parent")), oracle.found_in(table))
+    def of(oracle: Oracle, table: PublishedRows) -> "_TreeRows":
+        source, vertex, parent = (oracle.graph.vertices(table.column(name)) for name in ("source", "id", "parent"))
+        return _TreeRows(source, vertex, parent, oracle.found_in(table))
 
 
-def check_sources(oracle: Oracle, table: PublishedRows, asked: AskedRows, chosen: Integers) -> None:
-    sources, graph = asked.sources, oracle.graph
-    if oracle.query.kind == "count":
-        expect_ids(table, graph, source=sources)
-        counts = table["count"]
-        for row in chosen.tolist():
-            if counts[row] != (expected := len(_search(oracle, asked, sources[row : row + 1])[1])):
-                raise table.wrong(row, f"count should be {expected:,}")
-        return
-
-    found = _Rows.of(oracle, table)
-    is_in_order = np.diff(found.source, prepend=-1) >= 0
-    table.require(np.isin(found.source, sources) & is_in_order, "its source was not asked for here")
-    for source in sources[chosen].tolist():
-        first, stop = np.searchsorted(found.source, [source, source + 1]).tolist()
-        length, reached = _search(oracle, asked, np.array([source]))
-        _expect_reached(graph, table, quote(graph.ids[source].as_py()), first, found.vertex[first:stop], reached)
-        if oracle.query.kind == "traverse":
-            _check_tree(oracle, table, found, np.arange(first, stop), length)
+def check_count(case: Case) -> str:
+    return _check_in_windows(case, _check_counts)
 
 
-def check_nearest(
-    graph: InputGraph, table: PublishedRows, query: QuerySettings, asked: AskedRows, sample: int | None, seed: int
-) -> str:
-    oracle, sources = Oracle(graph, query), asked.sources
-    found, (length, reached) = _Rows.of(oracle, table), _search(oracle, asked, sources)
+def check_closure(case: Case) -> str:
+    return _check_in_windows(case, _check_closures)
+
+
+def check_traverse(case: Case) -> str:
+    return _check_nearest(case) if case.terms.nearest else _check_in_windows(case, _check_trees)
+
+
+def _check_in_windows(case: Case, check: Callable[[Case, PublishedRows, Integers, Integers], None]) -> str:
+    """`check` takes the rows of a window, the sources that belong there, and which of those to search from."""
+    windows, searched = Windows.of(case, lambda file: task_of(file.name)), 0  # one task writes all rows of a source
+
+    def first_source(window: int) -> int:
+        if window == 0:
+            return 0
+        if window == len(windows.files):
+            return len(case.graph.ids)
+        first_file = case.tables.read(case.table, windows.files[window][:1])
+        return int(case.graph.vertices(first_file.column("source")[:1])[0])
+
+    for window in windows.chosen:
+        sources = case.sources[(case.sources >= first_source(window)) & (case.sources < first_source(window + 1))]
+        drawn = case.draw(len(sources))
+        check(case, case.tables.read(case.table, windows.files[window]), sources, drawn)
+        searched += len(drawn)
+    return windows.finding(case, searched, len(case.sources), "source")
+
+
+def _check_counts(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
+    expect_ids(table, case.graph, source=sources)
+    counts = table["count"]
+    for row in drawn.tolist():
+        _, reached = _search(case, sources[row : row + 1])
+        if counts[row] != len(reached):
+            raise table.wrong(row, f"count should be {len(reached):,}")
+
+
+def _check_closures(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
+    source_of_row, vertex = (case.graph.vertices(table.column(name)) for name in ("source", "id"))
+    _require_sources_in_order(table, source_of_row, sources)
+    for source in sources[drawn].tolist():
+        _check_reached(case, table, source_of_row, vertex, source)
+
+
+def _check_trees(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
+    found = _TreeRows.of(case.oracle, table)
+    _require_sources_in_order(table, found.source, sources)
+    for source in sources[drawn].tolist():
+        rows, length = _check_reached(case, table, found.source, found.vertex, source)
+        _check_tree(case.oracle, table, found, rows, length)
+
+
+def _require_sources_in_order(table: PublishedRows, source_of_row: Integers, sources: Integers) -> None:
+    is_in_order = np.diff(source_of_row, prepend=-1) >= 0
+    table.require(np.isin(source_of_row, sources) & is_in_order, "its source was not asked for here")
+
+
+def _check_reached(
+    case: Case, table: PublishedRows, source_of_row: Integers, vertex: Integers, source: int
+) -> tuple[Integers, Float64s]:
+    """Holds the vertices in one source's rows against a search. Returns those rows, and the lengths of the search."""
+    first, stop = np.searchsorted(source_of_row, [source, source + 1]).tolist()
+    length, reached = _search(case, np.array([source]))
+    _expect_reached(case.graph, table, quote(case.graph.ids[source].as_py()), first, vertex[first:stop], reached)
+    return np.arange(first, stop), length
+
+
+def _check_nearest(case: Case) -> str:
+    graph, query, oracle, sources = case.graph, case.terms, case.oracle, case.sources
+    table = case.tables.read(case.table)
+    found, (length, reached) = _TreeRows.of(oracle, table), _search(case, sources)
     _expect_reached(graph, table, "the set", 0, found.vertex, reached)
     table.require(np.isin(found.source, sources), "its source was not asked for")
     _check_tree(oracle, table, found, np.arange(len(table)), length)
     named = np.unique(found.source)
-    for source in (chosen := named[draw(len(named), sample, seed)]).tolist():
+    for source in (chosen := named[case.draw(len(named))]).tolist():
         rows = np.flatnonzero(found.source == source)
         if query.timed and not query.forward:
-            rows = rows[draw(len(rows), _BACKWARD_ROWS, seed)]
+            rows = rows[draw(len(rows), _BACKWARD_ROWS, case.seed)]
             each = [oracle.arrivals_from(vertex) for vertex in found.vertex[rows].tolist()]
             own, smaller = np.array([(at[source], at[sources[sources < source]].min(initial=np.inf)) for at in each]).T
             table.require(own <= [at[sources].min() for at in each], "another source is nearer", rows)
         else:
             own, smaller = (
-                _search(oracle, asked, s)[0][found.vertex[rows]]
-                for s in (np.array([source]), sources[sources < source])
+                _search(case, s)[0][found.vertex[rows]] for s in (np.array([source]), sources[sources < source])
             )
         table.require(oracle.same(own, found.length[rows]), "its source is not so near", rows)
         is_exact = not query.weighted or oracle.edges.is_whole  # or paths may tie but for rounding
@@ -78,14 +127,13 @@ def check_nearest(
     return f"{counted(len(table), 'row')} checked by search, and {len(chosen):,} of their {len(named):,} sources"
 
 
-def _search(oracle: Oracle, asked: AskedRows, sources: Integers) -> tuple[Float64s, Integers]:
+def _search(case: Case, sources: Integers) -> tuple[Float64s, Integers]:
     """All lengths, and the vertices that are reached and count."""
-    assert asked.is_target is not None
-    length = oracle.lengths(sources, None if oracle.query.targets is None else np.flatnonzero(asked.is_target))
-    return length, np.flatnonzero((length < np.inf) & asked.is_target)
+    length = case.oracle.lengths(sources, None if case.terms.targets is None else np.flatnonzero(case.is_target))
+    return length, np.flatnonzero((length < np.inf) & case.is_target)
 
 
-def _check_tree(oracle: Oracle, table: PublishedRows, found: _Rows, rows: Integers, length: Float64s) -> None:
+def _check_tree(oracle: Oracle, table: PublishedRows, found: _TreeRows, rows: Integers, length: Float64s) -> None:
     query, edges = oracle.query, oracle.edges
     source, vertex, parent, own = found.source[rows], found.vertex[rows], found.parent[rows], found.length[rows]
     if query.timed and not query.forward:
