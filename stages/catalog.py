@@ -1,10 +1,13 @@
 """Every stage, in the order in which they run, and the sections of the config that they own."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from reachline.stages import condense, cycles, ingest, labels, layers, query, scc, shortcuts
 from reachline.stages.ingest.settings import GraphSettings
 from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.query.kinds import settings_of_its_kind
 from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.tables.schema import RESULTS
@@ -16,10 +19,12 @@ TABLES = {table.name: table for folder in _OF_THE_GRAPH for table in folder.WRIT
 STAGE_OF_TABLE = {table.name: folder.__name__.rpartition(".")[2] for folder in _OF_THE_GRAPH for table in folder.WRITES}
 ON_DEMAND = dict.fromkeys(shortcuts.STAGE.table_names, shortcuts.STAGE)
 
+_OfItsKind = Annotated[SerializeAsAny[QuerySettings], BeforeValidator(settings_of_its_kind)]
+
 
 class StageSettings(GraphSettings):
     labels: LabelSettings = Field(default_factory=LabelSettings)
-    queries: dict[str, QuerySettings] = Field(default_factory=dict)
+    queries: dict[str, _OfItsKind] = Field(default_factory=dict)
 
     def plans(self) -> dict[str, QueryPlan]:
         """By the name of each query. Raises a `ValueError` for one that cannot be answered."""

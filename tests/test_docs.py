@@ -1,18 +1,44 @@
-"""The manual names every key and table, and its links lead somewhere."""
+"""The manual has a row for every key, table, kind and method, and its links lead somewhere."""
 
 import re
 
 from reachline.pipeline.config.model import _SECTIONS, Config
 from reachline.stages.catalog import TABLES
 from reachline.stages.query.kinds import KINDS
+from reachline.stages.query.methods import METHODS
+from reachline.stages.query.shapes.settings import OfPairs, OfSources, TargetFile
+from reachline.stages.shared.inputs.settings import FileSettings
 from tests.project import ROOT
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
 
-def test_every_config_key_is_described():
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", "".join(PAGES.values())))))
-    assert {key for model in (Config, *_SECTIONS.values()) for key in model.model_fields} <= words
+FILE_KEYS = set(FileSettings.model_fields)
+
+
+def described(page):
+    """The keys that have a row of their own, with some text, in a table of the page that is headed `Key`."""
+    tables = re.findall(r"^\| Key \|.*\n\|[-|]+\n((?:\|.*\n)+)", PAGES[ROOT / "docs" / page], re.MULTILINE)
+    rows = [row.strip("| ").split(" | ") for table in tables for row in table.splitlines()]
+    return {key for row in rows if len(row) > 1 for key in re.findall(r"`([^`]+)`", row[0])}
+
+
+def test_each_key_of_the_config_has_its_row_and_no_row_is_for_another():
+    keys = set(Config.model_fields) - set(_SECTIONS) - {"queries"}
+    for section, model in _SECTIONS.items():
+        own = set(model.model_fields) - (FILE_KEYS - {"path"} if issubclass(model, FileSettings) else set())
+        keys |= {f"{section}.{key}" for key in own}
+    assert described("config.md") == keys | {"queries.<name>"}
+
+
+def test_each_key_of_a_file_has_its_row():
+    assert FILE_KEYS <= described("input.md") <= set(_SECTIONS["edges"].model_fields)
+
+
+def test_each_key_of_a_query_has_its_row_and_no_row_is_for_another():
+    keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - FILE_KEYS
+    of_targets = {f"targets.{key}" for key in set(TargetFile.model_fields) - FILE_KEYS}
+    assert described("queries.md") == {"path", "targets.path", *keys, *of_targets}
 
 
 def test_every_table_is_listed_with_its_columns():
@@ -37,5 +63,13 @@ def test_links_lead_to_files_and_headings():
 
 def test_every_kind_is_listed_with_its_options():
     for name, kind in KINDS.items():
-        row = re.search(rf"^\| `{name}`.* \| {kind.asks} \| (.*?) \|", PAGES[ROOT / "docs/queries.md"], re.MULTILINE)
-        assert set(re.findall(r"\w+", row[1])) == set(kind.options)
+        reads = {OfPairs: "pairs", OfSources: "sources"}.get(kind.settings.__mro__[1], "nothing")
+        row = re.search(rf"^\| `{name}`.* \| {reads} \| (.*?) \|", PAGES[ROOT / "docs/queries.md"], re.MULTILINE)
+        options = set(kind.settings.model_fields) - FILE_KEYS - {"kind", "timed", "source", "target", "sources"}
+        assert set(re.findall(r"\w+", row[1])) == options
+
+
+def test_every_method_is_listed_with_what_it_offers():
+    for method in METHODS:
+        offers = ", ".join(f"`{ask}`" for ask in method.offers)
+        assert f"| `{method.name}` | {offers} |" in PAGES[ROOT / "docs/architecture.md"]

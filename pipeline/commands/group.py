@@ -40,6 +40,8 @@ def run(config: str, overrides: tuple[str, ...], until: str | None, force: bool,
 
     loaded = load_config(config, overrides)
     if dry_run:
+        for warning in loaded.idle_keys():
+            click.echo(printable(f"warning: {warning}"), err=True)
         for step in runner.dry_run(loaded, until, force):
             state = "skipped" if not step.wanted else "cached" if step.build else f"would run, since {step.reason}"
             method = f" (method: {step.stage.method})" if step.stage.method else ""

@@ -12,7 +12,8 @@ from reachline.pipeline.generate.settings import GenerateSettings
 from reachline.stages.catalog import StageSettings
 from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
 from reachline.stages.labels.settings import LabelSettings
-from reachline.stages.query.shapes.settings import QuerySettings, TargetFile
+from reachline.stages.query.kinds import KINDS, kinds_that_take
+from reachline.stages.query.shapes.settings import TargetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.rules.settings import Settings, Text
@@ -56,6 +57,17 @@ class Config(StageSettings):
     def output_location(self) -> Location:
         return Location.parse(self.output, self.storage_options)
 
+    def idle_keys(self) -> list[str]:
+        """A warning for each key that is given, has no effect and does no harm."""
+        warnings = [text for name, query in self.queries.items() for text in query.idle_keys(f"queries.{name}")]
+        if self.gpu_memory and self.backend == "cpu":
+            warnings.append("gpu_memory has no effect, since backend is cpu")
+        if "timeout" in self.dask.model_fields_set and self.dask.scheduler == "threads":
+            warnings.append("dask.timeout has no effect, since dask.scheduler is threads")
+        if self.dask.workers and "://" in self.dask.scheduler:
+            warnings.append("dask.workers has no effect, since a cluster that is running has its own")
+        return warnings
+
     def file_settings(self) -> dict[str, FileSettings]:
         """Every input that has a path, by its key."""
         return {wanted.key: wanted.settings for stage in self.stages() for wanted in stage.inputs}
@@ -66,7 +78,6 @@ _SECTIONS: dict[str, type[Settings]] = {
     "vertices": VertexSettings,
     "dask": DaskSettings,
     "labels": LabelSettings,
-    "queries": QuerySettings,
     "generate": GenerateSettings,
 }
 # What other tools call some of our keys.
@@ -108,7 +119,7 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
     except ValidationError as error:
         # A misspelt key also makes the right one missing, so it is the one to report.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise BadInput(f"{source}: {_explain(first)}") from None
+        raise BadInput(f"{source}: {_explain(first, document)}") from None
     try:
         queries = {name: _resolve(plan.settings, folder) for name, plan in config.plans().items()}
         if len({name.casefold() for name in queries}) < len(queries):
@@ -132,20 +143,36 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         raise BadInput(f"{source}: {error}") from None
 
 
-def _explain(problem: ErrorDetails) -> str:
+def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
     """Values are left out of these messages, since one may be a secret."""
     path = [str(part) for part in problem["loc"] if isinstance(part, str) and not re.match(_UNION_MEMBER, part)]
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        section = TargetFile if path[2:-1] == ["targets"] else _SECTIONS[path[0]] if path[1:] else Config
-        known = list(section.model_fields)
-        if near := _near(path[-1].lower(), known):
-            return f"unknown key {key}: did you mean {'.'.join([*path[:-1], near[0]])}?"
-        return f"unknown key {key}: the keys here are {', '.join(known)}"
+        return _explain_unknown_key(path, problem, document)
     if problem["type"] == "missing":
         return f"{'edges.path' if key == 'edges' else key} is required: add it"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return f"{key} {_NEEDS.get(problem['type'], message)}"
+
+
+def _explain_unknown_key(path: list[str], problem: ErrorDetails, document: dict[str, Any]) -> str:
+    key, place = ".".join(path), problem["loc"]
+    section: type[Settings]
+    if len(place) == 1:
+        section = Config
+    elif place[0] != "queries":
+        section = _SECTIONS[path[0]]
+    elif len(place) > 3:
+        section = TargetFile
+    else:
+        kind = document["queries"][place[1]].get("kind") or "reach"
+        if others := kinds_that_take(place[2]):
+            return f"{key} does not apply to kind {kind}: remove it, or use kind {' or '.join(others)}"
+        section = KINDS[kind].settings
+    known = list(section.model_fields)
+    if near := _near(path[-1].lower(), known):
+        return f"unknown key {key}: did you mean {'.'.join([*path[:-1], near[0]])}?"
+    return f"unknown key {key}: the keys here are {', '.join(known)}"
 
 
 def _near(key: str, known: list[str]) -> list[str]:

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from reachline.pipeline.config.model import Config
-from reachline.stages.query.kinds import KINDS
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.storage.location import without_credentials
@@ -31,8 +30,9 @@ def public_config(config: Config) -> dict[str, Any]:
 
     shown: dict[str, Any] = hide(config.model_dump())
     for name, query in config.queries.items():
-        keys = {"kind", *KINDS[query.kind].keys} - (set() if query.path else set(FileSettings.model_fields))
-        shown["queries"][name] = {key: value for key, value in shown["queries"][name].items() if key in keys}
+        if isinstance(query, FileSettings) and not query.path:
+            for key in FileSettings.model_fields:
+                del shown["queries"][name][key]
     return shown
 
 

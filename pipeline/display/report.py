@@ -12,8 +12,8 @@ from markupsafe import Markup
 from reachline.pipeline.display.inputs import basis_of
 from reachline.pipeline.display.picture import as_svg
 from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
+from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.shapes.facts import ResultFacts, Spread
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.inputs.wanted import as_yaml
 from reachline.stages.shared.rules.errors import in_bytes
 from reachline.stages.shared.task.stage import Facts
@@ -120,7 +120,7 @@ def _keys_asked(query: dict[str, Any]) -> dict[str, str]:
             key in ("kind", "max_rows", "storage_options")
             or value is None
             or value == []
-            or value == QuerySettings.model_fields[key].default
+            or value == KINDS[query["kind"]].settings.model_fields[key].default
             or (value is False and key in ("weighted", "timed"))
         ):
             continue

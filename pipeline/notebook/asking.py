@@ -18,6 +18,7 @@ from reachline.stages import query
 from reachline.stages.catalog import ON_DEMAND
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.plan import QueryPlan
+from reachline.stages.query.shapes.settings import OfPairs
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import find_input
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
@@ -42,14 +43,13 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
         tempfile.TemporaryDirectory(prefix="_reachline-", dir=_folder(snapshot)) as folder,
         (call := Call(SECTION, folder)).errors(),
     ):
+        kind = KINDS.get(str(keys.get("kind", "reach")))
+        needs_pairs = kind is not None and issubclass(kind.settings, OfPairs)
         if frame is not None:
             if "path" in keys:
                 raise BadInput("both a frame and a path are given: keep one")
-            kind = KINDS.get(str(keys.get("kind", "reach")))
-            keys = keys | {
-                "path": call.paths_of(frame, "asked", PAIR_NAMES[:2] if kind and kind.asks == "pairs" else ID_NAMES)
-            }
-        elif "path" not in keys and keys.get("kind", "reach") in ("reach", "distance"):
+            keys = keys | {"path": call.paths_of(frame, "asked", PAIR_NAMES[:2] if needs_pairs else ID_NAMES)}
+        elif needs_pairs and "path" not in keys:
             raise BadInput(f"kind {keys.get('kind', 'reach')} needs pairs: give a frame of them, or another kind")
         if hasattr(type(targets := keys.get("targets")), "columns"):
             keys = keys | {"targets": {"path": call.paths_of(targets, "targets", ID_NAMES)}}
@@ -77,8 +77,10 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
         finally:
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)
-        doubts = (doubt for source in inputs for doubt in source.reading.doubts)
-        for warning in dict.fromkeys([*doubts, *(text for receipt in job.receipts for text in receipt.warnings)]):
+        warnings = plan.settings.idle_keys(SECTION)
+        warnings += [doubt for source in inputs for doubt in source.reading.doubts]
+        warnings += [text for receipt in job.receipts for text in receipt.warnings]
+        for warning in dict.fromkeys(warnings):
             call.warn(warning)
 
 

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,7 @@ from reachline.pipeline.notebook.arguments import SECTION, Call
 from reachline.pipeline.notebook.planner import NO_FILE, Planner
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import ON_DEMAND, is_public
+from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import Route, RouteFinder
 from reachline.stages.query.shapes.per_pair import beside, result_columns
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
@@ -150,7 +151,7 @@ class Run:
         if keys.setdefault("kind", "subgraph") != "subgraph":
             raise BadInput(f"draw shows a subgraph, and not the kind {quote(keys['kind'])}: leave kind out")
         with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
-            _, facts = outline(job, plan.settings, plan.method.for_question(plan.question))
+            _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.method.for_question(plan.question))
             return Picture(facts["sketch"])
 
     def __repr__(self) -> str:
@@ -190,8 +191,10 @@ class Run:
             raise BadInput("this graph has no weights: name their column in edges.weight, and run the job again")
         if weighted and ("max_hops" in given or given.get("timed")):
             raise BadInput("a weighted path can have no limit on its hops, and cannot be timed: leave one out")
-        kind = {"kind": "distance", "timed": False} if weighted else {"timed": self._is_timed(given.get("timed"))}
-        query = {"path": NO_FILE, "witness": True, **given, **kind}
+        if weighted and "same_time" in given:
+            raise BadInput("same_time does not apply to a weighted path, which ignores times: leave one out")
+        query = {"kind": "distance" if weighted else "reach", "path": NO_FILE, "witness": True, **given}
+        query["timed"] = not weighted and self._is_timed(given.get("timed"))
         with Call(SECTION).errors():
             if type(max_hops := given.get("max_hops", 0)) is not int or max_hops < 0:
                 query["max_hops"] = self._planner.plan(query).question.max_hops  # converted or refused, as in a config

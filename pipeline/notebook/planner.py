@@ -9,10 +9,10 @@ from reachline.pipeline.notebook.arguments import NAME, SECTION
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import Snapshot
 from reachline.stages.catalog import STAGE_OF_TABLE, TABLES
+from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods.holdings import EVERYTHING, memory_of
 from reachline.stages.query.methods.method import Method
 from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
@@ -54,7 +54,8 @@ class Planner:
         clock.expect_compiling()
         if (key := tuple(keys.items())) not in self._answerers:
             try:
-                plan = self._require_tables(plan_query(NAME, QuerySettings.model_construct(**keys), self.traits))
+                settings = KINDS[keys["kind"]].settings.model_construct(**keys)
+                plan = self._require_tables(plan_query(NAME, settings, self.traits))
             except ValueError as error:
                 raise BadInput(str(error)) from None
             self._answerers[key] = Answerer(plan.method.for_question(plan.question), self.work().on(plan.graph))

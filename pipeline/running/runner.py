@@ -122,6 +122,8 @@ class _Runner:
         return self.record
 
     def _prepare(self) -> None:
+        for warning in self.config.idle_keys():
+            self._warn(warning)
         self.store.refresh()
         self._is_publishing = bool(self.store.unsettled())
         self.store.recover()

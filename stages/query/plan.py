@@ -4,13 +4,14 @@ Whatever answers a query goes by this plan: a run's stage, `--dry-run`, the meth
 """
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from reachline.stages.query.kind import TIMED, Kind
+from reachline.stages.query.kind import Kind
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods import DeclaredMethod, choose_method
 from reachline.stages.query.methods.holdings import Holding, memory_of, tables_of
-from reachline.stages.query.methods.question import Question
+from reachline.stages.query.methods.question import Question, TimeRules
+from reachline.stages.query.options import InTime, Weighted
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import listing, quote
@@ -26,7 +27,7 @@ class EdgeTraits(NamedTuple):
 
 
 class QueryPlan(NamedTuple):
-    kind: Kind
+    kind: Kind[Any]
     settings: QuerySettings  # with `weighted` and `timed` decided
     question: Question
     graph: StoredGraph
@@ -56,55 +57,49 @@ class QueryPlan(NamedTuple):
 
 def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryPlan:
     """Raises a `ValueError` for keys that do not go together, or do not suit the graph. It reads no file."""
-    settings = _check(name, settings, *traits)
-    kind = KINDS[settings.kind]
+    key = f"queries.{name}"
+    if (kind := KINDS.get(settings.kind)) is None:
+        *others, last = KINDS
+        raise ValueError(f"{key}.kind must be {listing(others)} or {quote(last)}")
+    _check_name(name)
+    settings.check_inputs(key)
+    settings = _decide_weighted(key, _decide_timed(key, settings, traits), traits)
     question = kind.question(settings)
+    if question.weighted and question.max_hops is not None:
+        raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
     return QueryPlan(kind, settings, question, WHOLE_GRAPH, choose_method(question))
 
 
-def _check(name: str, query: QuerySettings, has_weights: bool, has_times: bool) -> QuerySettings:
-    """The query with `weighted` and `timed` decided. Raises a `ValueError` for keys that do not go together."""
-    key = f"queries.{name}"
-    if (kind := KINDS.get(query.kind)) is None:
-        *others, last = KINDS
-        raise ValueError(f"{key}.kind must be {listing(others)} or {quote(last)}")
+def _check_name(name: str) -> None:
     if not re.fullmatch(r"[^./\\\s][^/\\]*", name) or not name.isprintable() or len(name.encode()) > 200:
         raise ValueError(
             f"the query name {quote(name)} must be a plain folder name: short, with no / or \\ and no leading dot"
         )
-    for option in sorted(
-        query.model_fields_set - {"kind", "timed", "weighted" if not query.weighted else "", *kind.keys}
-    ):
-        takers = " or ".join(other for other in KINDS if option in KINDS[other].keys)
-        raise ValueError(f"{key}.{option} does not apply to kind {query.kind}: remove it, or use kind {takers}")
-    if kind.asks == "pairs" and not query.path:
-        raise ValueError(f"{key}.path is required for kind {query.kind}: name a file of pairs")
-    if "path" in query.model_fields_set and not query.path:
-        raise ValueError(f"{key}.path must not be empty")
-    if query.path and query.sources is not None:
-        raise ValueError(f"{key} has both path and sources: keep one")
-    if query.source and not query.path:
-        raise ValueError(f"{key}.source names a column, and there is no path: for ids, write sources: [{query.source}]")
-    if query.weighted and not has_weights:
-        raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
-    timed = _is_timed(key, query, "timed" in kind.options, has_times)
-    weighted = "weighted" in kind.options and has_weights and query.weighted is not False and not timed
-    if weighted and query.max_hops is not None:
-        raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
-    return query.model_copy(update={"weighted": weighted, "timed": timed})
 
 
-def _is_timed(key: str, query: QuerySettings, can_be: bool, has_times: bool) -> bool:
-    timed = has_times if query.timed is None else query.timed
-    if timed and not has_times:
+def _decide_timed(key: str, settings: QuerySettings, traits: EdgeTraits) -> QuerySettings:
+    """A query goes by time if the edges have times, unless it says otherwise."""
+    timed = traits.has_times if settings.timed is None else settings.timed
+    if timed and not traits.has_times:
         raise ValueError(f"{key}.timed needs times: name their column in edges.time")
-    if timed and not can_be:
+    if timed and not isinstance(settings, InTime):
         raise ValueError(
-            f"{key} is of kind {query.kind}, which ignores the edges' times: if it may, set {key}.timed: false"
+            f"{key} is of kind {settings.kind}, which ignores the edges' times: if it may, set {key}.timed: false"
         )
-    if timed and query.weighted:
+    given = [option for option, value in settings if option in TimeRules._fields and value is not None]
+    if given and not timed:
+        remedy = f"remove it, or {key}.timed" if traits.has_times else "name the column of times in edges.time"
+        raise ValueError(f"{key}.{given[0]} applies only to a timed query: {remedy}")
+    return settings.model_copy(update={"timed": timed})
+
+
+def _decide_weighted(key: str, settings: QuerySettings, traits: EdgeTraits) -> QuerySettings:
+    """A query that is not timed goes by weight if its kind can and the edges have one, unless it says otherwise."""
+    if not isinstance(settings, Weighted):
+        return settings
+    if settings.weighted and not traits.has_weights:
+        raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
+    if settings.weighted and settings.timed:
         raise ValueError(f"{key}.weighted cannot be used with times: remove it, or set {key}.timed: false")
-    for option in (option for option in TIMED[1:] if getattr(query, option) is not None and not timed):
-        remedy = f"remove it, or {key}.timed" if has_times else "name the column of times in edges.time"
-        raise ValueError(f"{key}.{option} applies only to a timed query: {remedy}")
-    return timed
+    by_default = traits.has_weights and not settings.timed
+    return settings.model_copy(update={"weighted": by_default if settings.weighted is None else settings.weighted})

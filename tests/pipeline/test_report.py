@@ -63,7 +63,7 @@ def test_the_report_leads_with_the_answers(project):
     html = (project.output / "report.html").read_text()
     text = Page(html).text
     for expected in (
-        "witness true timed true end 9",
+        "timed true end 9 witness true",
         f"{odd} d True ok 7 {odd} → b → d 1 → 7",
         "Rows by hops 0 4 1 3 2 2",
         f"Largest counts {odd} 4 b 3",

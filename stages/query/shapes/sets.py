@@ -9,7 +9,7 @@ import pyarrow as pa
 from reachline.stages.query.kernels.locate import cpu as locate
 from reachline.stages.query.methods.vertex_set import Targets, VertexSet
 from reachline.stages.query.shapes.facts import ResultFacts
-from reachline.stages.query.shapes.settings import IdList, QuerySettings
+from reachline.stages.query.shapes.settings import IdList, OfSources
 from reachline.stages.query.shapes.unknown import Unknown
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.ids.python_ids import from_python
@@ -30,7 +30,7 @@ class _Found(NamedTuple):
     unknown: Unknown
 
 
-def find_sets(job: Job, settings: QuerySettings) -> tuple[QuerySets, ResultFacts]:
+def find_sets(job: Job, settings: OfSources) -> tuple[QuerySets, ResultFacts]:
     """The sets, and the facts of a result that has no rows yet. It warns of unknown ids, which give no rows."""
     files = {next(iter(source.wanted.roles)): source.dataset(job).pieces() for source in job.inputs}
     found = {"source": job.run(_find, settings.sources, files.get("source"), "source")}

@@ -1,26 +1,22 @@
-"""The keys of a query. Each kind says which of them it takes."""
+"""The keys that every query takes, and those that name what it is asked about: pairs, or sources and targets."""
 
 import uuid
 from collections.abc import Iterable, Mapping
-from datetime import date
 from numbers import Integral
-from typing import ClassVar, Literal, SupportsInt, TypeGuard
+from typing import ClassVar, SupportsInt, TypeGuard
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from reachline.stages.query.methods.question import TimeRules
 from reachline.stages.shared.inputs.settings import FileSettings, IdColumns
-from reachline.stages.shared.rules.settings import Text
+from reachline.stages.shared.inputs.wanted import Wanted, roles_of
+from reachline.stages.shared.rules.settings import Settings, Text
 
 IdList = tuple[str | bytes | tuple[str | bytes, ...], ...]
 
 
-class TargetFile(FileSettings):
-    path: tuple[Text, ...] = Field(min_length=1)
-    id: IdColumns | None = None
+class QuerySettings(Settings):
+    """Each kind has a subclass, with the keys that it takes. `key`, below, is where the config has the query."""
 
-
-class QuerySettings(FileSettings):
     not_in_fingerprint = FileSettings.not_in_fingerprint | {"max_rows"}
     released_defaults: ClassVar[Mapping[str, object]] = {
         **FileSettings.released_defaults,
@@ -31,27 +27,18 @@ class QuerySettings(FileSettings):
     }
 
     kind: str = "reach"
-    source: IdColumns | None = None
-    target: IdColumns | None = None
-    sources: IdList | None = None
-    targets: IdList | TargetFile | None = None
-    nearest: bool = False
-    witness: bool = False
-    weighted: bool | None = None  # None until the config has seen whether the edges have a weight
-    direction: Literal["forward", "backward"] = "forward"
-    max_hops: int | None = Field(default=None, ge=0)
-    max_rows: int = Field(default=1_000_000_000, ge=0)
-    timed: bool | None = None  # as `weighted`
-    same_time: bool | None = None
-    start: Text | None = None
-    end: Text | None = None
+    timed: bool | None = None  # None until the plan has seen whether the edges have times
 
-    @property
-    def forward(self) -> bool:
-        return self.direction == "forward"
+    def inputs(self, key: str) -> list[Wanted]:
+        """The user's files that the query reads."""
+        return []
 
-    def time_rules(self) -> TimeRules | None:
-        return TimeRules(self.start, self.end, self.same_time) if self.timed else None
+    def check_inputs(self, key: str) -> None:
+        """Raises a `ValueError` if the keys do not say clearly what is asked about."""
+
+    def idle_keys(self, key: str) -> list[str]:
+        """A warning for each key that is given, and has no effect."""
+        return []
 
     def fingerprinted(self) -> dict[str, object]:
         """A query that ignores times has the fingerprint that it would have if the edges had none."""
@@ -60,15 +47,60 @@ class QuerySettings(FileSettings):
             keys.pop("timed", None)
         return keys
 
-    @model_validator(mode="before")
-    @classmethod
-    def _sources_as_a_file(cls, given: object) -> object:
-        """As `targets` names one."""
-        if isinstance(given, dict) and isinstance(file := given.get("sources"), Mapping) and "path" in file:
-            own = {"source" if key == "id" else key: value for key, value in file.items()}
-            if not own.keys() & given.keys():
-                return {key: value for key, value in given.items() if key != "sources"} | own
-        return given
+
+class OfPairs(QuerySettings, FileSettings):
+    source: IdColumns | None = None
+    target: IdColumns | None = None
+
+    def inputs(self, key: str) -> list[Wanted]:
+        return [Wanted(key, self, roles_of(source=self.source, target=self.target), keep_others=True)]
+
+    def check_inputs(self, key: str) -> None:
+        if not self.path:
+            raise ValueError(f"{key}.path is required for kind {self.kind}: name a file of pairs")
+
+
+class TargetFile(FileSettings):
+    path: tuple[Text, ...] = Field(min_length=1)
+    id: IdColumns | None = None
+
+
+class OfSources(QuerySettings, FileSettings):
+    """The sources are in the query's file or in a list. With neither, every vertex is one."""
+
+    source: IdColumns | None = None
+    sources: IdList | None = None
+    targets: IdList | TargetFile | None = None
+
+    def inputs(self, key: str) -> list[Wanted]:
+        files = [Wanted(key, self, roles_of(source=self.source))] if self.path else []
+        if isinstance(self.targets, TargetFile):
+            files.append(Wanted(f"{key}.targets", self.targets, roles_of(id=self.targets.id)))
+        return files
+
+    def check_inputs(self, key: str) -> None:
+        if self.path:
+            if self.sources is not None:
+                raise ValueError(f"{key} has both path and sources: keep one")
+        elif "path" in self.model_fields_set:
+            raise ValueError(f"{key}.path must not be empty")
+        elif self.source:
+            raise ValueError(
+                f"{key}.source names a column, and there is no path: for ids, write sources: [{self.source}]"
+            )
+        elif self.where:
+            raise ValueError(
+                f"{key}.where chooses rows of a file of sources, and there is no path: "
+                "to choose edges, move it to edges.where"
+            )
+
+    def idle_keys(self, key: str) -> list[str]:
+        if self.path:
+            return []
+        given = [name for name in FileSettings.model_fields if name in self.model_fields_set]
+        return [
+            f"{key}.{name} has no effect, since it is about a file of sources and there is no path" for name in given
+        ]
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -84,17 +116,6 @@ class QuerySettings(FileSettings):
     @classmethod
     def _ids_or_a_file(cls, value: object) -> object:
         return TargetFile.model_validate(dict(value)) if isinstance(value, Mapping) else cls._ids_as_text(value)
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _time_as_text(cls, value: object) -> object:
-        return (
-            value.isoformat()
-            if isinstance(value, date)
-            else value
-            if isinstance(value, list | dict | bool)
-            else str(value)
-        )
 
 
 def _as_text(value: object) -> object:

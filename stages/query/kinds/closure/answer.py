@@ -1,11 +1,11 @@
 from functools import partial
 
+from reachline.stages.query.kinds.closure import ClosureSettings
 from reachline.stages.query.methods.method import Method
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.per_source import write_reached
 from reachline.stages.query.shapes.sets import find_sets
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
@@ -13,7 +13,7 @@ from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
 
 
-def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def run(job: Job, settings: ClosureSettings, method: Method) -> ResultFacts:
     sets, facts = find_sets(job, settings)
     facts["rows"] = write_reached(job, method, sets, partial(_ids, method, sets.targets), settings.max_rows)
     return facts

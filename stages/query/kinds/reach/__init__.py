@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from reachline.stages.query.kind import TIMED, Kind
+from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
+from reachline.stages.query.options import InTime, MaxHops, Witness
 from reachline.stages.query.shapes import PER_PAIR
 from reachline.stages.query.shapes.facts import ResultFacts
-from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.query.shapes.settings import OfPairs
 from reachline.stages.shared.task.stage import Job
 
 if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-def _question(settings: QuerySettings) -> Question:
-    return Question("decide", max_hops=settings.max_hops, times=settings.time_rules(), witness=settings.witness)
+class ReachSettings(OfPairs, Witness, MaxHops, InTime):
+    pass
 
 
-def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def _question(settings: ReachSettings) -> Question:
+    return Question("decide", max_hops=settings.max_hops, times=settings.times, witness=settings.witness)
+
+
+def _run(job: Job, settings: ReachSettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.reach import answer
 
     return answer.run(job, settings, method)
 
 
 KIND = Kind(
-    asks="pairs",
-    options=("witness", "max_hops", *TIMED),
-    question=_question,
-    shape=PER_PAIR,
-    columns=lambda method: method.decide_columns,
-    run=_run,
+    settings=ReachSettings, question=_question, shape=PER_PAIR, columns=lambda method: method.decide_columns, run=_run
 )

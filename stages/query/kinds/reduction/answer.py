@@ -1,14 +1,14 @@
 import numpy as np
 
+from reachline.stages.query.kinds.reduction import ReductionSettings
 from reachline.stages.query.methods.method import EdgeFilter, Method
 from reachline.stages.query.shapes import per_edge
 from reachline.stages.query.shapes.facts import ResultFacts, Sketch
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
 
-def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def run(job: Job, settings: ReductionSettings, method: Method) -> ResultFacts:
     keep = method.reduce(job)
     rows = per_edge.count_edges(job, keep)
     per_edge.write_edges(job, keep, rows, settings.max_rows)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.hops import FAR
+from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import EdgeFilter, Method
 from reachline.stages.query.methods.vertex_set import target_mask
 from reachline.stages.query.shapes import per_edge
 from reachline.stages.query.shapes.facts import ResultFacts, Sketch
 from reachline.stages.query.shapes.sets import QuerySets, find_sets
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.task import load
@@ -28,13 +28,13 @@ class _Between(NamedTuple):
         return other_hops < self.max_hops
 
 
-def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def run(job: Job, settings: SubgraphSettings, method: Method) -> ResultFacts:
     keep, facts = outline(job, settings, method)
     per_edge.write_edges(job, keep, facts["rows"], settings.max_rows)
     return facts
 
 
-def outline(job: Job, settings: QuerySettings, method: Method) -> tuple[EdgeFilter, ResultFacts]:
+def outline(job: Job, settings: SubgraphSettings, method: Method) -> tuple[EdgeFilter, ResultFacts]:
     """Which edges belong, and the facts with the picture. It writes no rows."""
     sets, facts = find_sets(job, settings)
     between = job.run(_search, method, sets, FAR if settings.max_hops is None else min(settings.max_hops, FAR))

@@ -4,37 +4,41 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from reachline.stages.query.kind import TIMED, Kind
+from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
+from reachline.stages.query.options import Direction, InTime, MaxHops, MaxRows, Weighted, Witness
 from reachline.stages.query.shapes import PER_SOURCE
 from reachline.stages.query.shapes.facts import ResultFacts
-from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
 if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-def _question(settings: QuerySettings) -> Question:
+class TraverseSettings(OfSources, Direction, Weighted, Witness, MaxHops, MaxRows, InTime):
+    nearest: bool = False
+
+
+def _question(settings: TraverseSettings) -> Question:
     return Question(
         "nearest" if settings.nearest else "trees",
         forward=settings.forward,
         max_hops=settings.max_hops,
         weighted=bool(settings.weighted),
-        times=settings.time_rules(),
+        times=settings.times,
         witness=settings.witness,
     )
 
 
-def _run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def _run(job: Job, settings: TraverseSettings, method: Method) -> ResultFacts:
     from reachline.stages.query.kinds.traverse import answer
 
     return answer.run(job, settings, method)
 
 
 KIND = Kind(
-    asks="sources",
-    options=("direction", "weighted", "targets", "nearest", "witness", "max_hops", "max_rows", *TIMED),
+    settings=TraverseSettings,
     question=_question,
     shape=PER_SOURCE,
     columns=lambda method: {"id": "id", **method.length_columns, "parent": "id"},

@@ -1,14 +1,14 @@
 from functools import partial
 
+from reachline.stages.query.kinds.traverse import TraverseSettings
 from reachline.stages.query.methods.method import Method
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.per_source import write_for_the_set, write_reached
 from reachline.stages.query.shapes.sets import find_sets
-from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
 
-def run(job: Job, settings: QuerySettings, method: Method) -> ResultFacts:
+def run(job: Job, settings: TraverseSettings, method: Method) -> ResultFacts:
     sets, facts = find_sets(job, settings)
     if settings.nearest:
         one_tree = partial(method.nearest, targets=sets.targets)
