@@ -42,7 +42,7 @@ def inspect_path(path: str, overrides: Sequence[str]) -> Iterator[str]:
         open_inputs(steps, every=True)
         for step in (step for step in steps if step.opened):
             datasets = [source.dataset(job) for source in step.opened]
-            firsts = _graph_rows(step.opened, datasets, config) if step is steps[0] else [_query_rows(datasets[0])]
+            firsts = _graph_rows(step.opened, datasets, config) if step is steps[0] else map(_query_rows, datasets)
             for source, rows in zip(step.opened, firsts, strict=True):
                 yield from (scrub(line, config) for line in _describe(source, rows))
     if not is_config:
@@ -104,6 +104,7 @@ def _describe(source: OpenInput, rows: list[str]) -> Iterator[str]:
         yield f"  {'lines':12} " + ", ".join(f"{count:,} {what}" for what, count in record["lines"].items())
     yield from (f"  {'' if number else 'first rows':12} {row}" for number, row in enumerate(rows))
     yield from (f"  {'doubt':12} {doubt}" for doubt in record["doubts"])
+    yield from (f"  {'warning':12} {warning}" for warning in source.reading.warnings)
     yield ""
 
 

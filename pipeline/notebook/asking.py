@@ -23,6 +23,7 @@ from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import find_input
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.inputs.opening import open_input
+from reachline.stages.shared.inputs.reading import doubts_and_warnings
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.storage.location import Location
@@ -78,7 +79,7 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)
         warnings = plan.settings.idle_keys(SECTION)
-        warnings += [doubt for source in inputs for doubt in source.reading.doubts]
+        warnings += [text for source in inputs for text in doubts_and_warnings(source.reading.record())]
         warnings += [text for receipt in job.receipts for text in receipt.warnings]
         for warning in dict.fromkeys(warnings):
             call.warn(warning)

@@ -27,6 +27,7 @@ from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.ids.python_ids import Id
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.frames import frame_as_batch
+from reachline.stages.shared.inputs.reading import doubts_and_warnings
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
@@ -165,7 +166,7 @@ class Run:
             f"{name}: {text}"
             for name, build in self._snapshot.builds.items()
             for text in (
-                *(doubt for each in build.facts.get("inputs", {}).values() for doubt in each["doubts"]),
+                *(text for each in build.facts.get("inputs", {}).values() for text in doubts_and_warnings(each)),
                 *build.warnings,
             )
         ]

@@ -25,6 +25,7 @@ from reachline.pipeline.planning.steps import (
     refuse_doubts,
 )
 from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.inputs.reading import doubts_and_warnings
 from reachline.stages.shared.rules.errors import Disagreement, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
@@ -185,7 +186,8 @@ class _Runner:
         self.record.inputs |= {
             key: named_input(self.config.file_settings()[key], each) for key, each in readings.items()
         }
-        for warning in (*(doubt for each in readings.values() for doubt in each["doubts"]), *step.build.warnings):
+        of_inputs = [text for each in readings.values() for text in doubts_and_warnings(each)]
+        for warning in (*of_inputs, *step.build.warnings):
             self._warn(f"{step.name}: {warning}")
 
     def _publish(self) -> None:

@@ -72,3 +72,12 @@ def test_the_option_of_another_kind_is_refused_by_name_unless_it_has_no_value(pr
         assert f"queries.q.{key} does not apply to kind {kind}" in project.refusal(queries={"q": needed | {key: 1}})
     foreign.discard("null_values")  # where null is a word
     assert project.run(queries={"q": needed | dict.fromkeys(foreign)}).record["warnings"] == []
+
+
+def test_a_key_about_text_gets_a_warning_where_the_input_is_parquet(project):
+    project.edges(DEPENDENCIES, **TEXT_KEYS).save(strict=True)
+    for _ in range(2):
+        assert {text.split()[1] for text in project.run().record["warnings"]} == {f"edges.{key}" for key in TEXT_KEYS}
+    assert "edges.skip_rows has no effect" in project.cli(verb="inspect").stdout
+    project.edges('{"source": "é", "target": "b"}\n'.encode("cp1252"), "edges.jsonl", encoding="cp1252")
+    assert project.run().record["warnings"] == []

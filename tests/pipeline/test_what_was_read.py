@@ -90,3 +90,10 @@ def test_a_bad_row_is_named_in_one_of_many_small_parts(project):
     project.query("q", path="parts").run(edges={"path": "parts", "nulls": "drop"})
     assert project.columns("results/q")["src"][::2] == list(range(40))
     assert project.record["inputs"]["edges"]["summary"] == "parts: src -> dst, 80 rows in 40 files"
+
+
+def test_inspect_shows_both_files_of_a_query(project):
+    targets = {"path": project.write("targets.csv", "id\nd\n")}
+    done = project.small().query("both", "id\na\n", "sources.csv", kind="closure", targets=targets).cli(verb="inspect")
+    assert "queries.both: sources.csv: id, 1 row" in done.stdout
+    assert "queries.both.targets: targets.csv: id, 1 row" in done.stdout

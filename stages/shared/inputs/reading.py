@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Generic, Literal, NamedTuple, TypedDict, TypeVar
+from typing import Generic, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
 from reachline.stages.shared.inputs.wanted import Roles
 
@@ -49,6 +49,7 @@ class InputRecord(TypedDict):
     lines: dict[str, int]  # of text, by what they are
     read_as: dict[str, FindingRecord]
     doubts: list[str]
+    warnings: NotRequired[list[str]]  # the outputs of earlier releases have none
 
 
 @dataclass
@@ -58,6 +59,7 @@ class Reading:
     files: int
     findings: Findings = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # these are about no guess, so `strict` passes them
     rows: int = 0
     rows_left_out: int = 0
     lines: Counter[str] = field(default_factory=Counter)
@@ -70,7 +72,12 @@ class Reading:
             "lines": dict(+self.lines),
             "read_as": {name: {"value": f.value, "basis": f.basis, "why": f.why} for name, f in self.findings.items()},
             "doubts": list(dict.fromkeys(self.doubts)),
+            "warnings": list(dict.fromkeys(self.warnings)),
         }
+
+
+def doubts_and_warnings(record: InputRecord) -> list[str]:
+    return [*record["doubts"], *record.get("warnings", ())]
 
 
 def roles_in(record: InputRecord) -> Roles:
