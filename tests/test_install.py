@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import zipfile
 
 import pytest
 
@@ -25,7 +26,7 @@ def repository(folder):
     for name in ("reachline", "pipeline", "stages"):
         if (ROOT / name).exists():
             shutil.copytree(ROOT / name, folder / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md"):
         shutil.copy(ROOT / name, folder)
     for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=", "commit", "-m", "All"]):
         subprocess.run(["git", *words], cwd=folder, check=True, capture_output=True)
@@ -84,6 +85,31 @@ def test_a_wheel_runs_from_any_folder_and_never_writes_to_its_install(project, t
     assert [compiles(), compiles()] == [True, False]
     assert project.answers() == SMALL_ANSWERS
     assert sorted(installed.rglob("*")) == files
+
+
+@pytest.fixture
+def clone_without_links(tmp_path):
+    if not (PACKAGE / "stages").is_symlink():
+        pytest.skip("this tree is an sdist, which has no links to lose")
+    repository(tmp_path / "source")
+    subprocess.run(
+        ["git", "clone", "--quiet", "-c", "core.symlinks=false", "source", "clone"], cwd=tmp_path, check=True
+    )
+    return tmp_path / "clone"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["wheel", "sdist", "wheel:editable"])
+def test_a_clone_without_symbolic_links_is_not_built_until_the_advice_is_followed(clone_without_links, target):
+    command = [sys.executable, "-m", "hatchling", "build", "-t", target]
+    refused = subprocess.run(command, cwd=clone_without_links, capture_output=True, text=True)
+    assert (refused.returncode, list(clone_without_links.glob("dist/*"))) == (1, [])
+    assert "there is no code at reachline/pipeline or reachline/stages" in refused.stderr
+
+    subprocess.run(refused.stderr.splitlines()[-1], shell=True, cwd=clone_without_links, check=True)
+    subprocess.run([*command[:-1], "wheel"], cwd=clone_without_links, check=True)
+    with zipfile.ZipFile(next(clone_without_links.glob("dist/*.whl"))) as wheel:
+        assert {"reachline/pipeline/__init__.py", "reachline/stages/__init__.py"} <= set(wheel.namelist())
 
 
 def test_the_public_names_are_all_there():
