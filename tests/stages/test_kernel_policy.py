@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from reachline.pipeline.commands.compiling import all_kernels
-from reachline.stages.shared.cpu import kernel_cache
+from reachline.stages.shared.cpu import kernel_cache, sources
 from reachline.stages.shared.cpu.jit import Kernel
 from reachline.stages.shared.graph.arrays import Float64s, Int32Rows
 from tests.every_kind import add_every_kind
@@ -74,11 +74,16 @@ def test_a_kernel_refuses_what_it_does_not_declare(rest):
 
 @pytest.mark.parametrize(("changed", "outdated"), [("keyed_heap", [True, False]), ("lowering", [True, True])])
 def test_a_change_in_an_imported_file_or_in_the_compiler_outdates_the_cache(monkeypatch, changed, outdated):
-    for name in ("_version_of", "_survey"):
-        monkeypatch.setattr(kernel_cache, name, getattr(kernel_cache, name).__wrapped__)
+    for name in ("version_of", "_survey"):
+        monkeypatch.setattr(sources, name, getattr(sources, name).__wrapped__)
     kernels = "reachline.stages.query.kernels.paths.cpu:route_hops", "reachline.stages.scc.cpu:_pearce"
-    before, read = list(map(kernel_cache._file, kernels)), kernel_cache._source_of
-    monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + "#" * name.endswith(f".{changed}"))
+    before, read = list(map(kernel_cache._file, kernels)), sources._source_of
+
+    def edited(module):
+        source = read(module)
+        return source._replace(text=source.text + "#") if module.endswith(f".{changed}") else source
+
+    monkeypatch.setattr(sources, "_source_of", edited)
     assert [kernel_cache._file(kernel) != file for kernel, file in zip(kernels, before, strict=True)] == outdated
 
 

@@ -7,17 +7,18 @@ processors overwrite each other's. Here each kernel has one file, named for all 
 import functools
 import hashlib
 import os
-import re
+import sys
 import tempfile
 import uuid
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import llvmlite
+import numpy as np
 
-from reachline.stages.shared.cpu import machine
+from reachline.stages.shared.cpu import machine, numba_settings, sources
 
-_ROOT = Path(__file__).parents[4]  # the folder that holds `reachline`
 _DIGEST_BYTES = 32
 _COMPILER = "reachline.stages.shared.cpu.compiler"
 
@@ -44,13 +45,49 @@ def save(kernel: str, code: bytes) -> None:
                 draft.unlink(missing_ok=True)
 
 
+def obstacle(kernel: str) -> str | None:
+    """Why this process neither loads nor saves the kernel: nothing could say which code a file holds. Else None."""
+    if numba_settings.affecting_code() != _first_settings():  # Numba heeds some such changes, and not others
+        return "Numba's settings have changed since this process loaded its first kernel"
+    try:
+        _source_versions(kernel)
+    except sources.UnknownSource as error:
+        return str(error)
+    return None
+
+
 def _file(kernel: str) -> Path | None:
+    if (folder := cache_folder()) is None or obstacle(kernel):
+        return None
     module, _, name = kernel.partition(":")
-    # Each Numba comes with a new llvmlite, whose version is far cheaper to ask for.
-    versions = _version_of(module), _version_of(_COMPILER), llvmlite.__version__
-    key = repr((versions, module, machine.description(), os.environ.get("NUMBA_BOUNDSCHECK")))
-    folder = cache_folder()
-    return folder and folder / f"{name.lstrip('_')}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+    key = repr((module, _source_versions(kernel), _tool_versions(), machine.description(), _first_settings()))
+    return folder / f"{name.lstrip('_')}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+
+
+def _source_versions(kernel: str) -> tuple[str, str]:
+    return sources.version_of(kernel.partition(":")[0]), sources.version_of(_COMPILER)
+
+
+@functools.cache
+def _first_settings() -> dict[str, str]:
+    return numba_settings.affecting_code()
+
+
+@functools.cache
+def _tool_versions() -> tuple[object, ...]:
+    """Numba starts from Python's bytecode, which `-O` changes, and follows the typing rules of the installed NumPy."""
+    python = sys.implementation.cache_tag, sys.flags.optimize
+    return python, _numba_version(), llvmlite.__version__, np.__version__
+
+
+def _numba_version() -> str:
+    """The text of the file that states it. Importing Numba, or even `importlib.metadata`, would slow every start."""
+    if (spec := find_spec("numba")) and spec.origin:
+        with suppress(OSError):
+            return Path(spec.origin).with_name("_version.py").read_text("utf-8")
+    from importlib import metadata
+
+    return metadata.version("numba")
 
 
 def _digest(file: Path, code: bytes) -> bytes:
@@ -76,31 +113,3 @@ def cache_folder() -> Path | None:
         if folder != last_resort or folder.lstat().st_uid == os.getuid():
             return folder.absolute()
     return None
-
-
-@functools.cache
-def _version_of(module: str) -> str:
-    """A hash of the module and of all that it imports."""
-    digests: dict[str, bytes] = {}
-    waiting = [module]
-    while waiting:
-        if (name := waiting.pop()) not in digests:
-            digests[name], imported = _survey(name)
-            waiting += imported
-    return hashlib.sha256(b"".join(digest for _, digest in sorted(digests.items()))).hexdigest()[:16]
-
-
-@functools.cache
-def _survey(module: str) -> tuple[bytes, list[str]]:
-    """A hash of its source, and the modules that it imports from or by name."""
-    source, imported = _source_of(module), []
-    for origin, names in re.findall(r"^from (reachline[\w.]*) import ([\w, ]*)", source, re.MULTILINE):
-        is_package = not _source_of(origin)
-        imported += [f"{origin}.{name.split()[0]}" for name in names.split(",") if name] if is_package else [origin]
-    return hashlib.sha256(source.encode()).digest(), imported
-
-
-@functools.cache
-def _source_of(module: str) -> str:
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return file.read_text("utf-8") if file.is_file() else ""

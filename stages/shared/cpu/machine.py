@@ -2,9 +2,10 @@
 
 import ctypes
 import functools
-import os
 from collections.abc import Callable
 from typing import Any
+
+from reachline.stages.shared.cpu import numba_settings
 
 # Takes the room for the result and the packed arguments, and returns 0 unless the kernel raised an exception.
 Entry = Callable[[Any, bytes], int]
@@ -17,14 +18,22 @@ _ENGINES: list[object] = []
 
 @functools.cache
 def description() -> tuple[str, str, str]:
-    """The system, the processor and its features. Numba's variables may name others."""
-    llvm, name = _llvm(), os.environ.get("NUMBA_CPU_NAME")
-    features = os.environ.get("NUMBA_CPU_FEATURES", "" if name else None)
+    """The system, the processor and its features. Numba's settings may name others."""
+    llvm, settings = _llvm(), numba_settings.current()
+    name = settings.get("NUMBA_CPU_NAME")
+    features = settings.get("NUMBA_CPU_FEATURES", "" if name else None)
     return (
         llvm.get_process_triple(),
         name or llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten() if features is None else features,
+        _host_features() if features is None else features,
     )
+
+
+def _host_features() -> str:
+    features = _llvm().get_host_cpu_features()
+    if numba_settings.switch("NUMBA_ENABLE_AVX") is False:
+        features.update({name: False for name in features if name.startswith("avx")})
+    return str(features.flatten())
 
 
 def assemble(module: Any) -> bytes:
