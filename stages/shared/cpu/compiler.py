@@ -1,44 +1,48 @@
-"""Has Numba compile a kernel, and makes an object file of it that runs without Numba."""
+"""Has Numba compile a kernel, and makes an object file of it that runs without Numba.
+
+This leans on Numba's private parts. If anything here fails, even an import, `jit.py` turns to `dispatch.py`.
+"""
 
 import ctypes
 from collections.abc import Callable, Mapping
-from typing import Any, get_args
+from typing import Any
 
 import numba
 from llvmlite import binding
 from numba.core.callconv import RETCODE_NONE
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
-from reachline.stages.shared.cpu import lowering, machine
-from reachline.stages.shared.cpu.signature import ArrayType, Declared, Signature, TupleType
+from reachline.stages.shared.cpu import clock, lowering, machine
+from reachline.stages.shared.cpu.numba_types import numba_signature
+from reachline.stages.shared.cpu.signature import Signature
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-_SCALARS: dict[type | None, Any] = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 _ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
 _REGISTERED: set[Callable[..., Any]] = set()
-lowering.register()
 
 
 def compile_function(
     function: Callable[..., Any], signature: Signature, helpers: Mapping[Callable[..., Any], bool]
 ) -> bytes:
+    """Object code for `machine.load`, in about a second. Code from a Numba that fails a check must not be run."""
+    if cpu_target.target_context.data_model_manager[numba.int32[::1]]._fields != _ARRAY_FIELDS:
+        raise RuntimeError("it lays out arrays in a way that Reachline does not know")
+    lowering.register()
+    clock.announce_compiling()
     for helper, is_inlined in list(helpers.items()):
         if helper not in _REGISTERED:
             register_jitable(forceinline=is_inlined, **_OPTIONS)(helper)
             _REGISTERED.add(helper)
-    members = [_SCALARS[member] for member in get_args(signature.returns)]
-    returns = numba.types.Tuple(members) if members else _SCALARS[signature.returns]
-    types = tuple(map(_numba_type, signature.parameters))
-    dispatcher = numba.njit(returns(*types), **_OPTIONS)(function)
-    compiled, module = dispatcher.overloads[types], binding.parse_assembly(dispatcher.inspect_llvm(types))
-    body = module.get_function(compiled.fndesc.llvm_func_name)
+    declared = numba_signature(signature)
+    dispatcher = numba.njit(declared, **_OPTIONS)(function)
+    module = binding.parse_assembly(dispatcher.inspect_llvm(declared.args))
+    body = module.get_function(dispatcher.overloads[declared.args].fndesc.llvm_func_name)
 
-    # Every one of these is as in each Numba so far. A later one that differs must not be run blindly.
-    fields = compiled.target_context.data_model_manager[numba.int32[::1]]._fields
+    if len(list(body.arguments)) != 2 + signature.words:
+        raise RuntimeError("it passes arguments in a way that Reachline does not know")
     needed = [each.name for each in module.functions if each.is_declaration and not each.name.startswith("llvm.")]
-    if fields != _ARRAY_FIELDS or len(list(body.arguments)) != 2 + signature.words:
-        raise RuntimeError(f"Numba {numba.__version__} passes arguments in a way that Reachline does not know")
     if missing := [name for name in needed if not hasattr(ctypes.CDLL(None), name)]:
         raise RuntimeError(f"the kernel {signature.name} calls {missing[0]}, which only Numba's runtime has")
 
@@ -67,11 +71,3 @@ def _entry_for(body: Any) -> str:
         "ret i32 %failure }",
     )
     return "\n".join(lines)
-
-
-def _numba_type(declared: Declared) -> Any:
-    if isinstance(declared, ArrayType):
-        return numba.types.Array(numba.from_dtype(declared.dtype), declared.dimensions, "C")
-    if isinstance(declared, TupleType):
-        return numba.types.BaseTuple.from_types(list(map(_numba_type, declared.members)), declared.kind)
-    return _SCALARS[declared]

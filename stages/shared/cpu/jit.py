@@ -3,15 +3,19 @@
 Kernels allocate nothing. Their callers do, with NumPy, whose large arrays get huge pages; and with no reference
 counts to keep, helpers inline to bare loads and stores. Such code needs nothing of Numba to run. So Numba only
 compiles it, for the types that the annotations declare, and a process that finds it in the cache never imports Numba.
+
+Two slower ways to run a kernel stand in for that: `dispatch.py` with a Numba that `compiler.py` does not know, and
+`plain_python.py` under `NUMBA_DISABLE_JIT=1`.
 """
 
 import functools
+import logging
 import threading
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from reachline.stages.shared.cpu import clock, kernel_cache, machine
+from reachline.stages.shared.cpu import clock, kernel_cache, machine, numba_settings
 from reachline.stages.shared.cpu.signature import Signature
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,6 +26,7 @@ KERNELS: dict[str, "Kernel"] = {}
 HELPERS: dict[Callable[..., Any], bool] = {}
 
 _LOADING = threading.Lock()
+_HAS_NOTED_DISPATCH = threading.Event()
 
 
 class Kernel:
@@ -29,45 +34,91 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function, self.name = function, f"{function.__module__}:{function.__name__}"
-        self.entry: machine.Entry | None = None  # until it is first called
+        # From its first call on, it has either the entry of its object code, or a function that stands in for that.
+        self.entry: machine.Entry | None = None
+        self.stand_in: Callable[..., Any] | None = None
+        self.why_dispatched: str | None = None  # set if the stand-in is Numba's dispatcher
 
     @functools.cached_property
     def signature(self) -> Signature:
         return Signature(self.function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._run(self.signature.pack(arguments))
+        return self._run(self.signature.pack(arguments), arguments)
 
     def bind(self, *first: Any) -> Callable[..., Any]:
         """As `functools.partial`, but these arguments are checked and packed only once."""
         packed, signature = self.signature.pack(first, 0, len(first)), self.signature
 
-        def call(*rest: Any, keeps_alive: object = first) -> Any:
-            return self._run(packed + signature.pack(rest, len(first)))
+        def call(*rest: Any) -> Any:
+            return self._run(packed + signature.pack(rest, len(first)), first + rest)
 
         return call
 
-    def code(self) -> bytes:
+    def prepare(self) -> None:
+        """Make it ready to call: in a millisecond from the cache, or else by compiling it, which takes seconds."""
+        with _LOADING:
+            if self.entry or self.stand_in:
+                return
+            if numba_settings.jit_is_disabled():
+                from reachline.stages.shared.cpu.plain_python import interpreted
+
+                self.stand_in = interpreted(self.function, self.signature, HELPERS)
+                return
+            try:
+                self.entry = self._load_object_code()
+                return
+            except Exception as error:  # a later Numba or llvmlite may fail in any way
+                failure = _described(error)
+            from reachline.stages.shared.cpu.dispatch import dispatched
+
+            # If the fault is the kernel's own, such as a typing error, this raises it again.
+            self.stand_in = dispatched(self.function, self.signature, HELPERS)
+            self.why_dispatched = failure
+
+    def _load_object_code(self) -> machine.Entry:
         """From the cache, or else compiled and put there."""
-        if (code := kernel_cache.load(self.name)) is None:
-            clock.announce_compiling()
-            from reachline.stages.shared.cpu.compiler import compile_function
+        if (code := kernel_cache.load(self.name)) is not None:
+            return machine.load(code)
+        from reachline.stages.shared.cpu.compiler import compile_function
 
-            kernel_cache.save(self.name, code := compile_function(self.function, self.signature, HELPERS))
-        return code
+        code = compile_function(self.function, self.signature, HELPERS)
+        entry = machine.load(code)  # first, so that code which does not load is not saved
+        kernel_cache.save(self.name, code)
+        return entry
 
-    def _run(self, arguments: bytes) -> Any:
+    def _run(self, packed: bytes, arguments: tuple[Any, ...]) -> Any:
+        """Packing has checked the arguments, also for a stand-in."""
+        if self.entry is None:
+            if self.stand_in is not None:
+                return self.stand_in(*arguments)
+            self._prepare_for_first_call()
+            return self._run(packed, arguments)
         result = self.signature.room_for_result()
-        if status := (self.entry or self._load())(result, arguments):
+        if status := self.entry(result, packed):
             raise RuntimeError(f"the kernel {self.name} raised an exception (status {status})")
         return self.signature.unpack(result)
 
-    def _load(self) -> machine.Entry:
+    def _prepare_for_first_call(self) -> None:
         start = time.time()
-        with _LOADING:
-            self.entry = self.entry or machine.load(self.code())
+        self.prepare()
         clock.COMPILING.append((start, time.time()))
-        return self.entry
+        with _LOADING:
+            if self.why_dispatched and not _HAS_NOTED_DISPATCH.is_set():
+                _HAS_NOTED_DISPATCH.set()
+                logging.getLogger("reachline").warning(
+                    "Kernels cannot be stored, since %s. Each process compiles them for Numba's ordinary dispatch, "
+                    "which is slower and gives the same answers.",
+                    self.why_dispatched,
+                )
+
+
+def _described(error: Exception) -> str:
+    """In one line. Numba's errors have a heading, and then the cause."""
+    import numba
+
+    cause = " ".join(str(error).strip().splitlines()[:2])
+    return f"Reachline's loader fails with Numba {numba.__version__} ({type(error).__name__}: {cause})"
 
 
 def kernel(function: F) -> F:

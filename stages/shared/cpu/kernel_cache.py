@@ -53,6 +53,8 @@ def obstacle(kernel: str) -> str | None:
         _source_versions(kernel)
     except sources.UnknownSource as error:
         return str(error)
+    if machine.description() is None:
+        return "llvmlite does not describe this processor"
     return None
 
 

@@ -1,5 +1,6 @@
 """The LLVM code for each instruction of `instructions.py`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -103,6 +104,7 @@ def _folded_product(typing: Any, left: Any, right: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), generate
 
 
+@functools.cache
 def register() -> None:
     """To Numba, an instruction is from now on the intrinsic that generates it."""
     generators: dict[object, Callable[..., Any]] = {

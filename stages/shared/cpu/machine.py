@@ -17,16 +17,16 @@ _ENGINES: list[object] = []
 
 
 @functools.cache
-def description() -> tuple[str, str, str]:
-    """The system, the processor and its features. Numba's settings may name others."""
-    llvm, settings = _llvm(), numba_settings.current()
+def description() -> tuple[str, str, str] | None:
+    """The system, the processor and its features, or None if llvmlite cannot say. Numba's settings may name others."""
+    settings = numba_settings.current()
     name = settings.get("NUMBA_CPU_NAME")
     features = settings.get("NUMBA_CPU_FEATURES", "" if name else None)
-    return (
-        llvm.get_process_triple(),
-        name or llvm.get_host_cpu_name(),
-        _host_features() if features is None else features,
-    )
+    try:
+        system, processor = _llvm().get_process_triple(), name or _llvm().get_host_cpu_name()
+        return system, processor, _host_features() if features is None else features
+    except Exception:  # a later llvmlite may fail in any way, and kernels can do without this module
+        return None
 
 
 def _host_features() -> str:
@@ -50,7 +50,9 @@ def load(code: bytes) -> Entry:
 
 
 def _target() -> Any:
-    triple, name, features = description()
+    if (described := description()) is None:
+        raise RuntimeError("llvmlite does not describe this processor")
+    triple, name, features = described
     target = _llvm().Target.from_triple(triple)
     return target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
 

@@ -53,6 +53,16 @@ class Signature:
         except (TypeError, ValueError, struct.error) as error:
             raise TypeError(f"the kernel {self.name} is not called as it is declared: {error}") from None
 
+    def as_declared(self, arguments: Sequence[Any], adapt: Callable[[Any], Any]) -> list[Any]:
+        """Arguments that `pack` accepts, with numbers and tuples of exactly their types, and `adapt` of each array."""
+        return _converted(arguments, self.parameters, adapt)
+
+    def result_as_declared(self, result: Any) -> Any:
+        """What the plain function returned, in exactly the types that the compiled one would."""
+        if members := get_args(self.returns):
+            return tuple(kind(value) for kind, value in zip(members, result, strict=True))
+        return None if self.returns is None else self.returns(result)
+
     def unpack(self, result: Any) -> Any:
         values = self._result.unpack(result)
         return values if len(values) > 1 else values[0] if values else None
@@ -77,6 +87,18 @@ def _letters(declared: Declared) -> str:
     if isinstance(declared, ArrayType):
         return f"16x{3 + 2 * declared.dimensions}q"
     return "".join(map(_letters, declared.members)) if isinstance(declared, TupleType) else _LETTERS[declared]
+
+
+def _converted(values: Sequence[Any], types: Sequence[Declared], adapt: Callable[[Any], Any]) -> list[Any]:
+    converted = []
+    for value, declared in zip(values, types, strict=True):
+        if isinstance(declared, ArrayType):
+            converted.append(adapt(value))
+        elif isinstance(declared, TupleType):
+            converted.append(declared.kind(*_converted(value, declared.members, adapt)))
+        else:
+            converted.append(declared(value))
+    return converted
 
 
 def _flatten(values: Sequence[Any], types: Sequence[Declared], words: list[Any]) -> None:

@@ -1,0 +1,83 @@
+"""Every kind of query on small graphs, held against the oracles, for tests of the ways in which kernels can run.
+
+`python -m tests.whole_job FOLDER` does it in a process of its own.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reachline
+from reachline.stages.query import shortcut_use
+from reachline.stages.shortcuts import stage as shortcuts_stage
+from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
+from tests.graphs import random_graph, with_weights
+from tests.in_time import Walks, random_events
+from tests.project import Project
+from tests.stages import test_sets, test_shortcuts, test_time
+
+
+def every_kind(project, weights="tenths"):
+    sample = with_weights(random_graph(1, 24, 60), 0, weights)
+    add_every_kind(project, sample).run()
+    check_every_kind(project, sample)
+    check_graph_tables(project, sample)
+
+
+def negative_weights(project):
+    every_kind(project, "negative")
+
+
+def sets(project):
+    """`nearest`, `subgraph` and `reduction`, on more vertices than a word has bits."""
+    sample = with_weights(random_graph(2, 80, 200, backward=0.03), 0, "whole")
+    run, graph, sources, targets = test_sets.indexed(sample), sample.networkx(), list(range(9)), list(range(70, 80))
+    test_sets.check_trees(run.query, sample, "backward", None, targets)
+    between = test_sets.rows_of(run.query(kind="subgraph", sources=sources, targets=targets), "source", "target")
+    assert between == test_sets.between(graph, sources, targets, None) != []
+    assert test_sets.rows_of(run.query(kind="reduction"), "source", "target") == test_sets.reduced(graph)
+
+
+def timed(project):
+    events = random_events(1, 10, 40, 4)
+    run = reachline.index(dict(zip(("src", "dst", "t"), np.array(events).T, strict=True)), vertices=range(10), time="t")
+    for rules in {"same_time": True}, {"same_time": False, "max_hops": 3}:
+        walks = Walks(events, **rules)
+        test_time.check_pairs(run, walks, 10, rules)
+        for direction in "forward", "backward":
+            test_time.check_sources(run, walks, 10, rules, direction, None)
+
+
+def hashed_ids(project):
+    """Strings of many lengths, and integers from both ends of int64."""
+    sample = random_graph(3, 30, 50)
+    strings = np.array(["é" * (vertex % 11) + str(vertex) for vertex in range(30)])
+    integers = np.array([-(2**63) + vertex if vertex % 2 else 2**63 - 1 - vertex for vertex in range(30)])
+    (source, target), expected = sample.all_pairs(), np.isfinite(sample.hops()).ravel().tolist()
+    for ids in strings, integers:
+        run = reachline.index({"src": ids[sample.source], "dst": ids[sample.target]}, vertices=ids.tolist())
+        assert run.query({"src": ids[source], "dst": ids[target]})["reachable"].to_pylist() == expected
+        edge = ids[[sample.source[0], sample.target[0]]].tolist()
+        assert run.path(*edge) == edge
+
+
+def shortcuts(project):
+    sample = with_weights(random_graph(4, 20, 50, backward=0.4), 0, "whole")
+    pairs = dict(zip(("source", "target"), sample.all_pairs(), strict=True))
+    with pytest.MonkeyPatch.context() as patch:  # so that even this graph gets the index
+        patch.setattr(shortcut_use, "_LEAST_PAIRS", 1)
+        patch.setattr(shortcut_use, "_PAIR_COST", 0)
+        patch.setattr(shortcut_use, "_saving_for_each_row", lambda work, piece: np.inf)
+        patch.setattr(shortcuts_stage, "_CORE_SHARE", 0)
+        run = sample.install(project).query("q", pairs, kind="distance", witness=True).run()
+    assert "by_shortcuts" in project.stage("query:q")
+    test_shortcuts.check(run["q"], sample)
+
+
+JOBS = [every_kind, negative_weights, sets, timed, hashed_ids, shortcuts]
+
+if __name__ == "__main__":
+    for job in JOBS:
+        job(Project(Path(sys.argv[1], job.__name__)))
