@@ -11,11 +11,16 @@ import pytest
 
 import reachline
 from reachline.stages.query import shortcut_use
+from reachline.stages.query.reach.cpu import decide
+from reachline.stages.query.reach.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.reach.table import look_up_pairs
+from reachline.stages.shared.cpu.hashing import KeyTable
 from reachline.stages.shortcuts import stage as shortcuts_stage
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
-from tests.graphs import random_graph, with_weights
+from tests.graphs import Sample, build_index, random_graph, with_weights
 from tests.in_time import Walks, random_events
 from tests.project import Project
+from tests.sharded import partly_cyclic, shards, tight
 from tests.stages import test_sets, test_shortcuts, test_time
 
 
@@ -63,6 +68,12 @@ def hashed_ids(project):
         assert run.path(*edge) == edge
 
 
+def a_hash_table_that_grows(project):
+    keys, table = np.arange(-1500, 1500) << 40, KeyTable()
+    table.add(keys)
+    assert table.find(np.append(keys, 1)).tolist() == [*range(3000), -1]
+
+
 def shortcuts(project):
     sample = with_weights(random_graph(4, 20, 50, backward=0.4), 0, "whole")
     pairs = dict(zip(("source", "target"), sample.all_pairs(), strict=True))
@@ -76,7 +87,51 @@ def shortcuts(project):
     test_shortcuts.check(run["q"], sample)
 
 
-JOBS = [every_kind, negative_weights, sets, timed, hashed_ids, shortcuts]
+def lone_pairs_without_cycles(project):
+    sample = with_weights(random_graph(5, 24, 70, backward=0), 0, "whole")
+    is_loop = sample.source == sample.target
+    sample = Sample(24, sample.source[~is_loop], sample.target[~is_loop], sample.weight[~is_loop])
+    lone = np.arange(24), np.random.default_rng(0).permutation(24)
+    for pairs in lone, sample.all_pairs():
+        add_every_kind(project, sample, pairs).run()
+        check_every_kind(project, sample)
+
+
+def each_way_to_decide(project):
+    """On a small graph the labels decide every pair, so the other ways are called for here."""
+    for sample in random_graph(6, 90, 170, backward=0.02), partly_cyclic(0, 70, 500):
+        built, (source, target) = build_index(sample), sample.all_pairs()[:, ::7].copy()
+        expected = np.isfinite(sample.hops())[source, target]
+        for steps in (
+            ALL_STEPS,
+            mask_of(Step.SEARCH),
+            mask_of(Step.BIT_PARALLEL),
+            mask_of(Step.SEARCH, Step.BIT_PARALLEL),
+        ):
+            assert np.array_equal(is_reachable(decide(built.index, built.rank, source, target, steps)), expected)
+        assert np.array_equal(is_reachable(look_up_pairs(built.index.forward, built.rank, source, target)), expected)
+
+
+def in_shards(project):
+    sample = partly_cyclic(1, 40, 1200, "whole")
+    add_every_kind(project, sample, sample.all_pairs()[:, ::37], sources=[0, 1]).run(memory_limit=tight(40))
+    assert shards(project)["ingest"] > 1
+    check_every_kind(project, sample, sources=[0, 1])
+    check_graph_tables(project, sample)
+
+
+JOBS = [
+    every_kind,
+    negative_weights,
+    lone_pairs_without_cycles,
+    sets,
+    timed,
+    hashed_ids,
+    a_hash_table_that_grows,
+    shortcuts,
+    each_way_to_decide,
+    in_shards,
+]
 
 if __name__ == "__main__":
     for job in JOBS:

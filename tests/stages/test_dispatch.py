@@ -101,9 +101,9 @@ def test_each_failure_gives_one_note_and_the_same_answers(undamaged, tmp_path, c
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["a private name is gone", "the lowering cannot be imported"])
-def test_whole_jobs_are_right(tmp_path, case):
-    script = WARM_UP + DAMAGE[case][0] + "; import runpy; runpy.run_module('tests.whole_job', run_name='__main__')"
+def test_whole_jobs_are_right_even_without_the_lowering(tmp_path):
+    damage, _ = DAMAGE["the lowering cannot be imported"]
+    script = WARM_UP + damage + "; import runpy; runpy.run_module('tests.whole_job', run_name='__main__')"
     assert len(notes(python(script, tmp_path / "cache", tmp_path).stderr)) == 1
     assert not list((tmp_path / "cache").iterdir())
 

@@ -16,7 +16,7 @@ from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, has_bit, unsigned
 from reachline.stages.shared.cpu.jit import Kernel
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s, UInt64Rows, UInt64s
 from tests import whole_job
-from tests.project import SMALL_ANSWERS, command
+from tests.project import SMALL_ANSWERS, Project, command
 
 
 @pytest.fixture
@@ -33,6 +33,13 @@ def test_whole_jobs_are_right(disabled, project, job):
     job(project)
     assert not any(kernel.entry for kernel in all_kernels().values())
     assert any(kernel.stand_in for kernel in all_kernels().values())
+
+
+@pytest.mark.slow
+def test_those_jobs_call_every_kernel(disabled, tmp_path):
+    for job in whole_job.JOBS:
+        job(Project(tmp_path / job.__name__))
+    assert [name for name, kernel in all_kernels().items() if not kernel.stand_in] == []
 
 
 def arithmetic(small: Int32s, tiny: UInt8s, words: UInt64s, flags: Bools, into: Int64s) -> tuple[int, bool]:
