@@ -15,7 +15,7 @@ from reachline.stages.shared.cpu.signature import Signature
 def interpreted(
     function: Callable[..., Any], signature: Signature, helpers: Mapping[Callable[..., Any], bool]
 ) -> Callable[..., Any]:
-    """A function that gives the compiled kernel's results, some hundred to some thousand times as slowly."""
+    """A function that gives the compiled kernel's results, about a thousand times as slowly."""
 
     def replace(value: Any) -> Any:
         if isinstance(value, Instruction):

@@ -1,6 +1,6 @@
 """The source code that a kernel depends on: its module, what that imports, and so on.
 
-Every process that loads a kernel asks for this, so imports are found with regular expressions, which is some thirty
+Every process that loads a kernel asks for this, so imports are found with regular expressions, which is some eighty
 times as fast as parsing. They may take a sentence for an import, which at worst outdates the cache needlessly.
 """
 
