@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import reachline
-from reachline.stages.query import shortcut_use
-from reachline.stages.query.reach.cpu import decide
-from reachline.stages.query.reach.steps import ALL_STEPS, Step, is_reachable, mask_of
-from reachline.stages.query.reach.table import look_up_pairs
+from reachline.stages.query.kernels.decide.cpu import decide
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.table import look_up_pairs
+from reachline.stages.query.methods import shortcut_use
 from reachline.stages.shared.cpu.hashing import KeyTable
 from reachline.stages.shortcuts import stage as shortcuts_stage
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables

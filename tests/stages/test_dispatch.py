@@ -13,7 +13,7 @@ import time
 import numpy as np
 import pytest
 
-from reachline.pipeline.compiling import all_kernels
+from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.shared.cpu import jit, kernel_cache, machine
 from reachline.stages.shared.cpu.intrinsics import has_bit
 from reachline.stages.shared.cpu.jit import Kernel

@@ -10,7 +10,7 @@ import traceback
 import numpy as np
 import pytest
 
-from reachline.pipeline.compiling import all_kernels
+from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.shared.cpu import instructions, intrinsics, kernel_cache
 from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, has_bit, unsigned
 from reachline.stages.shared.cpu.jit import Kernel
