@@ -14,6 +14,7 @@ from reachline.stages.shared.graph.structures import Shard
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.rules.limits import require_memory
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.tables.parts import AwaitedParts, Part
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Known
@@ -55,10 +56,10 @@ class StageJob:
         if len(items) <= 1:
             return [self.run(task, item) for item in items]
         workers, affordable = self.scheduler.workers, self.budget.threads
-        threads = min(workers, _OVERSUBSCRIPTION * -(-workers // len(items)))
+        threads = min(workers, _OVERSUBSCRIPTION * divide_up(workers, len(items)))
         if not self.scheduler.one_process:
             threads = self._threads_alone() if len(items) < workers else 1
-        threads = max(min(threads, affordable // min(len(items), -(-workers // self.budget.processes))), 1)
+        threads = max(min(threads, affordable // min(len(items), divide_up(workers, self.budget.processes))), 1)
         gate = Gate(uuid.uuid4().hex, affordable // threads)
         tasks = [Task(self.name, partial(_call, task, (item,), {}), self.work, threads, gate=gate) for item in items]
         return [outcome.value for outcome in self._submit(tasks, self.progress.step(self.name, "", len(tasks), "task"))]
@@ -77,7 +78,7 @@ class StageJob:
         return [outcome.value for outcome in outcomes]
 
     def shards_of(self, edges: int, order: int, weighted: bool = False) -> list[Shard]:
-        total = max(-(-edges // self.budget.shard_edges(edges, order, weighted)), 1)
+        total = max(divide_up(edges, self.budget.shard_edges(edges, order, weighted)), 1)
         self.shards = max(self.shards, total)
         return [Shard(number, total) for number in range(total)]
 

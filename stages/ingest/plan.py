@@ -11,6 +11,7 @@ from reachline.stages.shared.graph.arrays import runs_within
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.budget import EDGE_BYTES
+from reachline.stages.shared.rules.rounding import divide_up
 
 
 class Rules(NamedTuple):
@@ -36,7 +37,7 @@ class Share(NamedTuple):
         if self.cuts == 1:
             yield self.pieces, self.declared
         else:
-            yield from (([piece], []) for piece in self.pieces[0].cut(-(-self.pieces[0].rows // self.cuts)))
+            yield from (([piece], []) for piece in self.pieces[0].cut(divide_up(self.pieces[0].rows, self.cuts)))
 
 
 def cost_of(piece: Piece, directed: bool) -> int:
@@ -47,5 +48,5 @@ def cost_of(piece: Piece, directed: bool) -> int:
 
 def cut_shares(pieces: list[Piece], costs: list[int], declared: list[range], shard: int) -> list[Share]:
     runs = runs_within(np.array(costs, np.int64), shard) if pieces else []
-    shares = [Share(pieces[run], [], max(-(-sum(costs[run]) // shard), 1)) for run in runs]
+    shares = [Share(pieces[run], [], max(divide_up(sum(costs[run]), shard), 1)) for run in runs]
     return shares + ([Share([], declared)] if declared else [])

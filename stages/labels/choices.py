@@ -7,6 +7,7 @@ import numpy as np
 
 from reachline.stages.shared.graph.arrays import Int32s, UInt16s, UInt64s
 from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS, LayeredEdges
+from reachline.stages.shared.rules.rounding import divide_up
 
 LANDMARKS = 64 * LANDMARK_WORDS
 _BLOOM_BITS = 64 * (SET_WORDS - LANDMARK_WORDS)
@@ -51,7 +52,7 @@ def set_seeds(layered: LayeredEdges, mirror: LayeredEdges, seed: int) -> Seeds:
     slices of the ranks, so that in a deep or even graph some landmark lies between any distant pair.
     """
     n = layered.graph.order
-    bloom_bit = (LANDMARKS + _random_bits(-(-n // 4), seed, 0).view(np.uint16)[:n] % _BLOOM_BITS).astype(np.uint16)
+    bloom_bit = (LANDMARKS + _random_bits(divide_up(n, 4), seed, 0).view(np.uint16)[:n] % _BLOOM_BITS).astype(np.uint16)
     if n <= LANDMARKS:
         return Seeds(bloom_bit, np.arange(n, dtype=np.int32))
     score = (layered.graph.degrees + 1) * (mirror.graph.degrees[::-1] + 1)

@@ -6,6 +6,7 @@ import numpy as np
 from reachline.stages.layers import cpu
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, run_numbers
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges, Ranking, Shard
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.shards.cpu import contract
 from reachline.stages.shared.shards.shuffle import Block, regroup
 from reachline.stages.shared.task import load
@@ -75,7 +76,7 @@ def _write_ranks(work: Work, ranks: _Ranks) -> LayerFacts:
     load.ranking.keep(work, ranking)
 
     widths = np.diff(layered.layer_starts)
-    pooled = max(1, -(-len(widths) // _PLOTTED_WIDTHS))
+    pooled = max(1, divide_up(len(widths), _PLOTTED_WIDTHS))
     return {
         "rows": len(numbers),
         "layers": len(widths),

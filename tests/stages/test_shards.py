@@ -14,6 +14,7 @@ import reachline
 from reachline.pipeline.display import progress
 from reachline.stages.shared.graph.structures import Index
 from reachline.stages.shared.rules.budget import Budget, Need
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.shards.runs import SortedRun
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped, untouched
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
@@ -178,7 +179,7 @@ def test_weights_and_threads_come_out_of_the_budget():
     budget = Budget(2 * 10**9)
     assert budget.holds(30_000_000) and not budget.holds(30_000_000, weighted=True)
     assert Budget(2 * 10**9, need=Need(10**9, 10**9)).threads == 1 < budget.threads
-    assert -(-(10**8) // Budget(10**9, processes=4).shard_edges(10**8, 1000)) == 8
+    assert divide_up(10**8, Budget(10**9, processes=4).shard_edges(10**8, 1000)) == 8
 
 
 def test_mapped_pages_are_let_go_near_the_limit_and_keep_their_values(tmp_path):

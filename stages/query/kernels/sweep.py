@@ -15,6 +15,7 @@ from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import Spares, spread
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s, aligned
 from reachline.stages.shared.graph.companions import attached
+from reachline.stages.shared.rules.rounding import divide_up
 
 WORDS = 8
 LANES = 64 * WORDS
@@ -59,7 +60,7 @@ def sweep_blocks(
             read(block, swept)
             swept.rows[:], swept.row_of[swept.reached] = 0, 0
 
-    spread(one_block, range(-(-len(seeds) // LANES)))
+    spread(one_block, range(divide_up(len(seeds), LANES)))
 
 
 @inline

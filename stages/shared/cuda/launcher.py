@@ -14,6 +14,7 @@ import numpy as np
 
 from reachline.stages.shared.cuda.device import bounds
 from reachline.stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
+from reachline.stages.shared.rules.rounding import divide_up
 
 
 class Kernels:
@@ -37,7 +38,7 @@ class CudaKernel:
 
     def __call__(self, threads: int, *arguments: Any) -> None:
         """Launch on the current stream, with up to `threads` threads in whole blocks."""
-        self.launch(min(-(-int(threads) // BLOCK), bounds().blocks), BLOCK, *arguments)
+        self.launch(min(divide_up(int(threads), BLOCK), bounds().blocks), BLOCK, *arguments)
 
     def launch(self, blocks: int, threads: int, *arguments: Any) -> None:
         if len(arguments) != len(self._parameters):

@@ -1,4 +1,4 @@
-"""What Reachline accepts, and how it refuses the rest: errors, limits and settings.
+"""What Reachline accepts, and how it refuses the rest: errors, limits and settings, and their arithmetic.
 
 May import nothing of Reachline.
 """

@@ -7,6 +7,8 @@ and stay in memory. More are cut into shards that could, and kernels that need t
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from reachline.stages.shared.rules.rounding import divide_up
+
 # The interpreter, with Numba and Arrow loaded.
 _BASE_BYTES = 300_000_000
 # A batch of rows, as a thread reads or writes it.
@@ -62,8 +64,11 @@ class Budget:
         most = max(
             min(most, max(_LARGEST_SHARD, 2 * order)), min(_LEAST_SHARD, edges // _MOST_SMALL_SHARDS), order // 4
         )
-        count = -(-edges // max(most, 1))
-        return -(-edges // (count + -count % self.processes if count > 1 else 1))
+        count = divide_up(edges, max(most, 1))
+        if count <= 1:
+            return edges
+        shards_per_process = divide_up(count, self.processes)
+        return divide_up(edges, shards_per_process * self.processes)
 
     def _sortable(self, weighted: bool) -> int:
         return self.room // (_WEIGHTED_EDGE_BYTES if weighted else EDGE_BYTES)

@@ -8,6 +8,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from reachline.stages.shared.rules.rounding import divide_up
+
 ROOT = Path("/")
 
 
@@ -18,7 +20,7 @@ def cpu_quotas() -> Iterator[int]:
             _read(group / "cpu.max") or f"{_read(group / 'cpu.cfs_quota_us')} {_read(group / 'cpu.cfs_period_us')}"
         ).split():
             case [quota, period] if quota.isdigit() and period.isdigit() and int(period):
-                yield max(1, -(-int(quota) // int(period)))
+                yield max(1, divide_up(int(quota), int(period)))
 
 
 def memory_limits() -> Iterator[int]:

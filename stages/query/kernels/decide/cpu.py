@@ -21,6 +21,7 @@ from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, offsets
 from reachline.stages.shared.graph.structures import Index, Side
+from reachline.stages.shared.rules.rounding import divide_up
 
 _SWEPT = 2 * int(DecidedBy.BIT_PARALLEL)
 _UNLIMITED = 2**40
@@ -101,9 +102,10 @@ def _size(index: Index) -> int:
 def _cost_of_sweeps(index: Index, source: Int32s, target: Int32s) -> int:
     """At most. A sweep covers its share of the ranks, and goes on as far as its longest pair."""
     n, some = len(index.intervals), slice(None, None, max(len(source) // LANES, 1))
-    sweeps = (
-        -(-min(np.count_nonzero(_present(ends, n)) for ends in (source, target)) // LANES) if len(source) > LANES else 1
-    )
+    sweeps = 1
+    if len(source) > LANES:
+        seeds = min(int(np.count_nonzero(_present(ends, n))) for ends in (source, target))
+        sweeps = divide_up(seeds, LANES)
     longest = max(int((target[some] - source[some]).max()), 0) / n
     return int(sweeps * (_SWEEP_OVERHEAD + _size(index) * min(1 / sweeps + longest, 1)))
 
@@ -128,7 +130,7 @@ def _sweep_from(side: Side, seeds: Integers, source: Int32s, target: Int32s) -> 
     lane_of = np.empty(len(side.sets), np.int32)
     lane_of[seeds] = np.arange(len(seeds), dtype=np.int32)
     lanes = lane_of.take(source)
-    blocks = -(-len(seeds) // LANES)
+    blocks = divide_up(len(seeds), LANES)
     starts = offsets(np.bincount(lanes // LANES, minlength=blocks))
     order, last_ranks = np.empty(len(source), np.int32), np.zeros(blocks, np.int32)
     _group_by_block(lanes, target, starts[:-1].copy(), order, last_ranks)

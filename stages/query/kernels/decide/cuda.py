@@ -13,6 +13,7 @@ from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.meet import TOO_LARGE, Ways, meet
 from reachline.stages.shared.graph.arrays import Int32s, UInt8s
 from reachline.stages.shared.graph.structures import Index
+from reachline.stages.shared.rules.rounding import divide_up
 
 KERNELS = Kernels(__file__)
 
@@ -54,7 +55,7 @@ def _search_in_groups(
 ) -> Iterator[tuple[slice, DeviceArray]]:
     """Wave by wave, which pairs are reachable. The state is cleared once, and then only where it was used."""
     n = graph.order
-    groups = searches_at_once(n, bytes_per_item=16, wanted=-(-len(sources) // _GROUP))
+    groups = searches_at_once(n, bytes_per_item=16, wanted=divide_up(len(sources), _GROUP))
     seen, fresh, frontier = cp.zeros(groups * n, cp.uint64), cp.zeros(groups * n, cp.uint64), Frontier(groups * n)
     for first in range(0, len(sources), groups * _GROUP):
         pairs = slice(first, first + groups * _GROUP)

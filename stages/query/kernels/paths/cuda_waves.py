@@ -18,6 +18,7 @@ from reachline.stages.shared.cuda.wolfpath import EdgeList, Sweeper
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.storage.mapped import is_mapped
 
 KERNELS = Kernels(__file__)
@@ -120,7 +121,7 @@ def swept(network: Network, goals: Goals, max_hops: int | None, with_parents: bo
         network.algorithm != Algorithm.HOPS,
         network.algorithm == Algorithm.NEGATIVE,
     )
-    size = -(-searches_at_once(n, _BYTES_PER_ITEM, min(2 * len(goals.sources), bounds().lanes // 4)) // 2)
+    size = divide_up(searches_at_once(n, _BYTES_PER_ITEM, min(2 * len(goals.sources), bounds().lanes // 4)), 2)
     sweeper = Sweeper.kept(network.along.indices, is_weighted, lambda: _by_layer(network), size * n * _BYTES_PER_ITEM)
     rounds = min(n, _NEGATIVE_ROUNDS if is_negative else bounds().levels)
 

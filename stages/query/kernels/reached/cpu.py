@@ -9,6 +9,7 @@ from reachline.stages.shared.cpu.intrinsics import ONE, ZERO
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, UInt64s
+from reachline.stages.shared.rules.rounding import divide_up
 
 _COUNT_BITS = 32
 
@@ -17,7 +18,7 @@ _COUNT_BITS = 32
 def count(view: Condensed, sources: Int32s) -> Int64s:
     """How many vertices each source reaches, itself included."""
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
-    counts = np.empty(-(-len(seeds) // LANES) * LANES, np.int64)
+    counts = np.empty(divide_up(len(seeds), LANES) * LANES, np.int64)
 
     def read(block: int, swept: Swept) -> None:
         planes = np.zeros((_COUNT_BITS, WORDS), np.uint64)

@@ -11,6 +11,7 @@ from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.companions import attached
+from reachline.stages.shared.rules.rounding import divide_up
 
 KERNELS = Kernels(__file__)
 
@@ -51,7 +52,7 @@ def _sweep_blocks(view: Condensed, seeds: Int32s) -> Iterator[tuple[int, DeviceA
         return
     n, ranks = len(view.members.indices), view.layered.graph.order
     stretch, most = bounds().thin, min(bounds().lanes, LANES)  # a thread takes a stretch of vertices
-    rank, all_seeds, stretches = resident(_listed(view)[1]), cp.asarray(seeds), -(-n // stretch)
+    rank, all_seeds, stretches = resident(_listed(view)[1]), cp.asarray(seeds), divide_up(n, stretch)
     sweeper = Sweeper.of(view.layered, reserve=8 * WORDS * ranks + 24 * most * stretches)
     rows = cp.empty((ranks, WORDS), cp.uint64)
     for first in range(0, len(seeds), most):
