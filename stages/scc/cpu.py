@@ -11,8 +11,9 @@ The first two read memory in order or prefetch it, so they cost a fraction of th
 
 import numpy as np
 
+from reachline.stages.shared.cpu.flood import flood
 from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
-from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.peeling import peel, peeled_once
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
@@ -87,21 +88,26 @@ def _repeat(graph: Csr, state: UInt8s, forward: bool) -> None:
 
 @kernel
 def _returns(indptr: Int64s, indices: Int32s, pivot: int, seen: Bools, queue: Int32s) -> bool:
-    queue[0], head, tail = pivot, 0, 1
+    """The pivot itself is not marked at the start, so it is seen only if the flood comes back to it."""
+    queue[0] = pivot
     budget = _PROBE_EDGES + 2 * (indptr[pivot + 1] - indptr[pivot])
-    while head < tail and budget > 0:
-        vertex = queue[head]
-        head += 1
-        budget -= 1 + indptr[vertex + 1] - indptr[vertex]
-        for edge in range(indptr[vertex], indptr[vertex + 1]):
-            other = indices[edge]
-            if other == pivot:
-                if vertex != pivot:
-                    return True
-            elif not seen[other]:
-                seen[other], queue[tail] = True, other
-                tail += 1
-    return False
+    flood(indptr, indices, queue, 1, (seen, pivot, budget), _see, _is_still_probing)
+    return bool(seen[pivot])
+
+
+@inline
+def _see(probe: tuple[Bools, int, int], vertex: int, edge: int, other: int) -> bool:
+    seen, _, _ = probe
+    if seen[other] or other == vertex:  # a loop on the pivot is no way back
+        return False
+    seen[other] = True
+    return True
+
+
+@inline
+def _is_still_probing(probe: tuple[Bools, int, int], vertex: int, work: int) -> bool:
+    seen, pivot, budget = probe
+    return work < budget and not seen[pivot]
 
 
 @kernel
