@@ -3,9 +3,10 @@
 import numpy as np
 
 from reachline.stages.labels.choices import Labels, Seeds
+from reachline.stages.shared.cpu.fold import fold_from_children
 from reachline.stages.shared.cpu.instructions import merge_row, prefetch
-from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, prefetch_neighbours, unsigned
-from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, prefetch_neighbours
+from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, Zeros, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
@@ -79,12 +80,17 @@ def _search(
 @kernel
 def _lowest(indptr: Int64s, indices: Int32s, post: Int32s, low: Int32s) -> None:
     """The least `low` over the children in the graph, not only those in the tree."""
-    for rank in range(len(post) - 1, -1, -1):
-        least = post[rank]
-        for edge in range(indptr[rank], indptr[rank + 1]):
-            prefetch(low, indices[max(edge - 2 * AHEAD, 0)])
-            least = min(least, low[unsigned(indices[edge])])
-        low[rank] = least
+    fold_from_children(indptr, indices, 0, len(low), low, post, _own_post, _lower)
+
+
+@inline
+def _own_post(post: Int32s, rank: int) -> int:
+    return int(post[rank])
+
+
+@inline
+def _lower(post: Int32s, low: int, child_low: int, edge: int) -> int:
+    return min(low, child_low)
 
 
 @kernel

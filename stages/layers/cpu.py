@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from reachline.stages.shared.cpu.instructions import prefetch
-from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
-from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.fold import fold_from_children
+from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.peeling import peeled_once
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
@@ -44,9 +43,14 @@ def _rank(peeled: Int32s, starts: Int64s, next_rank: Int64s, rank: Int32s) -> No
 
 @kernel
 def _heights(indptr: Int64s, indices: Int32s, height: Int32s) -> None:
-    for rank in range(len(height) - 1, -1, -1):
-        tallest = -1
-        for edge in range(indptr[rank], indptr[rank + 1]):
-            prefetch(height, indices[max(edge - 2 * AHEAD, 0)])
-            tallest = max(tallest, height[unsigned(indices[edge])])
-        height[rank] = tallest + 1
+    fold_from_children(indptr, indices, 0, len(height), height, None, _as_leaf, _above_child)
+
+
+@inline
+def _as_leaf(state: None, rank: int) -> int:
+    return 0
+
+
+@inline
+def _above_child(state: None, height: int, child_height: int, edge: int) -> int:
+    return max(height, child_height + 1)

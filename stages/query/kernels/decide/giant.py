@@ -7,6 +7,7 @@ labels do not.
 import numpy as np
 
 from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, DecidedBy
+from reachline.stages.shared.cpu.fold import fold_from_children, fold_into_children
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
@@ -50,12 +51,8 @@ _VERDICTS = np.array([_verdict(source, target) for source in range(4) for target
 @kernel
 def _place(indptr: Int64s, indices: Int32s, giant: int, rank: Int32s, by_rank: UInt8s, by_vertex: UInt8s) -> None:
     by_rank[giant] = _INSIDE
-    for own in range(giant, len(by_rank)):
-        for edge in range(indptr[own], indptr[own + 1]):
-            by_rank[unsigned(indices[edge])] |= by_rank[own] & _AFTER
-    for own in range(giant - 1, -1, -1):
-        for edge in range(indptr[own], indptr[own + 1]):
-            by_rank[own] |= by_rank[unsigned(indices[edge])] & _BEFORE
+    fold_into_children(indptr, indices, giant, len(by_rank), by_rank, _AFTER, _inherit)
+    fold_from_children(indptr, indices, 0, giant, by_rank, _BEFORE, _unplaced, _inherit)
     for byte in range(len(rank) // 4):
         four = 0
         for place in range(4):
@@ -63,6 +60,16 @@ def _place(indptr: Int64s, indices: Int32s, giant: int, rank: Int32s, by_rank: U
         by_vertex[byte] = four
     for vertex in range(len(rank) // 4 * 4, len(rank)):
         by_vertex[vertex >> 2] |= by_rank[rank[vertex]] << 2 * (vertex & 3)
+
+
+@inline
+def _unplaced(flag: int, rank: int) -> int:
+    return 0
+
+
+@inline
+def _inherit(flag: int, place: int, neighbours_place: int, edge: int) -> int:
+    return place | (neighbours_place & flag)
 
 
 @inline
