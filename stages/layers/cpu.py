@@ -4,7 +4,7 @@ import numpy as np
 
 from reachline.stages.shared.cpu.fold import fold_from_children
 from reachline.stages.shared.cpu.jit import inline, kernel
-from reachline.stages.shared.cpu.peeling import peeled_once
+from reachline.stages.shared.cpu.peeling import Peeled, peel
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges
@@ -14,11 +14,16 @@ from reachline.stages.shared.rules.errors import Disagreement
 @cuda_twin("reachline.stages.layers.cuda:rank_components")
 def rank_components(dag: Csr) -> tuple[Int32s, Int64s]:
     """Each component's rank, by layer and then by number; and the first rank of each layer."""
-    peeled, starts = peeled_once(dag)
-    if len(peeled) < dag.order:
+    peeled = peel(dag)
+    if len(peeled.vertices) < dag.order:
         raise Disagreement("the condensation has a cycle, so the components are wrong")
-    rank = np.empty(dag.order, np.int32)
-    _rank(peeled, starts, starts[:-1].copy(), rank)
+    return rank_peeled(peeled)
+
+
+def rank_peeled(peeled: Peeled) -> tuple[Int32s, Int64s]:
+    """As `rank_components`, from a peeling that has removed every component."""
+    rank, starts = np.empty(len(peeled.vertices), np.int32), peeled.round_starts
+    _rank(peeled.vertices, starts, starts[:-1].copy(), rank)
     return rank, starts
 
 

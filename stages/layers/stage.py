@@ -41,7 +41,10 @@ def run(job: Job) -> LayerFacts:
 
 
 def _peel(work: Work) -> _Ranks:
-    rank, layer_starts = work.compute(cpu.rank_components, load.condensation(work).whole())
+    if (peeled := load.known_peeling(work)) is not None:
+        rank, layer_starts = work.on_cpu().compute(cpu.rank_peeled, peeled)
+    else:
+        rank, layer_starts = work.compute(cpu.rank_components, load.condensation(work).whole())
     return _Ranks(work.stash({"values": rank}), work.stash({"values": layer_starts}))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from reachline.stages.shared.cpu.flood import flood
 from reachline.stages.shared.cpu.intrinsics import prefetch_neighbours, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
-from reachline.stages.shared.cpu.peeling import peel, peeled_once
+from reachline.stages.shared.cpu.peeling import Peeled, peel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
@@ -29,9 +29,15 @@ _PROBE_EDGES = 2**17
 _DONE = 2**31 - 1
 
 
+class AcyclicComponents(Components):
+    """The components of a graph that peeling removed whole, with that peeling. Component v is vertex v."""
+
+    peeled: Peeled
+
+
 @cuda_twin("reachline.stages.scc.cuda:strong_components")
 def strong_components(graph: Csr) -> Components:
-    """The components, numbered in the order of their smallest vertex."""
+    """The components, numbered in the order of their smallest vertex. They may be `AcyclicComponents`."""
     n, (indptr, indices, _) = graph.order, graph
     root = np.arange(n, dtype=np.int32)  # a vertex that stands for each vertex's component
     state, queue = np.zeros(n, np.uint8), np.empty(n + 1, np.int32)
@@ -46,8 +52,9 @@ def strong_components(graph: Csr) -> Components:
     else:
         trimmed = peel(graph)
         if len(trimmed.vertices) == n:
-            peeled_once(graph, trimmed)
-            return Components(root, np.ones(n, np.int32))
+            acyclic = AcyclicComponents(root, np.ones(n, np.int32))
+            acyclic.peeled = trimmed
+            return acyclic
         low[trimmed.vertices] = _DONE
 
     _pearce(indptr, indices, state, pivot, low, root, queue, np.empty(n, np.int32), np.empty(n, np.int64))

@@ -5,6 +5,7 @@ import numpy as np
 from reachline.stages.scc import cpu
 from reachline.stages.scc.rounds import Contracted, contract_giant
 from reachline.stages.shared.graph.arrays import Int32s
+from reachline.stages.shared.graph.structures import Components
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts, Job
@@ -19,7 +20,7 @@ class ComponentFacts(Facts):
 
 def run(job: Job) -> ComponentFacts:
     shards = job.shards_of(job.known.edges, job.known.vertices)
-    return job.run(_find_components, contract_giant(job, shards) if shards[1:] else None)
+    return job.run(_find_components, contract_giant(job, shards) if len(shards) > 1 else None)
 
 
 def _find_components(work: Work, contracted: Contracted | None) -> ComponentFacts:
@@ -27,7 +28,9 @@ def _find_components(work: Work, contracted: Contracted | None) -> ComponentFact
     components = contracted.components(work) if contracted else work.compute(cpu.strong_components, load.graph(work))
     size = components.size.take(components.of_vertex)
     work.write_columns("components", {"id": IdColumn(ids), "component": components.of_vertex, "size": size})
-    load.components.keep(work, components)
+    load.components.keep(work, Components(components.of_vertex, components.size))  # without the peeling
+    if isinstance(components, cpu.AcyclicComponents):
+        load.known_peeling.keep(work, components.peeled)
     return {
         "rows": len(ids),
         "components": len(components.size),

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from reachline.stages.layers import cpu as layers_cpu
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.scc import cpu
+from reachline.stages.shared.cpu.peeling import peel
 from tests.every_kind import check_graph_tables
 from tests.fuzzing import examples
 from tests.graphs import Sample, build_index, graphs, random_graph
@@ -30,6 +32,28 @@ def test_the_search_completes_a_giant_component_however_early_the_sweeps_stop(mo
 @given(graphs())
 def test_components_condensation_layers_and_cycles_are_those_of_networkx(project, sample):
     sample.install(project).run()
+    check_graph_tables(project, sample)
+
+
+@pytest.mark.parametrize(("loops", "peelings"), [(0, []), (1, [200])])
+def test_layers_peels_only_if_scc_has_not_peeled_the_whole_graph(project, monkeypatch, loops, peelings):
+    _, source, target, _ = random_graph(0, 200, 600, backward=0)
+    source, target = (np.append(ends[source != target], [7] * loops).astype(np.int64) for ends in (source, target))
+    sample, orders = Sample(200, source, target), []
+    monkeypatch.setattr(layers_cpu, "peel", lambda dag: orders.append(dag.order) or peel(dag))
+    sample.install(project).run()
+    assert orders == peelings
+    check_graph_tables(project, sample)
+
+
+def test_layers_peels_for_itself_when_the_components_come_from_an_earlier_run(project, monkeypatch):
+    sample = Sample(5, np.array([4, 4, 2, 3]), np.array([2, 0, 0, 4]))
+    with monkeypatch.context() as patch:
+        patch.setattr(layers_cpu, "rank_peeled", lambda peeled: 1 / 0)
+        with pytest.raises(Exception, match="division by zero"):
+            sample.install(project).run()
+    monkeypatch.setattr(cpu, "strong_components", lambda graph: pytest.fail("the components were not kept"))
+    project.run()
     check_graph_tables(project, sample)
 
 

@@ -8,7 +8,6 @@ from reachline.stages.shared.cpu.intrinsics import AHEAD, prefetch_neighbours, p
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.reversal import in_degrees
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
-from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.structures import Csr
 
 
@@ -21,11 +20,6 @@ def peel(graph: Csr) -> Peeled:
     queue, round_starts = np.empty(graph.order + 1, np.int32), np.empty(graph.order + 1, np.int64)
     rounds = _peel(graph.indptr, graph.indices, in_degrees(graph), queue, round_starts)
     return Peeled(queue[: round_starts[rounds]], round_starts[: rounds + 1].copy())
-
-
-def peeled_once(dag: Csr, known: Peeled | None = None) -> Peeled:
-    """An acyclic graph is its own condensation, so the peeling that showed it to be one is kept for its layers."""
-    return attached(dag.indptr, Peeled, lambda: known or peel(dag))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reachline.stages.shared.cpu.peeling import Peeled
 from reachline.stages.shared.cpu.reversal import reverse_in_blocks
 from reachline.stages.shared.cpu.threads import thread_count
 from reachline.stages.shared.cpu.transposition import mirror, transpose
@@ -47,6 +48,15 @@ def components(work: Work) -> Components:
 @loader("condensation")
 def condensation(work: Work) -> Adjacency:
     return _adjacency(work, "condensation", len(components(work).size))
+
+
+@loader("condensation")
+def known_peeling(work: Work) -> Peeled | None:
+    """The peeling of the condensation, if `scc` has kept one in this process. No table holds it.
+
+    An acyclic graph is its own condensation, so the peeling that shows it to be acyclic also gives its layers.
+    """
+    return None
 
 
 @loader("ranks")
