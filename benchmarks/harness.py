@@ -165,7 +165,7 @@ def versus(ours: float, theirs: float) -> str:
 
 
 def thread_headers() -> list[str]:
-    return [f"{count} thread{'s' * (count > 1)}" for count in THREADS]
+    return [f"{count} threads" if count > 1 else f"{count} thread" for count in THREADS]
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

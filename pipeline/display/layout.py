@@ -26,7 +26,9 @@ class Box:
 
     @property
     def height(self) -> float:
-        return len(self.vertices) * ROW + _GAP * self.is_cycle if self.vertices else _PASSAGE
+        if not self.vertices:
+            return _PASSAGE
+        return len(self.vertices) * ROW + (_GAP if self.is_cycle else 0)
 
     def y_of(self, vertex: int) -> float:
         return self.y + (self.vertices.index(vertex) - (len(self.vertices) - 1) / 2) * ROW
@@ -50,7 +52,7 @@ def lay_out(widths: list[float], components: list[int], edges: list[tuple[int, i
         box_of[source].is_cycle |= box_of[source] is box_of[target]
     for box in boxes.values():
         box.is_cycle |= len(box.vertices) > 1
-        box.width = max(widths[vertex] for vertex in box.vertices) + LOOP_ROOM * box.is_cycle
+        box.width = max(widths[vertex] for vertex in box.vertices) + (LOOP_ROOM if box.is_cycle else 0)
 
     between = [(source, target) for source, target in edges if box_of[source] is not box_of[target]]
     depth = _depths(list(boxes.values()), [(box_of[source], box_of[target]) for source, target in between])

@@ -52,8 +52,8 @@ def as_svg(sketch: Sketch) -> str:
     edges = [(source, target) for source, target in sketch["edges"]]
     layout = lay_out([_width(label) + _PADDING for label in labels], sketch["components"], edges)
     cycles = [box for box in dict.fromkeys(layout.box_of) if box.is_cycle]
-    key = [("source", _SOURCE)] * bool(sketch["sources"]) + [("target", _TARGET)] * bool(sketch["targets"])
-    key += [("cycle", _CYCLE)] * bool(cycles)
+    kinds = ("source", _SOURCE, sketch["sources"]), ("target", _TARGET, sketch["targets"]), ("cycle", _CYCLE, cycles)
+    key = [(word, colours) for word, colours, shown in kinds if shown]
     text = caption(sketch)
     width = max(
         layout.width, *(2 * MARGIN + size for size in (_width(text), sum(_width(word) + 36 for word, _ in key)))
@@ -101,18 +101,23 @@ def _rectangle(
 
 
 def _right(box: Box) -> float:
-    return box.x + box.width - LOOP_ROOM * box.is_cycle
+    return box.x + box.width - (LOOP_ROOM if box.is_cycle else 0)
 
 
 def _vertex(sketch: Sketch, box: Box, vertex: int, name: str, label: str) -> str:
     is_source, is_target = vertex in sketch["sources"], vertex in sketch["targets"]
-    role = " ".join(["vertex", *["source"] * is_source, *["target"] * is_target])
-    marks = [_SOURCE] * is_source + [_TARGET] * is_target or [_PLAIN]
-    colours = marks[0][0], marks[-1][1]
-    y, weight = box.y_of(vertex), f'stroke-width="{1 + 0.5 * is_source + is_target}"'
+    role, colours, stroke_width = "vertex", _PLAIN, 1.0
+    if is_source and is_target:
+        role, colours, stroke_width = "vertex source target", (_SOURCE[0], _TARGET[1]), 2.5
+    elif is_source:
+        role, colours, stroke_width = "vertex source", _SOURCE, 1.5
+    elif is_target:
+        role, colours, stroke_width = "vertex target", _TARGET, 2.0
+    y, weight = box.y_of(vertex), f'stroke-width="{stroke_width}"'
     shape = _rectangle(box.x, y - _HEIGHT / 2, _right(box) - box.x, _HEIGHT, colours, 11 if is_source else 3, weight)
     text = f'<text x="{box.x + _PADDING / 2:.1f}" y="{y + 4:.1f}" xml:space="preserve">{escape(label)}</text>'
-    return f'<g class="{role}">{f"<title>{escape(name)}</title>" * (name != label)}{shape}{text}</g>'
+    title = f"<title>{escape(name)}</title>" if name != label else ""
+    return f'<g class="{role}">{title}{shape}{text}</g>'
 
 
 def _edge(layout: Layout, source: int, target: int) -> str:
@@ -128,7 +133,7 @@ def _edge(layout: Layout, source: int, target: int) -> str:
         stops = [(first, start), *((box, box.y) for box in layout.passages[source, target]), (last, end)]
         line, head = f"M{_right(first):.1f} {start:.1f}", f"M{last.x:.1f} {end:.1f}l-7 -3v6z"
         for (one, y), (other, next_y) in pairwise(stops):
-            x, next_x = layout.column_ends[one], other.x - 6 * (other is last)
+            x, next_x = layout.column_ends[one], other.x - (6 if other is last else 0)
             line += (
                 f"H{x:.1f}C{(x + next_x) / 2:.1f} {y:.1f} {(x + next_x) / 2:.1f} {next_y:.1f} {next_x:.1f} {next_y:.1f}"
             )

@@ -42,7 +42,8 @@ class GenerateSettings(Settings):
         return self
 
     def file_names(self) -> list[str]:
-        return ["edges.parquet"] * (self.kind != "pairs") + ["pairs.parquet"] * (self.pairs > 0)
+        names = [] if self.kind == "pairs" else ["edges.parquet"]
+        return [*names, "pairs.parquet"] if self.pairs > 0 else names
 
     def receipt(self, name: str) -> tuple[Path, str]:
         """The file that says how `name` was generated, and what it says for these settings."""

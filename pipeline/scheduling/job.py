@@ -67,7 +67,8 @@ class StageJob:
     def map_shards(self, step: str, task: Callable[[Work, Item], T], items: Sequence[Item]) -> list[T]:
         if not items:
             return []
-        gate, threads, first = Gate(uuid.uuid4().hex, 1), self._threads_alone(), self.home * (len(items) == 1)
+        gate, threads = Gate(uuid.uuid4().hex, 1), self._threads_alone()
+        first = self.home if len(items) == 1 else 0
         tasks = [
             Task(self.name, partial(_call, task, (item,), {}), self.work, threads, worker, gate)
             for worker, item in enumerate(items, first)

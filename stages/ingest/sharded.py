@@ -50,7 +50,7 @@ class _AllIds(NamedTuple):
 
 
 def ingest(job: Job, rules: Rules, shares: list[Share], edges: int) -> tuple[Census, list[Written]]:
-    job.run(require_scratch, edges * (12 + 16 * rules.weighted), 0)
+    job.run(require_scratch, edges * (12 + (16 if rules.weighted else 0)), 0)
     shards = [shard for built in job.map_shards("sorting", partial(_build, rules), shares) for shard in built]
     ids, census = job.run(_merge_ids, rules, shards)
     job.require(_need(census.id_bytes, census.vertices))

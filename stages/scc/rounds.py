@@ -50,7 +50,7 @@ def contract_giant(job: Job, shards: list[Shard]) -> Contracted | None:
         state = job.run(_start, pivot, state)
         for _ in range(cpu.MAX_SWEEPS):
             outcomes = job.map_shards(f"round {next(rounds)}", partial(_sweep, state, forward), shares)
-            state = job.run(_merge, [own for own, _ in outcomes]) if outcomes[1:] else outcomes[0][0]
+            state = job.run(_merge, [own for own, _ in outcomes]) if len(outcomes) > 1 else outcomes[0][0]
             if not any(has_news for _, has_news in outcomes):
                 break
     assert state is not None

@@ -32,7 +32,7 @@ def transpose(graph: Csr) -> Csr:
     def sort(first: int, last: int) -> None:
         widest = int(np.diff(starts[first : last + 1]).max())
         spare = Csr(
-            np.empty(2**shift, np.int64), np.empty(widest, np.int32), np.empty(widest * bool(len(graph.weights)))
+            np.empty(2**shift, np.int64), np.empty(widest, np.int32), np.empty(widest if len(graph.weights) else 0)
         )
         _sort_by_place(first, last, starts, shift, places, spare, turned)
 

@@ -25,7 +25,7 @@ class Met(NamedTuple):
 
 def meet(kernel: CudaKernel, ways: Ways, sources: DeviceArray, targets: DeviceArray, *arguments: Any) -> Met:
     met = Met(cp.full(len(sources), TOO_LARGE, cp.int32), cp.zeros(len(sources), cp.int64))
-    graphs = *ways.forward, *ways.backward, ways.forward.order * ways.is_mirrored
+    graphs = *ways.forward, *ways.backward, (ways.forward.order if ways.is_mirrored else 0)
     pairs = cp.arange(len(sources), dtype=cp.int64)
     for attempt, room in enumerate(bounds().tables):
         threads = BLOCK if attempt else WARP

@@ -130,7 +130,8 @@ class Sweeper:
     def _plan(self, phases: int, layers: range) -> Iterator[_Launch]:
         """The launches in forward order, each with no more edges than a buffer holds."""
         edges, first = self._edge_starts, layers.start
-        ranks, sizes = np.diff(self._rank_starts) * bool(phases & RANKS), np.diff(edges) * bool(phases & EDGES)
+        ranks = np.diff(self._rank_starts) if phases & RANKS else np.zeros(len(self._rank_starts) - 1, np.int64)
+        sizes = np.diff(edges) if phases & EDGES else np.zeros(len(edges) - 1, np.int64)
         is_wide = np.maximum(ranks, sizes)[first : layers.stop] >= bounds().thin
         for layer in [*(first + np.flatnonzero(is_wide)).tolist(), layers.stop]:
             for run in runs_within(sizes[first:layer], self._capacity):

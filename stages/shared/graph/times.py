@@ -29,9 +29,8 @@ def as_text(times: pa.Array) -> list[str | None]:
         texts: list[str | None] = times.cast(pa.string()).to_pylist()
         return texts
     texts = times.view(pa.timestamp(times.type.unit)).cast(pa.string()).to_pylist()
-    return [
-        text and (text.rstrip("0").rstrip(".") if "." in text else text) + "Z" * bool(times.type.tz) for text in texts
-    ]
+    zone = "Z" if times.type.tz else ""
+    return [text and (text.rstrip("0").rstrip(".") if "." in text else text) + zone for text in texts]
 
 
 def _flipped(bits: Int64s) -> Int64s:

@@ -48,8 +48,9 @@ def _null_words(text: pa.Array, inputs: Sequence[Wanted]) -> str | None:
     words = text.filter(pc.is_in(text, arrow.strings(NULL_WORDS))).unique().to_pylist()
     if not (open_inputs and words):
         return None
+    are_ids = "are ids" if len(words) > 1 else "is an id"
     return (
-        f"{listing(words)} {'are ids' if words[1:] else 'is an id'} in this graph, and often stands for null: if it "
+        f"{listing(words)} {are_ids} in this graph, and often stands for null: if it "
         f"does here, {_advice(open_inputs, null_values=words)}; if not, {_advice(open_inputs, null_values=[])}"
     )
 
@@ -96,7 +97,7 @@ def _joined(text: pa.Array, data: UInt8s, edges: Wanted) -> str | None:
         pieces = [[piece.strip() for piece in cell.split(separator) if piece.strip()] for cell in cells]
         asked = arrow.strings(list({piece for each in pieces for piece in each}))
         known = set(text.filter(pc.is_in(text, asked)).to_pylist())
-        joined = [cell for cell, each in zip(cells, pieces, strict=True) if each[1:] and known.issuperset(each)]
+        joined = [cell for cell, each in zip(cells, pieces, strict=True) if len(each) > 1 and known.issuperset(each)]
         if joined and len(joined) >= _JOINED_SHARE * len(cells):
             return (
                 f"the id {quote(joined[0])} looks like other ids joined: if it is, "

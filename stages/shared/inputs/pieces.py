@@ -158,7 +158,7 @@ def check_types(schema: pa.Schema, roles: Roles, wanted: Wanted, shown: str) -> 
             needed = "numbers, dates, timestamps or text"
         else:
             fits = id_type_in(schema, roles, role) is not None and (wanted.edges is not None or not arrow.is_list(kind))
-            needed = "integers, strings or binary" + ", or lists of them" * (wanted.edges is not None)
+            needed = "integers, strings or binary" + ("" if wanted.edges is None else ", or lists of them")
         if not fits:
             kinds = ", ".join(str(schema.field(name).type) for name in names)
             raise BadInput(

@@ -52,7 +52,8 @@ def _watch_provenance(part: InputPart, ends: list[str], unused: list[str], wante
     """A column named `source` may say where the data are from."""
     types = part.types()
     texts = [name for name in (*ends, *unused) if types is None or is_text(types.field(part.names.index(name)).type)]
-    source, target = map(part.sample(ends).get, ends) if set(ends) <= set(texts) and texts[2:] else (None, None)
+    has_rivals = set(ends) <= set(texts) and len(texts) > 2
+    source, target = map(part.sample(ends).get, ends) if has_rivals else (None, None)
     if source and target and len(source) > 2 and len(set(source)) == 1 and _sort(source) == "words":
         for name, rival in part.sample(texts[2:]).items():
             if _sort(rival) == "words" and len(set(rival)) > 1 and set(rival) & set(target):

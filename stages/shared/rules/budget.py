@@ -57,7 +57,7 @@ class Budget:
         """The most that one shard should have, of so many edges on so many vertices."""
         most = self._sortable(weighted)
         if self.device is not None:
-            most = min(most, self.device // (_DEVICE_EDGE_BYTES * (1 + weighted)))
+            most = min(most, self.device // (_DEVICE_EDGE_BYTES * (2 if weighted else 1)))
         if edges <= most:
             return max(most, 1)
         # Each shard costs a pass over the vertices, whose state has room for some edges.

@@ -51,7 +51,7 @@ def interleave(order: int, lists: Sequence[Lists]) -> Csr:
         places.append(degrees[vertices])
         degrees[vertices] = places[-1] + graph.degrees
     indptr, weighted = offsets(degrees), any(len(graph.weights) for _, graph in lists)
-    whole = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1] * weighted))
+    whole = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1] if weighted else 0))
     spread(lambda n: _place_rows(lists[n].graph, indptr[lists[n].vertices] + places[n], whole), range(len(lists)))
     return whole
 

@@ -26,7 +26,8 @@ class Adjacency:
     def of(table: StoredTable, indptr: Int64s, budget: Budget) -> "Adjacency":
         weighted = "weight" in table.schema().names
         mapped = None if budget.holds(table.rows, weighted) else budget
-        targets, weights = Shelf((table.rows,), np.int32, mapped), Shelf((table.rows * weighted,), np.float64, mapped)
+        targets = Shelf((table.rows,), np.int32, mapped)
+        weights = Shelf((table.rows if weighted else 0,), np.float64, mapped)
         shelves: dict[str, Shelf[Any]] = {"target": targets, **({"weight": weights} if weighted else {})}
         starts, waiting, lock = table.part_starts(), set(range(len(table.parts))), threading.Lock()
 

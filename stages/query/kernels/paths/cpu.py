@@ -216,7 +216,7 @@ def _route_kernel(
         algorithm == Algorithm.NEGATIVE,
     )
 
-    @variant(algorithm.name.lower() + "_lone" * is_lone)
+    @variant(algorithm.name.lower() + ("_lone" if is_lone else ""))
     def route(
         first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
     ) -> tuple[int, int]:

@@ -73,7 +73,7 @@ class Pairs:
         """Sources with many pairs are swept, but for those that a short search serves, if they fill many sweeps."""
         is_shared = self._group_sizes > FEW_GOALS
         is_worth_trying = is_shared.sum() > bounds().lanes // 8 and self._network.algorithm != Algorithm.NEGATIVE
-        short = len(self._network.along.indices) // SWEEP_SHARE * is_worth_trying
+        short = len(self._network.along.indices) // SWEEP_SHARE if is_worth_trying else 0
         self._from_sources(searched, np.where(is_shared, short, NO_LIMIT))
 
     def _from_both_ends(self, rows: Int64s) -> Int64s:

@@ -84,9 +84,10 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
     with_parents = with_parents or not is_weighted or is_negative
     weights = resident(network.along.weights) if is_weighted else cp.empty(0, cp.float64)
     size = searches_at_once(n, _BYTES_PER_ITEM, len(goals.sources))
-    relaxed, visited = Frontier(size * n * is_weighted), Frontier(size * n * with_parents)
-    length = cp.full(size * n * is_weighted, np.inf, cp.float64)
-    queued_in, state = cp.zeros(len(length), cp.int32), cp.full(size * n * with_parents, UNSEEN, cp.uint64)
+    lengths, states = (size * n if is_weighted else 0), (size * n if with_parents else 0)
+    relaxed, visited = Frontier(lengths), Frontier(states)
+    length = cp.full(lengths, np.inf, cp.float64)
+    queued_in, state = cp.zeros(len(length), cp.int32), cp.full(states, UNSEEN, cp.uint64)
 
     for searches, starts in _waves(goals.sources, size, n):
         aim, missing = _aim(goals, searches)

@@ -57,8 +57,8 @@ def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLa
     found.counts[own] = 1
     if room:
         found.key[: len(own)] = own << 32 | sources[own]
-    spare = aligned(0 if same_time else n, WORDS, np.uint64), np.zeros(n, np.int64), np.empty(n * same_time, np.int32)
-    state = _State(_with_bits(n, sources, lanes), *spare, np.empty(WORDS, np.uint64))
+    fresh, ring = aligned(0 if same_time else n, WORDS, np.uint64), np.empty(n if same_time else 0, np.int32)
+    state = _State(_with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64))
     count = _scan(events, same_time, wanted, state, found, len(own), -1 if expected is None else expected)
     order = np.argsort(found.key[:count])
     return Arrivals(found.counts[: len(sources)], found.key[order], found.event[order])

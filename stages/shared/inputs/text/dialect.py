@@ -125,7 +125,8 @@ def is_well_formed(text: bytes, dialect: Dialect) -> bool:
 
 def _find_delimiter(file: TextFile, text: list[str], base: Dialect) -> Finding[str]:
     is_csv = file.settings.format == "csv"
-    candidates = [mark for mark in _DELIMITERS + WHITESPACE * (not is_csv) if mark not in (base.quote, base.escape)]
+    marks = _DELIMITERS if is_csv else _DELIMITERS + WHITESPACE
+    candidates = [mark for mark in marks if mark not in (base.quote, base.escape)]
     rows = {mark: list(map(base._replace(delimiter=mark).split, text)) for mark in candidates if text}
     lines = _Lines(file, text, rows, _BY_SUFFIX.get(file.suffix, "," if is_csv else None))
     rules = (_under_a_header, _as_many_as_columns, _one_id_a_line, _tabs, _decimal_commas)

@@ -141,8 +141,8 @@ class Parser(NamedTuple):
             columns = self._read(marked, range(self.width), delimiter, on_ragged_row if is_utf8 else None)
         except pa.ArrowInvalid as error:
             if uneven:
-                before = (b"\n" + block.text).partition(f"\n{uneven[0]}\n".encode())
-                line = Line(block.first + before[0].count(b"\n") * bool(before[1]), uneven[0])
+                before, found, _ = (b"\n" + block.text).partition(f"\n{uneven[0]}\n".encode())
+                line = Line(block.first + (before.count(b"\n") if found else 0), uneven[0])
                 is_quoted = self.dialect.quote and self.dialect.quote in line.text
                 raise ragged(self.file, line, self.width, self._quoting_remedy(block) if is_quoted else "") from error
             if not is_utf8:

@@ -191,7 +191,8 @@ def _fields(head: Head, header: Row | None, rows: list[Row]) -> list[str]:
                 header.line,
             )
         return ["", *names]
-    names += [""] * (width - len(names)) * (not any(row.fields[-1] for row in rows))
+    if not any(row.fields[-1] for row in rows):
+        names += [""] * (width - len(names))
     while rows and len(names) > width and not names[-1]:
         names.pop()
     for n, name in enumerate(names):
