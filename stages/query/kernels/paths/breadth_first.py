@@ -22,7 +22,8 @@ def breadth_first(
 
     Returns the number of vertices touched, and whether the budget of edges sufficed.
     """
-    indptr, queue, via, seen = along.indptr, trail.touched, trail.ring, trail.bits
+    indptr, queue, seen = along.indptr, trail.touched, trail.bits
+    via = trail.spare  # by place in the queue: the parent of the vertex that stands there
     n = len(trail.parent)
     queue[0], via[0] = source, source
     seen[source >> 6] |= bit(source)

@@ -72,13 +72,13 @@ def in_order(has_cycles: bool) -> Callable[[Network, int, int, int, int, int, Tr
 
 
 @inline
-def _relax(vertex: int, other: int, weight: float, tolerance: float, tail: int, room: int, trail: Trail) -> int:
+def _relax(vertex: int, other: int, weight: float, tolerance: float, ring: Int32s, tail: int, trail: Trail) -> int:
     through = trail.length[vertex] + weight
     if through < trail.length[other] - tolerance:
         trail.length[other], trail.parent[other] = through, vertex
         if trail.stamps[other] & 1 == 0:
             trail.stamps[other] |= 1
-            trail.ring[tail % room] = other
+            ring[tail % len(ring)] = other
             return tail + 1
     return tail
 
@@ -94,13 +94,14 @@ def _settle_component(
     graph, blocks = network.along, network.blocks
     members = network.members.indices[network.members.indptr[current] : network.members.indptr[current + 1]]
     room, head, tail, poisoned = len(members), 0, 0, -1
+    ring = trail.spare[:room]  # Bellman-Ford's queue, which wraps round
     for at in range(room):
         vertex = members[at]
         if trail.parent[vertex] < 0:
             trail.touched[count] = vertex
             count += 1
         else:
-            trail.ring[tail], trail.stamps[vertex] = vertex, 1
+            ring[tail], trail.stamps[vertex] = vertex, 1
             tail += 1
             poisoned = vertex if trail.length[vertex] == -np.inf else poisoned
 
@@ -113,14 +114,14 @@ def _settle_component(
             work += room
             for edge in range(blocks.starts[current], blocks.starts[current + 1]):
                 tail = _relax(
-                    blocks.source[edge], blocks.target[edge], blocks.weight[edge], tolerance, tail, room, trail
+                    blocks.source[edge], blocks.target[edge], blocks.weight[edge], tolerance, ring, tail, trail
                 )
         else:
-            vertex = trail.ring[head % room]
+            vertex = ring[head % room]
             head, work, trail.stamps[vertex] = head + 1, work + 1, 0
             for edge in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
                 if network.rank[graph.indices[edge]] == current:
-                    tail = _relax(vertex, graph.indices[edge], graph.weights[edge], tolerance, tail, room, trail)
+                    tail = _relax(vertex, graph.indices[edge], graph.weights[edge], tolerance, ring, tail, trail)
         if head == tail or work >= 4 * room:  # often enough to stop soon, seldom enough to cost little
             work = 0
             on_cycle = _parent_cycle(members, network.rank, source, trail)

@@ -36,7 +36,8 @@ def meet_breadth_first(
     Whole levels are expanded, the cheaper side's first, so the first meeting is on a shortest path.
     """
     for trail, end in ((fore, source), (back, target)):
-        trail.touched[0], trail.ring[0] = end, 0
+        queue, parent_place = trail.touched, trail.spare
+        queue[0], parent_place[0] = end, 0
         trail.bits[end >> 6] |= bit(end)
     fore_at, back_at, hops, work, window = 0, 0, 0, 0, (rank[source], rank[target])
     fore_head, fore_tail, fore_cost = 0, 1, _cost(along, rank, window, fore.touched, 0, 1)
@@ -121,8 +122,8 @@ def _scan(
 
 @routine
 def _mark(graph: Csr, rank: Int32s, window: tuple[int, int], trail: Trail, head: int, level_end: int) -> int:
-    """Queue the next level, each vertex with its parent's place in `ring`. It does not branch on what it finds."""
-    queue, tail = trail.touched, level_end
+    """Queue the next level, each vertex with its parent's place in the queue. It does not branch on what it finds."""
+    queue, parent_place, tail = trail.touched, trail.spare, level_end
     for at in range(head, level_end):
         vertex = unsigned(queue[unsigned(at)])
         if in_window(rank, window, vertex):
@@ -130,7 +131,7 @@ def _mark(graph: Csr, rank: Int32s, window: tuple[int, int], trail: Trail, head:
                 other = unsigned(graph.indices[edge])
                 word = trail.bits[unsigned(other >> 6)]
                 trail.bits[unsigned(other >> 6)] = word | bit(other)
-                queue[unsigned(tail)], trail.ring[unsigned(tail)] = other, at
+                queue[unsigned(tail)], parent_place[unsigned(tail)] = other, at
                 tail += word & bit(other) == ZERO
     return tail
 
@@ -145,11 +146,12 @@ def _place_of(vertex: int, queue: Int32s, at: int) -> int:
 @inline
 def _trace(fore: Trail, fore_at: int, back: Trail, back_at: int, hops: int) -> int:
     """Write the path through these two places to `fore.heap_items`, and return its size."""
+    fore_parent_place, back_parent_place = fore.spare, back.spare
     path, depth, at = fore.heap_items, 0, fore_at
     while at > 0:
-        depth, at = depth + 1, fore.ring[at]
+        depth, at = depth + 1, fore_parent_place[at]
     for place in range(depth, -1, -1):
-        path[place], fore_at = fore.touched[fore_at], fore.ring[fore_at]
+        path[place], fore_at = fore.touched[fore_at], fore_parent_place[fore_at]
     for place in range(depth + 1, hops + 1):
-        path[place], back_at = back.touched[back_at], back.ring[back_at]
+        path[place], back_at = back.touched[back_at], back_parent_place[back_at]
     return hops + 1

@@ -137,7 +137,7 @@ def _refill(
 @routine
 def _trace(against: Csr, source: int, target: int, fore: Trail) -> None:
     """Of the neighbours that give a vertex its distance, the one settled first cannot lead round a cycle."""
-    path, size = fore.ring, 1
+    path, size = fore.spare, 1
     path[0] = target
     while path[size - 1] != source:
         vertex = path[size - 1]

@@ -20,7 +20,7 @@ class Trail(NamedTuple):
     bits: UInt64s  # a bit for each vertex or rank
     heap_keys: Float64s
     heap_items: Int32s
-    ring: Int32s  # Bellman-Ford's queue; for a breadth-first search, the parents of those in `touched`
+    spare: Int32s  # room for n + 1 numbers, which holds nothing between searches; each search names it for its own use
     stamps: UInt32s  # by vertex; zero between uses
 
 
@@ -35,7 +35,7 @@ def new_trail(n: int, weights: int) -> Trail:
         bits=np.zeros(n // 64 + 1, np.uint64),
         heap_keys=untouched(entries, np.float64),
         heap_items=untouched(entries, np.int32),
-        ring=np.empty(n + 1, np.int32),
+        spare=np.empty(n + 1, np.int32),
         stamps=np.zeros(n, np.uint32),
     )
 
