@@ -26,20 +26,27 @@ _MOST_COST = 2**23  # the pairs of one rank must fit a batch
 
 
 def is_worth_a_lane(side: Side, degrees: Int64s) -> Bools:
+    """Returns, for ranks with so many children, whether a lane is cheaper than deciding each pair of children."""
     cost = degrees * (degrees - 1) // 2 * _PAIR_COST
     is_worth: Bools = cost > min((len(side.indptr) + len(side.indices)) // LANES, _MOST_COST)
     return is_worth
 
 
 def pairs_of_children(graph: Csr, ranks: Integers) -> tuple[Int64s, Int64s]:
-    """Each two edges of one rank: the earlier, and the later."""
+    """Returns every pair of edges that leave the same rank, as two arrays: the earlier edge and the later edge.
+
+    A rank with d children gives d * (d - 1) / 2 pairs, and the time and the memory are in proportion to the pairs.
+    """
     owner, edges = graph.edges_of(ranks)
     first = graph.indptr[ranks][owner]
     return ranges_from(first, edges - first), np.repeat(edges, edges - first)
 
 
 def sweep_short_cuts(forward: Side, backward: Side, ranks: Int32s, first_edge: int, is_short_cut: Bools) -> None:
-    """For ascending ranks. Edge e is `is_short_cut[e - first_edge]`."""
+    """Sets `is_short_cut[edge - first_edge]` for each edge that leaves one of the `ranks`, which must ascend.
+
+    Every 512 ranks cost one sweep as far as their last child, and one look at each parent of their children.
+    """
     graph = Csr(forward.indptr, forward.indices)
 
     def read(block: int, swept: Swept) -> None:
@@ -57,7 +64,10 @@ def sweep_short_cuts(forward: Side, backward: Side, ranks: Int32s, first_edge: i
 
 
 def are_kept(layered: Csr, short_cuts: UInt8s, source: Int32s, target: Int32s) -> Bools:
-    """For the ranks at the ends of edges. `short_cuts` has a bit for each layered edge."""
+    """Returns, for each edge from a `source` to a `target` rank, whether it stays within a rank or is no short cut.
+
+    `short_cuts` has a bit for each layered edge. An edge costs one bisection among the children of its source.
+    """
     is_kept = np.empty(len(source), np.bool_)
     _look_up(layered.indptr, layered.indices, short_cuts, source, target, is_kept)
     return is_kept

@@ -43,7 +43,12 @@ Reader = Callable[[int, Swept], object]
 def sweep_blocks(
     indptr: Int64s, indices: Int32s, seeds: Int32s, read: Reader, last_ranks: Int32s | None = None
 ) -> None:
-    """Sweep each block of LANES seeds, up to its last rank, and let `read` see the rows."""
+    """Sweeps from each block of LANES seeds, and calls `read` with the block's number and what its seeds reach.
+
+    Nothing is returned. Several threads call `read` at once, and the rows that it sees are wiped when it returns. A
+    sweep goes no further than its block's entry in `last_ranks`. It costs time in proportion to the ranks and edges
+    that it reaches, and 64 bytes for each of those ranks.
+    """
     n = len(indptr) - 1
 
     def allocate() -> _Scratch:

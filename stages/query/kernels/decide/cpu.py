@@ -35,7 +35,12 @@ _SWEEP_OVERHEAD = 2**12
 
 @cuda_twin("reachline.stages.query.kernels.decide.cuda:decide")
 def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int = ALL_STEPS) -> UInt8s:
-    """The verdict on each pair of vertices, where -1 is an unknown id. Tests leave out some `steps`."""
+    """Returns a verdict for each pair of vertices: whether there is a path, and which step decided that.
+
+    `rank` gives the rank of each vertex, and the vertex -1 stands for an unknown id. Only the project's tests leave out
+    some `steps`. Most pairs take constant time. At worst, the pairs that the labels leave open cost a few passes over
+    the layered graph for every 512 distinct sources, or distinct targets if those are fewer.
+    """
     if steps == ALL_STEPS and table.is_worth_building(index.forward, len(sources)):
         return table.look_up_pairs(index.forward, rank, sources, targets)
     if steps != ALL_STEPS or (hub := giant.worth_asking(index.forward, rank, len(sources))) is None:

@@ -21,6 +21,11 @@ _GROUP = 64  # the bits of a word
 
 
 def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int = ALL_STEPS) -> UInt8s:
+    """Returns the same answers as `cpu.decide`, though another step may have decided a pair.
+
+    The label tests take constant time for a pair. An open pair costs a search from both ends, or a share of one search
+    for 64 pairs. The index stays on the device for later calls.
+    """
     n, width = index.intervals.shape
     require(80 * len(sources))
     labels = (resident(index.intervals), width, resident(index.forward.sets), resident(index.backward.sets), n - 1)

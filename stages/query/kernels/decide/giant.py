@@ -21,7 +21,10 @@ _STEPS_PER_PAIR = 16
 
 
 def worth_asking(side: Side, rank: Int32s, pairs: int) -> int | None:
-    """The rank of a giant component, if there is one and there are enough pairs."""
+    """Returns the rank of a component with most of the vertices, or None if there is none or the pairs are few.
+
+    It judges by a small sample of the vertices, so it takes constant time.
+    """
     if len(rank) < _SAMPLE or pairs * _STEPS_PER_PAIR < len(rank) + len(side.indices):
         return None
     sample = np.sort(rank[:: len(rank) // _SAMPLE])
@@ -30,6 +33,10 @@ def worth_asking(side: Side, rank: Int32s, pairs: int) -> int | None:
 
 
 def decide_by_giant(side: Side, giant: int, rank: Int32s, sources: Int32s, targets: Int32s) -> UInt8s:
+    """Returns a verdict for each pair of vertices, which is UNDECIDED where the rank `giant` proves nothing.
+
+    It costs one pass over the layered graph and one over the vertices, and then constant time for each pair.
+    """
     by_rank, by_vertex = np.zeros(len(side.sets), np.uint8), np.zeros(len(rank) // 4 + 1, np.uint8)
     _place(side.indptr, side.indices, giant, rank, by_rank, by_vertex)
     verdicts = np.empty(len(sources), np.uint8)

@@ -49,6 +49,10 @@ class _PairsToTest(NamedTuple):
 
 
 def apply_label_tests(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: int) -> Tested:
+    """Returns a verdict for each pair of vertices, and lists the pairs that are still UNDECIDED, with their ranks.
+
+    Only the tests in the mask `steps` count. A pair takes constant time, and the threads share out the pairs.
+    """
     verdicts = np.empty(len(sources), np.uint8)
     asked = _PairsToTest(sources, targets, rank, _verdict_table(steps))
 

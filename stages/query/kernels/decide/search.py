@@ -60,7 +60,11 @@ class Searched(NamedTuple):
 
 
 def search_pairs(index: Index, source: Int32s, target: Int32s, budget: Int64s, prunes: bool) -> Searched:
-    """With `prunes`, a rank is expanded only if its reach set allows a path."""
+    """Returns a verdict for each pair of ranks, and the work of all the searches, counted in edges scanned.
+
+    A pair stays UNDECIDED once its search has spent its `budget`, which therefore bounds the cost. With `prunes`, a
+    rank is expanded only if its reach set allows a path. Each thread keeps scratch memory in proportion to the ranks.
+    """
     n = len(index.intervals)
     pairs = _Pairs(source, target, budget, np.empty(len(source), np.uint8))
 

@@ -24,6 +24,7 @@ VERDICTS = 2 * (max(DecidedBy) + 1)
 
 
 def mask_of(*steps: DecidedBy) -> int:
+    """Returns a mask with one bit for each of the steps, as `decide` takes it."""
     return sum(1 << step for step in set(steps))
 
 
@@ -31,4 +32,5 @@ ALL_STEPS = mask_of(*DecidedBy)
 
 
 def is_reachable(verdicts: UInt8s) -> Bools:
+    """Returns whether each verdict says that there is a path. An undecided pair and an unknown id give False."""
     return (verdicts & 1).view(np.bool_)

@@ -22,12 +22,18 @@ _LEAST_PAIRS = 2**16
 
 
 def is_worth_building(side: Side, pairs: int) -> bool:
+    """Returns whether building the matrix would cost less than the label tests of so many pairs."""
     ranks = len(side.sets)
     words = (len(side.indices) // 2 + _FAULT_COST * ranks) * (ranks // 64 + 1)
     return pairs >= _LEAST_PAIRS and words <= _WORDS_PER_PAIR * pairs
 
 
 def look_up_pairs(side: Side, rank: Int32s, sources: Int32s, targets: Int32s) -> UInt8s:
+    """Returns a verdict for each pair of vertices, and leaves no pair undecided.
+
+    Every call builds the matrix, which has a bit for each pair of ranks, by merging at most one row for each edge. A
+    pair then takes constant time.
+    """
     matrix, verdicts = np.zeros((len(side.sets), len(side.sets) // 64 + 1), np.uint64), np.empty(len(sources), np.uint8)
     _close(side.indptr, side.indices, matrix)
     over_ranges(_look_up, len(sources), sources, targets, rank, matrix, verdicts)

@@ -6,5 +6,8 @@ from reachline.stages.shared.inputs.pieces import Batch
 
 @cuda_twin("reachline.stages.query.kernels.locate.cuda:vertices_of")
 def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
-    """The vertex of each id in the batch's source or target column; -1 where there is none."""
+    """Returns the vertex of each id in the batch's source or target column, or -1 where the graph has no such id.
+
+    Each row costs one look-up among the graph's ids.
+    """
     return ids.find(batch.ids(role))

@@ -14,6 +14,10 @@ from reachline.stages.shared.inputs.pieces import Batch
 
 
 def vertices_of(ids: Ids, batch: Batch, role: str) -> Int32s:
+    """Returns the same vertices as `cpu.vertices_of`, which it calls for ids of a type that cuDF lacks.
+
+    Each row costs two bisections. The graph's ids stay on the device for later calls.
+    """
     kind, rows = ids.values.type, batch.rows
     is_whole_piece = batch.piece is not None and rows == batch.piece.rows
     read = frames.read_columns(batch.piece, [role], kind) if is_whole_piece and len(ids) else None

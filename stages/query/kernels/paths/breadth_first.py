@@ -18,9 +18,11 @@ _PULL_SHARE = 6
 def breadth_first(
     along: Csr, against: Csr, source: int, max_hops: int, wanted: int, budget: int, trail: Trail
 ) -> tuple[int, bool]:
-    """Search until the `wanted` vertices are found, or all if it is negative.
+    """Leaves the hops and the parents from the source in the trail.
 
-    Returns the number of vertices touched, and whether the budget of edges sufficed.
+    It stops once it has found `wanted` of the vertices that `trail.wanted` marks. A negative `wanted` asks for all
+    vertices. Returns the number of vertices touched, and whether the `budget` of edges sufficed. The time is in
+    proportion to the vertices and edges that it scans.
     """
     indptr, queue, seen = along.indptr, trail.touched, trail.bits
     via = trail.spare  # by place in the queue: the parent of the vertex that stands there

@@ -49,7 +49,11 @@ class _Pairs(NamedTuple):
 
 
 def routes(hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) -> Routes:
-    """As `cpu.routes`."""
+    """Returns routes as `cpu.routes` does, for pairs in any order.
+
+    A pair costs two searches that only climb, which on a road network visit a tiny part of the graph. Unpacking the
+    shortcuts of a path, where that is needed, takes time in proportion to the edges of the path.
+    """
     n = len(hierarchy.vertex)
     pairs = _Pairs(sources, targets, room > 0, np.empty(len(sources)), np.zeros(len(sources), np.int64))
 

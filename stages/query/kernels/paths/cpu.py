@@ -41,20 +41,33 @@ class _Pairs(NamedTuple):
 
 @cuda_twin("reachline.stages.query.kernels.paths.cuda:trees")
 def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> Trees:
-    """The shortest-path tree of each source, by ascending vertex, from `starts[i]` on for source i."""
+    """Returns the shortest-path tree of each source: a row for each vertex that it reaches, by ascending vertex.
+
+    The rows of source i begin at `starts[i]`, so the caller must know the sizes of the trees, as from `tree_sizes`.
+    Each source costs one search by the network's algorithm, and the threads share out the sources.
+    """
     return _grow_trees(network, sources, starts, max_hops)[0]
 
 
 @cuda_twin("reachline.stages.query.kernels.paths.cuda:tree_sizes")
 def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64s:
+    """Returns how many vertices each source reaches, itself included.
+
+    It runs the same searches as `trees`, but neither sorts nor stores what they find.
+    """
     return _grow_trees(network, sources, np.zeros(len(sources) + 1, np.int64), max_hops)[1]
 
 
 @cuda_twin("reachline.stages.query.kernels.paths.cuda:routes")
 def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int) -> Routes:
-    """Shortest paths for pairs that are reachable, and sorted by source.
+    """Returns the length and the vertices of a shortest path for each pair.
 
-    With no `room`, only their lengths. If they have more vertices than that, these are only counted.
+    The pairs must be reachable, and sorted by source. `room` is the most vertices that all the paths together may have.
+    With a `room` of 0, only the lengths are found. Paths that exceed the room are counted in `path_starts`, but
+    `path_vertices` is then empty.
+
+    A pair costs one search from both ends, unless one search from its source proves cheaper for all the pairs of that
+    source. With negative weights, every search is from a source.
     """
     return routes_and_work(network, sources, targets, max_hops, room)[0]
 
@@ -62,6 +75,10 @@ def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | N
 def routes_and_work(
     network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int
 ) -> tuple[Routes, Int64s]:
+    """Returns what `routes` does, at the same cost, and the work of each pair's search from both ends.
+
+    The work is counted in edges scanned. It is 0 for a pair that a search from its source has answered.
+    """
     groups = np.append(np.flatnonzero(np.diff(sources, prepend=-1)), len(sources))
     length, (sizes, work) = np.empty(len(sources)), np.zeros((2, len(sources)), np.int64)
     pairs = _Pairs(groups, sources, targets, hop_limit(max_hops), room > 0, length, sizes, work)
@@ -94,13 +111,17 @@ class LonePair:
         self._search = bound(_route_one, network.along, network.against, network.rank, *trails, self._path)
 
     def route(self, source: int, target: int, max_hops: int | None) -> list[int]:
-        """Empty if there is none."""
+        """Returns the vertices of a path with the fewest hops, or an empty list. It costs one search from both ends."""
         path: list[int] = self._path[: self._search(source, target, hop_limit(max_hops))].tolist()
         return path
 
 
 def negative_cycle(network: Network, source: int, target: int) -> tuple[Integers, float]:
-    """A negative cycle between the two, from its smallest vertex round to it again, and its weight."""
+    """Returns the vertices of a negative cycle between the source and the target, and the weight of that cycle.
+
+    There must be such a cycle. Its vertices run from the smallest round to the smallest again. It costs one whole
+    search from the source.
+    """
     tree, (size,) = _grow_trees(network, np.array([source], np.int32), np.array([0, network.along.order]), None)
     walk: dict[int, int] = {}
     vertex = int(target)

@@ -11,6 +11,11 @@ from reachline.stages.shared.graph.arrays import Int32s, Int64s, ranges_from
 
 
 def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> Trees:
+    """Returns trees as `cpu.trees` does, though it may choose other parents among equally short paths.
+
+    A source costs one search, or a share of a sweep over the edges. As many sources run at once as the device has room
+    for.
+    """
     found, n = (
         Trees(np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(starts[-1], np.int32)),
         len(network.rank),
@@ -30,6 +35,7 @@ def trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | Non
 
 
 def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64s:
+    """Returns the same sizes as `cpu.tree_sizes`. It costs about as much on the device as finding the trees."""
     sizes = np.empty(len(sources), np.int64)
     for wave in (searched if can_search(network) else swept)(network, Goals.everything(sources), max_hops, True):
         firsts = cp.arange(len(wave.is_cut) + 1, dtype=cp.int64) * len(network.rank)
@@ -38,4 +44,9 @@ def tree_sizes(network: Network, sources: Int32s, max_hops: int | None) -> Int64
 
 
 def routes(network: Network, sources: Int32s, targets: Int32s, max_hops: int | None, room: int) -> Routes:
+    """Returns routes as `cpu.routes` does, though it may choose others among equally short paths.
+
+    A pair costs a search from both ends, or a share of a search or a sweep from its source. `Pairs` chooses among
+    these.
+    """
     return Pairs(network, sources, targets, max_hops, room).routes()

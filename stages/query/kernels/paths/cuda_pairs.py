@@ -44,6 +44,11 @@ class Pairs:
         self._paths, self._used = [np.empty(0, np.int32)], 0
 
     def routes(self) -> Routes:
+        """Returns the routes of all the pairs.
+
+        Searches, which cost what they visit, are tried first if the edges fit the device. The pairs that are left cost
+        a sweep over the edges for each wave of their sources.
+        """
         network = self._network
         if network.algorithm == Algorithm.HOPS and can_search(network, network.against):
             self._by_hops()

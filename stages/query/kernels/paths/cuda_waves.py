@@ -69,7 +69,7 @@ class Wave(NamedTuple):
 
 
 def can_search(network: Network, *more: Csr) -> bool:
-    """Whether the edges have room on the device, beside the state of a wave."""
+    """Returns whether the network's edges, and those of `more` graphs, fit the device beside the state of a wave."""
     arrays: list[Array] = [array for graph in (network.along, *more) for array in graph[:2]]
     arrays += [] if network.algorithm == Algorithm.HOPS else [network.along.weights]
     needed = sum(array.nbytes for array in arrays if not is_kept(array)) + 2 * _BYTES_PER_ITEM * len(network.rank)
@@ -77,6 +77,11 @@ def can_search(network: Network, *more: Csr) -> bool:
 
 
 def searched(network: Network, goals: Goals, max_hops: int | None, with_parents: bool) -> Iterator[Wave]:
+    """Searches from one wave of sources after another, and yields each wave's lengths and, if asked, its parents.
+
+    A search costs the edges that it visits, and is cut off when it has spent its allowance. A wave has as many sources
+    as the device has room for, with state for every vertex for each source.
+    """
     if not len(goals.sources):
         return
     graph, rank, n = DeviceCsr.of(network.along), resident(network.rank), network.along.order
@@ -115,6 +120,11 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
 
 
 def swept(network: Network, goals: Goals, max_hops: int | None, with_parents: bool) -> Iterator[Wave]:
+    """Yields waves as `searched` does, but no source is ever cut off.
+
+    A wave costs a pass over all the edges from the first layer of its sources to the last layer of its goals. The edges
+    inside cyclic components are passed again until nothing changes.
+    """
     if not len(goals.sources):
         return
     n, is_weighted, is_negative = (

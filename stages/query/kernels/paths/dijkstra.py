@@ -32,7 +32,10 @@ def _prefetch_next(graph: Csr, size: int, trail: Trail) -> None:
 
 @inline
 def next_horizon(keys: Float64s, pile: int, samples: int) -> float:
-    """The least of a few samples, so that a steady share of the pile moves, and scanning it stays linear."""
+    """Returns the key up to which entries move from the pile to the heap, which is the least of a few samples.
+
+    A steady share of the pile then moves each time, so all the scans of the pile together stay linear.
+    """
     horizon = np.inf
     for sample in range(samples):
         horizon = min(horizon, keys[pile + (2 * sample + 1) * (len(keys) - pile) // (2 * samples)])
@@ -61,7 +64,12 @@ def _refill(keys: Float64s, items: Int32s, pile: int, length: Float64s, indptr: 
 
 @routine
 def dijkstra(graph: Csr, source: int, wanted: int, budget: int, trail: Trail) -> tuple[int, bool]:
-    """Search until the `wanted` vertices are settled, or all if it is negative. Returns as `breadth_first`."""
+    """Leaves the distances and the parents from the source in the trail.
+
+    It stops once it has settled `wanted` of the vertices that `trail.wanted` marks. A negative `wanted` asks for all
+    vertices. Returns the number of vertices touched, and whether the `budget` of edges sufficed. Scanning m edges takes
+    O(m log m) time at worst. No weight may be negative.
+    """
     indptr, indices, weights = graph.indptr, graph.indices, graph.weights
     length, parent, keys, items = trail.length, trail.parent, trail.heap_keys, trail.heap_items
     begin(trail, source)

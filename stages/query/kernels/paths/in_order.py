@@ -27,12 +27,19 @@ _DENSE_SHARE = 4
 
 
 def in_order(has_cycles: bool) -> Callable[[Network, int, int, int, int, int, Trail], tuple[int, bool]]:
-    """The search, for kernels to call. Without cycles, it spares compiling Bellman-Ford."""
+    """Returns the search, for kernels to call. Without `has_cycles`, Bellman-Ford is not compiled.
+
+    The search scans once each edge that it reaches between components, and keeps the waiting ranks in a heap. A cyclic
+    component costs its vertices times its edges at worst.
+    """
 
     def search(
         network: Network, source: int, max_hops: int, wanted: int, last_rank: int, budget: int, trail: Trail
     ) -> tuple[int, bool]:
-        """Search the ranks up to `last_rank`. Returns as `breadth_first`."""
+        """Leaves the distances and the parents of the ranks up to `last_rank` in the trail.
+
+        Returns the number of vertices touched, and whether the `budget` of edges sufficed.
+        """
         graph, rank, members = network.along, network.rank, network.members
         length, parent, heap, queued = trail.length, trail.parent, trail.heap_items, trail.bits
         tolerance, count, size, restart = 0.0, 0, 0, True

@@ -31,9 +31,11 @@ def meet_breadth_first(
     fore: Trail,
     back: Trail,
 ) -> tuple[int, int]:
-    """Leave the target's length in `fore`, and if it `traces`, a path. Returns the vertices touched, and the work.
+    """Leaves the hops to the target in `fore`, and if it `traces`, the parents along one shortest path.
 
-    Whole levels are expanded, the cheaper side's first, so the first meeting is on a shortest path.
+    Returns the number of vertices that the caller must wipe from `fore`, and the work in edges and vertices scanned.
+    The time is in proportion to that work. Whole levels are expanded, the cheaper side's first, so the first meeting is
+    on a shortest path.
     """
     for trail, end in ((fore, source), (back, target)):
         queue, parent_place = trail.touched, trail.spare

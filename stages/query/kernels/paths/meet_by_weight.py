@@ -40,7 +40,11 @@ class _Front(NamedTuple):
 def meet_dijkstra(
     along: Csr, against: Csr, rank: Int32s, source: int, target: int, traces: bool, fore: Trail, back: Trail
 ) -> tuple[int, int]:
-    """As `meet_breadth_first`, for weights."""
+    """Leaves the distance to the target in `fore`, and if it `traces`, the parents along one lightest path.
+
+    Returns the number of vertices that the caller must wipe from `fore`, and the work: the edges scanned, and
+    VERTEX_COST for each vertex settled. At worst it costs as much as Dijkstra's algorithm from each end.
+    """
     ahead = _Front(push(fore.heap_keys, fore.heap_items, 0, 0.0, source), len(fore.heap_keys), 0.0, 0, 0)
     behind = _Front(push(back.heap_keys, back.heap_items, 0, 0.0, target), len(back.heap_keys), 0.0, 0, 0)
     best, window = np.inf, (rank[source], rank[target])

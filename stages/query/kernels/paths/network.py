@@ -63,10 +63,12 @@ NO_BLOCKS = Blocks(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.
 
 
 def hop_limit(max_hops: int | None) -> int:
+    """Returns `max_hops` as the kernels take it: a number that fits 32 bits, and the largest one for no limit."""
     return min(2**31 - 1 if max_hops is None else max_hops, 2**31 - 1)
 
 
 def block_edges(graph: Csr, rank: Int32s, ranks: int) -> Blocks:
+    """Returns the edges inside components as `Blocks`. It costs a pass over all edges, and a sort of the inner ones."""
     source = graph.sources(0, len(graph.indices))
     inner = np.flatnonzero(rank[source] == rank[graph.indices])
     owner = rank[source[inner]].astype(np.int64)

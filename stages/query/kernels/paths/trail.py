@@ -25,7 +25,10 @@ class Trail(NamedTuple):
 
 
 def new_trail(n: int, weights: int) -> Trail:
-    """Most of this is never touched, and then takes no memory."""
+    """Returns a clean trail for a graph with `n` vertices and so many `weights`.
+
+    It takes 12 bytes for each vertex at once. The other arrays take memory only as far as searches touch them.
+    """
     entries = 2 * n + weights + 4  # an entry for each edge, and while a pile is refilled, for each vertex
     return Trail(
         length=np.full(n, np.inf),
@@ -42,17 +45,22 @@ def new_trail(n: int, weights: int) -> Trail:
 
 @inline
 def begin(trail: Trail, source: int) -> None:
+    """Makes the source the first touched vertex, with the length 0 and with itself as its parent."""
     trail.length[source], trail.parent[source], trail.touched[0] = 0.0, source, source
 
 
 @inline
 def in_window(rank: Int32s, window: tuple[int, int], vertex: int) -> bool:
-    """A path stays between the ranks of its ends. Within one component, that prunes too little to look up."""
+    """Returns whether the vertex may be on a path whose ends have the two ranks of `window`.
+
+    A path stays between the ranks of its ends. Within one component, that test prunes too little to repay its look-up.
+    """
     return bool(window[0] == window[1] or window[0] <= rank[vertex] <= window[1])
 
 
 @inline
 def wipe(trail: Trail, count: int) -> None:
+    """Cleans the trail after a search that has touched `count` vertices, in time linear in that count."""
     for at in range(count):
         vertex = unsigned(trail.touched[at])
         trail.length[vertex], trail.parent[vertex] = np.inf, -1

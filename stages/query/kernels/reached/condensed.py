@@ -16,6 +16,7 @@ class Condensed(NamedTuple):
 
     @staticmethod
     def of(layered: LayeredEdges, rank: Int32s, counted: Int32s | None = None) -> "Condensed":
+        """Returns a view whose members are the `counted` vertices, or all. Its cost is linear in the vertices."""
         vertices = np.arange(len(rank), dtype=np.int32) if counted is None else counted
         return Condensed(
             layered,

@@ -16,7 +16,10 @@ _COUNT_BITS = 32
 
 @cuda_twin("reachline.stages.query.kernels.reached.cuda:count")
 def count(view: Condensed, sources: Int32s) -> Int64s:
-    """How many vertices each source reaches, itself included."""
+    """Returns how many of the view's members each source reaches. A source that is a member counts itself.
+
+    It costs one sweep of the layered graph for every 512 distinct components among the sources.
+    """
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
     counts = np.empty(divide_up(len(seeds), LANES) * LANES, np.int64)
 
@@ -32,7 +35,11 @@ def count(view: Condensed, sources: Int32s) -> Int64s:
 
 @cuda_twin("reachline.stages.query.kernels.reached.cuda:closure")
 def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
-    """The vertices that each source reaches, ascending, from `starts[i]` on for source i."""
+    """Returns the members that each source reaches, ascending, in one array: those of source i begin at `starts[i]`.
+
+    `starts` must be the offsets of what `count` returns. Every 512 sources cost one sweep of the layered graph and one
+    sort of the vertices that they reach, and each vertex of the result is written once.
+    """
     vertices = np.empty(starts[-1], np.int32)
 
     def read(block: int, swept: Swept) -> None:

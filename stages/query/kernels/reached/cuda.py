@@ -21,6 +21,11 @@ Lister = Callable[[DeviceArray, DeviceArray], None]
 
 
 def count(view: Condensed, sources: Int32s) -> Int64s:
+    """Returns the same counts as `cpu.count`.
+
+    Each block of up to 512 distinct components costs a pass over all the layered edges, and each of those components a
+    pass over the members.
+    """
     seeds, seed_of_source = np.unique(view.rank[sources], return_inverse=True)
     counts = cp.zeros(len(seeds), cp.int64)
     for first, tallies, _ in _sweep_blocks(view, seeds):
@@ -29,6 +34,11 @@ def count(view: Condensed, sources: Int32s) -> Int64s:
 
 
 def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
+    """Returns the same vertices as `cpu.closure`.
+
+    Each block of up to 512 sources costs a pass over all the layered edges, and each source two passes over the
+    members. The whole result must fit the device.
+    """
     require(4 * int(starts[-1]))
     vertices = cp.empty(int(starts[-1]), cp.int32)
     for first, tallies, list_members in _sweep_blocks(view, view.rank[sources]):

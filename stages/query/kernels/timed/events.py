@@ -16,12 +16,13 @@ class Events(NamedTuple):
     time: Int64s  # keys
 
     def keys_at(self, places: Int64s) -> Int64s:
-        """Arbitrary where there is no such event."""
+        """Returns the time of the event at each of the places, or an arbitrary time where there is no such event."""
         return self.time.take(places, mode="clip") if len(self.time) else np.zeros_like(places)
 
 
 @inline
 def end_of_tie(time: Int64s, first: int) -> int:
+    """Returns the place after the last event that has the time of event `first`. It scans the events of that time."""
     stop = first + 1
     while stop < len(time) and time[stop] == time[first]:
         stop += 1
@@ -30,7 +31,10 @@ def end_of_tie(time: Int64s, first: int) -> int:
 
 @inline
 def first_from(source: Int32s, vertex: int, low: int, high: int) -> int:
-    """Among events of one time."""
+    """Returns the first of the events `low:high` whose source is not below `vertex`, or `high` if there is none.
+
+    The events must all have one time, so that they are sorted by source. It costs one bisection.
+    """
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if source[middle] < vertex else (low, middle)

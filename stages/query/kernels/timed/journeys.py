@@ -57,7 +57,13 @@ class Traveller:
     def search(
         self, events: Events, rules: JourneyRules, sources: Int32s, counts: Bools | Int32s | None, witness: bool
     ) -> Journeys:
-        """`counts` says which vertices count. A list of them ends the search once they are all reached."""
+        """Returns the best journey from the sources to each vertex that they reach and that counts.
+
+        With `witness`, the journeys come with their paths. `counts` is a flag for each vertex, a list of vertices, or
+        None for all vertices. A list ends the search once all its vertices are reached. The search is one pass over the
+        events, in which an event costs a look at the links of its ends. If the links outgrow their room, the pass
+        starts again with four times the room.
+        """
         awaited = counts if counts is not None and counts.dtype == np.int32 else sources[:0]
         self._state.is_awaited[awaited] = True
         while (used := _travel(events, rules, sources, len(awaited) or -1, self._state)) == _FULL:

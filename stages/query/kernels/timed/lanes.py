@@ -24,12 +24,14 @@ class CountedLanes(NamedTuple):
 
     @staticmethod
     def by_all(order: int, is_target: Bools | None) -> "CountedLanes":
+        """Returns the choice in which every lane counts at every target, or at every vertex if `is_target` is None."""
         lanes = np.zeros((2, WORDS), np.uint64)
         lanes[1] = ~ZERO
         return CountedLanes(np.ones(order, np.int32) if is_target is None else is_target.astype(np.int32), lanes)
 
     @staticmethod
     def by_pairs(order: int, lane: Integers, target: Int32s) -> "CountedLanes":
+        """Returns the choice in which `lane[i]` counts at `target[i]`. It takes 64 bytes for each distinct target."""
         slot, distinct = np.zeros(order, np.int32), np.unique(target)
         slot[distinct] = np.arange(1, len(distinct) + 1)
         return CountedLanes(slot, _with_bits(len(distinct) + 1, slot[target], lane))
@@ -50,7 +52,12 @@ class _State(NamedTuple):
 
 
 def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLanes, expected: int | None) -> Arrivals:
-    """In the order of their keys. It stops once it has as many as are `expected`; with None it only counts them."""
+    """Returns the earliest arrivals that are `wanted` from up to 512 sources, sorted by lane and then by vertex.
+
+    It stops once it has found as many arrivals as are `expected`. If that is None, it only counts the arrivals of each
+    lane. It costs one pass over the events, a sort of the arrivals, and up to 136 bytes for each vertex. With
+    `same_time`, an event may be taken several times.
+    """
     n, lanes, room = len(wanted.slot), np.arange(len(sources)), expected or 0
     found = Arrivals(np.zeros(LANES, np.int64), np.empty(room, np.int64), np.full(room, -1))
     own = lanes[wanted.lanes[wanted.slot[sources], lanes >> 6] >> (lanes & 63).astype(np.uint64) & ONE == ONE]
