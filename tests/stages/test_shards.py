@@ -137,7 +137,7 @@ def test_only_the_state_of_the_vertices_is_refused_and_it_counts_the_ids(project
 def test_scratch_goes_to_its_folder_and_none_stays(project, monkeypatch):
     folder, seen, save = project.folder / "disk", [], SortedRun.save
     monkeypatch.setattr(
-        "reachline.stages.shared.shards.runs.Run.save", lambda at, *rest: seen.append(at.path) or save(at, *rest)
+        "reachline.stages.shared.shards.runs.SortedRun.save", lambda at, *rest: seen.append(at.path) or save(at, *rest)
     )
     project.write("disk/mine.txt", "")
     partly_cyclic(0).install(project).run(memory_limit=tight(60), scratch="disk")
