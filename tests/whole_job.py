@@ -11,7 +11,7 @@ import pytest
 
 import reachline
 from reachline.stages.query.kernels.decide.cpu import decide
-from reachline.stages.query.kernels.decide.steps import ALL_STEPS, Step, is_reachable, mask_of
+from reachline.stages.query.kernels.decide.steps import ALL_STEPS, DecidedBy, is_reachable, mask_of
 from reachline.stages.query.kernels.decide.table import look_up_pairs
 from reachline.stages.query.methods import shortcut_use
 from reachline.stages.shared.cpu.hashing import KeyTable
@@ -104,9 +104,9 @@ def each_way_to_decide(project):
         expected = np.isfinite(sample.hops())[source, target]
         for steps in (
             ALL_STEPS,
-            mask_of(Step.SEARCH),
-            mask_of(Step.BIT_PARALLEL),
-            mask_of(Step.SEARCH, Step.BIT_PARALLEL),
+            mask_of(DecidedBy.SEARCH),
+            mask_of(DecidedBy.BIT_PARALLEL),
+            mask_of(DecidedBy.SEARCH, DecidedBy.BIT_PARALLEL),
         ):
             assert np.array_equal(is_reachable(decide(built.index, built.rank, source, target, steps)), expected)
         assert np.array_equal(is_reachable(look_up_pairs(built.index.forward, built.rank, source, target)), expected)

@@ -57,7 +57,7 @@ def apply_override(document: dict[str, Any], override: str) -> dict[str, Any]:
         if not isinstance(mapping, Mapping | None):
             raise BadInput(f"--set {key}: the key before {quote(names[0])} holds a value, not further keys")
         copy = dict(mapping or {})
-        copy[names[0]] = changed(copy.get(names[0]), names[1:]) if names[1:] else value
+        copy[names[0]] = changed(copy.get(names[0]), names[1:]) if len(names) > 1 else value
         return {name: item for name, item in copy.items() if item is not None or name != names[0]}
 
     return changed(document, names)

@@ -42,7 +42,9 @@ class Progress:
         start, done = time.monotonic(), itertools.count(1)
 
         def show(finished: int) -> None:
-            state = f"{name}, " * bool(name) + f"{finished:,} of {counted(count, unit)}"
+            state = f"{finished:,} of {counted(count, unit)}"
+            if name:
+                state = f"{name}, {state}"
             spent = time.monotonic() - start
             if 0 < finished < count and spent >= 1:
                 state += f", about {duration(spent / finished * (count - finished))} left"

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from pathlib import Path
+from importlib import resources
 from typing import Any, NamedTuple
 
 import jinja2
@@ -76,7 +76,7 @@ def template(name: str) -> jinja2.Template:
         "basis": basis_of,
         "result_counts": result_counts,
     }
-    return environment.from_string(Path(__file__).with_name(name).read_text("utf-8"))
+    return environment.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
 
 
 def _size_bars(histogram: list[int]) -> list[Bar]:

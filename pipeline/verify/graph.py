@@ -56,7 +56,7 @@ class Graph:
             return Graph.of(self.order, self.target, self.source, self.weight)
         starts, count = offsets(self.in_degrees), len(self.target)
         sources = Shelf((count,), np.int32, self._mapped)
-        weights = Shelf((count * (self.weight is not None),), np.float64, self._mapped)
+        weights = Shelf((0 if self.weight is None else count,), np.float64, self._mapped)
         for run in runs_within(self.in_degrees, max(self._mapped.room // 100, count // 64)):
             edges, source = self.edges_into(np.arange(run.start, run.stop))
             by_target = np.argsort(self.target[edges].astype(np.int64) << 32 | source)

@@ -9,6 +9,7 @@ from reachline.pipeline.verify.published import Published, PublishedRows
 from reachline.stages.shared.graph.arrays import Bools, Integers
 from reachline.stages.shared.graph.structures import LANDMARK_WORDS, SET_WORDS
 from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.rules.rounding import divide_up
 
 
 class Around(NamedTuple):
@@ -29,7 +30,7 @@ def check_index(graph: InputGraph, tables: Published) -> str:
 
 def check_labels(around: Around, tables: Published) -> str:
     n, ranks = around.order, around.ranks
-    dimensions = max(1, -(-tables.files("labels")[-1].stop_row // max(n, 1)))
+    dimensions = max(1, divide_up(tables.files("labels")[-1].stop_row, max(n, 1)))
     for dimension in range(dimensions):
         labels = tables.take("labels", ranks + dimension * n, dimensions * n)
         labels.expect(dimension=np.full(len(ranks), dimension), rank=ranks)

@@ -70,7 +70,9 @@ class InputReader(LocalJob):
             weight = None if weight is None else np.tile(weight, 2)
         events = None
         if settings.time:
-            times = [batch["time"] for batch in batches if len(batch.get("time", ()))] * (1 if settings.directed else 2)
+            times = [batch["time"] for batch in batches if len(batch.get("time", ()))]
+            if not settings.directed:
+                times += times
             kind = common_time_type(column.type for column in times)
             events = Timeline.of(
                 arrow.whole(pa.chunked_array([column.cast(kind) for column in times], kind)), source, target

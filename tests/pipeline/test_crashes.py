@@ -60,7 +60,7 @@ STUCK_IN_LAYERS = """
 import time
 from reachline.pipeline.cli import main
 from reachline.stages.layers import cpu
-cpu.rank_components = lambda dag: print("stuck", flush=True) or time.sleep(600)
+cpu.rank_components = cpu.rank_peeled = lambda given: print("stuck", flush=True) or time.sleep(600)
 main()
 """
 STUCK_IN_LABELS_AND_CYCLES = """

@@ -14,7 +14,7 @@ from reachline.stages.layers import cpu as layers
 from reachline.stages.query.kernels import claim, hops
 from reachline.stages.query.kernels.decide import giant
 from reachline.stages.scc import cpu as scc
-from reachline.stages.shared.cpu import kernel_cache
+from reachline.stages.shared.cpu import kernel_cache, sources
 
 FLOODS = {"kernels.hops": hops._search, "kernels.claim": claim.claim, "scc.cpu": scc._returns}
 FOLDS = {"layers.cpu": layers._heights, "labels.cpu": labels._lowest, "decide.giant": giant._place}
@@ -25,14 +25,18 @@ BY_CALLER = FLOODS | FOLDS
     ("changed", "outdated"), [("cpu.flood", FLOODS), ("cpu.fold", FOLDS), *((caller, [caller]) for caller in BY_CALLER)]
 )
 def test_a_change_in_a_pass_or_in_its_caller_outdates_just_their_kernels(monkeypatch, changed, outdated):
-    for name in ("_version_of", "_survey"):
-        monkeypatch.setattr(kernel_cache, name, getattr(kernel_cache, name).__wrapped__)
+    for name in ("version_of", "_survey"):
+        monkeypatch.setattr(sources, name, getattr(sources, name).__wrapped__)
 
     def files():
         return {caller: kernel_cache._file(kernel.name) for caller, kernel in BY_CALLER.items()}
 
-    before, read = files(), kernel_cache._source_of
-    monkeypatch.setattr(kernel_cache, "_source_of", lambda name: read(name) + ("#" if name.endswith(changed) else ""))
+    def edited(module):
+        source = read(module)
+        return source._replace(text=source.text + "#") if module.endswith(changed) else source
+
+    before, read = files(), sources._source_of
+    monkeypatch.setattr(sources, "_source_of", edited)
     assert [caller for caller, file in files().items() if file != before[caller]] == list(outdated)
 
 

@@ -15,6 +15,7 @@ from reachline.stages.query.methods.method import EdgeFilter
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, runs_within
 from reachline.stages.shared.graph.structures import Index, Shard
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Stash, Work
@@ -31,7 +32,7 @@ class _NotImplied(NamedTuple):
 
 
 def without_implied_edges(job: Job) -> EdgeFilter:
-    tasks = max(-(-job.known.table_rows["layered_edges"] // _TASK_EDGES), 1)
+    tasks = max(divide_up(job.known.table_rows["layered_edges"], _TASK_EDGES), 1)
     return job.run(_join, job.map(_find_implied, [Shard(number, tasks) for number in range(tasks)]))
 
 

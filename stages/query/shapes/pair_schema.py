@@ -52,7 +52,7 @@ class PairSchema(NamedTuple):
         graph_types = {
             name: kind
             for names in self.roles.values()
-            for name, kind in zip(names, part_types(id_type) if names[1:] else [id_type], strict=False)
+            for name, kind in zip(names, part_types(id_type) if len(names) > 1 else [id_type], strict=False)
         }
         columns = {}
         for name, kind in self.types.items():

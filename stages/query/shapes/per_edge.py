@@ -13,6 +13,7 @@ from reachline.stages.shared.graph.structures import Edges, Shard
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.ids.python_ids import spelt
 from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
@@ -73,7 +74,7 @@ def sketch(
 
 
 def _shards(edges: int) -> list[Shard]:
-    total = max(-(-edges // _TASK_EDGES), 1)
+    total = max(divide_up(edges, _TASK_EDGES), 1)
     return [Shard(number, total) for number in range(total)]
 
 

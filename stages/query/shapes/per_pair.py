@@ -22,6 +22,7 @@ from reachline.stages.shared.cpu.threads import spread, thread_count
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.inputs.pieces import BATCH_ROWS, Batch, Piece
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work, as_table
@@ -151,7 +152,7 @@ def _answer_piece(writing: _Writing, work: Work, item: tuple[int, Piece | None])
         return vertices
 
     def write(rows: pa.Table) -> None:
-        each = max(-(-len(rows) // thread_count()), _LEAST_PART_ROWS)
+        each = max(divide_up(len(rows), thread_count()), _LEAST_PART_ROWS)
         parts = [(rows.slice(start, each), task, next(part_numbers)) for start in range(0, max(len(rows), 1), each)]
         spread(lambda part: work.write_part(writing.table, *part), parts)
 

@@ -16,6 +16,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Stash, Work
@@ -66,7 +67,7 @@ def write_for_the_set(job: Job, sources: VertexSet, find: RowsOfTheSet, max_rows
 
 def _cut(sources: VertexSet) -> list[_SomeSources]:
     """Into whole sweeps of LANES sources, and if it can into one wave of tasks."""
-    step = min(LANES * max(1, -(-sources.size // (LANES * _WAVE_TASKS))), _MAX_TASK_SOURCES)
+    step = min(LANES * max(1, divide_up(sources.size, LANES * _WAVE_TASKS)), _MAX_TASK_SOURCES)
     return [_SomeSources(sources.stash, start, start + step) for start in range(0, max(sources.size, 1), step)]
 
 

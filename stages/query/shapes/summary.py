@@ -10,6 +10,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.times import as_text, keys_of, times_of
 from reachline.stages.shared.ids.python_ids import spelt, to_python
+from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.work import Work
 
@@ -76,7 +77,7 @@ def _largest(table: StoredTable, measure: str) -> Spread:
 
 
 def _histogram(table: StoredTable, measure: str) -> Spread | None:
-    parts = table.parts[:: -(-table.rows // _COUNTED_ROWS)]
+    parts = table.parts[:: divide_up(table.rows, _COUNTED_ROWS)]
     column = arrow.whole(pa.concat_tables(table.read_part(part, [measure]) for part in parts)[measure])
     if not len(column := column.drop_null()):
         return None
@@ -105,4 +106,4 @@ def _bins(column: pa.Array) -> tuple[Array, bool]:
         second = 1000 ** ("s", "ms", "us", "ns").index(column.type.unit)
         step = next((unit * second for unit in (86_400, 3600, 60, 1) if unit * second * _BARS <= high - low), 1)
     low -= low % step
-    return np.array(range(low, high + 1, -(-(high - low + 1) // (_BARS * step)) * step)), False
+    return np.array(range(low, high + 1, divide_up(high - low + 1, _BARS * step) * step)), False

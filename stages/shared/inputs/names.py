@@ -22,7 +22,7 @@ _OF_COLUMNS = set(
 ).union(_DIRECTIONS, _OF_IDS, _OF_TIMES, _OF_WEIGHTS)
 
 
-class Direction(NamedTuple):
+class NamedEnd(NamedTuple):
     role: str
     rest: tuple[str, ...]  # the other words: `account` of `to_account`
 
@@ -36,7 +36,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
-def direction(name: str) -> Direction | None:
+def direction(name: str) -> NamedEnd | None:
     """Which end of an edge a name such as `dst_id`, `ToNodeId` or `:START_ID(Person)` stands for."""
     name = re.sub(r"^\w*(:(?:START|END)_ID)(\(.*\))?$", r"\1", name.strip())  # Neo4j's
     parts = words(name)
@@ -46,7 +46,7 @@ def direction(name: str) -> Direction | None:
         return None
     if marked[0] in ("start", "end") and not _OF_IDS.intersection(rest):  # on their own, these are often times
         return None
-    return Direction(_DIRECTIONS[marked[0]], rest)
+    return NamedEnd(_DIRECTIONS[marked[0]], rest)
 
 
 def matched_ends(names: Sequence[str]) -> list[tuple[str, str]]:
