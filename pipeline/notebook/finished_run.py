@@ -52,6 +52,7 @@ class Run:
     def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
         self._output, self._snapshot = output, take_snapshot(output, memory_limit, scratch)
         self._planner, self._lock = Planner(output, self._snapshot), threading.Lock()
+        self._affordable_threads = self._planner.budget.threads
         self._route_finders: dict[object, RouteFinder] = {}  # by the arguments of `path`
         if self._snapshot.is_stale:
             _LOG.warning("%s", _STALE)
@@ -225,7 +226,7 @@ class Run:
         return vertex
 
     def _threads(self) -> AbstractContextManager[None]:
-        return using_threads(min(thread_count(), self._planner.budget.threads))
+        return using_threads(min(thread_count(), self._affordable_threads))
 
 
 def route_between(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Route:

@@ -64,7 +64,9 @@ class Planner:
     def work(self) -> Work:
         """With all tables. What any work loads stays in memory for the next question."""
         clock.expect_compiling()
-        return Work(self._snapshot.tables, TABLES, self._memo, self._output, self._output, self.budget)
+        return Work(
+            self._snapshot.tables, TABLES, self._memo, self._output, self._output, self.budget, is_clocked=False
+        )
 
     def _require_tables(self, plan: QueryPlan) -> QueryPlan:
         missing = [table for table in TABLES if plan.graph.table(table) in set(plan.reads) - set(self._snapshot.tables)]

@@ -76,6 +76,7 @@ class Work:
     receipt: Receipt = field(default_factory=Receipt)
     backlog: Backlog | None = None  # where `write` and `write_columns` may leave their work
     graph: StoredGraph = WHOLE_GRAPH  # the one that `tables` are of
+    is_clocked: bool = True  # whether its time in kernels is kept. A notebook's work lives on, and reports none
 
     def on(self, graph: StoredGraph) -> Work:
         """The work on one graph of the run. It reads that graph's tables, and what it loads is kept for that graph."""
@@ -126,7 +127,8 @@ class Work:
         self._stop_if_cancelled()
         start = time.time()
         yield
-        self.receipt.kernel_spans += clock.without_compiling(start, time.time())
+        if self.is_clocked:
+            self.receipt.kernel_spans += clock.without_compiling(start, time.time())
 
     def write(self, table: str, rows: int, columns: RowMaker, task: int = 0, width: int = 1) -> None:
         """Write a table of numbers, or task number `task`'s share of it. That may be put off: change nothing of it.
