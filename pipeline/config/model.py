@@ -60,6 +60,16 @@ class Config(StageSettings):
     def idle_keys(self) -> list[str]:
         """A warning for each key that is given, has no effect and does no harm."""
         warnings = [text for name, query in self.queries.items() for text in query.idle_keys(f"queries.{name}")]
+        files = self.file_settings()
+        own_options = {key: file for key, file in files.items() if file.storage_options is not None}
+        for key, file in own_options.items():
+            if file.storage_options and not any(map(is_url, file.path)):
+                warnings.append(f"{key}.storage_options has no effect, since its path is no URL")
+        paths = [self.output, *(path for key, file in files.items() if key not in own_options for path in file.path)]
+        if self.storage_options and not any(map(is_url, paths)):
+            warnings.append("storage_options has no effect, since no path that takes them is a URL")
+        if self.generate:
+            warnings += [f"generate.{key} has no effect, since {why}" for key, why in self.generate.idle_keys().items()]
         if self.gpu_memory and self.backend == "cpu":
             warnings.append("gpu_memory has no effect, since backend is cpu")
         if "timeout" in self.dask.model_fields_set and self.dask.scheduler == "threads":
@@ -158,6 +168,7 @@ def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
 def _explain_unknown_key(path: list[str], problem: ErrorDetails, document: dict[str, Any]) -> str:
     key, place = ".".join(path), problem["loc"]
     section: type[Settings]
+    of_other_kinds: list[str] = []  # the kind may be what was forgotten
     if len(place) == 1:
         section = Config
     elif place[0] != "queries":
@@ -169,8 +180,9 @@ def _explain_unknown_key(path: list[str], problem: ErrorDetails, document: dict[
         if others := kinds_that_take(place[2]):
             return f"{key} does not apply to kind {kind}: remove it, or use kind {' or '.join(others)}"
         section = KINDS[kind].settings
+        of_other_kinds = [key for other in KINDS.values() for key in other.settings.model_fields]
     known = list(section.model_fields)
-    if near := _near(path[-1].lower(), known):
+    if near := _near(path[-1].lower(), known) or _near(path[-1].lower(), of_other_kinds):
         return f"unknown key {key}: did you mean {'.'.join([*path[:-1], near[0]])}?"
     return f"unknown key {key}: the keys here are {', '.join(known)}"
 

@@ -41,9 +41,20 @@ class GenerateSettings(Settings):
             raise ValueError(f"takes no `edges` for the kind {self.kind}: its shape fixes them")
         return self
 
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that are given and have no effect, each with the reason."""
+        idle: dict[str, str] = {}
+        if self.kind == "pairs":
+            idle |= dict.fromkeys(("vertices", "weights", "string_ids"), "the kind pairs writes no graph")
+        if not self.pairs:
+            idle |= dict.fromkeys(("positive", "walk"), "no pairs are written")
+        elif not self.positive:
+            idle["walk"] = "no pair comes from a walk"
+        return {key: why for key, why in idle.items() if key in self.model_fields_set}
+
     def file_names(self) -> list[str]:
-        names = [] if self.kind == "pairs" else ["edges.parquet"]
-        return [*names, "pairs.parquet"] if self.pairs > 0 else names
+        has = {"edges.parquet": self.kind != "pairs", "pairs.parquet": self.pairs > 0}
+        return [name for name in has if has[name]]
 
     def receipt(self, name: str) -> tuple[Path, str]:
         """The file that says how `name` was generated, and what it says for these settings."""

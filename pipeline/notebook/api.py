@@ -55,11 +55,12 @@ def index(edges: Any, *, vertices: Any = None, output: str | os.PathLike[str] | 
     with unless_kept, (call := Call("edges", folder)).errors():
         if "path" in keys:
             raise BadInput("path is the first argument of index: leave the key out")
+        storage_options = keys.pop("storage_options", None)  # which serve the vertices and the output too
         document = {
             "edges": {"path": call.paths_of(edges, "edges", PAIR_NAMES), **keys},
             "vertices": None if vertices is None else {"path": call.paths_of(vertices, "vertices", ID_NAMES)},
             "output": os.path.join(folder, "out") if output is None else os.fspath(output),
-            "storage_options": keys.get("storage_options"),
+            "storage_options": storage_options,
         }
         config = validate(document, "edges", os.getcwd())
         run_config(config, call, None, False)

@@ -24,6 +24,7 @@ from reachline.stages.shared.inputs.files import find_input
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.inputs.opening import open_input
 from reachline.stages.shared.inputs.reading import doubts_and_warnings
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.storage.location import Location
@@ -49,6 +50,10 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
         if frame is not None:
             if "path" in keys:
                 raise BadInput("both a frame and a path are given: keep one")
+            if kind and not issubclass(kind.settings, FileSettings):
+                raise BadInput(f"kind {keys['kind']} is about the whole graph, and takes no frame: leave it out")
+            if not needs_pairs and keys.get("sources") is not None:
+                raise BadInput("both a frame of sources and the key sources are given: keep one")
             keys = keys | {"path": call.paths_of(frame, "asked", PAIR_NAMES[:2] if needs_pairs else ID_NAMES)}
         elif needs_pairs and "path" not in keys:
             raise BadInput(f"kind {keys.get('kind', 'reach')} needs pairs: give a frame of them, or another kind")

@@ -105,6 +105,9 @@ class Run:
         name its columns, where they are not found as in a query file.
         """
         method, work = self._planner.answerer(kind="reach", path=NO_FILE, timed=self._is_timed(timed))
+        for role, names in ("source", source), ("target", target):
+            if not isinstance(names, str | Sequence | None):
+                raise BadInput(f"{role} must name a column of the frame, or several, and not be {quote(names)}")
         roles, call = roles_of(source=source, target=target), Call(SECTION)
         with call.errors():
             wanted = Wanted(SECTION, FileSettings(), roles, edge_names=self._snapshot.edge_names())
@@ -152,6 +155,8 @@ class Run:
 
         if keys.setdefault("kind", "subgraph") != "subgraph":
             raise BadInput(f"draw shows a subgraph, and not the kind {quote(keys['kind'])}: leave kind out")
+        if keys.get("max_rows") is not None:
+            _LOG.warning("max_rows has no effect, since a picture is cut to what can be shown")
         with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
             _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.method.for_question(plan.question))
             return Picture(facts["sketch"])

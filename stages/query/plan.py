@@ -88,7 +88,9 @@ def _decide_timed(key: str, settings: QuerySettings, traits: EdgeTraits) -> Quer
         )
     given = [option for option, value in settings if option in TimeRules._fields and value is not None]
     if given and not timed:
-        remedy = f"remove it, or {key}.timed" if traits.has_times else "name the column of times in edges.time"
+        remedy = (
+            "remove it, or let the query go by time" if traits.has_times else "name the column of times in edges.time"
+        )
         raise ValueError(f"{key}.{given[0]} applies only to a timed query: {remedy}")
     return settings.model_copy(update={"timed": timed})
 

@@ -56,9 +56,16 @@ def test_python_gets_that_warning_in_its_own_words(caplog):
 
 
 @pytest.mark.parametrize(
-    ("keys", "idle"), [({"gpu_memory": "1GB"}, "gpu_memory"), ({"dask": {"timeout": 5, "workers": 1}}, "dask.timeout")]
+    ("keys", "idle"),
+    [
+        ({"gpu_memory": "1GB"}, "gpu_memory"),
+        ({"dask": {"timeout": 5, "workers": 1}}, "dask.timeout"),
+        ({"storage_options": {"anon": True}}, "storage_options"),
+        ({"edges": {"path": "edges.parquet", "storage_options": {"anon": True}}}, "edges.storage_options"),
+        ({"generate": {"kind": "chain", "vertices": 4, "folder": "made", "walk": 3}}, "generate.walk"),
+    ],
 )
-def test_a_key_for_another_back_end_or_scheduler_gets_a_warning(project, keys, idle):
+def test_a_key_for_what_the_job_does_not_use_gets_a_warning(project, keys, idle):
     assert [text.split()[0] for text in project.edges(SMALL).run(**keys).record["warnings"]] == [idle]
 
 
@@ -79,5 +86,15 @@ def test_a_key_about_text_gets_a_warning_where_the_input_is_parquet(project):
     for _ in range(2):
         assert {text.split()[1] for text in project.run().record["warnings"]} == {f"edges.{key}" for key in TEXT_KEYS}
     assert "edges.skip_rows has no effect" in project.cli(verb="inspect").stdout
-    project.edges('{"source": "é", "target": "b"}\n'.encode("cp1252"), "edges.jsonl", encoding="cp1252")
-    assert project.run().record["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("edges.jsonl", '{"source": "é", "target": "b"}\n'),
+        ("edges.mtx", "%%MatrixMarket matrix coordinate pattern general\n% é\n2 2 1\n1 2\n"),
+    ],
+)
+def test_a_text_format_warns_of_the_keys_that_it_has_no_use_for(project, name, text):
+    project.edges(text.encode("cp1252"), name, encoding="cp1252", columns=["target", "source"], delimiter=";")
+    assert {text.split()[1] for text in project.run().record["warnings"]} == {"edges.columns", "edges.delimiter"}

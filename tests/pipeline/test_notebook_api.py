@@ -164,3 +164,16 @@ def test_ask_folds_a_long_route(project):
     assert max(map(len, (short + full).splitlines())) <= 100
     assert " ".join(full.split()) == "yes: " + " -> ".join(map(str, range(501)))
     assert "-> 19 -> (461 more: --all shows them) -> 481 ->" in " ".join(short.split())
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda run: run.reaches_many([("a", "b")], source=3), "source must name a column"),
+        (lambda run: run.query(["a"], kind="reduction"), "takes no frame"),
+        (lambda run: run.query(["a"], kind="count", sources=["b"]), "both a frame of sources and the key sources"),
+    ],
+)
+def test_arguments_that_do_not_go_together_are_named(ask, message):
+    with pytest.raises(reachline.BadInput, match=message):
+        ask(reachline.index([("a", "b")]))

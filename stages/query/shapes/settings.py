@@ -106,9 +106,11 @@ class OfSources(QuerySettings, FileSettings):
     @classmethod
     def _ids_as_text(cls, value: object) -> object:
         """An id's text matches it in a graph of any id type."""
+        if isinstance(value, Mapping):
+            raise ValueError("must be a list of ids, or a file with a path and with no key that the query has too")
         if hasattr(value, "to_pylist"):
             value = [tuple(each.values()) if isinstance(each, dict) else each for each in value.to_pylist()]
-        if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        if isinstance(value, str | bytes) or not isinstance(value, Iterable):
             value = [value]
         return [list(map(_as_text, item)) if isinstance(item, list | tuple) else _as_text(item) for item in value]
 

@@ -11,11 +11,12 @@ from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.columns import Choice, choose_columns
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import Input, InputFile
+from reachline.stages.shared.inputs.idle_keys import idle_text_keys
 from reachline.stages.shared.inputs.parquet import ParquetPart, open_parquet
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.pieces import check_types
 from reachline.stages.shared.inputs.reading import Reading, said
-from reachline.stages.shared.inputs.settings import TEXT_KEYS, FileSettings
+from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.suspicions import examine
 from reachline.stages.shared.inputs.wanted import Roles, Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing
@@ -39,18 +40,9 @@ def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
         parts.append(part)
     if wanted.settings.format:
         reading.findings["format"] = said(wanted.settings.format)
-    is_lake = all(file.snapshot for file in source.files)
-    if parts and (is_lake or all(isinstance(part, ParquetPart) for part in parts)):
-        reading.warnings += _idle_text_keys(wanted)
+    reading.warnings += idle_text_keys(wanted, parts)
     condition = _condition(wanted, parts) if wanted.settings.where and parts else None
     return OpenInput(source, parts, reading, condition)
-
-
-def _idle_text_keys(wanted: Wanted) -> list[str]:
-    given = (key for key in TEXT_KEYS if key in wanted.settings.model_fields_set)
-    return [
-        f"{wanted.key}.{key} has no effect, since it is about text and the input has types of its own" for key in given
-    ]
 
 
 def _open_parts(source: Input) -> list[InputPart]:

@@ -16,20 +16,6 @@ IdColumns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
 
 NONE = "none"  # as `quote`, `escape` or `split`: there is no such character
 
-# The keys that say how text is written. A file with types of its own has no use for them.
-TEXT_KEYS = (
-    "encoding",
-    "delimiter",
-    "quote",
-    "escape",
-    "columns",
-    "header",
-    "skip_rows",
-    "comments",
-    "decimal",
-    "trim",
-)
-
 _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "\\x01": "\x01", "\\001": "\x01", "\\\\": "\\"}
 
 
