@@ -25,7 +25,7 @@ def declare(edges: EdgeSettings, vertices: VertexSettings | None) -> Stage:
     listed = [Wanted("vertices", vertices, roles_of(id=vertices.id))] if vertices else []
     return Stage(
         "ingest",
-        version=2,
+        version=3,
         reads=(),
         writes=WRITES if edges.time else _GRAPH,
         run=run,

@@ -32,7 +32,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
     )
     return Stage(
         f"query:{name}",
-        version=2,
+        version=3,
         reads=plan.reads,
         writes=(result,),
         run=run,

@@ -11,6 +11,8 @@ from datetime import datetime
 import pytest
 
 import reachline
+from reachline.stages import ingest, query
+from reachline.stages.shared.task.stage import Stage
 from tests.project import ROOT, Project, command
 
 
@@ -45,7 +47,10 @@ def test_it_verifies(stored):
     assert command("verify", stored.folder / "job.yaml").returncode == 0
 
 
-def test_a_rerun_finds_it_up_to_date(stored):
+def test_a_rerun_builds_it_again_only_because_files_are_read_differently_now(stored, monkeypatch):
+    assert "this version of Reachline computes it differently" in command("status", stored.folder / "job.yaml").stderr
+    for folder in (ingest, query):
+        monkeypatch.setattr(folder, "Stage", lambda *name, **keys: Stage(*name, **keys | {"version": 2}))
     assert command("status", stored.folder / "job.yaml").stdout == "up to date\n"
     stages = reachline.run(stored.folder / "job.yaml").record["stages"]
     assert [stage["status"] for stage in stages] == ["cached"] * 18

@@ -55,6 +55,8 @@ def choose_columns(wanted: Wanted, names: Sequence[str], shown: str, has_header:
 
 def is_header(wanted: Wanted, fields: Sequence[str]) -> bool:
     """Whether these fields name the id columns: by the config, by convention, or as the edge file does."""
+    if wanted.mentioned and not wanted.mentioned.isdisjoint(map(fold, fields)):
+        return True
     if given := [name for role in wanted.id_roles for name in wanted.roles[role]]:
         return all(_spellings(name, fields) for name in given)
     left = _Open(wanted, wanted.id_roles, list(fields))

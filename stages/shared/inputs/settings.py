@@ -9,8 +9,10 @@ from pydantic import Field, field_validator, model_validator
 from reachline.stages.shared.rules.settings import Settings, Text
 
 Format = Literal[
-    "parquet", "csv", "tsv", "whitespace", "jsonl", "adjacency", "mtx", "dimacs", "gra", "delta", "iceberg"
-]
+    "parquet", "orc", "arrow", "delta", "iceberg", "xlsx",
+    "csv", "tsv", "whitespace", "adjacency", "mtx", "dimacs", "gra",
+    "jsonl", "json", "dbt", "cyclonedx",
+]  # fmt: skip
 # The column of an id, or the columns of a composite one.
 IdColumns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
 
@@ -29,6 +31,8 @@ class FileSettings(Settings):
     path: tuple[Text, ...] = ()
     storage_options: dict[str, object] | None = None
     format: Format | None = None
+    table: Text | None = None
+    sql: Text | None = None
     where: Text | None = None
     null_values: tuple[str, ...] | None = None
     encoding: Text | None = None

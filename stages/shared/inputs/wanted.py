@@ -29,6 +29,9 @@ class Wanted(NamedTuple):
     keep_others: bool = False  # whether the other columns are wanted too
     edges: OfEdges | None = None
     edge_names: Roles | None = None  # the edge file's own columns, once they are known
+    # For a table that a SQL statement reads: the folded names that the statement mentions. Such a table gets no roles,
+    # and its `roles` only say that ids may stand in its first two columns.
+    mentioned: frozenset[str] | None = None
 
     @property
     def id_roles(self) -> list[str]:
