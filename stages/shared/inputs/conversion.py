@@ -24,7 +24,7 @@ from reachline.stages.shared.rules.limits import BATCH_BYTES, MAX_EXPANSION
 from reachline.stages.shared.storage.location import Location
 
 if TYPE_CHECKING:
-    from reachline.stages.shared.inputs.where import Condition
+    from reachline.stages.shared.inputs.sql.condition import Condition
 
 
 class Scratch(Protocol):

@@ -23,7 +23,7 @@ from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
 
 if TYPE_CHECKING:
-    from reachline.stages.shared.inputs.where import Condition
+    from reachline.stages.shared.inputs.sql.condition import Condition
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -100,7 +100,7 @@ class OpenInput:
             for part in group:
                 if not isinstance(part, ParquetPart):
                     runs.append([part])
-                elif changes_rows(self.wanted) or part.watches:
+                elif changes_rows(self.wanted, part) or part.watches:
                     runs += ([_bundle([run])] for run in part.row_groups())
                 else:
                     runs.append(part)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import pyarrow as pa
-
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.formats import open_parts
@@ -15,10 +13,10 @@ from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.reading import Reading, said
 from reachline.stages.shared.inputs.roles import give_roles
 from reachline.stages.shared.inputs.wanted import Roles, Wanted
-from reachline.stages.shared.rules.errors import BadInput, listing
+from reachline.stages.shared.rules.errors import BadInput
 
 if TYPE_CHECKING:
-    from reachline.stages.shared.inputs.where import Condition
+    from reachline.stages.shared.inputs.sql.condition import Condition
 
 
 def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
@@ -37,20 +35,12 @@ def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
     if wanted.settings.format:
         reading.findings["format"] = said(wanted.settings.format)
     reading.warnings += idle_text_keys(wanted, parts)
-    condition = _condition(wanted, parts) if wanted.settings.where and parts else None
-    return OpenInput(source, parts, reading, condition)
+    return OpenInput(source, parts, reading, _condition(wanted, parts))
 
 
-def _condition(wanted: Wanted, parts: list[InputPart]) -> Condition:
-    from reachline.stages.shared.inputs.where import Condition
+def _condition(wanted: Wanted, parts: list[InputPart]) -> Condition | None:
+    if not (wanted.settings.where and parts):
+        return None
+    from reachline.stages.shared.inputs.sql.condition import Condition
 
-    first = parts[0]
-    types, names = first.types(), [*first.names, *first.constants]
-    condition = Condition.of(wanted, names, first.sample(first.names) if types is None else {})
-    kinds = {name: value.type for name, value in first.constants.items()}
-    kinds |= {name: types.field(name).type if types else pa.string() for name in condition.columns(first.names)}
-    try:
-        condition.rows({name: pa.nulls(0, kinds[name]) for name in condition.columns(names)}, 0, first.shown)
-    except BadInput as error:
-        raise BadInput(f"{error} (the columns are {listing(names)})") from None
-    return condition
+    return Condition.of(wanted, parts[0])

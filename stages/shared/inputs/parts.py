@@ -41,6 +41,16 @@ class InputPart(ABC):
         """Of the columns. None where they are text that is yet to be parsed."""
         return None
 
+    @property
+    def untyped(self) -> list[str]:
+        """The columns whose text may be ids, weights or times that are yet to be parsed."""
+        return self.names if self.types() is None else []
+
+    @property
+    def point_is_sure(self) -> bool:
+        """Whether a point in a number can only be a decimal mark. Semicolons come from where it groups thousands."""
+        return "delimiter" not in self.findings or self.findings["delimiter"].value != ";"
+
     def origins(self) -> list[Origin]:
         return [Origin(0, self.shown, 0)]
 

@@ -14,6 +14,7 @@ from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import join_parts
 from reachline.stages.shared.inputs.times import holds_times
+from reachline.stages.shared.inputs.values import is_text
 from reachline.stages.shared.inputs.wanted import Names, Roles, Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing
 
@@ -150,7 +151,7 @@ def check_types(schema: pa.Schema, roles: Roles, wanted: Wanted, shown: str) -> 
     for role, names in roles.items():
         kind = schema.field(names[0]).type
         if role == "weight":
-            tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+            tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null, is_text)
             kind = kind.value_type if pa.types.is_dictionary(kind) else kind
             fits, needed = any(test(kind) for test in tests), "numbers"
         elif role == "time":

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.arrays import Int64s, offsets
 from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import is_composite
@@ -23,7 +23,7 @@ from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import BadInput, quote
 
 if TYPE_CHECKING:
-    from reachline.stages.shared.inputs.where import Condition
+    from reachline.stages.shared.inputs.sql.condition import Condition
 
 Change = Callable[[pa.Array, id_types.Where], pa.Array]
 
@@ -43,10 +43,9 @@ class Shaper:
         self._id_names = {name for role in id_roles(part.roles) for name in part.roles[role]}
         self._tested = condition.columns(every) if condition else []
         self._raw = set(part.names) if part.types() is None else set()
+        self._untyped = set(part.untyped)
         self.kept = every if wanted.keep_others else list(dict.fromkeys(chain(*part.roles.values())))
         self.needed = list(dict.fromkeys([*self.kept, *self._tested, *(watch.column for watch in part.watches)]))
-        # Semicolons come from where a point groups thousands.
-        self._point_is_sure = "delimiter" not in part.findings or part.findings["delimiter"].value != ";"
 
     def shape(self, batch: Batch) -> Shaped:
         marks, columns = Marks(), dict(batch.columns)
@@ -59,8 +58,7 @@ class Shaper:
         batch = batch._replace(columns=columns)
         varying = {watch for watch in self._part.watches if _has_other(columns[watch.column], watch.value)}
         if self._condition:
-            tested = {name: self._for_condition(name, batch, marks) for name in self._tested}
-            batch = batch.take(self._condition.rows(tested, batch.rows, self._part.shown))
+            batch = batch.take(self._rows_that_pass(self._condition, batch, marks))
         return Shaped(
             batch._replace(columns={name: self._parse(name, batch, marks) for name in self.kept}), marks, varying
         )
@@ -79,16 +77,10 @@ class Shaper:
             column = _in_leaves(column, where, lambda leaf, _: _without_words(leaf, words))
         return column
 
-    def _for_condition(self, name: str, batch: Batch, marks: Marks) -> pa.Array:
-        assert self._condition is not None
-        column = batch.columns[name]
-        if not (self._condition.needs_number(name) and is_text(column.type)):
-            return column
-        text = column.cast(pa.large_string())
-        numbers = id_types.as_integers(text)
-        if numbers is None:
-            numbers = read_numbers(text, batch.where(name), self._wanted, marks, self._point_is_sure, "value")
-        return numbers
+    def _rows_that_pass(self, condition: Condition, batch: Batch, marks: Marks) -> Int64s:
+        from reachline.stages.shared.inputs.sql.typed_sql import TextStyle
+
+        return condition.rows(batch, TextStyle(self._wanted, self._part.point_is_sure, marks), self._part.shown)
 
     def _parse(self, name: str, batch: Batch, marks: Marks) -> pa.Array:
         column, where, wanted = batch.columns[name], batch.where(name), self._wanted
@@ -96,7 +88,7 @@ class Shaper:
         def ids(leaf: pa.Array, where: id_types.Where) -> pa.Array:
             if not is_text(leaf.type):
                 return leaf
-            if name in self._raw:
+            if name in self._untyped:
                 return read_ids(leaf, where, wanted, marks)
             return (
                 read_integers(leaf.cast(pa.large_string()), where, wanted) if wanted.settings.ids == "integer" else leaf
@@ -109,9 +101,10 @@ class Shaper:
                     column, where, lambda leaf, _: _without_words(leaf, wanted.settings.null_values or ())
                 )
             return _in_leaves(column, where, ids)
-        if (name,) == batch.roles.get("weight") and name in self._raw and is_text(column.type):
-            return read_numbers(column, where, wanted, marks, self._point_is_sure)
-        if (name,) == batch.roles.get("time") and name in self._raw and is_text(column.type):
+        if (name,) == batch.roles.get("weight") and is_text(column.type):
+            text = column if name in self._raw else pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+            return read_numbers(text, where, wanted, marks, self._part.point_is_sure)
+        if (name,) == batch.roles.get("time") and name in self._untyped and is_text(column.type):
             return self._fractions(column, where, marks)
         return column
 
@@ -125,18 +118,21 @@ class Shaper:
                 "all its digits"
             )
         is_plain = (
-            self._point_is_sure and not self._wanted.settings.decimal and ord(",") not in arrow.bytes_in(times)[1]
+            self._part.point_is_sure and not self._wanted.settings.decimal and ord(",") not in arrow.bytes_in(times)[1]
         )
         are_numbers = not is_plain and pc.all(pc.match_substring_regex(times, r"^[-+]?[0-9]*[.,]?[0-9]+$")).as_py()
         if not are_numbers or id_types.as_integers(times) is not None:
             return times
-        return read_numbers(times, where, self._wanted, marks, self._point_is_sure, "time")
+        return read_numbers(times, where, self._wanted, marks, self._part.point_is_sure, "time")
 
 
-def changes_rows(wanted: Wanted) -> bool:
-    """Whether even a table with types cannot be used as it stands."""
-    settings = wanted.settings
-    return bool(settings.where or settings.null_values or wanted.separator or settings.ids == "integer")
+def changes_rows(wanted: Wanted, part: InputPart) -> bool:
+    """Whether even a part with types cannot be used as it stands."""
+    settings, types = wanted.settings, part.types() or pa.schema([])
+    has_text_weights = any(is_text(types.field(name).type) for name in part.roles.get("weight", ()))
+    return bool(
+        settings.where or settings.null_values or wanted.separator or settings.ids == "integer" or has_text_weights
+    )
 
 
 def _in_leaves(column: pa.Array, where: id_types.Where, change: Change) -> pa.Array:

@@ -3,7 +3,7 @@ import re
 import duckdb
 import pytest
 
-from reachline.stages.shared.inputs import where
+from reachline.stages.shared.inputs.sql import engine
 
 PAYMENTS = """from,to,kind,amount,fee,day,code
 1,2,wire,100,9,2024-01-05,007
@@ -50,6 +50,7 @@ def test_a_condition_on_text(project, condition, sources):
         ("exists (from read_csv('job.yaml'))", "no subquery"),
         ("random() < 0.5", "uses random, which changes between runs"),
         ("day < current_date", "uses current_date"),
+        ("age(day) < interval 3 year", "uses age with one argument"),
         ("count(kind) > 1", "edges.where"),
         ("code > 5", "column 'code', row 3: the value 'x' is not a finite number"),
         ("kind > date '2020-01-01'", "edges.where cannot be evaluated"),
@@ -63,7 +64,7 @@ def test_duckdb_can_open_no_file_and_cannot_be_given_leave_to(project):
     file = project.folder / project.write("e.csv", PAYMENTS)
     for statement in (f"from read_csv('{file}')", "set enable_external_access = true"):
         with pytest.raises(duckdb.Error, match=r"disabled by configuration|locked"):
-            where._connection().execute(statement)
+            engine.thread_connection().execute(statement)
 
 
 def test_rows_that_are_left_out_are_not_judged_and_the_rest_keep_their_numbers(project):

@@ -1,0 +1,41 @@
+"""DuckDB, with no access to files, the network or extensions."""
+
+import threading
+from typing import Any
+
+import duckdb
+
+_SWITCHED_OFF = ("autoinstall_known_extensions", "autoload_known_extensions", "python_enable_replacements")
+_THREAD = threading.local()
+
+
+def connect(memory: int | None = None, spill_folder: str = "") -> duckdb.DuckDBPyConnection:
+    """A new, empty database. What does not fit its memory goes to the folder.
+
+    It works on one thread, so that the order of its rows and the digits of its sums are the same on every run.
+    """
+    config: dict[str, Any] = {**dict.fromkeys(_SWITCHED_OFF, False), "threads": 1, "temp_directory": spill_folder}
+    if memory:
+        config["memory_limit"] = f"{memory}B"
+    connection = duckdb.connect(config=config)
+    # Access is switched off only now, since the folder could not be named after that.
+    connection.execute("SET enable_external_access = false; SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute("SET lock_configuration = true")
+    return connection
+
+
+def thread_connection() -> duckdb.DuckDBPyConnection:
+    """For parsing, and for one block of rows at a time. Each thread has its own."""
+    if not hasattr(_THREAD, "connection"):
+        _THREAD.connection = connect()
+    connection: duckdb.DuckDBPyConnection = _THREAD.connection
+    return connection
+
+
+def identifier(name: str) -> str:
+    """The name as SQL, whatever it holds."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def first_line(error: object) -> str:
+    return str(error).strip().partition("\n")[0]

@@ -1,0 +1,169 @@
+"""Text has no types, so the way in which SQL uses a column tells whether its text is read as numbers or as times."""
+
+import re
+from collections.abc import Iterator
+
+from reachline.stages.shared.inputs.sql.scope import Scope, Sort, SqlColumn
+from reachline.stages.shared.inputs.sql.syntax import Node, function_of, is_column, nodes, operands, string_in
+from reachline.stages.shared.inputs.values import is_number
+
+_CASTS: dict[str, Sort] = {
+    r"U?(TINY|SMALL|BIG|HUGE)?INT(EGER|\d*)|DOUBLE|FLOAT\d?|REAL|DECIMAL|NUMERIC": "number",
+    r"DATE|DATETIME|TIMESTAMP.*": "time",
+    r"TIME": "clock",
+}
+_ON_NUMBERS = set(
+    """* / // % ** ^ abs round floor ceil ceiling trunc sign sqrt exp ln log log2 log10 pow power isnan isinf
+    sum fsum avg mean product stddev stddev_pop stddev_samp variance var_pop var_samp""".split()  # noqa: SIM905
+)
+_NUMBERS_OF_TIMES = set(
+    """year month day hour minute second quarter week dayofweek isodow dayofyear epoch date_part datepart date_diff
+    datediff""".split()  # noqa: SIM905
+)
+_ON_TIMES = {*_NUMBERS_OF_TIMES, "date_trunc", "datetrunc", "strftime", "time_bucket", "age", "last_day"}
+_GIVE_TIMES = r"date_?trunc|make_date|make_timestamp|strptime|to_timestamp|to_(year|month|week|day|hour|minute|second)s"
+_LIKE_THEIR_ARGUMENTS = {"+", "-", "least", "greatest", "nullif", "ifnull", "min", "max"}
+# These go by the order of their last argument, in which 9 comes after 10 if both are text.
+_BY_ORDER = {"min", "max", "median", "arg_min", "arg_max", "argmin", "argmax", "min_by", "max_by"}
+
+
+def is_iso_time(text: str | None) -> bool:
+    return text is not None and re.match(r"\d{4}-\d\d-\d\d($|[ T]\d\d:\d\d)", text) is not None
+
+
+def is_ordering(node: Node) -> bool:
+    return "THAN" in node["type"] or "BETWEEN" in node["type"]
+
+
+def sort_cast_to(node: Node) -> Sort | None:
+    name = node["type_expr"].get("type_name", "").upper()
+    return next((sort for pattern, sort in _CASTS.items() if re.fullmatch(pattern, name)), None)
+
+
+def sorts_to_read(tree: Node, scope: Scope) -> dict[SqlColumn, Sort]:
+    """For each column of text that is used as something else, what that is. The same for numbers that are times."""
+    found: dict[SqlColumn, Sort] = {}
+    uses = _Uses(scope, found)
+    for _ in range(2):  # what one use tells of a column, the second round passes on to those that it is compared with
+        for node in nodes(tree):
+            for columns, sort in uses.in_node(node):
+                for column in columns:
+                    if sort and (column.sort == "text" or (sort == "time" and column.time_format)):
+                        found[column] = sort
+    return found
+
+
+class _Uses:
+    def __init__(self, scope: Scope, found: dict[SqlColumn, Sort]) -> None:
+        self._scope, self._found = scope, found
+
+    def in_node(self, node: Node) -> Iterator[tuple[list[SqlColumn], Sort | None]]:
+        """Columns, and what this node takes them for."""
+        function = function_of(node)
+        for order in node.get("orders", ()):
+            yield self._in_order([order["expression"]])
+        for name in node.get("using_columns", ()):
+            yield (columns := self._scope.called(name)), self._typed_among(columns)
+        if "class" not in node:
+            return
+        is_in_subquery = node["class"] == "SUBQUERY" and bool(node.get("child"))
+        own = _selected(node) if is_in_subquery else operands(node)
+        columns = self._bare_columns(own)
+        if node["type"].startswith("COMPARE_") or is_in_subquery:
+            yield columns, self._shared_sort(own, is_ordering(node)) or self._alike(columns, is_ordering(node))
+            if any(is_iso_time(string_in(operand)) for operand in own):
+                yield [column for column in columns if column.time_format], "time"
+        elif node["class"] == "CAST" and sort_cast_to(node) in ("time", "clock"):
+            yield [column for column in self._bare_columns([node["child"]]) if column.time_format], "time"
+        elif function in _ON_NUMBERS:
+            yield columns, "number"
+        elif function in _ON_TIMES:
+            yield columns, "time"
+        elif function in _BY_ORDER:
+            yield self._in_order(own[-1:])
+        elif function in ("+", "-", "least", "greatest"):
+            yield columns, self._shared_sort(own, is_ordered=True) or self._in_order(own)[1]
+        elif _is_transparent(node):
+            yield columns, self._shared_sort(own, is_ordered=False)
+
+    def _bare_columns(self, expressions: list[Node]) -> list[SqlColumn]:
+        """The columns whose own type is that of one of these expressions."""
+        columns: list[SqlColumn] = []
+        for node in expressions:
+            if is_column(node):
+                columns += self._scope.meant_by(node)
+            elif _is_transparent(node):
+                columns += self._bare_columns(operands(node))
+            elif _is_one_value(node):
+                columns += self._bare_columns(_selected(node))
+        return columns
+
+    def _sort_of(self, node: Node, is_ordered: bool) -> Sort | None:
+        function = function_of(node)
+        if is_column(node):
+            return self._typed_among(list(self._scope.meant_by(node)))
+        if node["class"] == "CONSTANT":
+            if node["literal"]["kind"] in ("INTEGER", "NUMERIC"):
+                return "number"
+            return "time" if is_ordered and is_iso_time(string_in(node)) else None
+        if node["class"] == "CAST":
+            return sort_cast_to(node)
+        if function in _ON_NUMBERS or function in _NUMBERS_OF_TIMES or function in ("count", "count_star"):
+            return "number"
+        if re.fullmatch(_GIVE_TIMES, function):
+            return "time"
+        if _is_one_value(node):
+            return self._shared_sort(_selected(node), is_ordered)
+        return self._shared_sort(operands(node), is_ordered) if _is_transparent(node) else None
+
+    def _shared_sort(self, expressions: list[Node], is_ordered: bool) -> Sort | None:
+        sorts = {self._sort_of(node, is_ordered) for node in expressions}
+        by_strength: tuple[Sort, ...] = ("clock", "time", "number")  # a time plus a number is a time
+        return next((sort for sort in by_strength if sort in sorts), None)
+
+    def _typed_among(self, columns: list[SqlColumn]) -> Sort | None:
+        sorts = (self._found.get(column, column.sort) for column in columns)
+        return next((sort for sort in sorts if sort in ("number", "time")), None)
+
+    def _alike(self, columns: list[SqlColumn], is_ordered: bool) -> Sort | None:
+        """For columns that are compared with each other, as in `amount > fee`: what their first values all are."""
+        if len(columns) < 2:
+            return None
+        values = [value for column in columns for value in column.sample]
+        # Equal integers are equal as text too, and the ids 007 and 7 must not become equal.
+        has_fractions = any(re.search(r"[.,eE]", value) for value in values)
+        if all(column.sample for column in columns) and all(map(is_number, values)):
+            return "number" if is_ordered or (has_fractions and not _may_be_codes(values)) else None
+        return "time" if all(map(_holds_times, columns)) else None
+
+    def _in_order(self, expressions: list[Node]) -> tuple[list[SqlColumn], Sort | None]:
+        columns = self._bare_columns(expressions)
+        values = [value for column in columns for value in column.sample]
+        if values and all(map(is_number, values)) and not _may_be_codes(values):
+            return columns, "number"
+        return columns, "time" if columns and all(map(_holds_times, columns)) else None
+
+
+def _is_transparent(node: Node) -> bool:
+    """Whether it is of the type of its operands."""
+    is_choice = node["type"] == "OPERATOR_COALESCE" or node.get("class") == "CASE"
+    return is_choice or function_of(node) in _LIKE_THEIR_ARGUMENTS
+
+
+def _is_one_value(node: Node) -> bool:
+    return node.get("subquery_type") == "SCALAR"
+
+
+def _selected(subquery: Node) -> list[Node]:
+    """What a subquery gives, and what an IN holds against that."""
+    given: list[Node] = subquery["subquery"]["node"].get("select_list", [])
+    return [*given[:1], subquery["child"]] if subquery.get("child") else given[:1]
+
+
+def _may_be_codes(values: list[str]) -> bool:
+    """As 007, whose spelling a number does not keep."""
+    return any(re.match(r"0\d", value) for value in values)
+
+
+def _holds_times(column: SqlColumn) -> bool:
+    return bool(column.time_format or (column.sample and all(map(is_iso_time, column.sample))))
