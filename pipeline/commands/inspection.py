@@ -24,7 +24,9 @@ from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
 from reachline.stages.shared.inputs.reading import Reading
 from reachline.stages.shared.inputs.wanted import as_yaml
+from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import without_credentials
 
 _SHOWN_ROWS = 5
@@ -35,8 +37,8 @@ def inspect_path(path: str, overrides: Sequence[str]) -> Iterator[str]:
     config = load_config(
         path if is_config else {"edges": {"path": path.replace("${", "$${")}, "output": "out"}, overrides
     )
-    steps = list_steps(config, None)
-    with storage_errors(config), LocalJob() as job:
+    steps, budget = list_steps(config, None), Budget(usable_memory(config.memory_limit), config.memory_limit)
+    with storage_errors(config), LocalJob(config.scratch, budget) as job:
         for step in steps:
             step.inputs = find_inputs(step, config)
         open_inputs(steps, every=True)
@@ -44,10 +46,11 @@ def inspect_path(path: str, overrides: Sequence[str]) -> Iterator[str]:
             datasets = [source.dataset(job) for source in step.opened]
             firsts = _graph_rows(step.opened, datasets, config) if step is steps[0] else map(_query_rows, datasets)
             for source, rows in zip(step.opened, firsts, strict=True):
-                yield from (scrub(line, config) for line in _describe(source, rows))
+                for each in source.with_its_tables():
+                    yield from (scrub(line, config) for line in _describe(each, rows if each is source else []))
     if not is_config:
         yield from _starting_config(path, config, steps[0].opened[0].reading)
-    if config.strict and any(source.reading.doubts for step in steps for source in step.opened):
+    if config.strict and any(source.reading.doubts for step in steps for source in step.opened_and_tables()):
         raise BadInput("strict allows no doubt about the input: settle those above")
 
 

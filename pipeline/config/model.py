@@ -14,7 +14,10 @@ from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.query.kinds import KINDS, kinds_that_take
 from reachline.stages.query.shapes.settings import TargetFile
-from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.finding import tables_read_by
+from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.settings import FileSettings, TableSettings
+from reachline.stages.shared.inputs.wanted import OWN_TABLE
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 from reachline.stages.shared.rules.settings import Settings, Text
 from reachline.stages.shared.storage.location import Location, is_url
@@ -37,6 +40,7 @@ class DaskSettings(Settings):
 
 
 class Config(StageSettings):
+    tables: dict[str, TableSettings] = Field(default_factory=dict)
     output: Text
     strict: bool = False
     backend: Literal["auto", "cpu", "cuda"] = "auto"
@@ -79,8 +83,9 @@ class Config(StageSettings):
         return warnings
 
     def file_settings(self) -> dict[str, FileSettings]:
-        """Every input that has a path, by its key."""
-        return {wanted.key: wanted.settings for stage in self.stages() for wanted in stage.inputs}
+        """Every input, by its key."""
+        of_stages = {wanted.key: wanted.settings for stage in self.stages() for wanted in stage.inputs}
+        return of_stages | {f"tables.{name}": table for name, table in self.tables.items()}
 
 
 _SECTIONS: dict[str, type[Settings]] = {
@@ -134,6 +139,7 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
         queries = {name: _resolve(plan.settings, folder) for name, plan in config.plans().items()}
         if len({name.casefold() for name in queries}) < len(queries):
             raise ValueError(f"queries has names that differ only in letter case, among {listing(queries)}: rename one")
+        _check_tables(config)
         if generate := config.generate:
             paths = {"folder": generate.folder, "graph": generate.graph}
             generate = generate.model_copy(
@@ -145,12 +151,28 @@ def validate(document: dict[str, Any], source: str, folder: str) -> Config:
                 "vertices": config.vertices and _resolve(config.vertices, folder),
                 "output": _absolute(config.output, folder),
                 "scratch": config.scratch and _absolute(config.scratch, folder),
+                "tables": {name: _resolve(table, folder) for name, table in config.tables.items()},
                 "queries": queries,
                 "generate": generate,
             }
         )
-    except ValueError as error:
+    except (ValueError, BadInput) as error:
         raise BadInput(f"{source}: {error}") from None
+
+
+def _check_tables(config: Config) -> None:
+    """Each statement must name tables that there are, and each table must be read by a statement."""
+    names = [fold(name) for name in config.tables]
+    if OWN_TABLE in names:
+        raise ValueError(f"tables.{OWN_TABLE} has the name under which a statement sees its own files: rename it")
+    if len(set(names)) < len(names):
+        raise ValueError(
+            f"tables has names that differ only in letter case, among {listing(config.tables)}: rename one"
+        )
+    inputs = (wanted for stage in config.stages() for wanted in stage.inputs)
+    read = {table.key for wanted in inputs for table in tables_read_by(wanted, config.tables)}
+    if unread := [name for name in config.tables if f"tables.{name}" not in read]:
+        raise ValueError(f"tables.{unread[0]} is read by no statement: name it in the sql of an input, or remove it")
 
 
 def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
@@ -159,6 +181,8 @@ def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
         return _explain_unknown_key(path, problem, document)
+    if problem["type"] == "no_path":
+        return f"{key}.path {problem['msg']}: add it, or sql"
     if problem["type"] == "missing":
         return f"{'edges.path' if key == 'edges' else key} is required: add it"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
@@ -171,6 +195,8 @@ def _explain_unknown_key(path: list[str], problem: ErrorDetails, document: dict[
     of_other_kinds: list[str] = []  # the kind may be what was forgotten
     if len(place) == 1:
         section = Config
+    elif place[0] == "tables":
+        section = TableSettings
     elif place[0] != "queries":
         section = _SECTIONS[path[0]]
     elif len(place) > 3:

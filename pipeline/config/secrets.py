@@ -30,7 +30,7 @@ def public_config(config: Config) -> dict[str, Any]:
 
     shown: dict[str, Any] = hide(config.model_dump())
     for name, query in config.queries.items():
-        if isinstance(query, FileSettings) and not query.path:
+        if isinstance(query, FileSettings) and not query.is_given:
             for key in FileSettings.model_fields:
                 del shown["queries"][name][key]
     return shown

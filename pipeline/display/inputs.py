@@ -13,10 +13,10 @@ class NamedInput(InputRecord):
 
 
 def named_input(settings: FileSettings, reading: InputRecord) -> NamedInput:
-    first, *more = (
-        posixpath.basename(without_credentials(path).removesuffix("?***").rstrip("/")) for path in settings.path
-    )
-    name = f"{first} and {len(more):,} more" if more else first
+    names = [posixpath.basename(without_credentials(path).removesuffix("?***").rstrip("/")) for path in settings.path]
+    name = f"{names[0]} and {len(names) - 1:,} more" if len(names) > 1 else "".join(names)
+    if settings.sql:
+        name = f"SQL on {name}" if name else "SQL"
     columns = (names[0] if len(names) == 1 else f"({', '.join(names)})" for names in roles_in(reading).values())
     facts = [" -> ".join(columns), counted(reading["rows"], "row")]
     if reading["files"] > 1:

@@ -115,7 +115,7 @@ def _keys_asked(query: dict[str, Any]) -> dict[str, str]:
     keys = {}
     for key, value in query.items():
         if key == "targets" and isinstance(value, dict):
-            value = value["path"]
+            value = value["sql"] or value["path"]
         elif (
             key in ("kind", "max_rows", "storage_options")
             or value is None

@@ -42,7 +42,9 @@ def _is_small(config: Config, steps: list[Step]) -> bool:
     queries = [plans[step.name] for step in to_run if step.name in plans]
     only_labels = all(plan.method is INDEX and plan.question.ask == "decide" for plan in queries)
     counted = to_run if only_labels and len(queries) == len(to_run) else [steps[0], *to_run]
-    files = {str(file.location): file for step in counted for source in step.inputs for file in source.files}.values()
+    files = {
+        str(file.location): file for step in counted for source in step.inputs_and_tables() for file in source.files
+    }.values()
     size = sum(math.inf if file.snapshot else file.info["size"] for file in files)
     return bool(size < (SMALL_INPUT if only_labels else SMALL_INPUT // _SEARCHES_COST))
 

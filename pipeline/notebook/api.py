@@ -45,10 +45,18 @@ def run(
     return Run(loaded.output_location())
 
 
-def index(edges: Any, *, vertices: Any = None, output: str | os.PathLike[str] | None = None, **keys: Any) -> Run:
+def index(
+    edges: Any = None,
+    *,
+    vertices: Any = None,
+    tables: Mapping[str, Any] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> Run:
     """Index the edges in a path or a frame: pandas, Polars, DuckDB, Arrow, a dict of columns or a list of rows.
 
-    `keys` are those of the config's `edges`. Without `output`, the tables go with the `Run`.
+    `keys` are those of the config's `edges`. With `sql` among them, the edges are its table `input`, and `tables` names
+    further paths or frames. Without `output`, what is built goes with the `Run`.
     """
     unless_kept = ExitStack()
     folder = unless_kept.enter_context(tempfile.TemporaryDirectory(prefix="reachline-"))
@@ -56,9 +64,11 @@ def index(edges: Any, *, vertices: Any = None, output: str | os.PathLike[str] | 
         if "path" in keys:
             raise BadInput("path is the first argument of index: leave the key out")
         storage_options = keys.pop("storage_options", None)  # which serve the vertices and the output too
+        is_sql_alone = edges is None and "sql" in keys
         document = {
-            "edges": {"path": call.paths_of(edges, "edges", PAIR_NAMES), **keys},
-            "vertices": None if vertices is None else {"path": call.paths_of(vertices, "vertices", ID_NAMES)},
+            "edges": {"path": None if is_sql_alone else call.paths_of(edges, "the frame", PAIR_NAMES), **keys},
+            "vertices": None if vertices is None else call.input_of(vertices, "vertices", ID_NAMES),
+            "tables": call.tables_of(tables),
             "output": os.path.join(folder, "out") if output is None else os.fspath(output),
             "storage_options": storage_options,
         }

@@ -2,15 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pyarrow.parquet as pq
 
 from reachline.pipeline.display.progress import Progress
-from reachline.stages.shared.inputs.frames import frame_as_table
-from reachline.stages.shared.rules.errors import ReachlineError
+from reachline.stages.shared.inputs.frames import PAIR_NAMES, frame_as_table
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.tables.stored import PART_ROWS
 
 NAME = "query"  # of the one that a call stands for
@@ -24,16 +24,28 @@ class Call(Progress):
         """The arguments are the keys of `section`. Frames are saved in `folder`."""
         self._folder, self._section, self._saved = folder, section, dict[str, str]()
 
-    def paths_of(self, given: Any, name: str, column_names: Sequence[str]) -> list[str]:
-        """Those that are given, or that of a file with the frame."""
+    def paths_of(self, given: Any, shown: str, column_names: Sequence[str]) -> list[str]:
+        """Those that are given, or that of a file with the frame, which messages then call `shown`."""
         if isinstance(given, str | os.PathLike):
             return [os.fspath(given)]
         if isinstance(given, list | tuple) and given and all(_is_path(each, len(column_names) > 1) for each in given):
             return list(map(os.fspath, given))
-        path = os.path.join(self._folder, f"{name}.parquet")
+        path = os.path.join(self._folder, f"frame-{len(self._saved)}.parquet")
         pq.write_table(frame_as_table(given, column_names), path, row_group_size=PART_ROWS, compression="none")
-        self._saved[path] = "the frame" if name != "vertices" else name
+        self._saved[path] = shown
         return [path]
+
+    def input_of(self, given: Any, shown: str, column_names: Sequence[str]) -> Mapping[str, Any]:
+        """The keys of an input that is given as a path, as a frame, or as those very keys."""
+        if isinstance(given, Mapping) and any(isinstance(given.get(key), str | os.PathLike) for key in ("path", "sql")):
+            return {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in given.items()}
+        return {"path": self.paths_of(given, shown, column_names)}
+
+    def tables_of(self, given: Any) -> dict[str, Mapping[str, Any]]:
+        """The config's `tables`."""
+        if not isinstance(given, Mapping | None):
+            raise BadInput("tables must be a dict from names to frames or paths")
+        return {name: self.input_of(table, f"the table {name}", PAIR_NAMES) for name, table in (given or {}).items()}
 
     def worded(self, message: str) -> str:
         for path, name in self._saved.items():

@@ -20,7 +20,7 @@ from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.settings import OfPairs
 from reachline.stages.shared.inputs.dataset import OpenInput
-from reachline.stages.shared.inputs.files import find_input
+from reachline.stages.shared.inputs.finding import find_with_tables
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.inputs.opening import open_input
 from reachline.stages.shared.inputs.reading import doubts_and_warnings
@@ -54,15 +54,17 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
                 raise BadInput(f"kind {keys['kind']} is about the whole graph, and takes no frame: leave it out")
             if not needs_pairs and keys.get("sources") is not None:
                 raise BadInput("both a frame of sources and the key sources are given: keep one")
-            keys = keys | {"path": call.paths_of(frame, "asked", PAIR_NAMES[:2] if needs_pairs else ID_NAMES)}
-        elif needs_pairs and "path" not in keys:
+            keys = keys | {"path": call.paths_of(frame, "the frame", PAIR_NAMES[:2] if needs_pairs else ID_NAMES)}
+        elif needs_pairs and not keys.keys() & {"path", "sql"}:
             raise BadInput(f"kind {keys.get('kind', 'reach')} needs pairs: give a frame of them, or another kind")
         if hasattr(type(targets := keys.get("targets")), "columns"):
-            keys = keys | {"targets": {"path": call.paths_of(targets, "targets", ID_NAMES)}}
+            keys = keys | {"targets": {"path": call.paths_of(targets, "the frame", ID_NAMES)}}
         if hasattr(type(keys.get("sources")), "columns"):
             raise BadInput("sources must be a list of ids: give a frame of them as the first argument")
-        stage, work = query.declare(NAME, plan := planner.plan(keys)), planner.work()
-        inputs = [open_input(find_input(wanted, {}), snapshot.edge_names()) for wanted in stage.inputs]
+        given_tables = call.tables_of(keys.get("tables"))
+        plan, tables = planner.plan({key: value for key, value in keys.items() if key != "tables"}, given_tables)
+        stage, work = query.declare(NAME, plan), planner.work()
+        inputs = [open_input(find_with_tables(wanted, {}, tables), snapshot.edge_names()) for wanted in stage.inputs]
 
         scheduler, rows = Threads(cores()), {name: table.rows for name, table in snapshot.tables.items()}
         known = known_from(snapshot.builds.values())._replace(table_rows=rows)
@@ -84,7 +86,8 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)
         warnings = plan.settings.idle_keys(SECTION)
-        warnings += [text for source in inputs for text in doubts_and_warnings(source.reading.record())]
+        readings = (each.reading.record() for source in inputs for each in source.with_its_tables())
+        warnings += [text for reading in readings for text in doubts_and_warnings(reading)]
         warnings += [text for receipt in job.receipts for text in receipt.warnings]
         for warning in dict.fromkeys(warnings):
             call.warn(warning)

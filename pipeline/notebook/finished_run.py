@@ -204,7 +204,8 @@ class Run:
         query["timed"] = not weighted and self._is_timed(given.get("timed"))
         with Call(SECTION).errors():
             if type(max_hops := given.get("max_hops", 0)) is not int or max_hops < 0:
-                query["max_hops"] = self._planner.plan(query).question.max_hops  # converted or refused, as in a config
+                plan, _ = self._planner.plan(query)  # which converts or refuses it, as in a config
+                query["max_hops"] = plan.question.max_hops
             method, work = self._planner.answerer(**query)
         with self._threads():
             return method.route_finder(work)

@@ -1,6 +1,7 @@
 """Plans the questions of a `Run` as a config's queries are planned, and hands each method its graph."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from reachline.stages.query.methods.holdings import EVERYTHING, memory_of
 from reachline.stages.query.methods.method import Method
 from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
 from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.inputs.finding import Tables
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task.memo import Memo
@@ -36,15 +38,16 @@ class Planner:
         self.budget = replace(snapshot.budget, need=memory_of(EVERYTHING, known))
         self._answerers: dict[object, Answerer] = {}
 
-    def plan(self, keys: dict[str, Any]) -> QueryPlan:
-        """For a query with the user's keys, which are checked as those of a config are."""
+    def plan(self, keys: dict[str, Any], tables: Mapping[str, Any] | None = None) -> tuple[QueryPlan, Tables]:
+        """For a query with the user's keys, which are checked as those of a config are; and the tables of its SQL."""
         edges = {
             "path": "edges",
             "weight": "weight" if self.traits.has_weights else None,
             "time": "time" if self.traits.has_times else None,
         }
-        config = validate({"edges": edges, "output": "out", "queries": {NAME: keys}}, SECTION, os.getcwd())
-        return self._require_tables(config.plans()[NAME])
+        document = {"edges": edges, "output": "out", "queries": {NAME: keys}, "tables": tables}
+        config = validate(document, SECTION, os.getcwd())
+        return self._require_tables(config.plans()[NAME]), config.tables
 
     def answerer(self, **keys: Any) -> Answerer:
         """For a query whose keys have the right types already, which spares the time that checking a config takes.

@@ -26,10 +26,14 @@ def describe(stage: Stage, inputs: list[Input], stages_read: dict[str, str], sto
         known = [(f.location.name.split(".")[1:][-2:], f.partition, digest(f)) for f in source.files]
         return hash_of(known)
 
+    settings = _flatten(stage.settings) if stage.settings else {}
+    tables = [each for source in inputs for table in source.tables.values() for each in table.with_its_tables()]
+    for table in tables:
+        settings |= _flatten(table.wanted.settings, f"{table.wanted.key}.")
     return {
         "version": stage.version,
-        "settings": _flatten(stage.settings) if stage.settings else {},
-        "inputs": {source.wanted.key: content(source) for source in inputs},
+        "settings": settings,
+        "inputs": {source.wanted.key: content(source) for source in (*inputs, *tables)},
         "stages": stages_read,
     }
 

@@ -13,7 +13,8 @@ from reachline.pipeline.output.guard import check_input_files
 from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.fingerprint import describe, difference, hash_of
-from reachline.stages.shared.inputs.files import Input, find_input
+from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.inputs.finding import find_with_tables
 from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.task.stage import Stage
@@ -50,6 +51,12 @@ class Step:
         """A stage on demand goes unmentioned until it has been called for."""
         return not self.stage.on_demand or self.build is not None or self.record.status != "skipped"
 
+    def inputs_and_tables(self) -> list[Input]:
+        return [each for source in self.inputs for each in source.with_its_tables()]
+
+    def opened_and_tables(self) -> list[OpenInput]:
+        return [each for source in self.opened for each in source.with_its_tables()]
+
     def reads_from(self, other: Step) -> bool:
         return not set(other.stage.table_names).isdisjoint(self.stage.reads)
 
@@ -75,7 +82,7 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool, as_publ
     for step in steps:
         try:
             step.inputs = find_inputs(step, config)
-            for source in step.inputs:
+            for source in step.inputs_and_tables():
                 check_input_files(source, store.output)
             step.description = describe(step.stage, step.inputs, _fingerprints_read(step, steps), store)
         except BadInput:
@@ -94,7 +101,7 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool, as_publ
 
 
 def find_inputs(step: Step, config: Config) -> list[Input]:
-    return [find_input(wanted, config.storage_options) for wanted in step.stage.inputs]
+    return [find_with_tables(wanted, config.storage_options, config.tables) for wanted in step.stage.inputs]
 
 
 def open_inputs(steps: Iterable[Step], every: bool = False) -> None:
@@ -115,7 +122,8 @@ def changed_input(step: Step, config: Config, tables_too: bool = False) -> str |
     """The first input file that has changed since the plan was made. A table with a log is read as it was then."""
 
     def stamps(inputs: list[Input]) -> set[tuple[str, object]]:
-        files = (file for source in inputs for file in source.files if tables_too or not file.snapshot)
+        every = (each for source in inputs for each in source.with_its_tables())
+        files = (file for source in every for file in source.files if tables_too or not file.snapshot)
         return {(str(file.location), file.info["stamp"]) for file in files}
 
     try:
@@ -138,7 +146,7 @@ def _unfit(step: Step, build: Build, store: Store) -> str:
 def readings_of(step: Step) -> dict[str, InputRecord]:
     if step.build:
         return step.build.facts.get("inputs", {})
-    return {source.wanted.key: source.reading.record() for source in step.opened}
+    return {source.wanted.key: source.reading.record() for source in step.opened_and_tables()}
 
 
 def refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:

@@ -145,7 +145,7 @@ def _start(
         (store.builds / "probe").make_folder()
         probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
         probe.write_bytes(b"")
-        inputs = [source.files[0].location for step in steps for source in step.inputs if source.files]
+        inputs = [source.files[0].location for step in steps for source in step.inputs_and_tables() if source.files]
         cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
         on_failure.pop_all()
     return cluster, choice

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Self, TypeVar
 
 from reachline.stages.shared.inputs.conversion import Scratch
+from reachline.stages.shared.rules.budget import Budget
+from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import Location
 
 T = TypeVar("T")
@@ -14,8 +16,8 @@ Item = TypeVar("Item")
 
 
 class LocalJob:
-    def __init__(self, inside: str | None = None) -> None:
-        self._inside = inside
+    def __init__(self, inside: str | None = None, budget: Budget | None = None) -> None:
+        self._inside, self.budget = inside, budget or Budget(usable_memory())
 
     def __enter__(self) -> Self:
         if self._inside:

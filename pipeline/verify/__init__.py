@@ -63,7 +63,7 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
     tables = Published(store.output, keep=is_full)
     if sample == "usual":
         sample = min(max(_SEARCHED_EDGES // max(known.edges, 1), _LEAST_SAMPLE), USUAL_SAMPLE)
-    with InputReader(budget.folder if config.scratch or not is_full else None) as reader:
+    with InputReader(budget.folder if config.scratch or not is_full else None, budget) as reader:
         if is_full:
             checks, graph = _CHECKS, reader.graph(steps[0].opened, config.edges)
         else:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
-from reachline.stages.shared.inputs.settings import NONE, FileSettings, IdColumns, one_character
+from reachline.stages.shared.inputs.settings import NONE, FileSettings, IdColumns, RequiredFile, one_character
 from reachline.stages.shared.inputs.wanted import as_names
 from reachline.stages.shared.rules.errors import listing
 from reachline.stages.shared.rules.settings import Settings, Text
@@ -13,14 +13,13 @@ from reachline.stages.shared.rules.settings import Settings, Text
 Nulls = Literal["error", "drop", "keep"]
 
 
-class EdgeSettings(FileSettings):
+class EdgeSettings(RequiredFile):
     released_defaults: ClassVar[Mapping[str, object]] = {
         **FileSettings.released_defaults,
         "directed": True,
         "nulls": "error",
     }
 
-    path: tuple[Text, ...] = Field(min_length=1)
     source: IdColumns | None = None
     target: IdColumns | None = None
     weight: Text | None = None
@@ -59,8 +58,7 @@ class EdgeSettings(FileSettings):
         return keys
 
 
-class VertexSettings(FileSettings):
-    path: tuple[Text, ...] = Field(min_length=1)
+class VertexSettings(RequiredFile):
     id: IdColumns | None = None
 
 

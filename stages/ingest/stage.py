@@ -46,7 +46,9 @@ class GraphFacts(Facts):
 
 
 def run(job: Job, edges: EdgeSettings) -> GraphFacts:
-    file_bytes = sum(file.info["size"] for source in job.inputs for file in source.source.files)
+    file_bytes = sum(
+        file.info["size"] for each in job.inputs for table in each.source.with_its_tables() for file in table.files
+    )
     datasets = [source.dataset(job, Allowance(file_bytes, job.budget.total)) for source in job.inputs]
     pieces = [piece.without("time") for dataset in datasets for piece in dataset.pieces()]
     declared = [ids for dataset in datasets for ids in dataset.declared]

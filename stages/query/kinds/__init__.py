@@ -39,7 +39,7 @@ def settings_of_its_kind(given: object) -> object:
 def _with_file_of_sources(keys: dict[str, object]) -> dict[str, object]:
     """`sources` may name a file as `targets` does. That file is then the query's own."""
     file = keys.get("sources")
-    if not isinstance(file, Mapping) or "path" not in file:
+    if not isinstance(file, Mapping) or not ("path" in file or "sql" in file):
         return keys
     own = {"source" if key == "id" else key: value for key, value in file.items()}
     if own.keys() & keys.keys():

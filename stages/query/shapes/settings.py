@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import ClassVar, SupportsInt, TypeGuard
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from reachline.stages.shared.inputs.settings import FileSettings, IdColumns
+from reachline.stages.shared.inputs.settings import FileSettings, IdColumns, RequiredFile
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
-from reachline.stages.shared.rules.settings import Settings, Text
+from reachline.stages.shared.rules.settings import Settings
 
 IdList = tuple[str | bytes | tuple[str | bytes, ...], ...]
 
@@ -56,12 +56,11 @@ class OfPairs(QuerySettings, FileSettings):
         return [Wanted(key, self, roles_of(source=self.source, target=self.target), keep_others=True)]
 
     def check_inputs(self, key: str) -> None:
-        if not self.path:
+        if not self.is_given:
             raise ValueError(f"{key}.path is required for kind {self.kind}: name a file of pairs")
 
 
-class TargetFile(FileSettings):
-    path: tuple[Text, ...] = Field(min_length=1)
+class TargetFile(RequiredFile):
     id: IdColumns | None = None
 
 
@@ -73,21 +72,23 @@ class OfSources(QuerySettings, FileSettings):
     targets: IdList | TargetFile | None = None
 
     def inputs(self, key: str) -> list[Wanted]:
-        files = [Wanted(key, self, roles_of(source=self.source))] if self.path else []
+        files = [Wanted(key, self, roles_of(source=self.source))] if self.is_given else []
         if isinstance(self.targets, TargetFile):
             files.append(Wanted(f"{key}.targets", self.targets, roles_of(id=self.targets.id)))
         return files
 
     def check_inputs(self, key: str) -> None:
-        if self.path:
+        if self.is_given:
             if self.sources is not None:
-                raise ValueError(f"{key} has both path and sources: keep one")
+                raise ValueError(f"{key} has both {'path' if self.path else 'sql'} and sources: keep one")
         elif "path" in self.model_fields_set:
             raise ValueError(f"{key}.path must not be empty")
         elif self.source:
             raise ValueError(
                 f"{key}.source names a column, and there is no path: for ids, write sources: [{self.source}]"
             )
+        elif self.table:
+            raise ValueError(f"{key}.table names a table of a file, and there is no path: add it")
         elif self.where:
             raise ValueError(
                 f"{key}.where chooses rows of a file of sources, and there is no path: "
@@ -95,7 +96,7 @@ class OfSources(QuerySettings, FileSettings):
             )
 
     def idle_keys(self, key: str) -> list[str]:
-        if self.path:
+        if self.is_given:
             return []
         given = [name for name in FileSettings.model_fields if name in self.model_fields_set]
         return [
@@ -107,7 +108,9 @@ class OfSources(QuerySettings, FileSettings):
     def _ids_as_text(cls, value: object) -> object:
         """An id's text matches it in a graph of any id type."""
         if isinstance(value, Mapping):
-            raise ValueError("must be a list of ids, or a file with a path and with no key that the query has too")
+            raise ValueError(
+                "must be a list of ids, or an input with path or sql and with no key that the query has too"
+            )
         if hasattr(value, "to_pylist"):
             value = [tuple(each.values()) if isinstance(each, dict) else each for each in value.to_pylist()]
         if isinstance(value, str | bytes) or not isinstance(value, Iterable):

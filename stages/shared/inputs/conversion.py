@@ -151,5 +151,5 @@ def _spool(work: Scratch, part: InputPart, batches: list[Batch]) -> Piece:
         first.origins,
         first.places.start if isinstance(first.places, range) else 0,
         frozenset(name for batch in batches for name, column in batch.columns.items() if column.null_count),
-        from_text=part.types() is None,
+        from_text=bool(part.untyped),
     )

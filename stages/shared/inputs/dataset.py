@@ -20,7 +20,8 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.reading import Finding, Reading, proved, said
 from reachline.stages.shared.inputs.shaping import changes_rows
 from reachline.stages.shared.inputs.values import Marks
-from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.inputs.wanted import Wanted, id_roles
+from reachline.stages.shared.rules.budget import Budget
 
 if TYPE_CHECKING:
     from reachline.stages.shared.inputs.sql.condition import Condition
@@ -33,6 +34,9 @@ _SMALL_BYTES, _MANY_FILES, _FILES_PER_TASK = 2**19, 16, 2**9
 
 
 class Mapper(Protocol):
+    @property
+    def budget(self) -> Budget: ...
+
     def map(self, task: Callable[[Scratch, Item], T], items: Sequence[Item]) -> list[T]:
         """Run a task for each item, side by side."""
 
@@ -62,6 +66,10 @@ class OpenInput:
     def wanted(self) -> Wanted:
         return self.source.wanted
 
+    def with_its_tables(self) -> Iterator[OpenInput]:
+        """Itself, and then each of the config's `tables` that it reads."""
+        yield self
+
     def dataset(self, job: Mapper, allowance: Allowance | None = None) -> Dataset:
         """Converts the parts that need it, and completes the reading."""
         runs, reading, marks, found = self._runs(), self.reading, Marks(), Dataset([], [])
@@ -84,7 +92,7 @@ class OpenInput:
         reading.doubts += filter(None, (watch.if_ever if watch in varying else watch.if_never for watch in watches))
         reading.doubts = _first_of_each_sort([*reading.doubts, *marks.doubts(self.wanted)])
         reading.rows = sum(piece.rows for piece in found.every_piece)
-        if kinds := [piece.id_type(role) for piece in found.pieces() for role in self.wanted.id_roles]:
+        if kinds := [piece.id_type(role) for piece in found.pieces() for role in id_roles(piece.roles)]:
             reading.findings["ids"] = _id_finding(id_types.common_type(kinds), self.wanted, found.pieces()[0].from_text)
         return found
 

@@ -33,6 +33,13 @@ class InputFile(NamedTuple):
 class Input(NamedTuple):
     wanted: Wanted
     files: list[InputFile]
+    tables: Mapping[str, "Input"] = {}  # those of the config that its SQL statement reads, by their folded names
+
+    def with_its_tables(self) -> Iterator["Input"]:
+        """Itself, and then every table that it reads, also through another."""
+        yield self
+        for table in self.tables.values():
+            yield from table.with_its_tables()
 
 
 def find_input(wanted: Wanted, storage_options: Mapping[str, Any]) -> Input:

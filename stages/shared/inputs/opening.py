@@ -22,20 +22,37 @@ if TYPE_CHECKING:
 def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
     """A query or a vertex list may name its columns as the edges do."""
     source = source._replace(wanted=source.wanted._replace(edge_names=edge_names))
-    wanted, reading, parts = source.wanted, Reading(len(source.files)), list[InputPart]()
-    for part in open_parts(source):
+    wanted, reading = source.wanted, Reading(len(source.files))
+    if wanted.settings.sql:
+        from reachline.stages.shared.inputs.sql.opening import OpenStatement, open_result
+
+        result, tables = open_result(source, lambda table: open_input(table, edge_names))
+        parts = _with_roles([result], wanted, reading)
+        return OpenStatement(source, parts, reading, _condition(wanted, parts), tables)
+
+    parts = _with_roles(open_parts(source), wanted, reading)
+    if wanted.settings.format:
+        reading.findings["format"] = said(wanted.settings.format)
+    reading.warnings += idle_text_keys(wanted, parts)
+    return OpenInput(source, parts, reading, _condition(wanted, parts))
+
+
+def _with_roles(opened: list[InputPart], wanted: Wanted, reading: Reading) -> list[InputPart]:
+    """The parts that can be used. Those of a table that SQL reads get no roles."""
+    parts: list[InputPart] = []
+    for part in opened:
         try:
-            give_roles(part, wanted, parts, reading)
+            if wanted.mentioned is None:
+                give_roles(part, wanted, parts, reading)
+            else:
+                reading.findings = reading.findings or dict(part.findings)
         except BadInput:
             if not (isinstance(part, ParquetPart) and part.footer.num_rows == 0):  # an empty part may be anything
                 raise
             continue
         reading.doubts += part.doubts
         parts.append(part)
-    if wanted.settings.format:
-        reading.findings["format"] = said(wanted.settings.format)
-    reading.warnings += idle_text_keys(wanted, parts)
-    return OpenInput(source, parts, reading, _condition(wanted, parts))
+    return parts
 
 
 def _condition(wanted: Wanted, parts: list[InputPart]) -> Condition | None:

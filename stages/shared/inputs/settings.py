@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 from reachline.stages.shared.rules.settings import Settings, Text
 
@@ -17,6 +18,9 @@ Format = Literal[
 IdColumns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
 
 NONE = "none"  # as `quote`, `escape` or `split`: there is no such character
+
+# The keys that can apply to the rows of a SQL statement.
+_OF_A_STATEMENT = ("sql", "where", "null_values", "decimal", "ids")
 
 _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "\\x01": "\x01", "\\001": "\x01", "\\\\": "\\"}
 
@@ -46,6 +50,11 @@ class FileSettings(Settings):
     decimal: Literal[".", ","] | None = None
     ids: Literal["integer", "text"] | None = None
     trim: bool = True
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the keys name any rows."""
+        return bool(self.path or self.sql)
 
     @field_validator("path", "null_values", "columns", mode="before")
     @classmethod
@@ -77,6 +86,40 @@ class FileSettings(Settings):
             raise ValueError("has one character as the delimiter and as the quote or escape: change one")
         if self.columns and len(set(self.columns)) < len(self.columns):
             raise ValueError("has one name twice in columns: change one")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_have_their_files(self) -> Self:
+        if self.sql and not self.path:
+            about_files = (key for key in FileSettings.model_fields if key not in _OF_A_STATEMENT)
+            if given := [key for key in about_files if key in self.model_fields_set]:
+                raise ValueError(
+                    f"has {given[0]}, which is about its own files, and no path: move it to a table's keys"
+                )
+        return self
+
+
+class RequiredFile(FileSettings):
+    """An input that must be there, as files or as a statement."""
+
+    @model_validator(mode="after")
+    def _has_rows(self) -> Self:
+        if not self.is_given:
+            raise PydanticCustomError(
+                "no_path", "must not be empty" if "path" in self.model_fields_set else "is required"
+            )
+        return self
+
+
+class TableSettings(RequiredFile):
+    """One of the config's `tables`, which only SQL reads."""
+
+    @model_validator(mode="after")
+    def _has_no_ids(self) -> Self:
+        if self.ids:
+            raise ValueError(
+                "has the key ids, and no ids of its own: move it to the input whose statement reads the table"
+            )
         return self
 
 

@@ -44,7 +44,10 @@ class Shaper:
         self._tested = condition.columns(every) if condition else []
         self._raw = set(part.names) if part.types() is None else set()
         self._untyped = set(part.untyped)
-        self.kept = every if wanted.keep_others else list(dict.fromkeys(chain(*part.roles.values())))
+        with_roles = list(dict.fromkeys(chain(*part.roles.values())))
+        self.kept = with_roles
+        if wanted.keep_others:  # with no column at all, nothing would tell how many rows there are
+            self.kept = [name for name in every if name in with_roles or wanted.keeps(name)] or every[:1]
         self.needed = list(dict.fromkeys([*self.kept, *self._tested, *(watch.column for watch in part.watches)]))
 
     def shape(self, batch: Batch) -> Shaped:

@@ -7,11 +7,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.settings import NONE, FileSettings
 
 Names = tuple[str, ...]
 # The columns of each role: `source`, `target`, `id`, `weight` or `time`. Only a composite id has several.
 Roles = dict[str, Names]
+OWN_TABLE = "input"  # the name under which a SQL statement sees the files of its own input
 
 
 class OfEdges(NamedTuple):
@@ -32,6 +34,11 @@ class Wanted(NamedTuple):
     # For a table that a SQL statement reads: the folded names that the statement mentions. Such a table gets no roles,
     # and its `roles` only say that ids may stand in its first two columns.
     mentioned: frozenset[str] | None = None
+    only_mentioned: bool = False  # whether the statement can do without its other columns
+
+    def keeps(self, name: str) -> bool:
+        """Whether a column that has no role is read."""
+        return self.keep_others and (not self.only_mentioned or fold(name) in (self.mentioned or ()))
 
     @property
     def id_roles(self) -> list[str]:

@@ -87,7 +87,7 @@ def as_text(value):
 
 
 @examples(160)
-@given(first_row, later_rows, st.lists(comparisons, min_size=1, max_size=2), st.booleans(), st.just(False))
+@given(first_row, later_rows, st.lists(comparisons, min_size=1, max_size=2), st.booleans(), st.booleans())
 def test_csv_and_parquet_keep_the_rows_that_python_keeps(project, first, later, chosen, either, in_sql):
     rows = [{"src": number, "dst": number + 1, **row} for number, row in enumerate([first, *later])]
     condition = (" or " if either else " and ").join(

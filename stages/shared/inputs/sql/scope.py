@@ -37,7 +37,10 @@ def columns_of(table: str, parts: Sequence[InputPart], wanted: Wanted, formats: 
     columns: dict[str, SqlColumn] = {}
     missing = {*NULL_WORDS, *(wanted.settings.null_values or ()), "inf", "-inf", "Infinity", "-Infinity"}
     for part in parts:
-        types, new = part.types(), [name for name in (*part.names, *part.constants) if name not in columns]
+        types = part.types()
+        new = [
+            name for name in (*part.names, *part.constants) if name not in columns or columns[name].type == pa.null()
+        ]
         samples = part.sample([name for name in new if name in part.untyped]) if new and part.untyped else {}
         for name in new:
             if name in part.constants:

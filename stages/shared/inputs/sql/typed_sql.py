@@ -75,6 +75,20 @@ class TypedSql(NamedTuple):
                 columns[handing.name] = _plain(typed, self.keeps_nan)
         return columns
 
+    def empty_table(self, table: str, style: TextStyle) -> pa.Table:
+        """No rows, in the types that the first values of each column give."""
+        columns = {}
+        for handing in (each for each in self.handings if each.column.table == table):
+            column = pa.nulls(0, pa.string() if handing.column.type == pa.null() else handing.column.type)
+            typed = self._typed(column, handing, str, style)
+            if handing.read_as and handing.column.sample:
+                with suppress(BadInput):  # the rows themselves will tell, with their places
+                    typed = self._typed(
+                        arrow.strings(handing.column.sample), handing, str, style._replace(marks=Marks())
+                    )
+            columns[handing.name] = _plain(typed[:0], self.keeps_nan)
+        return pa.table(columns)
+
     def _typed(self, column: pa.Array, handing: Handing, where: id_types.Where, style: TextStyle) -> pa.Array:
         form = handing.column.time_format
         if handing.read_as == "time" and form and (is_text(column.type) or pa.types.is_integer(column.type)):
