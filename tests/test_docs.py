@@ -24,15 +24,15 @@ def described(page):
 
 
 def test_each_key_of_the_config_has_its_row_and_no_row_is_for_another():
-    keys = set(Config.model_fields) - set(_SECTIONS) - {"queries"}
+    keys = set(Config.model_fields) - set(_SECTIONS) - {"queries", "tables"}
     for section, model in _SECTIONS.items():
         own = set(model.model_fields) - (FILE_KEYS - {"path"} if issubclass(model, FileSettings) else set())
         keys |= {f"{section}.{key}" for key in own}
-    assert described("config.md") == keys | {"queries.<name>"}
+    assert described("config.md") == keys | {"queries.<name>", "tables.<name>"}
 
 
 def test_each_key_of_a_file_has_its_row():
-    assert FILE_KEYS <= described("input.md") <= set(_SECTIONS["edges"].model_fields)
+    assert FILE_KEYS <= described("input.md") | described("formats.md") <= set(_SECTIONS["edges"].model_fields)
 
 
 def test_each_key_of_a_query_has_its_row_and_no_row_is_for_another():

@@ -32,6 +32,12 @@ def test_where_is_refused_in_a_query_with_no_file(project, kind, sets):
     assert "edges.where" in done.stderr
 
 
+def test_table_is_refused_in_a_query_with_no_file(project):
+    assert (
+        "queries.q.table names a table of a file" in project.edges(SMALL).query("q", kind="count", table="t").refusal()
+    )
+
+
 def test_where_is_refused_in_python_too():
     run = reachline.index(DEPENDENCIES)
     for ask in (run.draw, lambda **keys: run.query(kind="closure", **keys)):
@@ -40,7 +46,7 @@ def test_where_is_refused_in_python_too():
 
 
 def test_the_other_keys_of_a_file_get_a_warning_on_every_run_and_strict_passes_it(project):
-    assert set(HARMLESS) == set(FileSettings.model_fields) - {"path", "where"}
+    assert set(HARMLESS) == set(FileSettings.model_fields) - {"path", "where", "sql", "table"}
     project.edges(DEPENDENCIES).query("q", kind="count", sources=["app"], **HARMLESS).save(strict=True)
     for arguments in (["--dry-run"], [], []):
         done = project.cli(*arguments)

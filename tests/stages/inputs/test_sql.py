@@ -37,6 +37,13 @@ def edges_of(project, content, name="e.csv", tables=None, **keys):
         ("SELECT s src, d dst FROM (SELECT payer s, payee d, amount paid FROM input) WHERE paid < 10", [(2, 3)]),
         ("WITH input AS (FROM input WHERE kind = 'card') SELECT payer src, payee dst FROM input", [(2, 3)]),
         ("SELECT payer src, unnest([payee, '9']) dst FROM input WHERE kind = 'card'", [(2, 3), (2, 9)]),
+        ("SELECT payer src, payee dst FROM (SELECT amount, payer, payee FROM input ORDER BY 1 LIMIT 1)", [(2, 3)]),
+        ("SELECT payer src, payee dst FROM (SELECT amount, payer, payee FROM input ORDER BY ALL LIMIT 1)", [(2, 3)]),
+        (
+            "SELECT payer src, payee dst FROM input QUALIFY amount > lag(amount, 1) OVER (ORDER BY payer)",
+            [(1, 2), (3, 4)],
+        ),
+        ("SELECT arg_max(payer, amount) src, arg_min(payer, amount) dst FROM input", [(1, 2)]),
         ("SELECT count(*) src, 0 dst FROM input", [(4, 0)]),
         (
             """WITH RECURSIVE up(n) AS (SELECT min(payer) FROM input UNION SELECT n + 1 FROM up WHERE n < 2)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart
-from reachline.stages.shared.inputs.sql.syntax import Node, is_column, nodes
+from reachline.stages.shared.inputs.sql.syntax import Node, is_column, nodes, passed_through
 from reachline.stages.shared.inputs.values import NULL_WORDS, is_text
 from reachline.stages.shared.inputs.wanted import Wanted
 
@@ -64,12 +64,12 @@ class Scope:
     def __init__(self, tree: Node, columns: Sequence[SqlColumn]) -> None:
         self.columns = columns
         self._tables_by_alias: dict[str, set[str]] = {}
-        self._renamed: dict[str, list[Node]] = {}  # `amount AS paid`: by the new name, the columns that have it
+        self._renamed: dict[str, list[Node]] = {}  # `amount AS paid`: by the new name, the expressions that have it
         for node in nodes(tree):
             if node["type"] == "BASE_TABLE":
                 alias = fold(node.get("alias") or node["table_name"])
                 self._tables_by_alias.setdefault(alias, set()).add(fold(node["table_name"]))
-            elif is_column(node) and node.get("alias"):
+            elif "class" in node and node.get("alias"):
                 self._renamed.setdefault(fold(node["alias"]), []).append(node)
 
     def named_by(self, node: Node) -> list[SqlColumn]:
@@ -86,12 +86,15 @@ class Scope:
         spelt_so = {column.table for column in candidates if column.name == name}
         return [column for column in candidates if column.name == name or column.table not in spelt_so]
 
-    def meant_by(self, node: Node) -> Iterator[SqlColumn]:
-        """As `named_by`, and the columns that a subquery has given that name."""
-        waiting, seen = [node], set[str]()
+    def meant_by(self, expression: Node) -> Iterator[SqlColumn]:
+        """The columns whose type the expression has, also where a subquery has given them other names."""
+        waiting, seen = [expression], set[str]()
         while waiting:
-            yield from self.named_by(each := waiting.pop())
-            if (name := fold(each["column_names"][-1])) not in seen and not self.called(name):
+            if not is_column(node := waiting.pop()):
+                waiting += passed_through(node)
+                continue
+            yield from self.named_by(node)
+            if (name := fold(node["column_names"][-1])) not in seen and not self.called(name):
                 seen.add(name)
                 waiting += self._renamed.get(name, ())
 

@@ -10,6 +10,12 @@ from reachline.stages.shared.rules.errors import BadInput
 # An expression has a `class`. Other nodes, such as a table or a join, have only a `type`.
 Node = dict[str, Any]
 
+_LIKE_THEIR_ARGUMENTS = {"+", "-", "least", "greatest", "nullif", "ifnull"}
+_LIKE_THEIR_FIRST_ARGUMENT = set(
+    """min max first last any_value mode median arg_min arg_max argmin argmax min_by max_by lag lead first_value
+    last_value nth_value""".split()  # noqa: SIM905
+)
+
 
 class Syntax(NamedTuple):
     text: str
@@ -78,6 +84,22 @@ def operands(node: Node) -> list[Node]:
         return [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
     named = [node[side] for side in ("left", "right", "input", "lower", "upper") if side in node]
     return [*named, *node.get("children", ()), *(argument["expression"] for argument in node.get("arguments", ()))]
+
+
+def passed_through(node: Node) -> list[Node]:
+    """The expressions whose type this one has: `a` and `b` of `coalesce(a, b)`, and `a` of `lag(a, 2)`."""
+    if node.get("subquery_type") == "SCALAR":
+        return selected_by(node)
+    if function_of(node) in _LIKE_THEIR_FIRST_ARGUMENT:
+        return operands(node)[:1]
+    is_choice = node["type"] == "OPERATOR_COALESCE" or node.get("class") == "CASE"
+    return operands(node) if is_choice or function_of(node) in _LIKE_THEIR_ARGUMENTS else []
+
+
+def selected_by(subquery: Node) -> list[Node]:
+    """The first column of a subquery, unless that is a union."""
+    selected: list[Node] = subquery["subquery"]["node"].get("select_list", [])
+    return selected[:1]
 
 
 def has_place(node: Node) -> bool:

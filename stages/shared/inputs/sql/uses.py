@@ -4,7 +4,16 @@ import re
 from collections.abc import Iterator
 
 from reachline.stages.shared.inputs.sql.scope import Scope, Sort, SqlColumn
-from reachline.stages.shared.inputs.sql.syntax import Node, function_of, is_column, nodes, operands, string_in
+from reachline.stages.shared.inputs.sql.syntax import (
+    Node,
+    function_of,
+    is_column,
+    nodes,
+    operands,
+    passed_through,
+    selected_by,
+    string_in,
+)
 from reachline.stages.shared.inputs.values import is_number
 
 _CASTS: dict[str, Sort] = {
@@ -22,7 +31,6 @@ _NUMBERS_OF_TIMES = set(
 )
 _ON_TIMES = {*_NUMBERS_OF_TIMES, "date_trunc", "datetrunc", "strftime", "time_bucket", "age", "last_day"}
 _GIVE_TIMES = r"date_?trunc|make_date|make_timestamp|strptime|to_timestamp|to_(year|month|week|day|hour|minute|second)s"
-_LIKE_THEIR_ARGUMENTS = {"+", "-", "least", "greatest", "nullif", "ifnull", "min", "max"}
 # These go by the order of their last argument, in which 9 comes after 10 if both are text.
 _BY_ORDER = {"min", "max", "median", "arg_min", "arg_max", "argmin", "argmax", "min_by", "max_by"}
 
@@ -60,14 +68,14 @@ class _Uses:
     def in_node(self, node: Node) -> Iterator[tuple[list[SqlColumn], Sort | None]]:
         """Columns, and what this node takes them for."""
         function = function_of(node)
-        for order in node.get("orders", ()):
-            yield self._in_order([order["expression"]])
+        for expression in _sorted_by(node):
+            yield self._in_order([expression])
         for name in node.get("using_columns", ()):
             yield (columns := self._scope.called(name)), self._typed_among(columns)
         if "class" not in node:
             return
         is_in_subquery = node["class"] == "SUBQUERY" and bool(node.get("child"))
-        own = _selected(node) if is_in_subquery else operands(node)
+        own = [node["child"], *selected_by(node)] if is_in_subquery else operands(node)
         columns = self._bare_columns(own)
         if node["type"].startswith("COMPARE_") or is_in_subquery:
             yield columns, self._shared_sort(own, is_ordering(node)) or self._alike(columns, is_ordering(node))
@@ -83,20 +91,11 @@ class _Uses:
             yield self._in_order(own[-1:])
         elif function in ("+", "-", "least", "greatest"):
             yield columns, self._shared_sort(own, is_ordered=True) or self._in_order(own)[1]
-        elif _is_transparent(node):
-            yield columns, self._shared_sort(own, is_ordered=False)
+        elif passed := passed_through(node):
+            yield self._bare_columns(passed), self._shared_sort(passed, is_ordered=False)
 
     def _bare_columns(self, expressions: list[Node]) -> list[SqlColumn]:
-        """The columns whose own type is that of one of these expressions."""
-        columns: list[SqlColumn] = []
-        for node in expressions:
-            if is_column(node):
-                columns += self._scope.meant_by(node)
-            elif _is_transparent(node):
-                columns += self._bare_columns(operands(node))
-            elif _is_one_value(node):
-                columns += self._bare_columns(_selected(node))
-        return columns
+        return [column for node in expressions for column in self._scope.meant_by(node)]
 
     def _sort_of(self, node: Node, is_ordered: bool) -> Sort | None:
         function = function_of(node)
@@ -112,9 +111,7 @@ class _Uses:
             return "number"
         if re.fullmatch(_GIVE_TIMES, function):
             return "time"
-        if _is_one_value(node):
-            return self._shared_sort(_selected(node), is_ordered)
-        return self._shared_sort(operands(node), is_ordered) if _is_transparent(node) else None
+        return self._shared_sort(passed_through(node), is_ordered)
 
     def _shared_sort(self, expressions: list[Node], is_ordered: bool) -> Sort | None:
         sorts = {self._sort_of(node, is_ordered) for node in expressions}
@@ -144,20 +141,17 @@ class _Uses:
         return columns, "time" if columns and all(map(_holds_times, columns)) else None
 
 
-def _is_transparent(node: Node) -> bool:
-    """Whether it is of the type of its operands."""
-    is_choice = node["type"] == "OPERATOR_COALESCE" or node.get("class") == "CASE"
-    return is_choice or function_of(node) in _LIKE_THEIR_ARGUMENTS
-
-
-def _is_one_value(node: Node) -> bool:
-    return node.get("subquery_type") == "SCALAR"
-
-
-def _selected(subquery: Node) -> list[Node]:
-    """What a subquery gives, and what an IN holds against that."""
-    given: list[Node] = subquery["subquery"]["node"].get("select_list", [])
-    return [*given[:1], subquery["child"]] if subquery.get("child") else given[:1]
+def _sorted_by(node: Node) -> Iterator[Node]:
+    """The expressions in an ORDER BY; and the columns that `ORDER BY 1` or `ORDER BY ALL` stands for."""
+    yield from (order["expression"] for order in node.get("orders", ()))
+    selected = node.get("select_list", [])
+    for order in (order for modifier in node.get("modifiers", ()) for order in modifier.get("orders", ())):
+        expression = order["expression"]
+        if expression["class"] == "STAR":
+            yield from selected
+        elif expression["class"] == "CONSTANT" and expression["literal"]["kind"] == "INTEGER":
+            place = int(expression["literal"]["text"])
+            yield from selected[place - 1 : place]
 
 
 def _may_be_codes(values: list[str]) -> bool:
