@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import field_validator, model_validator
 
 from reachline.stages.shared.inputs.settings import NONE, FileSettings, IdColumns, RequiredFile, one_character
+from reachline.stages.shared.inputs.time_formats import portable_format
 from reachline.stages.shared.inputs.wanted import as_names
 from reachline.stages.shared.rules.errors import listing
 from reachline.stages.shared.rules.settings import Settings, Text
@@ -47,8 +48,8 @@ class EdgeSettings(RequiredFile):
             raise ValueError("has a time_format and no time: name the column in edges.time")
         if self.time and self.time in (*source, *target):
             raise ValueError(f"has a time and an end that both name {listing([self.time])}: change one")
-        if "%Z" in (self.time_format or ""):
-            raise ValueError("has %Z in time_format, and the names of zones are ambiguous: write offsets, and use %z")
+        if self.time_format:
+            portable_format(self.time_format)  # which refuses the codes that cannot be read
         return self
 
     def fingerprinted(self) -> dict[str, object]:

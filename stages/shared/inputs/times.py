@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow as pa
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
+from reachline.stages.shared.inputs.time_formats import codes_in, portable_format
 from reachline.stages.shared.inputs.values import NUMBER, is_text
 from reachline.stages.shared.rules.errors import BadInput, quote
 
@@ -20,6 +21,8 @@ _ZONE = r" ?(Z|UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
 # Each sort of time, and how it is written. A date may stand among times with no zone, as midnight.
 _SORTS = {"a number": NUMBER, "a time with no zone": f"{_DATE}|{_CLOCK}", "a time with a zone": _CLOCK + _ZONE}
 _UNITS = ("s", "ms", "us", "ns")
+_EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
 _FORMAT_ADVICE = "write it as 2024-03-31 14:05:00, or set edges.time_format, such as '%d/%m/%Y %H:%M'"
 
 
@@ -103,21 +106,28 @@ def _from_text(text: pa.Array, where: id_types.Where, advice: str) -> pa.Array:
 
 def _by_format(text: pa.Array, where: id_types.Where, form: str) -> pa.Array:
     """Arrow's own `strptime` would take 30 February for a day in March."""
-    coded, times = text.dictionary_encode(), []
+    form = portable_format(form).strip()
+    codes, coded, times = codes_in(form), text.dictionary_encode(), []
     for number, value in enumerate(coded.dictionary.to_pylist()):
         try:
-            times.append(datetime.strptime(value, form))
-        except (ValueError, re.error) as error:
+            times.append(_microseconds(value.strip(), form, codes))
+        except (ValueError, OverflowError, re.error) as error:
             row = int((arrow.to_numpy(coded.indices) == number).argmax())
             raise BadInput(
                 f"{where(row)}: {quote(value)} is not as in edges.time_format ({error}): correct one"
             ) from None
-    if "%z" in form:
-        return pa.array([time.astimezone(UTC) for time in times], pa.timestamp("us", "UTC")).take(coded.indices)
-    has_clock = re.search("%[HIMSfXc]", form)
-    return (
-        pa.array(times, pa.timestamp("us")).cast(pa.timestamp("us") if has_clock else pa.date32()).take(coded.indices)
-    )
+    stamps = arrow.from_numpy(np.array(times, np.int64)).view(pa.timestamp("us", "UTC" if "z" in codes else None))
+    return (stamps if codes & set("HIMSfz") else stamps.cast(pa.date32())).take(coded.indices)
+
+
+def _microseconds(value: str, form: str, codes: set[str]) -> int:
+    """Since 1970."""
+    if "d" in codes and codes.isdisjoint("YyG"):  # later versions of Python no longer supply a year
+        value, form = f"1900 {value}", f"%Y {form}"
+    time = datetime.strptime(value, form)
+    if "p" in codes and "I" not in codes and f"{time:%p}".upper() not in value.upper():
+        raise ValueError("AM and PM count only for an hour that is written as %I")
+    return (time - (_EPOCH_IN_UTC if time.tzinfo else _EPOCH)) // _MICROSECOND
 
 
 def _first_other(text: pa.Array, pattern: str) -> int | None:
