@@ -73,7 +73,7 @@ class InputReader(LocalJob):
             times = [batch["time"] for batch in batches if len(batch.get("time", ()))]
             if not settings.directed:
                 times += times
-            kind = common_time_type(column.type for column in times)
+            kind = common_time_type(times)
             events = Timeline.of(
                 arrow.whole(pa.chunked_array([column.cast(kind) for column in times], kind)), source, target
             )

@@ -30,7 +30,7 @@ class _Read(NamedTuple):
     """One batch."""
 
     rows: Stash
-    sample: pa.Table
+    sample: pa.Table  # with its earliest and its latest time
 
 
 class _Events(NamedTuple):
@@ -60,7 +60,7 @@ def write_events(job: Job, rules: Rules, pieces: list[Piece]) -> tuple[int, str,
         job.run(require_scratch, 16 * sum(costs), 0)
     read = job.map_shards("reading times", partial(_read, rules, is_sharded), cut_shares(pieces, costs, [], shard))
     batches = [batch for share in read for batch in share]
-    kind = common_time_type(batch.sample["time"].type for batch in batches)
+    kind = common_time_type([arrow.whole(batch.sample["time"]) for batch in batches])
     ranges = [[batch.rows for batch in batches]]
     if is_sharded and batches:
         cuts = _cuts(batches, kind, len(job.shards_of(2 * sum(batch.rows.rows for batch in batches), 0)))
@@ -78,10 +78,11 @@ def _read(rules: Rules, on_disk: bool, work: Work, share: Share) -> list[_Read]:
         found = []
         for batch in Rows(piece, rules.edges.nulls, time_format=rules.edges.time_format).decode():
             if len(batch.get("time", ())):
-                ends = ids.find(batch["source"]), ids.find(batch["target"])
+                ends, times = (ids.find(batch["source"]), ids.find(batch["target"])), arrow.to_numpy(batch["time"])
                 for source, target in [ends] if rules.edges.directed else [ends, ends[::-1]]:
                     rows = as_table({"time": batch["time"], "source": source, "target": target})
                     some = np.random.default_rng(0).integers(len(source), size=_SAMPLE)
+                    some[:2] = times.argmin(), times.argmax()
                     found.append(_Read(work.stash(rows, on_disk), rows.take(arrow.from_numpy(some))))
         return found
 

@@ -2,8 +2,10 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,9 @@ _ZONE = r" ?(Z|UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
 # Each sort of time, and how it is written. A date may stand among times with no zone, as midnight.
 _SORTS = {"a number": NUMBER, "a time with no zone": f"{_DATE}|{_CLOCK}", "a time with a zone": _CLOCK + _ZONE}
 _UNITS = ("s", "ms", "us", "ns")
+# Programs write it with as many nines as they can. It is read as its last microsecond.
+_END_OF_TIME = r"^9999-12-31.23:59:59\.9{7}"
+NOT_BOTH = "No timestamp holds both nanoseconds and years outside 1677 to 2262: write the column in microseconds"
 _EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _FORMAT_ADVICE = "write it as 2024-03-31 14:05:00, or set edges.time_format, such as '%d/%m/%Y %H:%M'"
@@ -57,24 +62,41 @@ def sort_of(kind: pa.DataType) -> str:
     return list(_SORTS)[int(pa.types.is_temporal(kind) + is_zoned)]
 
 
-def common_time_type(kinds: Iterable[pa.DataType]) -> pa.DataType:
-    distinct = list(dict.fromkeys(kind for kind in kinds if not pa.types.is_null(kind)))
+def common_time_type(columns: Sequence[pa.Array]) -> pa.DataType:
+    """For timestamps, that of the finest unit which reaches the earliest and the latest of them all."""
+    distinct = list(dict.fromkeys(column.type for column in columns if not pa.types.is_null(column.type)))
     if len(sorts := list(dict.fromkeys(map(sort_of, distinct)))) > 1:
         raise BadInput(f"edges.time is {sorts[0]} in some rows, and {sorts[1]} in others: write them all in one way")
     if len(distinct) <= 1:
         return distinct[0] if distinct else pa.int64()
     if stamps := list(filter(pa.types.is_timestamp, distinct)):
         zones = {kind.tz for kind in stamps}
-        return pa.timestamp(
-            max((kind.unit for kind in stamps), key=_UNITS.index), "UTC" if len(zones) > 1 else zones.pop()
-        )
+        zone, finest = "UTC" if len(zones) > 1 else zones.pop(), max(_UNITS.index(kind.unit) for kind in stamps)
+        farthest = max(map(_farthest_second, columns))
+        kinds = [pa.timestamp(unit, zone) for unit in _UNITS[: finest + 1]]
+        return [kind for kind in kinds if farthest / seconds_in(kind) <= 2**63][-1]
     return pa.int64() if all(map(pa.types.is_integer, distinct)) else pa.float64()
+
+
+def seconds_in(kind: pa.DataType) -> Fraction:
+    """In one step of a date or a timestamp."""
+    return Fraction(86_400) if kind == pa.date32() else Fraction(1, 1000 ** _UNITS.index(kind.unit))
+
+
+def _farthest_second(times: pa.Array) -> Fraction:
+    """From 1970, either way."""
+    if not len(times):
+        return Fraction(0)
+    steps = arrow.to_numpy(times)
+    return max(int(steps.max()), -int(steps.min())) * seconds_in(times.type)
 
 
 def in_type(times: pa.Array, kind: pa.DataType) -> pa.Array:
     try:
         return times.cast(kind)
     except pa.ArrowInvalid as error:
+        if pa.types.is_timestamp(times.type) and times.type.unit == "ns":
+            raise BadInput(f"edges.time has nanoseconds in some rows, and a far time in others. {NOT_BOTH}") from None
         raise BadInput(
             f"edges.time holds {times.type} in some rows, which cannot join the others' {kind} without loss: "
             f"write them all in one way ({error})"
@@ -96,12 +118,29 @@ def _from_text(text: pa.Array, where: id_types.Where, advice: str) -> pa.Array:
         whole = pc.replace_substring_regex(text, r"^(-?)\+?0*([0-9]+?)(\.0*)?$", r"\1\2")
         numbers = id_types.as_integers(whole)
         return read_times(pc.utf8_ltrim(text, "+").cast(pa.float64()), where, None) if numbers is None else numbers
-    unit = "ns" if pc.any(pc.match_substring_regex(text, r"\.[0-9]{7}")).as_py() else "us"
-    kind = pa.date32() if _all(text, _DATE) else pa.timestamp(unit, "UTC" if sort == "a time with a zone" else None)
+    return _from_iso(text, where, "UTC" if sort == "a time with a zone" else None)
+
+
+def _from_iso(text: pa.Array, where: id_types.Where, zone: str | None) -> pa.Array:
+    """In nanoseconds if some time has over six decimals, and none is too far for them."""
     plain = pc.replace_substring_regex(pc.replace_substring_regex(text, "UTC$", "Z"), " ([-+Z][0-9:]*)$", r"\1")
-    if (row := _first_refused(plain, kind)) is not None:
+    coarse, fine_row = plain, None
+    if pc.any(pc.match_substring_regex(text, r"\.[0-9]{7}")).as_py():
+        with suppress(pa.ArrowInvalid):
+            return plain.cast(pa.timestamp("ns", zone))
+        coarse = pc.replace_substring_regex(plain, r"(\.[0-9]{6})[0-9]+", r"\1")
+        is_fine = pc.match_substring_regex(text, r"\.[0-9]{6}0*[1-9]")
+        fine_row = arrow.first_true(pc.and_not(is_fine, pc.match_substring_regex(text, _END_OF_TIME)))
+    kind = pa.date32() if _all(text, _DATE) else pa.timestamp("us", zone)
+    if (row := _first_refused(coarse, kind)) is not None:
         raise BadInput(f"{where(row)}: there is no such time as {quote(text[row].as_py())}: correct it")
-    return plain.cast(kind)
+    if fine_row is not None:
+        far = text[_first_refused(plain, pa.timestamp("ns", zone))].as_py()
+        raise BadInput(
+            f"{where(fine_row)}: {quote(text[fine_row].as_py())} has nanoseconds, and {quote(far)} is a far time. "
+            f"{NOT_BOTH}"
+        )
+    return coarse.cast(kind)
 
 
 def _by_format(text: pa.Array, where: id_types.Where, form: str) -> pa.Array:

@@ -14,7 +14,7 @@ from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int64s
 from reachline.stages.shared.graph.times import keys_of
-from reachline.stages.shared.inputs.times import read_times, sort_of
+from reachline.stages.shared.inputs.times import read_times, seconds_in, sort_of
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.mapped import Shelf
 from reachline.stages.shared.tables.stored import PART_ROWS
@@ -23,7 +23,6 @@ from reachline.stages.shared.task.work import Work, loader
 
 # With this share of events in chained ties, a query that does not say how to take them gets a warning.
 _MANY_TIES = 0.01
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def check_window(job: Job, rules: TimeRules, key: str) -> None:
@@ -131,8 +130,4 @@ def _key(text: str, kind: pa.DataType, key: str, to_whole: Callable[[Fraction], 
         return int(keys_of(arrow.from_numpy(np.array([float(text)]).astype(f"f{kind.byte_width}")))[0])
     if pa.types.is_integer(kind):
         return to_whole(Fraction(text.strip())) - (2**63 if kind == pa.uint64() else 0)
-    return to_whole(int(keys_of(bound)[0]) * _seconds(bound.type) / _seconds(kind))
-
-
-def _seconds(kind: pa.DataType) -> Fraction:
-    return Fraction(86_400) if kind == pa.date32() else Fraction(1, _PER_SECOND[kind.unit])
+    return to_whole(int(keys_of(bound)[0]) * seconds_in(bound.type) / seconds_in(kind))
