@@ -17,13 +17,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.inputs import pieces
+from reachline.stages.shared.inputs import int96, pieces
+from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Bulk, Origin, Piece
 from reachline.stages.shared.inputs.reading import proved
+from reachline.stages.shared.inputs.times import NOT_BOTH
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules import limits
-from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 
 _SAMPLE_ROWS, _PROBED_ROWS = 1000, 256
@@ -40,6 +42,7 @@ class ParquetPart(InputPart):
     schema: pa.Schema  # with the columns that are not stored: Hive folders and a pandas RangeIndex
     ranges: dict[str, range]
     indexes: set[str]  # the stored columns that pandas takes for its index
+    in_microseconds: dict[str, list[str]]  # the columns whose INT96 timestamps are read so, with the paths of those
 
     def types(self) -> pa.Schema:
         return self.schema
@@ -85,23 +88,28 @@ class RowGroups(NamedTuple):
         """The named columns, and no others."""
         file, done = self.file, self.first_row
         stored = [name for name in names if name not in file.constants and name not in file.ranges]
-        with _reading(file.location, file.footer) as reader:
-            size = self._rows_that_fit(reader, stored, size)
-            if self.groups is None and self.rows <= min(size, SMALL_ROWS):
-                batches = reader.read(stored, use_threads=False).to_batches()
-            else:
-                batches = reader.iter_batches(size, self.groups, stored, use_threads=False) if self.rows else ()
-            for batch in batches:
-                columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-                for name in file.constants.keys() & names:
-                    columns[name] = pa.repeat(file.constants[name][0], batch.num_rows)
-                for name in file.ranges.keys() & names:
-                    run = file.ranges[name][done : done + batch.num_rows]
-                    columns[name] = arrow.from_numpy(np.arange(run.start, run.stop, run.step))
-                yield columns
-                done += batch.num_rows
+        batches = self._batches([name for name in stored if name not in file.in_microseconds], size, "ns")
+        if coarse := [name for name in stored if name in file.in_microseconds]:  # a reader has one unit for INT96
+            batches = _side_by_side(batches, self._batches(coarse, size, "us"))
+        for batch in batches:
+            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+            for name in file.constants.keys() & names:
+                columns[name] = pa.repeat(file.constants[name][0], batch.num_rows)
+            for name in file.ranges.keys() & names:
+                run = file.ranges[name][done : done + batch.num_rows]
+                columns[name] = arrow.from_numpy(np.arange(run.start, run.stop, run.step))
+            yield columns
+            done += batch.num_rows
         if done != self.first_row + self.rows:
             raise BadInput(f"{file.shown} is damaged: it has fewer rows than its footer says. Write it again")
+
+    def _batches(self, names: list[str], size: int, int96_unit: str) -> Iterator[pa.RecordBatch]:
+        with _reading(self.file.location, self.file.footer, int96_unit) as reader:
+            size = self._rows_that_fit(reader, names, size)
+            if self.groups is None and self.rows <= min(size, SMALL_ROWS):
+                yield from reader.read(names, use_threads=False).to_batches()
+            elif self.rows:
+                yield from reader.iter_batches(size, self.groups, names, use_threads=False)
 
     def bulk(self, names: list[str]) -> Bulk:
         file = self.file
@@ -192,7 +200,8 @@ def plain_groups(piece: Piece | None, roles: Iterable[str]) -> RowGroups | None:
 
 
 def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wanted) -> ParquetPart:
-    with _reading(location, None) as reader:
+    """Its INT96 timestamps are in microseconds, until `choose_int96_units` has seen them."""
+    with _reading(location, None, "us") as reader:
         schema, footer = reader.schema_arrow, reader.metadata
     indexes, ranges = _pandas_index(schema, footer.num_rows)
     hidden = set(filter(is_unnamed_index, schema.names)) - {name for names in wanted.roles.values() for name in names}
@@ -210,17 +219,66 @@ def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wan
         schema=schema,
         ranges=ranges,
         indexes=indexes,
+        in_microseconds=int96.by_column(int96.int96_paths(footer), schema.names),
     )
 
 
+def choose_int96_units(parts: Iterable[InputPart], wanted: Wanted) -> None:
+    """A column that the job may use gets nanoseconds, unless some file has a time in it that they cannot hold."""
+    files = [part for part in parts if isinstance(part, ParquetPart) and part.in_microseconds]
+    condition = (wanted.settings.where or "").replace('""', '"')
+    mentions = fold(" ".join([condition, *chain(*wanted.roles.values())]))
+    for name in dict.fromkeys(name for file in files for name in file.in_microseconds):
+        if not (wanted.keep_others or fold(name) in mentions):
+            continue
+        having = [file for file in files if name in file.in_microseconds and name in file.names]
+        are_far = [_has_far_times(file, name) for file in having]
+        any_is_far = any(are_far)
+        for file, is_far in zip(having, are_far, strict=True):
+            if any_is_far and not _has_nanoseconds(file, name):
+                continue
+            if is_far:
+                raise BadInput(f"{file.shown}: column {quote(name)} has nanoseconds, and a far time. {NOT_BOTH}")
+            with _reading(file.location, file.footer, "ns") as reader:
+                field = next(field for field in reader.schema_arrow if field.name == name)
+            file.schema = file.schema.set(file.schema.names.index(name), field)
+            del file.in_microseconds[name]
+
+
+def _has_far_times(file: ParquetPart, name: str) -> bool:
+    with _reading(file.location, file.footer, "us") as reader:
+        return int96.has_far_times(reader, file.in_microseconds[name])
+
+
+def _has_nanoseconds(file: ParquetPart, name: str) -> bool:
+    with _reading(file.location, file.footer, "us") as coarse, _reading(file.location, file.footer, "ns") as fine:
+        return int96.has_nanoseconds(coarse, fine, file.in_microseconds[name])
+
+
+def _side_by_side(left: Iterator[pa.RecordBatch], right: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The columns of two readers of the same rows, which need not cut them into the same batches."""
+    one, other = next(left, None), next(right, None)
+    while one is not None and other is not None:
+        rows = min(len(one), len(other))
+        columns = [column[:rows] for column in (*one.columns, *other.columns)]
+        yield pa.RecordBatch.from_arrays(columns, [*one.schema.names, *other.schema.names])
+        one = one[rows:] if len(one) > rows else next(left, None)
+        other = other[rows:] if len(other) > rows else next(right, None)
+
+
 @contextmanager
-def _reading(location: Location, footer: pq.FileMetaData | None) -> Iterator[pq.ParquetFile]:
+def _reading(location: Location, footer: pq.FileMetaData | None, int96_unit: str = "ns") -> Iterator[pq.ParquetFile]:
     try:
         with pa.OSFile(location.path) if location.is_local else location.open() as file:
             # A buffer, so that a row group of any size is read in bounded memory.
             buffer = 2**20 if footer is not None and footer.num_rows > SMALL_ROWS else 0
             yield pq.ParquetFile(
-                file, metadata=footer, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
+                file,
+                metadata=footer,
+                buffer_size=buffer,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                coerce_int96_timestamp_unit=int96_unit,
             )
     except (InterruptedError, MemoryError):
         raise

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.files import Input, InputFile
-from reachline.stages.shared.inputs.parquet import open_parquet
+from reachline.stages.shared.inputs.parquet import choose_int96_units, open_parquet
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput
@@ -23,6 +23,7 @@ def open_parts(source: Input) -> list[InputPart]:
             opened[number] = open_parquet(file.location, constants[number], wanted)
         else:
             texts.append(number)
+    choose_int96_units(opened.values(), wanted)
     if texts:
         from reachline.stages.shared.inputs.text import open_texts
 
