@@ -51,6 +51,7 @@ def _with_roles(opened: list[InputPart], wanted: Wanted, reading: Reading) -> li
                 raise
             continue
         reading.doubts += part.doubts
+        reading.warnings += part.warnings
         parts.append(part)
     return parts
 

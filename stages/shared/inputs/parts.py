@@ -32,6 +32,7 @@ class InputPart(ABC):
     names: list[str]
     findings: Findings = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     has_header: bool = True  # whether the names are the user's, and not ours
     constants: dict[str, pa.Array] = field(default_factory=dict)  # the one value of each Hive column
     roles: Roles = field(default_factory=dict)
