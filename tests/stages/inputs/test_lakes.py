@@ -49,7 +49,7 @@ def lake(request, project):
 
 def test_the_current_snapshot_is_read_and_known_by_its_version(project, lake):
     kind, append = lake
-    project.query("q", path="lake/edges", format=kind, where="day = 'b'").run(strict=True)
+    project.query("q", path="lake/edges", format=kind, where="day = 'b'").run(strict=kind == "delta")
     assert project.edge_list() == CURRENT
     assert (sorted(project.columns("results/q")["src"]), project.answers()) == ([3, 4], [True, True])
     assert project.record["inputs"]["edges"]["read_as"]["format"]["value"] == kind
@@ -66,7 +66,7 @@ def test_the_current_snapshot_is_read_and_known_by_its_version(project, lake):
 def test_a_commit_during_the_run_changes_no_row(project, lake, monkeypatch):
     run = stage.run
     monkeypatch.setattr(stage, "run", lambda *arguments: (lake[1](OLD), run(*arguments))[1])
-    assert "changed after it was read" in project.run().record["warnings"][0]
+    assert "changed after it was read" in project.run().record["warnings"][-1]
     assert project.edge_list() == CURRENT
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -13,11 +14,13 @@ from pyiceberg.catalog.noop import NoopCatalog
 from pyiceberg.io.fsspec import FsspecFileIO, FsspecInputFile
 from pyiceberg.serializers import FromInputFile
 from pyiceberg.table import StaticTable
+from pyiceberg.table.metadata import TableMetadata
 
+from reachline.stages.shared.inputs.lakes.iceberg_versions import CurrentMetadata, current_metadata
 from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, unreadable
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
-from reachline.stages.shared.inputs.reading import Finding, Findings, guessed, proved, said
-from reachline.stages.shared.rules.errors import BadInput, listing
+from reachline.stages.shared.inputs.reading import Finding, proved, said
+from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location, without_credentials
 
 
@@ -34,17 +37,28 @@ class _Files(FsspecFileIO):
 
 class _Snapshot(NamedTuple):
     folder: Location
-    metadata: Location
-    version: Finding[object]
+    current: CurrentMetadata
+    id: str
     stamp: str
 
     def open(self) -> InputPart:
         with unreadable(ICEBERG, self.folder):
-            scan = _load(self.metadata).scan()
+            scan = _load(self.current.file.value).scan()
             scan.plan_files()  # which refuses equality deletes
             schema = scan.projection().as_arrow()
-        findings: Findings = {"format": proved("iceberg", "it has Iceberg's metadata"), "version": self.version}
-        return _IcebergPart(shown=str(self.folder), names=schema.names, findings=findings, snapshot=self, schema=schema)
+        file, doubt, warning = self.current
+        return _IcebergPart(
+            shown=str(self.folder),
+            names=schema.names,
+            findings={
+                "format": proved("iceberg", "it has Iceberg's metadata"),
+                "version": Finding(self.id, file.basis, file.why),
+            },
+            doubts=[doubt] if doubt else [],
+            warnings=[warning] if warning else [],
+            snapshot=self,
+            schema=schema,
+        )
 
 
 @dataclass(kw_only=True)
@@ -57,15 +71,16 @@ class _IcebergPart(InputPart):
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         with unreadable(ICEBERG, self.snapshot.folder):
-            for batch in _load(self.snapshot.metadata).scan(selected_fields=tuple(names)).to_arrow_batch_reader():
+            table = _load(self.snapshot.current.file.value)
+            for batch in table.scan(selected_fields=tuple(names)).to_arrow_batch_reader():
                 yield {name: batch.column(name) for name in names}
 
 
 def find_iceberg(location: Location) -> _Snapshot:
     is_file = location.name.endswith(ICEBERG_METADATA)
-    folder, found = (location.parent.parent, said(location)) if is_file else (location, _current_metadata(location))
-    with unreadable(ICEBERG, folder):
-        metadata = _load(found.value).metadata
+    folder, read = location.parent.parent if is_file else location, functools.cache(_metadata_in)
+    current = CurrentMetadata(said(location)) if is_file else current_metadata(location, read)
+    metadata = read(current.file.value)
     written_at = _path(metadata.location, folder).rstrip("/")
     if not is_file and (
         os.path.realpath(written_at) != os.path.realpath(folder.path) if folder.is_local else written_at != folder.path
@@ -75,27 +90,18 @@ def find_iceberg(location: Location) -> _Snapshot:
             "names the files there: read it there, or export it as plain Parquet"
         )
     stamp = f"iceberg-{metadata.table_uuid}-{metadata.current_snapshot_id}-{metadata.current_schema_id}"
-    return _Snapshot(folder, found.value, Finding(str(metadata.current_snapshot_id), found.basis, found.why), stamp)
+    # A build keeps what was said of its input, so it must not outlast the remedy.
+    stamp += "-doubted" if current.doubt else "-warned" if current.warning else ""
+    return _Snapshot(folder, current, str(metadata.current_snapshot_id), stamp)
 
 
-def _current_metadata(folder: Location) -> Finding[Location]:
-    names = [name for name in (folder / "metadata").children() if name.endswith(ICEBERG_METADATA)]
-    numbered = {name: int(m[1]) for name in names if (m := re.match(r"v?([0-9]+)[-.]", name))}
-    latest = [name for name, number in numbered.items() if number == max(numbered.values())]
-    if len(latest) != 1:  # after a commit that lost a race, or a table that was made anew in the same folder
-        raise BadInput(
-            f"only its catalog can tell which metadata file of the Iceberg table {folder} is current, "
-            f"among {listing(latest or names)}: give the path of that file"
-        )
-    if list(numbered.values()).count(min(numbered.values())) > 1:
-        raise BadInput(f"{folder} holds the metadata of more than one Iceberg table: give the path of the current file")
-    return guessed(folder / "metadata" / latest[0], f"{latest[0]} is the latest metadata file")
+def _metadata_in(file: Location) -> TableMetadata:
+    with unreadable(ICEBERG, file, "give the path of its current metadata file, or export it as plain Parquet"):
+        return FromInputFile.table_metadata(_Files(file).new_input(file.path))
 
 
-def _load(metadata: Location) -> StaticTable:
-    files = _Files(metadata)
-    found = FromInputFile.table_metadata(files.new_input(metadata.path))
-    return StaticTable(("reachline", "input"), found, metadata.path, files, NoopCatalog("reachline"))
+def _load(file: Location) -> StaticTable:
+    return StaticTable(("reachline", "input"), _metadata_in(file), file.path, _Files(file), NoopCatalog("reachline"))
 
 
 def _path(url: str, table: Location) -> str:

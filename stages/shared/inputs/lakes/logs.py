@@ -31,7 +31,7 @@ def table_kind(folder: Location, names: Collection[str] | None = None) -> str | 
 
 
 @contextmanager
-def unreadable(kind: str, location: Location) -> Iterator[None]:
+def unreadable(kind: str, location: Location, remedy: str = "export it as plain Parquet") -> Iterator[None]:
     """Around a library's calls: it says what it cannot read by exceptions of many kinds."""
     try:
         yield
@@ -39,7 +39,7 @@ def unreadable(kind: str, location: Location) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:400]
-        raise BadInput(f"the {kind} table {location} cannot be read ({cause}): export it as plain Parquet") from error
+        raise BadInput(f"the {kind} table {location} cannot be read ({cause}): {remedy}") from error
 
 
 def committed_files(stream: Location) -> set[str]:
