@@ -39,6 +39,18 @@ def has_nanoseconds(in_microseconds: pq.ParquetFile, in_nanoseconds: pq.ParquetF
     return any(((coarse * 1000 != fine) & (coarse != _END_OF_TIME)).any() for coarse, fine in both)
 
 
+def copy_if_far(file: object) -> pa.Buffer | None:
+    """For a reader that knows only nanoseconds: an open Parquet file anew, with microseconds in place of INT96."""
+    reader = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
+    if not ((paths := int96_paths(reader.metadata)) and has_far_times(reader, paths)):
+        return None
+    copy = pa.BufferOutputStream()
+    with pq.ParquetWriter(copy, reader.schema_arrow) as writer:
+        for batch in reader.iter_batches(_ROWS):
+            writer.write_batch(batch)
+    return copy.getvalue()
+
+
 def _values(reader: pq.ParquetFile, paths: list[str]) -> Iterator[Int64s]:
     for batch in reader.iter_batches(_ROWS, columns=paths, use_threads=False) if reader.metadata.num_rows else ():
         for column in batch.columns:

@@ -4,10 +4,12 @@ import json
 import re
 import shutil
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import deltalake
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from pyiceberg.catalog.sql import SqlCatalog
 
@@ -122,6 +124,36 @@ def test_an_iceberg_table_that_was_copied_or_is_in_doubt_is_refused(project):
     assert "was written at" in project.refusal(edges={"path": "copy"})
     shutil.copy(current, current.with_name(current.name[:6] + "rival.metadata.json"))
     assert "only its catalog can tell" in project.refusal(edges={"path": "lake/edges"})
+
+
+STAYS = pa.table(
+    {
+        "src": [1, 2, 3],
+        "dst": [2, 3, 4],
+        "t": [datetime(1, 1, 1), datetime(2020, 1, 1), datetime(9999, 12, 31)],
+        "stay": [{"until": datetime(9999, 12, 31)}, {"until": datetime(2020, 1, 1)}, {"until": datetime(3000, 1, 1)}],
+    }
+)
+
+
+def rewrite_as_int96(file):
+    pq.write_table(pq.read_table(file), file, use_deprecated_int96_timestamps=True, store_schema=False)
+    assert pq.read_metadata(file).schema.column(2).physical_type == "INT96"
+
+
+@pytest.mark.parametrize("kind", ["delta", "iceberg"])
+def test_far_times_in_int96(project, kind):
+    folder = project.folder / "lake/stays"
+    if kind == "delta":
+        rewrite_as_int96(project.folder / project.write("lake/stays/part-0.parquet", STAYS))
+        deltalake.convert_to_deltalake(folder)
+    else:
+        table = write_iceberg(project.folder).catalog.create_table("lake.stays", STAYS.schema)
+        table.append(STAYS)
+        rewrite_as_int96(next(folder.rglob("*.parquet")))
+    project.run(edges={"path": "lake/stays", "time": "t", "where": "year(stay.until) > 2024"}, until="ingest")
+    assert project.edge_list() == [(1, 2), (3, 4)]
+    assert [time.year for time in project.columns("events")["time"]] == [1, 9999]
 
 
 def test_a_spark_stream_is_read_by_its_log(project):

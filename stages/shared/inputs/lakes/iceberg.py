@@ -7,15 +7,17 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import pyarrow as pa
 from pyiceberg.catalog.noop import NoopCatalog
+from pyiceberg.io import InputStream
 from pyiceberg.io.fsspec import FsspecFileIO, FsspecInputFile
 from pyiceberg.serializers import FromInputFile
 from pyiceberg.table import StaticTable
 from pyiceberg.table.metadata import TableMetadata
 
+from reachline.stages.shared.inputs import int96
 from reachline.stages.shared.inputs.lakes.iceberg_versions import CurrentMetadata, current_metadata
 from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, unreadable
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
@@ -33,6 +35,24 @@ class _Files(FsspecFileIO):
 
     def new_input(self, location: str) -> FsspecInputFile:
         return FsspecInputFile(_path(location, self._table), self._table.fs)
+
+
+class _FilesWithFarTimes(_Files):
+    """pyiceberg has no option for INT96, which a table that came from Hive or Spark keeps in its older files."""
+
+    def new_input(self, location: str) -> FsspecInputFile:
+        return _FileWithFarTimes(_path(location, self._table), self._table.fs)
+
+
+class _FileWithFarTimes(FsspecInputFile):
+    def open(self, seekable: bool = True) -> InputStream:
+        """The file as it is or, if it has times that would wrap around, a copy in Iceberg's own microseconds."""
+        file = super().open(seekable)
+        if file.read(4) == b"PAR1" and (copy := int96.copy_if_far(file)) is not None:
+            file.close()
+            return cast(InputStream, pa.BufferReader(copy))
+        file.seek(0)
+        return file
 
 
 class _Snapshot(NamedTuple):
@@ -71,7 +91,8 @@ class _IcebergPart(InputPart):
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         with unreadable(ICEBERG, self.snapshot.folder):
-            table = _load(self.snapshot.current.file.value)
+            has_times = any("timestamp" in str(self.schema.field(name).type) for name in names)
+            table = _load(self.snapshot.current.file.value, _FilesWithFarTimes if has_times else _Files)
             for batch in table.scan(selected_fields=tuple(names)).to_arrow_batch_reader():
                 yield {name: batch.column(name) for name in names}
 
@@ -100,8 +121,8 @@ def _metadata_in(file: Location) -> TableMetadata:
         return FromInputFile.table_metadata(_Files(file).new_input(file.path))
 
 
-def _load(file: Location) -> StaticTable:
-    return StaticTable(("reachline", "input"), _metadata_in(file), file.path, _Files(file), NoopCatalog("reachline"))
+def _load(file: Location, files: type[_Files] = _Files) -> StaticTable:
+    return StaticTable(("reachline", "input"), _metadata_in(file), file.path, files(file), NoopCatalog("reachline"))
 
 
 def _path(url: str, table: Location) -> str:
