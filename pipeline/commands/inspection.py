@@ -107,7 +107,7 @@ def _describe(source: OpenInput, rows: list[str]) -> Iterator[str]:
         yield f"  {'lines':12} " + ", ".join(f"{count:,} {what}" for what, count in record["lines"].items())
     yield from (f"  {'' if number else 'first rows':12} {row}" for number, row in enumerate(rows))
     yield from (f"  {'doubt':12} {doubt}" for doubt in record["doubts"])
-    yield from (f"  {'warning':12} {warning}" for warning in source.reading.warnings)
+    yield from (f"  {'warning':12} {warning}" for warning in record.get("warnings", ()))
     yield ""
 
 

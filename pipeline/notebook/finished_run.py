@@ -27,7 +27,7 @@ from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.ids.python_ids import Id
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.frames import frame_as_batch
-from reachline.stages.shared.inputs.reading import doubts_and_warnings
+from reachline.stages.shared.inputs.reading import doubts_and_warnings, where_as_a_cause
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
@@ -114,7 +114,9 @@ class Run:
             batch = frame_as_batch(frame, wanted, call.warn)
             ends = load.ids(work).find(batch.ids("source")), load.ids(work).find(batch.ids("target"))
         if unknown := int((np.minimum(*ends) < 0).sum()):
-            _LOG.warning("%s with an unknown id: see the column status", counted(unknown, "row"))
+            _LOG.warning(
+                "%s with an unknown id: see the column status%s", counted(unknown, "row"), self._where_as_a_cause()
+            )
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
         with self._threads():
             columns = next(result_columns(method.decide(work, *ends), *ends))
@@ -228,8 +230,11 @@ class Run:
         if isinstance(value, str) and is_composite(ids.type):  # as it is typed at a prompt: 12,A-7 or [12, A-7]
             value = tuple(next(csv.reader([re.sub(r"^[\[(](.*)[\])]$", r"\1", value)], skipinitialspace=True), ()))
         if (vertex := ids.find_one(value)) < 0:
-            raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}")
+            raise UnknownId(f"{quote(value)} is not an id in the graph at {self.output}{self._where_as_a_cause()}")
         return vertex
+
+    def _where_as_a_cause(self) -> str:
+        return where_as_a_cause(self._snapshot.builds["ingest"].facts.get("inputs", {}).get("edges"))
 
     def _threads(self) -> AbstractContextManager[None]:
         return using_threads(min(thread_count(), self._affordable_threads))

@@ -125,6 +125,7 @@ class Builder:
         behind = self._engine.can_overlap and any(other.stage.overlaps and other.reads_from(step) for other in to_come)
         try:
             job = self._engine.job(step, self._made_before(step), partial(self._demand, step), behind)
+            job.known = job.known._replace(edge_input=self._steps[0].inputs[0])
             facts = step.stage.run(job)
             if step.opened:
                 self._refuse_changed_input(step)

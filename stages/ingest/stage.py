@@ -67,7 +67,7 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
         census, written = sharded.ingest(job, rules, cut_shares(pieces, costs, declared, shard), cost)
 
     job.inputs[0].reading.doubts += census.doubts
-    if not census.vertices:
+    if not census.vertices and not any(source.reading.rows_left_out for source in job.inputs):  # which says so itself
         job.warn("the input has no rows, so the graph is empty")
     if census.dropped_nulls:
         job.warn(f"dropped {counted(census.dropped_nulls, 'row')} with a null id")

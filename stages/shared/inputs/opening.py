@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
     """A query or a vertex list may name its columns as the edges do."""
     source = source._replace(wanted=source.wanted._replace(edge_names=edge_names))
-    wanted, reading = source.wanted, Reading(len(source.files))
+    wanted, reading = source.wanted, Reading(source.wanted.key, len(source.files))
     if wanted.settings.sql:
         from reachline.stages.shared.inputs.sql.opening import OpenStatement, open_result
 

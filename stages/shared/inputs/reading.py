@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Generic, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
 from reachline.stages.shared.inputs.wanted import Roles
+from reachline.stages.shared.rules.errors import counted
 
 T = TypeVar("T", covariant=True)
 Value = TypeVar("Value")
@@ -56,6 +57,7 @@ class InputRecord(TypedDict):
 class Reading:
     """Footers and first lines give the findings. The counts, and further doubts, come with the rows."""
 
+    key: str  # where the config names the input
     files: int
     findings: Findings = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
@@ -72,12 +74,25 @@ class Reading:
             "lines": dict(+self.lines),
             "read_as": {name: {"value": f.value, "basis": f.basis, "why": f.why} for name, f in self.findings.items()},
             "doubts": list(dict.fromkeys(self.doubts)),
-            "warnings": list(dict.fromkeys(self.warnings)),
+            "warnings": list(dict.fromkeys([*self.warnings, *self._if_no_row_is_kept()])),
         }
+
+    def _if_no_row_is_kept(self) -> list[str]:
+        if self.rows or not self.rows_left_out:
+            return []
+        return [
+            f"{self.key}.where keeps no row, and leaves out {self.rows_left_out:,}: check its values against the file's"
+        ]
 
 
 def doubts_and_warnings(record: InputRecord) -> list[str]:
     return [*record["doubts"], *record.get("warnings", ())]
+
+
+def where_as_a_cause(edges: InputRecord | None) -> str:
+    """The end of a message about an unknown id, for when the rows that were left out are not looked at."""
+    rows = edges["rows_left_out"] if edges else 0
+    return f". edges.where left out {counted(rows, 'row')}, which may be the cause" if rows else ""
 
 
 def roles_in(record: InputRecord) -> Roles:

@@ -21,6 +21,7 @@ from reachline.stages.shared.tables.schema import Table
 if TYPE_CHECKING:
     from reachline.stages.shared.graph.structures import Shard
     from reachline.stages.shared.inputs.dataset import OpenInput
+    from reachline.stages.shared.inputs.files import Input
     from reachline.stages.shared.task.work import Work
 
 P = ParamSpec("P")
@@ -52,10 +53,16 @@ class Known(NamedTuple):
     components: int = 0
     events: int = 0
     chained_ties: int = 0
+    edge_record: InputRecord | None = None  # how the edges were read
+    edge_input: Input | None = None  # their files. Only a run has them, and knows that they are still the same
 
     @staticmethod
     def of(table_rows: Mapping[str, int], facts: Iterable[Facts]) -> Known:
-        found: dict[str, Any] = {key: value for each in facts for key, value in each.items() if key in Known._fields}
+        found: dict[str, Any] = {}
+        for each in facts:
+            found |= {key: value for key, value in each.items() if key in Known._fields}
+            if record := each.get("inputs", {}).get("edges"):
+                found["edge_record"] = record
         return Known(table_rows, **found)
 
     def state(self, per_vertex: int = 0, per_component: int = 0) -> int:
