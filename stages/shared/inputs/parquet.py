@@ -229,7 +229,7 @@ def choose_int96_units(parts: Iterable[InputPart], wanted: Wanted) -> None:
     condition = (wanted.settings.where or "").replace('""', '"')
     mentions = fold(" ".join([condition, *chain(*wanted.roles.values())]))
     for name in dict.fromkeys(name for file in files for name in file.in_microseconds):
-        if not (wanted.keep_others or fold(name) in mentions):
+        if not (wanted.keeps(name) or fold(name) in mentions):
             continue
         having = [file for file in files if name in file.in_microseconds and name in file.names]
         are_far = [_has_far_times(file, name) for file in having]

@@ -155,3 +155,13 @@ def test_int96_on_workers(project):
     edges = {"path": write_int96(project, "e.parquet", t=[NEAR, LAST]), "time": "t", "where": "t > '2024-06-01'"}
     project.run(edges=edges, dask={"scheduler": "processes", "workers": 1}, until="ingest")
     assert event_times(project).to_pylist() == [LAST]
+
+
+def test_int96_in_a_statement(project):
+    write_int96(project, "e/1.parquet", t=[NEAR])
+    write_int96(project, "e/2.parquet", 1, t=[LAST])
+    project.run(edges={"path": "e", "sql": "SELECT src, dst, t FROM input", "time": "t"}, until="ingest")
+    assert event_times(project).to_pylist() == [NEAR, LAST]
+    write_int96(project, "fine.parquet", t=FINE)
+    project.run(edges={"path": "fine.parquet", "sql": "SELECT * FROM input", "time": "t"}, until="ingest")
+    assert event_times(project).combine_chunks() == FINE

@@ -101,3 +101,9 @@ def test_known_ids_cause_no_second_reading(project, monkeypatch):
 def test_on_workers(project):
     project.edges(EDGES, "e.csv", where=WIRES).query("q", {"src": ["a"], "dst": ["c"]})
     assert "the edges of 'c'" in warnings_of(project, dask={"scheduler": "processes", "workers": 1})[0]
+
+
+def test_a_filter_of_a_table_that_a_statement_reads(project):
+    tables = {"payments": {"path": project.write("e.csv", EDGES), "where": "kind = 'Wire'"}}
+    warnings = warnings_of(project, edges={"sql": "SELECT src, dst FROM payments"}, tables=tables)
+    assert "tables.payments.where keeps no row" in warnings[0]
