@@ -24,7 +24,7 @@ def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
     source = source._replace(wanted=source.wanted._replace(edge_names=edge_names))
     wanted, reading = source.wanted, Reading(source.wanted.key, len(source.files))
     if wanted.settings.sql:
-        from reachline.stages.shared.inputs.sql.opening import OpenStatement, open_result
+        from reachline.stages.shared.inputs.statement_opening import OpenStatement, open_result
 
         result, tables = open_result(source, lambda table: open_input(table, edge_names))
         parts = _with_roles([result], wanted, reading)

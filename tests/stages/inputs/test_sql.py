@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 import reachline
-from reachline.stages.shared.inputs.sql import opening, result
+from reachline.stages.shared.inputs import statement_opening
+from reachline.stages.shared.inputs.sql import result
 
 PAYMENTS = "payer,payee,amount,kind\n1,2,100,wire\n2,3,9.5,card\n3,4,20,wire\n1,2,1e3,wire\n"
 OWNERS = "account,owner\n1,ann\n2,bob\n3,ann\n4,cy\n"
@@ -293,7 +294,7 @@ def test_what_memory_cannot_hold_is_spilt_to_scratch_and_cleared(project, monkey
         spilt.extend(path for (path,) in database.execute("SELECT path FROM duckdb_temporary_files()").fetchall())
 
     monkeypatch.setattr(result, "_append", append_and_look)
-    monkeypatch.setattr(opening, "_LEAST_MEMORY", 40_000_000)
+    monkeypatch.setattr(statement_opening, "_LEAST_MEMORY", 40_000_000)
     random = np.random.default_rng(0)
     columns = {name: random.integers(2**62, size=2_000_000) for name in ("a", "b", "c")}
     sql = "SELECT a % 5 AS src, (b + c) % 5 AS dst FROM input GROUP BY ALL"
