@@ -283,8 +283,17 @@ def _reading(location: Location, footer: pq.FileMetaData | None, int96_unit: str
     except (InterruptedError, MemoryError):
         raise
     except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise BadInput(f"{location} is damaged or is not Parquet: write it again, or remove it ({cause})") from error
+        raise why_unreadable(location, "Parquet", error) from error
+
+
+def why_unreadable(location: Location, format_name: str, error: Exception) -> BadInput:
+    """A sound file may use what pyarrow does not have."""
+    cause = str(error).strip().partition("\n")[0]
+    if "Integers with more than 64 bits" in cause:
+        return BadInput(f"{location} has 128-bit integers, which pyarrow cannot read: cast them to Int64 or to String")
+    if isinstance(error, pa.ArrowNotImplementedError) or re.search("encrypted|time ?zone", cause, re.IGNORECASE):
+        return BadInput(f"{location} uses a feature of {format_name} that pyarrow cannot read here ({cause})")
+    return BadInput(f"{location} is damaged or is not {format_name}: write it again, or remove it ({cause})")
 
 
 def is_unnamed_index(name: str) -> bool:
