@@ -104,6 +104,8 @@ def _walk(
     if info is None or info["type"] == "missing":
         hint = "write / between folders" if "\\" in location.path else "relative paths start at the config file"
         raise BadInput(f"{key}.path: {location} does not exist ({hint})")
+    if info["type"] == "file" and _is_stream(location):
+        raise BadInput(f"{key}.path: {location} is a pipe or a device, which can be read only once: save it as a file")
     if info["type"] != "directory" and not location.path.endswith(ICEBERG_METADATA):
         yield InputFile(location, info, partition)
         return
@@ -156,6 +158,10 @@ def _committed(files: list[InputFile], named: Location, key: str) -> list[InputF
                 f"{key}.path: the log of the Spark stream {stream} names {quote(min(missing))}, which is gone"
             )
     return kept
+
+
+def _is_stream(location: Location) -> bool:
+    return location.is_local and location.path != os.devnull and not os.path.isfile(location.path)
 
 
 def _has_query(location: Location) -> bool:
