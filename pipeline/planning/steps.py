@@ -101,7 +101,10 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool, as_publ
 
 
 def find_inputs(step: Step, config: Config) -> list[Input]:
-    return [find_with_tables(wanted, config.storage_options, config.tables) for wanted in step.stage.inputs]
+    return [
+        find_with_tables(wanted, config.storage_options, config.tables, config.memory_limit)
+        for wanted in step.stage.inputs
+    ]
 
 
 def open_inputs(steps: Iterable[Step], every: bool = False) -> None:

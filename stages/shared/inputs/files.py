@@ -34,6 +34,7 @@ class Input(NamedTuple):
     wanted: Wanted
     files: list[InputFile]
     tables: Mapping[str, "Input"] = {}  # those of the config that its SQL statement reads, by their folded names
+    memory_limit: int | None = None  # the config's, for a file that can only be parsed whole
 
     def with_its_tables(self) -> Iterator["Input"]:
         """Itself, and then every table that it reads, also through another."""

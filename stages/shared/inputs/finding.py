@@ -12,9 +12,14 @@ from reachline.stages.shared.rules.errors import BadInput, listing, quote
 Tables = Mapping[str, FileSettings]  # the config's, by name
 
 
-def find_with_tables(wanted: Wanted, storage_options: Mapping[str, Any], tables: Tables) -> Input:
-    found = {name: find_with_tables(each, storage_options, tables) for name, each in _named_by(wanted, tables).items()}
-    return find_input(wanted, storage_options)._replace(tables=found)
+def find_with_tables(
+    wanted: Wanted, storage_options: Mapping[str, Any], tables: Tables, memory_limit: int | None = None
+) -> Input:
+    found = {
+        name: find_with_tables(each, storage_options, tables, memory_limit)
+        for name, each in _named_by(wanted, tables).items()
+    }
+    return find_input(wanted, storage_options)._replace(tables=found, memory_limit=memory_limit)
 
 
 def tables_read_by(wanted: Wanted, tables: Tables, readers: tuple[str, ...] = ()) -> Iterator[Wanted]:
