@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from reachline.pipeline.scheduling.local_job import LocalJob
 from reachline.pipeline.verify.graph import Graph
 from reachline.pipeline.verify.timeline import Timeline
+from reachline.stages.ingest.cpu import declared_batches
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.query.shapes.pair_schema import PairSchema
@@ -51,7 +52,7 @@ class InputReader(LocalJob):
             for piece in data.pieces()
             for b in Rows(piece, settings.nulls, time_format=settings.time_format).decode()
         ]
-        batches += [{"id": pa.array(np.arange(ids.start, ids.stop))} for data in datasets for ids in data.declared]
+        batches += declared_batches([ids for data in datasets for ids in data.declared])
         columns = [column for batch in batches for role, column in batch.items() if role in ("source", "target", "id")]
         kind = id_types.canonical_type(id_types.common_type([column.type for column in columns], columns))
 

@@ -15,6 +15,7 @@ from reachline.pipeline.verify.index import Around, check_labels
 from reachline.pipeline.verify.inputs import InputGraph, InputReader, sorted_and_distinct
 from reachline.pipeline.verify.published import Published
 from reachline.pipeline.verify.timeline import Timeline
+from reachline.stages.ingest.cpu import declared_batches
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.graph import arrow
@@ -195,7 +196,7 @@ class Sampler:
                     self._settings.nulls,
                     time_format=self._settings.time_format,
                 ).decode()
-            yield from ({"id": pa.array(np.arange(ids.start, ids.stop))} for ids in data.declared)
+            yield from declared_batches(data.declared)
 
 
 def _as_rows(kind: pa.DataType, source: pa.Array, target: pa.Array | None, weight: pa.Array | None) -> pa.Table:

@@ -9,10 +9,11 @@ from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.python_ids import to_python
 from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.inputs.parts import DeclaredIds
 
 
 def build_graph(
-    found: Numbered, pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool
+    found: Numbered, pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType], directed: bool
 ) -> None:
     """The first rows of some pieces are decoded on the host, and looked for in the graph."""
     ids, graph = found

@@ -24,6 +24,7 @@ from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
 from reachline.stages.shared.ids.sorted_ids import Ids, look_up
+from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.rules.limits import require_vertices
 
 # The direct table, at 5 bytes a value, may be this many times as long as the id columns.
@@ -36,14 +37,14 @@ class Numbered(NamedTuple):
 
 
 @cuda_twin("reachline.stages.ingest.cuda:build_graph")
-def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
+def build_graph(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType], directed: bool) -> Numbered:
     ids, chunks = number_edges(pieces, declared, kinds)
     if not directed:
         chunks += [Edges(target, source, weight) for source, target, weight in chunks]
     return Numbered(ids, group_edges(len(ids), chunks))
 
 
-def number_edges(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> tuple[Ids, list[Edges]]:
+def number_edges(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType]) -> tuple[Ids, list[Edges]]:
     batches = [batch for rows in pieces for batch in rows.decode()] + declared_batches(declared)
     kind = id_type_of(batches, kinds)
     places = [(batch, role) for batch in batches for role in batch if role != "weight"]
@@ -61,8 +62,10 @@ def number_edges(pieces: list[Rows], declared: list[range], kinds: list[pa.DataT
     return Ids(values, kind), chunks
 
 
-def declared_batches(declared: list[range]) -> list[Decoded]:
-    return [{"id": arrow.from_numpy(np.arange(ids.start, ids.stop))} for ids in declared]
+def declared_batches(declared: list[DeclaredIds]) -> list[Decoded]:
+    return [
+        {"id": arrow.from_numpy(np.arange(ids.start, ids.stop)) if isinstance(ids, range) else ids} for ids in declared
+    ]
 
 
 def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:

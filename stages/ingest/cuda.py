@@ -14,12 +14,13 @@ from reachline.stages.shared.cuda.frames import Series
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.rules.limits import MAX_WEIGHT, require_vertices
 
 _COLUMN_ROWS = 2**31 - 1
 
 
-def build_graph(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType], directed: bool) -> Numbered:
+def build_graph(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType], directed: bool) -> Numbered:
     require(sum(rows.piece.rows for rows in pieces) * (16 + csr.BYTES_PER_EDGE * (1 if directed else 2)))
     on_device = all(frames.has_type(id_types.canonical_type(kind)) for kind in kinds)
     ids, source, target, weights = (_number_on_device if on_device else _number_on_host)(pieces, declared, kinds)
@@ -36,14 +37,14 @@ class _Edges(NamedTuple):
     weights: list[DeviceArray]
 
 
-def _number_on_host(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
+def _number_on_host(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType]) -> _Edges:
     with on_host():
         ids, chunks = number_edges(pieces, declared, kinds)
     source, target, weights = csr.joined(chunks)
     return _Edges(ids, source, target, [] if weights is None else [weights])
 
 
-def _number_on_device(pieces: list[Rows], declared: list[range], kinds: list[pa.DataType]) -> _Edges:
+def _number_on_device(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa.DataType]) -> _Edges:
     if pa.uint64() in kinds and len(set(kinds)) > 1:  # only the values can tell which type holds them all
         with on_host():
             for rows in pieces:

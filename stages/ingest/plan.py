@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.graph.arrays import runs_within
+from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.budget import EDGE_BYTES
@@ -30,10 +31,10 @@ class Share(NamedTuple):
     """What one task numbers and sorts."""
 
     pieces: list[Piece]
-    declared: list[range]
+    declared: list[DeclaredIds]
     cuts: int = 1  # more for one piece that is larger than a shard
 
-    def shards(self) -> Iterator[tuple[list[Piece], list[range]]]:
+    def shards(self) -> Iterator[tuple[list[Piece], list[DeclaredIds]]]:
         if self.cuts == 1:
             yield self.pieces, self.declared
         else:
@@ -46,7 +47,7 @@ def cost_of(piece: Piece, directed: bool) -> int:
     return values * (1 if directed else 2) + 2 * text_bytes // EDGE_BYTES
 
 
-def cut_shares(pieces: list[Piece], costs: list[int], declared: list[range], shard: int) -> list[Share]:
+def cut_shares(pieces: list[Piece], costs: list[int], declared: list[DeclaredIds], shard: int) -> list[Share]:
     runs = runs_within(np.array(costs, np.int64), shard) if pieces else []
     shares = [Share(pieces[run], [], max(divide_up(sum(costs[run]), shard), 1)) for run in runs]
     return shares + ([Share([], declared)] if declared else [])

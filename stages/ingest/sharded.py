@@ -19,6 +19,7 @@ from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
+from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.limits import require_memory
@@ -66,7 +67,7 @@ def _need(id_bytes: int, vertices: int) -> Need:
 
 
 def _build(rules: Rules, work: Work, share: Share) -> list[_Built]:
-    def build(pieces: list[Piece], declared: list[range]) -> _Built:
+    def build(pieces: list[Piece], declared: list[DeclaredIds]) -> _Built:
         rows = [Rows(piece, rules.edges.nulls) for piece in pieces]
         if not work.uses_device:  # else cuDF may read them
             list(spread_in_order(lambda each: len(each.decode()), rows))

@@ -17,6 +17,7 @@ from reachline.stages.shared.graph.structures import Shard
 from reachline.stages.shared.ids.composite import part_types
 from reachline.stages.shared.inputs.conversion import Allowance
 from reachline.stages.shared.inputs.parquet import plain_groups
+from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.budget import Need
@@ -105,7 +106,7 @@ def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
 
 
 def _build(
-    work: Work, rules: Rules, read: list[tuple[Rows, list[Stash]]], declared: list[range]
+    work: Work, rules: Rules, read: list[tuple[Rows, list[Stash]]], declared: list[DeclaredIds]
 ) -> tuple[Census, list[Written]]:
     for rows, stashes in read:
         tables = map(work.take, stashes)

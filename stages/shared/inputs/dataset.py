@@ -15,7 +15,7 @@ from reachline.stages.shared.inputs import pieces
 from reachline.stages.shared.inputs.conversion import Allowance, Scratch, convert_parts
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.parquet import SMALL_ROWS, Bundle, ParquetPart, RowGroups
-from reachline.stages.shared.inputs.parts import InputPart, Watch
+from reachline.stages.shared.inputs.parts import DeclaredIds, InputPart, Watch
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.reading import Finding, Reading, proved, said
 from reachline.stages.shared.inputs.shaping import changes_rows
@@ -43,7 +43,7 @@ class Mapper(Protocol):
 
 class Dataset(NamedTuple):
     every_piece: list[Piece]  # the empty ones too
-    declared: list[range]  # the ids that formats with a vertex count declare
+    declared: list[DeclaredIds]
 
     def pieces(self) -> list[Piece]:
         return [piece for piece in self.every_piece if piece.rows]

@@ -6,13 +6,16 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pyarrow as pa
 
 from reachline.stages.shared.inputs.pieces import Origin
 from reachline.stages.shared.inputs.reading import Findings
 from reachline.stages.shared.inputs.wanted import Roles
+
+# The ids that a file declares, whether or not they have an edge: a run of integers, or a column in a canonical type.
+DeclaredIds: TypeAlias = "range | pa.Array"
 
 
 @dataclass
@@ -23,7 +26,7 @@ class Ledger:
     lines: Counter[str] = field(default_factory=Counter)
     doubts: list[str] = field(default_factory=list)
     varying: set[Watch] = field(default_factory=set)
-    declared: list[range] = field(default_factory=list)  # the ids that formats with a vertex count declare
+    declared: list[DeclaredIds] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
