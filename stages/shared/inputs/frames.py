@@ -1,5 +1,6 @@
 """A data frame as an input."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set, Sized
 from itertools import chain, count
 from typing import Any
@@ -10,6 +11,7 @@ import pyarrow as pa
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.composite import join_parts
 from reachline.stages.shared.inputs.columns import choose_columns
+from reachline.stages.shared.inputs.formats.nested import named_fields
 from reachline.stages.shared.inputs.parquet import is_unnamed_index
 from reachline.stages.shared.inputs.pieces import Batch, Origin, check_types
 from reachline.stages.shared.inputs.wanted import Wanted
@@ -24,6 +26,10 @@ def frame_as_table(frame: Any, names: Sequence[str]) -> pa.Table:
     try:
         table = _as_table(frame, names)
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        if re.search("_pl[iu]128", str(error)):  # Polars' own names for them
+            raise BadInput(
+                "the frame has 128-bit integers, which pyarrow cannot read: cast them to Int64 or to String"
+            ) from None
         raise BadInput(
             f"the frame ({type(frame).__name__}) cannot be read ({first_line(error)}): give {_SORTS}"
         ) from error
@@ -35,6 +41,8 @@ def frame_as_table(frame: Any, names: Sequence[str]) -> pa.Table:
 
 def frame_as_batch(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Batch:
     table = frame_as_table(frame, PAIR_NAMES[:2])
+    for name, field in named_fields(table.schema, wanted, "the frame").items():
+        table = table.append_column(name, field.take(arrow.whole(table[field.path[0]]), "the frame"))
     choice = choose_columns(wanted, table.column_names, "the frame")
     check_types(table.schema, choice.roles, wanted, "the frame")
     for doubt in choice.doubts:

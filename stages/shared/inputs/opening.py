@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.formats import open_parts
+from reachline.stages.shared.inputs.formats.nested import with_named_fields
 from reachline.stages.shared.inputs.idle_keys import idle_text_keys
 from reachline.stages.shared.inputs.parquet import ParquetPart
 from reachline.stages.shared.inputs.parts import InputPart
@@ -27,7 +28,7 @@ def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
         from reachline.stages.shared.inputs.statement_opening import OpenStatement, open_result
 
         result, tables = open_result(source, lambda table: open_input(table, edge_names))
-        parts = _with_roles([result], wanted, reading)
+        parts = _with_roles([with_named_fields(result, wanted)], wanted, reading)
         return OpenStatement(source, parts, reading, _condition(wanted, parts), tables)
 
     parts = _with_roles(open_parts(source), wanted, reading)

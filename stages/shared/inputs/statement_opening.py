@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from reachline.stages.shared.inputs.conversion import Allowance, Scratch
 from reachline.stages.shared.inputs.dataset import Dataset, Mapper, OpenInput
 from reachline.stages.shared.inputs.files import Input
+from reachline.stages.shared.inputs.formats.nested import WithFields
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.reading import said
 from reachline.stages.shared.inputs.sql.result import SqlResult, SqlTable, result_schema
@@ -34,7 +35,8 @@ class OpenStatement(OpenInput):
                 yield from table.with_its_tables()
 
     def dataset(self, job: Mapper, allowance: Allowance | None = None) -> Dataset:
-        (part,) = self.parts
+        (outer,) = self.parts
+        part = outer.whole if isinstance(outer, WithFields) else outer
         assert isinstance(part, SqlResult)
         tables = {
             name: part.tables[name]._replace(pieces=table.dataset(job, allowance).pieces())
@@ -47,15 +49,16 @@ class OpenStatement(OpenInput):
         (folder,) = job.map(_folder_to_spill_in, [None])
         # The other half is for the blocks on their way in and out, and for what DuckDB does not count.
         memory = max(job.budget.room // 2, _LEAST_MEMORY)
-        ready = replace(part, tables=tables, memory=memory, spill_inside=folder or job.budget.folder)
-        return OpenInput(self.source, [ready], self.reading, self.condition).dataset(job)
+        ready = replace(part, roles=outer.roles, tables=tables, memory=memory, spill_inside=folder or job.budget.folder)
+        outer = replace(outer, whole=ready) if isinstance(outer, WithFields) else ready
+        return OpenInput(self.source, [outer], self.reading, self.condition).dataset(job)
 
 
 def open_result(source: Input, open_table: Callable[[Input], OpenInput]) -> tuple[SqlResult, dict[str, OpenInput]]:
     """The statement's result as a part, and its tables by name. It reads only their footers and first lines."""
     wanted = source.wanted
     statement = Statement.of(wanted.settings.sql or "", f"{wanted.key}.sql")
-    inputs = {OWN_TABLE: Input(_own_files(wanted), source.files)} if wanted.settings.path else {}
+    inputs = {OWN_TABLE: source._replace(wanted=_own_files(wanted), tables={})} if wanted.settings.path else {}
     opened = {name: open_table(_as_table(each, statement)) for name, each in {**inputs, **source.tables}.items()}
 
     columns = [column for name, table in opened.items() for column in _columns(name, table, time_formats(wanted))]
