@@ -13,7 +13,19 @@ import pyarrow as pa
 
 from reachline.stages.shared.rules.errors import BadInput, counted
 
-_SUFFIXES = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".zip")
+_SUFFIXES = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".lz4", ".zip")
+# Compressions that are not read, by the pattern of a file's first bytes. Where those prove little, as in the files
+# of Hadoop and Spark, the suffix must agree.
+_NOT_READ = (
+    ("Hadoop's Snappy", ".snappy", rb"\0"),
+    ("Hadoop's LZ4", ".lz4", rb"\0"),
+    ("Deflate", (".deflate", ".zz", ".zlib"), rb"\x78[\x01\x5e\x9c\xda]"),
+    ("Brotli", ".br", rb"(?s).*[^\t\n\r -~]"),
+    ("Snappy", "", rb"\xff\x06\0\0sNaPpY|\x82SNAPPY\0"),
+    ("LZ4 in blocks", "", rb"LZ4Block"),
+    ("LZO", "", rb"\x89LZO\0"),
+    ("Unix compress", "", rb"\x1f\x9d"),
+)
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
 
@@ -26,11 +38,16 @@ class Unpacked(NamedTuple):
 def unpack(raw: IO[bytes], name: str) -> Unpacked:
     start, name = raw.read(10), name.lower()
     raw.seek(0)
+    for codec, suffixes, magic in _NOT_READ:
+        if name.endswith(suffixes) and re.match(magic, start):
+            raise BadInput(f"this is compressed with {codec}, which is not read: write it with gzip, or as Parquet")
     name = name.rpartition(".")[0] if name.endswith(_SUFFIXES) else name
     if start.startswith(b"\x1f\x8b"):
         return Unpacked(gzip.GzipFile(fileobj=raw), "gzip", name)
     if re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", start):  # a frame, or one to skip
         return Unpacked(pa.CompressedInputStream(pa.PythonFile(raw, "r"), "zstd"), "zstd", name)
+    if start.startswith(b"\x04\x22\x4d\x18"):
+        return Unpacked(pa.CompressedInputStream(pa.PythonFile(raw, "r"), "lz4"), "lz4", name)
     if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", start):
         return Unpacked(bz2.BZ2File(raw), "bz2", name)
     if start.startswith(b"\xfd7zXZ\0"):

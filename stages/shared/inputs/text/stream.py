@@ -28,12 +28,19 @@ _NOT_TEXT = {
     rb"PAR1\x15": "Parquet, but compressed again or given another format in the config",
     rb"PK\x03\x04|\x1f\x8b": "compressed twice",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
-    rb"ARROW1\0": "an Arrow or Feather file",
+    rb"ARROW1\0|\xff{4}": "Arrow, but compressed again or given another format in the config",
+    rb"FEA1.*\0": "a Feather file of version 1",
+    rb"PARE[^\n]*[\0-\x08]": "encrypted Parquet",
     rb"Obj\x01": "an Avro file",
-    rb"ORC[\0-\x08\x0a-\x1f].*[\0-\x08]": "an ORC file",
+    rb"ORC[\0-\x08\x0a-\x1f].*[\0-\x08]": "ORC, but cut off, compressed again or given another format in the config",
     rb"SQLite format 3": "a SQLite database",
-    rb"\x04\x22\x4d\x18": "compressed with LZ4",
-    rb"7z\xbc\xaf": "a 7z archive",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
+    rb"SEQ[\x04-\x06]": "a SequenceFile of Hadoop",
+    rb"\x89HDF\r\n|MATLAB \d\.\d MAT-file": "an HDF5 or MATLAB file",
+    rb"\x93NUMPY|\x80[\x02-\x05]": "a NumPy array or a pickle",
+    rb"(RD[X][23]\n)?X\n\0\0\0": "a data file of R",
+    rb"<stata_dta>|\$FL[23]@|\0{12}\xc2\xea\x81\x60": "a data file of Stata, SPSS or SAS",
+    rb"%PDF-\d": "a PDF document",
 }
 # Blocks grow from the first size to the second, so that looking at the first lines of many files is quick.
 _FIRST_BYTES, _BLOCK_BYTES = 2**14, 2**22
@@ -97,7 +104,7 @@ class TextFile:
     def blocks(self, skip: int) -> Generator[TextBlock, None, None]:
         """All that follows `skip` lines."""
         number, rest, blank = 1, b"", 0
-        for chunk in chain(self._chunks(), [b""]):
+        for chunk in chain(self.chunks(), [b""]):
             rest += chunk or (b"" if rest.endswith(b"\n") or not rest else b"\n")
             end = rest.rfind(b"\n") + 1
             end = max(end, rest.rfind(b"\r", end, -1) + 1)  # a last \r may be half of \r\n
@@ -121,7 +128,7 @@ class TextFile:
                 yield TextBlock(number + skipped, lines - skipped, text.split(b"\n", skipped)[-1])
             number += lines
 
-    def _chunks(self) -> Iterator[bytes]:
+    def chunks(self) -> Iterator[bytes]:
         """The text as UTF-8, in chunks that are not empty. UTF-8 is unchecked: unused columns are not judged."""
         encoding, size = "", min(_FIRST_BYTES, _BLOCK_BYTES)
         try:
@@ -157,7 +164,7 @@ class TextFile:
     def _encoding(self, start: bytes) -> str:
         for magic, what in _NOT_TEXT.items():
             if re.match(magic, start):
-                raise self.error(f"this is {what}: give it as Parquet, as text or as compressed text")
+                raise self.error(f"this is {what}: give it as Parquet, ORC, Arrow, text or compressed text")
         if marked := marked_encoding(start):
             found = proved(marked, "its first bytes")
         else:
