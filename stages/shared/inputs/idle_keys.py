@@ -14,7 +14,8 @@ _USED_BY_FORMAT = {
     **dict.fromkeys(("mtx", "dimacs", "gra"), (*_OF_LINES, "decimal")),
     "adjacency": _OF_FIELDS,
     "networkx": (*_OF_LINES, "delimiter", "comments", "trim", "decimal"),
-    "jsonl": _OF_LINES,
+    **dict.fromkeys(("jsonl", "json", "dbt", "cyclonedx"), _OF_LINES),
+    "xlsx": ("header", "skip_rows", "columns", "trim", "decimal"),
 }
 
 

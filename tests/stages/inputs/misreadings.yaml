@@ -335,8 +335,7 @@ json lines of mixed types, with lists and dates:
   graph: 2024-01-01>1 2024-01-01>x 1>x
 json that is one array:
   files: {e.json: "[{\"src\":\"a\",\"dst\":\"b\"},\n{\"src\":\"b\",\"dst\":\"c\"}]\n"}
-  graph: refused
-  says: write it as JSON Lines
+  graph: a>b b>c
 dot:
   files: {e.dot: "digraph G {\na -> b\n}\n"}
   graph: refused

@@ -59,7 +59,7 @@ def test_what_data_frames_write(project, name):
     assert project.edge_list() == EDGE_LIST
 
 
-@pytest.mark.parametrize("orient", ["records", "columns", "split", "values"])
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "values"])
 @pytest.mark.parametrize("indent", [0, 2])
 def test_other_json_is_refused_by_name(project, orient, indent):
     pd.DataFrame(EDGES).to_json(project.folder / "e.json", orient=orient, indent=indent)

@@ -41,10 +41,9 @@ def open_parts(source: Input) -> list[InputPart]:
             texts[number] = name != _TEXT
     choose_int96_units(opened.values(), wanted)
     if texts:
-        from reachline.stages.shared.inputs.text import open_texts
+        from reachline.stages.shared.inputs.formats.texts import open_json_or_text
 
-        found = zip(texts, open_texts([source.files[number].location for number in texts], wanted), strict=True)
-        opened |= {number: part for number, part in found if part}
+        opened |= open_json_or_text(source, texts, constants)
     for number, part in opened.items():
         _refuse_idle_table(part, wanted)
         if not isinstance(part, ParquetPart):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 
 from reachline.stages.shared.inputs.parts import InputPart
@@ -17,7 +16,6 @@ from reachline.stages.shared.inputs.text.graph_formats import (
     open_gra,
     open_matrix_market,
 )
-from reachline.stages.shared.inputs.text.json_lines import open_json_lines
 from reachline.stages.shared.inputs.text.layout import open_delimited
 from reachline.stages.shared.inputs.text.stream import SAMPLE_LINES, SAMPLED_PARTS, Line, TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
@@ -27,22 +25,12 @@ _OPENERS = {
     "mtx": open_matrix_market,
     "dimacs": open_dimacs,
     "gra": open_gra,
-    "jsonl": open_json_lines,
     "adjacency": open_adjacency,
     "networkx": open_with_attributes,
 }
-_BY_SUFFIX = {
-    ".mtx": "mtx",
-    ".gr": "dimacs",
-    ".gra": "gra",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".adjlist": "adjacency",
-}
-_NOT_BY_LINES = "JSON, but not with one object for each row on a line of its own: write it as JSON Lines"
+_BY_SUFFIX = {".mtx": "mtx", ".gr": "dimacs", ".gra": "gra", ".adjlist": "adjacency"}
 # Formats that would otherwise pass for a table with a strange header, by how they start.
 _FOREIGN = {
-    r"\[\s*([\[{]|$)|\{\s*(\"[^\"]*\"\s*:.*)?$": _NOT_BY_LINES,
     r"<(\?xml|!doctype|html|graphml|gexf)\b": "XML or HTML: export the edges as CSV",
     r"(strict\s+)?(di)?graph(\s+(\w+|\"[^\"]*\"))?\s*[{\[]|digraph\s+\S+$": "DOT or GML: export the edges as CSV",
     r"\*(vertices|network)\s": "a Pajek file: export the edges as CSV",
@@ -79,11 +67,6 @@ def _recognise(file: TextFile, head: list[Line]) -> Finding[str] | None:
         return proved("gra", "its banner")
     if _is_dimacs(head):
         return proved("dimacs", "its problem line")
-    if (found := _json_object(first)) is not None:
-        is_whole_table = len(head) == 1 and sum(isinstance(value, list | dict) for value in found.values()) > 1
-        if is_whole_table and file.suffix not in _BY_SUFFIX:
-            raise file.error(f"this is {_NOT_BY_LINES}")
-        return proved("jsonl", "its first line is a JSON object")
     for pattern, what in _FOREIGN.items():
         if re.match(pattern, first, re.IGNORECASE):
             raise file.error(f"this is {what}")
@@ -96,11 +79,3 @@ def _is_dimacs(head: list[Line]) -> bool:
     problem, *rest = [line.text.strip() for line in head if line.text.split()[0] != "c"][:2] or [""]
     match = re.fullmatch(DIMACS_PROBLEM, problem)
     return bool(match and (match[1] in ("sp", "edge", "edges", "col") or re.match(r"[aen]\s+[0-9]", "".join(rest))))
-
-
-def _json_object(text: str) -> dict[str, object] | None:
-    try:
-        found = json.loads(text)
-    except (ValueError, RecursionError):
-        return None
-    return found if isinstance(found, dict) else None
