@@ -43,6 +43,9 @@ def read_times(column: pa.Array, where: id_types.Where, form: str | None, advice
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float32()) if column.type == pa.float16() else column
         is_missing |= ~np.isfinite(arrow.to_numpy(column))
+    elif column.type == pa.date32() or pa.types.is_timestamp(column.type):  # the largest are DuckDB's infinities
+        counts = column.view(pa.int32() if column.type == pa.date32() else pa.int64())
+        is_missing |= np.abs(arrow.to_numpy(counts)) == 2 ** (counts.type.bit_width - 1) - 1
     if is_missing.any():
         raise BadInput(
             f"{where(int(is_missing.argmax()))}: the time is null, empty or not finite: correct the row, or leave such "
