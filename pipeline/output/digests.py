@@ -34,6 +34,9 @@ class Digests:
 
     def of_input(self, at: Location, info: Info) -> str:
         """As `of`, but a remote or very large file is known by its version stamp alone."""
+        if "log" in info:  # a database's, with rows that are not yet in the file
+            log, alone = Location(info["log"]), {key: value for key, value in info.items() if key != "log"}
+            return self.of_input(at, alone) + (self.of_input(log, own) if (own := log.info()) else "")
         if info["stamp"] and (not at.is_local or info["size"] > _LARGEST_HASHED_INPUT):
             return str(info["stamp"])
         try:

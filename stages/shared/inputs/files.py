@@ -12,6 +12,7 @@ from urllib.parse import unquote
 from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, STREAM, committed_files, table_kind
 from reachline.stages.shared.inputs.lakes.snapshots import LakeSnapshot, current_snapshot
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.stores.journals import belongs_to_another, with_log
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Info, Location
@@ -77,11 +78,12 @@ def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
     root, pattern = split_pattern(location)
     if pattern:
         found = location.fs.glob(f"{glob.escape(root.path).rstrip('/')}/{pattern}", detail=False)
-        named = set(pattern.split("/"))
+        named, neighbours = set(pattern.split("/")), set(found)
         matches = [
             replace(location, path=path)
             for path in sorted(found)
             if not any(_is_skipped(part) and part not in named for part in _below(root, path))
+            and not belongs_to_another(path, neighbours)
         ]
         if not matches:
             raise BadInput(f"{key}.path: no file matches {location}: check the pattern")
@@ -108,13 +110,13 @@ def _walk(
     if info["type"] == "file" and _is_stream(location):
         raise BadInput(f"{key}.path: {location} is a pipe or a device, which can be read only once: save it as a file")
     if info["type"] != "directory" and not location.path.endswith(ICEBERG_METADATA):
-        yield InputFile(location, info, partition)
+        yield InputFile(location, info if _DATA_FILE.search(location.path) else with_log(location, info), partition)
         return
     children = location.children()
     kind = table_kind(location, children) if info["type"] == "directory" else ICEBERG
     if kind is None or kind == STREAM:
         for name, child in children.items():
-            if not _is_skipped(name):
+            if not _is_skipped(name) and not belongs_to_another(name, children):
                 inside = partition | _partition([name]) if child["type"] == "directory" else partition
                 yield from _walk(location / name, child, inside, key)
     elif is_named:
@@ -170,7 +172,8 @@ def _has_query(location: Location) -> bool:
 
 
 def _is_skipped(name: str) -> bool:
-    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+    """Hidden files, Spark's own, and the one that Excel keeps beside an open workbook."""
+    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
 
 
 def _below(root: Location, path: str) -> list[str]:
