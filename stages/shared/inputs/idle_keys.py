@@ -15,7 +15,7 @@ _USED_BY_FORMAT = {
     "adjacency": _OF_FIELDS,
     "networkx": (*_OF_LINES, "delimiter", "comments", "trim", "decimal"),
     **dict.fromkeys(("jsonl", "json", "dbt", "cyclonedx"), _OF_LINES),
-    "xlsx": ("header", "skip_rows", "columns", "trim", "decimal"),
+    "xlsx": ("header", "skip_rows", "columns", "comments", "trim", "decimal"),
 }
 
 

@@ -11,6 +11,7 @@ from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.files import Input, InputFile
 from reachline.stages.shared.inputs.formats.columnar import ARROW_FILE, ARROW_STREAM, open_arrow, open_orc
 from reachline.stages.shared.inputs.formats.nested import with_named_fields
+from reachline.stages.shared.inputs.formats.stores import START_BYTES, STORE_FORMATS, may_be_store, open_store
 from reachline.stages.shared.inputs.formats.typed import TypedPart
 from reachline.stages.shared.inputs.parquet import ParquetPart, choose_int96_units, open_parquet
 from reachline.stages.shared.inputs.parts import InputPart
@@ -20,10 +21,10 @@ from reachline.stages.shared.rules.errors import BadInput
 
 _COLUMNAR = {"orc": open_orc, "arrow": open_arrow}
 _BY_SUFFIX = {"orc": "orc", "arrow": "arrow", "arrows": "arrow", "feather": "arrow"}
-_WITH_TABLES = ("dbt", "cyclonedx")
+_WITH_TABLES = ("dbt", "cyclonedx", *STORE_FORMATS)
 # Text that is neither compressed nor UTF-16, and does not start as JSON does.
 _PLAIN_TEXT = re.compile(rb'(?!PK|BZh|.\*M)["#%\w][^\0]')
-_TEXT = "text"
+_TEXT, _STORE = "text", "store"
 
 
 def open_parts(source: Input) -> list[InputPart]:
@@ -37,6 +38,8 @@ def open_parts(source: Input) -> list[InputPart]:
             opened[number] = open_parquet(file.location, constants[number], wanted)
         elif name in _COLUMNAR:
             opened[number] = _COLUMNAR[name](file.location, wanted)
+        elif name in (_STORE, "xlsx") and (store := open_store(file.location, wanted)):
+            opened[number] = store
         else:
             texts[number] = name != _TEXT
     choose_int96_units(opened.values(), wanted)
@@ -63,7 +66,7 @@ def _format_of(file: InputFile, settings: FileSettings) -> str | None:
         return "parquet"
     try:
         with file.location.open() as stream:
-            start = stream.read(len(ARROW_FILE))
+            start = stream.read(START_BYTES)
             if start.startswith(b"ORC"):  # as a table of ORCIDs does too
                 stream.seek(max(stream.seek(0, io.SEEK_END) - 5, 0))
                 if stream.read(4) == b"\x03ORC" or suffix == "orc":
@@ -74,6 +77,8 @@ def _format_of(file: InputFile, settings: FileSettings) -> str | None:
         return "parquet"
     if start.startswith((ARROW_FILE, ARROW_STREAM)):
         return "arrow"
+    if may_be_store(start, file.location.name):
+        return _STORE
     if not start:
         return _BY_SUFFIX.get(suffix, _TEXT)
     is_plain = _PLAIN_TEXT.match(start) and not settings.skip_rows and suffix not in ("jsonl", "ndjson")

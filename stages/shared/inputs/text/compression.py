@@ -64,7 +64,7 @@ def _only_member(raw: IO[bytes]) -> Unpacked:
         raise BadInput(f"this starts as a zip archive or a spreadsheet, and is damaged ({error})") from None
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
     if {"[Content_Types].xml", "content.xml"}.intersection(names):
-        raise BadInput("this is a spreadsheet: save the sheet as CSV")
+        raise BadInput("this is a workbook with another format in the config, or a document: leave that key out")
     if len(names) != 1:
         raise BadInput(f"this zip archive holds {counted(len(names), 'file')}, and must hold one: unpack it")
     try:

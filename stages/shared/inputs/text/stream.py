@@ -24,7 +24,7 @@ from reachline.stages.shared.rules.limits import MAX_BLANK_BYTES, MAX_LINE_BYTES
 from reachline.stages.shared.storage.location import Location
 
 _NOT_TEXT = {
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook, but compressed or given another format in the config",
     rb"PAR1\x15": "Parquet, but compressed again or given another format in the config",
     rb"PK\x03\x04|\x1f\x8b": "compressed twice",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
@@ -33,7 +33,7 @@ _NOT_TEXT = {
     rb"PARE[^\n]*[\0-\x08]": "encrypted Parquet",
     rb"Obj\x01": "an Avro file",
     rb"ORC[\0-\x08\x0a-\x1f].*[\0-\x08]": "ORC, but cut off, compressed again or given another format in the config",
-    rb"SQLite format 3": "a SQLite database",
+    rb"SQLite format 3|[\s\S]{8}DUCK[\s\S]{7}\0": "a database, but compressed or given a format in the config",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
     rb"SEQ[\x04-\x06]": "a SequenceFile of Hadoop",
     rb"\x89HDF\r\n|MATLAB \d\.\d MAT-file": "an HDF5 or MATLAB file",
