@@ -8,6 +8,7 @@ from reachline.pipeline.config.model import Config
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.storage.location import without_credentials
+from reachline.stages.shared.storage.postgres_url import is_postgres
 
 _HIDDEN = "***"
 # Replacing a shorter value wherever it occurs would garble messages, and protect no real secret.
@@ -38,6 +39,8 @@ def public_config(config: Config) -> dict[str, Any]:
 
 def scrub(text: str, config: Config) -> str:
     """A message without secrets: a storage library's error may quote what it was given."""
+    for path in (path for settings in config.file_settings().values() for path in settings.path if is_postgres(path)):
+        text = text.replace(path, without_credentials(path))  # its password may hold spaces, which end other URLs
     options = [config.storage_options, *(settings.storage_options for settings in config.file_settings().values())]
     for secret in sorted(_texts(options), key=len, reverse=True):
         text = text.replace(secret, _HIDDEN)

@@ -21,6 +21,8 @@ OWN_FILES = {
 
 
 def check_output(config: Config, output: Location) -> None:
+    if output.is_server:
+        raise BadInput(f"output {output} is a database, and tables are written as Parquet: choose a folder")
     for key, settings in config.file_settings().items():
         for location in locations(settings, config.storage_options):
             if _overlaps(location, output):
@@ -71,6 +73,8 @@ def _overlaps(location: Location, output: Location) -> bool:
 
 
 def _same_store(one: Location, other: Location) -> bool:
+    if one.is_server or other.is_server:
+        return False
     return one.is_local == other.is_local and (one.is_local or type(one.fs) is type(other.fs))
 
 

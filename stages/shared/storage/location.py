@@ -17,6 +17,7 @@ from stat import S_ISDIR
 from typing import IO, Any
 
 from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.postgres_url import PostgresUrl, is_postgres
 
 Info = dict[str, Any]
 
@@ -27,8 +28,11 @@ def is_url(text: str) -> bool:
 
 def without_credentials(text: str) -> str:
     """The text with the password and the query string of each URL hidden."""
+    if is_postgres(text):
+        return PostgresUrl.parse(text).public
     text = re.sub(r"(://)[^/\s]+@", r"\1***@", text)
     text = re.sub(r"(https?://[^\s?]*\?)[^\s'\"]+", r"\1***", text)
+    text = re.sub(r"(?i)([?&\s]password=)\S+", r"\1***", text)  # as JDBC and libpq take one, outside any URL
     return re.sub(r"(://[^\s?]*\?)[^\s=]+=[^\s'\"]*", r"\1***", text)  # elsewhere, a lone ? is a pattern
 
 
@@ -42,6 +46,11 @@ class Location:
     def parse(text: str, options: Mapping[str, Any] | None = None) -> Location:
         if not is_url(text) or text.startswith("file://"):
             return Location(os.path.abspath(os.path.expanduser(text.removeprefix("file://"))))
+        if is_postgres(text):
+            url = PostgresUrl.parse(text)
+            if url.uri is None:
+                raise BadInput(f"cannot open {url.public}: after :// write user:password@host:port/database")
+            return Location(url.public, url.public, {"uri": url.uri})  # the options are never shown
         import fsspec
 
         try:
@@ -57,6 +66,11 @@ class Location:
     @property
     def is_web(self) -> bool:
         return self.path.startswith(("http://", "https://"))
+
+    @property
+    def is_server(self) -> bool:
+        """Whether this is no file, but a database on a server."""
+        return is_postgres(self.origin)
 
     @property
     def fs(self) -> Any:
@@ -80,13 +94,15 @@ class Location:
         return Location(posixpath.join(self.path, name), self.origin, self.options)
 
     def __str__(self) -> str:
-        if self.is_local:
+        if self.is_local or self.is_server:
             return self.path
         scheme = self.origin.partition("://")[0]
         return without_credentials(self.path if is_url(self.path) else f"{scheme}://{self.path.lstrip('/')}")
 
     def info(self) -> Info | None:
         """`type` (`file` or `directory`), `size`, and `stamp`, which changes with the content."""
+        if self.is_server:  # only its tables have content
+            return {"type": "file", "size": 0, "stamp": None}
         try:
             return _local_info(self.path) if self.is_local else _remote_info(self.fs.info(self.path))
         except (FileNotFoundError, NotADirectoryError):
