@@ -13,9 +13,11 @@ from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA,
 from reachline.stages.shared.inputs.lakes.snapshots import LakeSnapshot, current_snapshot
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.stores.journals import belongs_to_another, with_log
+from reachline.stages.shared.inputs.stores.tables import needs_extra
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Info, Location
+from reachline.stages.shared.storage.postgres_url import is_postgres
 
 _DATA_FILE = re.compile(r"\.(parquet|orc|avro)$|/part-[^/]*$")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -28,7 +30,7 @@ class InputFile(NamedTuple):
     location: Location
     info: Info
     partition: Partition  # the Hive folders between the configured path and the file
-    snapshot: LakeSnapshot | None = None  # if this is no file, but a table with a log
+    snapshot: LakeSnapshot | None = None  # if this is no file, but a table with a log or on a server
 
 
 class Input(NamedTuple):
@@ -49,7 +51,7 @@ def find_input(wanted: Wanted, storage_options: Mapping[str, Any]) -> Input:
     files: list[InputFile] = []
     for location in locations(wanted.settings, storage_options):
         try:
-            files += _files_at(location, wanted)
+            files += [_on_server(location, wanted)] if location.is_server else _files_at(location, wanted)
         except BadInput:
             raise
         except Exception as error:  # each fsspec back end has its own
@@ -71,6 +73,15 @@ def split_pattern(location: Location) -> tuple[Location, str]:
     while root.path.strip("/") and not _has_query(root) and glob.has_magic(root.path) and root.info() is None:
         root = root.parent
     return root, location.path[len(root.path) :].lstrip("/")
+
+
+def _on_server(location: Location, wanted: Wanted) -> InputFile:
+    for key in ("format", "storage_options"):
+        if getattr(wanted.settings, key) and all(map(is_postgres, wanted.settings.path)):
+            raise BadInput(f"{wanted.key}.{key} does not apply to {location}, which is a database: leave the key out")
+    with needs_extra("postgres", f"{wanted.key}.path is on a PostgreSQL server"):
+        from reachline.stages.shared.inputs.stores.postgres import PostgresTable
+    return InputFile(location, location.info() or {}, {}, PostgresTable(location, wanted))
 
 
 def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
