@@ -35,9 +35,9 @@ def test_columns_are_found(project, columns, settings):
         (EDGES, {"weight": "cost"}, "has no column 'cost': set edges.weight to one of 'src', 'dst'"),
         ({"src": [True], "dst": [1]}, {}, "column 'src' holds bool"),
         (
-            {"src": [1], "dst": [1], "w": ["1"]},
+            {"src": [1], "dst": [1], "w": [True]},
             {"weight": "w"},
-            "column 'w' holds string, and the weight needs numbers",
+            "column 'w' holds bool, and the weight needs numbers",
         ),
     ],
 )

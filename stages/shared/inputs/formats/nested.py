@@ -69,6 +69,7 @@ def with_named_fields(part: InputPart, wanted: Wanted) -> InputPart:
         names=schema.names,
         findings=part.findings,
         doubts=part.doubts,
+        warnings=part.warnings,
         constants=part.constants,
         schema=schema,
         whole=part,
