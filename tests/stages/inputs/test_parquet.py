@@ -34,11 +34,7 @@ def test_columns_are_found(project, columns, settings):
         ({"a": [1], "b": [1], "c": [1]}, {}, "among 'a', 'b', 'c': set edges.source and edges.target"),
         (EDGES, {"weight": "cost"}, "has no column 'cost': set edges.weight to one of 'src', 'dst'"),
         ({"src": [True], "dst": [1]}, {}, "column 'src' holds bool"),
-        (
-            {"src": [1], "dst": [1], "w": [True]},
-            {"weight": "w"},
-            "column 'w' holds bool, and the weight needs numbers",
-        ),
+        ({"src": [1], "dst": [1], "w": [True]}, {"weight": "w"}, "column 'w' holds bool, and the weight needs numbers"),
     ],
 )
 def test_unusable_columns_are_named(project, columns, settings, message):

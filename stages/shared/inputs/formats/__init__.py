@@ -12,10 +12,10 @@ from reachline.stages.shared.inputs.files import Input, InputFile
 from reachline.stages.shared.inputs.formats.columnar import ARROW_FILE, ARROW_STREAM, open_arrow, open_orc
 from reachline.stages.shared.inputs.formats.nested import with_named_fields
 from reachline.stages.shared.inputs.formats.stores import START_BYTES, STORE_FORMATS, may_be_store, open_store
-from reachline.stages.shared.inputs.formats.typed import TypedPart
 from reachline.stages.shared.inputs.parquet import ParquetPart, choose_int96_units, open_parquet
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.typed_part import TypedPart
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput
 

@@ -13,10 +13,10 @@ from typing import Any
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.inputs.formats.typed import TypedPart, without_views
 from reachline.stages.shared.inputs.parquet import is_unnamed_index, why_unreadable
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import proved
+from reachline.stages.shared.inputs.typed_part import TypedPart, without_views
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.errors import BadInput, listing

@@ -16,11 +16,11 @@ import pyarrow as pa
 from reachline.stages.shared.cpu.threads import spread_in_order, thread_count
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs.formats.json_values import JsonObject, JsonReader, JsonRow, json_column
-from reachline.stages.shared.inputs.formats.typed import TypedPart
 from reachline.stages.shared.inputs.parts import Ledger
 from reachline.stages.shared.inputs.pieces import check_types
 from reachline.stages.shared.inputs.text.lines import Lines, matches
 from reachline.stages.shared.inputs.text.stream import Line, TextBlock, TextFile
+from reachline.stages.shared.inputs.typed_part import TypedPart
 from reachline.stages.shared.rules.errors import quote
 
 _BLOCK_BYTES = 2**22

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from reachline.stages.shared.inputs.formats.json_values import JsonObject
-from reachline.stages.shared.inputs.formats.typed import TypedPart
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import proved, said
 from reachline.stages.shared.inputs.text.stream import TextFile
+from reachline.stages.shared.inputs.typed_part import TypedPart
 from reachline.stages.shared.rules.errors import first_line, quote
 
 _TABLES = ("edges", "vertices")

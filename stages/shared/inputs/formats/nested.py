@@ -15,10 +15,10 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import offsets
-from reachline.stages.shared.inputs.formats.typed import TypedPart, without_views
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import check_types
+from reachline.stages.shared.inputs.typed_part import TypedPart, without_views
 from reachline.stages.shared.inputs.wanted import Names, Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
