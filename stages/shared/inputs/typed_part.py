@@ -21,10 +21,10 @@ class TypedPart(InputPart):
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
         first = next(self.blocks(names, Ledger()), {}) if names else {}
-        return {name: _as_sample(column) for name, column in first.items()}
+        return {name: as_sample(column) for name, column in first.items()}
 
 
-def _as_sample(column: pa.Array) -> list[str]:
+def as_sample(column: pa.Array) -> list[str]:
     first = column.slice(0, SAMPLE_ROWS).drop_null()
     # Python cannot hold every time that Arrow can.
     return list(map(str, (first.cast(pa.string()) if pa.types.is_temporal(first.type) else first).to_pylist()))

@@ -38,7 +38,7 @@ def open_parts(source: Input) -> list[InputPart]:
             opened[number] = open_parquet(file.location, constants[number], wanted)
         elif name in _COLUMNAR:
             opened[number] = _COLUMNAR[name](file.location, wanted)
-        elif name in (_STORE, "xlsx") and (store := open_store(file.location, wanted)):
+        elif name in (_STORE, "xlsx") and (store := open_store(file.location, wanted, source.memory_limit)):
             opened[number] = store
         else:
             texts[number] = name != _TEXT

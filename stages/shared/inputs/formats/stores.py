@@ -29,7 +29,7 @@ def may_be_store(start: bytes, name: str) -> bool:
     return start.startswith((_SQLITE, _ZIP, _OLD_WORKBOOK)) or _DUCKDB.match(start) is not None
 
 
-def open_store(location: Location, wanted: Wanted) -> InputPart | None:
+def open_store(location: Location, wanted: Wanted, memory_limit: int | None) -> InputPart | None:
     """None if the file is neither a workbook nor a database."""
     try:
         with location.open() as file:
@@ -42,7 +42,7 @@ def open_store(location: Location, wanted: Wanted) -> InputPart | None:
     if is_workbook:
         with needs_extra("excel", f"{location} is a workbook"):
             from reachline.stages.shared.inputs.stores.workbook import open_workbook
-        return open_workbook(location, wanted)
+        return open_workbook(location, wanted, memory_limit)
     if wanted.settings.format == "xlsx":
         raise BadInput(f"{wanted.key}.format is xlsx, and {location} is no workbook, or is damaged: leave the key out")
     if not (start.startswith(_SQLITE) or _DUCKDB.match(start)):
@@ -55,7 +55,7 @@ def open_store(location: Location, wanted: Wanted) -> InputPart | None:
         return open_sqlite(location, wanted)
     from reachline.stages.shared.inputs.sql.duckdb_file import open_duckdb
 
-    return open_duckdb(location, wanted)
+    return open_duckdb(location, wanted, memory_limit)
 
 
 def _is_zipped_workbook(file: IO[bytes]) -> bool:

@@ -21,6 +21,7 @@ from reachline.stages.shared.inputs.stores.database import FETCHED_ROWS, Databas
 from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, identifier, not_repeatable
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import Location
 
 _SETTINGS: dict[str, Any] = {
@@ -28,8 +29,9 @@ _SETTINGS: dict[str, Any] = {
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
     "threads": 1,  # so that a view gives its rows in one order, from run to run
-    "memory_limit": "512MB",  # or DuckDB would keep every block that it has read; a view spills what does not fit
 }
+# Without a limit, DuckDB would keep every block that it has read. A view spills what does not fit.
+_LEAST_MEMORY, _MOST_MEMORY = 2**26, 2**29
 _TABLES = """
     SELECT table_schema, table_name, table_schema = 'main' FROM information_schema.tables
     WHERE table_catalog = current_database() ORDER BY ALL
@@ -54,17 +56,19 @@ class _DuckdbPart(DatabasePart):
     location: Location
     table: str  # as SQL
     columns: dict[str, str]  # each as SQL
+    memory: int
 
     def select(self, names: list[str], limit: int | None) -> Iterator[list[pa.Array]]:
         statement = f"SELECT {', '.join(self.columns[name] for name in names)} FROM {self.table}"
-        with _attached(self.location, self.shown) as connection:
+        with _attached(self.location, self.shown, self.memory) as connection:
             rows = connection.sql(statement + (f" LIMIT {limit}" if limit else ""))
             for batch in rows.to_arrow_reader(FETCHED_ROWS):
                 yield batch.columns
 
 
-def open_duckdb(location: Location, wanted: Wanted) -> DatabasePart:
-    with _attached(location, str(location)) as connection:
+def open_duckdb(location: Location, wanted: Wanted, memory_limit: int | None) -> DatabasePart:
+    memory = min(max(usable_memory(memory_limit) // 4, _LEAST_MEMORY), _MOST_MEMORY)
+    with _attached(location, str(location), memory) as connection:
         schema, name, finding = choose_in_schemas(connection.execute(_TABLES).fetchall(), wanted, location)
         shown = f"{location}, table {quote(finding.value)}"
         table = identifier(connection.execute("SELECT current_database()").fetchall()[0][0], schema, name)
@@ -81,6 +85,7 @@ def open_duckdb(location: Location, wanted: Wanted) -> DatabasePart:
         location=location,
         table=table,
         columns=columns,
+        memory=memory,
     )
 
 
@@ -115,13 +120,13 @@ def _require_repeatable(connection: duckdb.DuckDBPyConnection, table: str, shown
 
 
 @contextmanager
-def _attached(location: Location, shown: str) -> Iterator[duckdb.DuckDBPyConnection]:
+def _attached(location: Location, shown: str, memory: int) -> Iterator[duckdb.DuckDBPyConnection]:
     """To a database in memory: `duckdb.connect(path)` would share its settings with the user's own connection."""
     path = location.path.replace("'", "''")
     try:
         with (
             tempfile.TemporaryDirectory(prefix="reachline-") as spill,
-            duckdb.connect(config={**_SETTINGS, "temp_directory": spill}) as connection,
+            duckdb.connect(config={**_SETTINGS, "temp_directory": spill, "memory_limit": f"{memory}B"}) as connection,
         ):
             connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             connection.execute(f"ATTACH '{path}' (TYPE duckdb, READ_ONLY)")  # by its own name, which its views may use

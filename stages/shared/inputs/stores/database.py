@@ -9,25 +9,20 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from reachline.stages.shared.ids.uuids import parse_uuids
-from reachline.stages.shared.inputs.parts import InputPart, Ledger
+from reachline.stages.shared.inputs.parts import Ledger
+from reachline.stages.shared.inputs.typed_part import SAMPLE_ROWS, TypedPart, as_sample
 
 # Enough rows to make the cost of a batch small, and few enough to hold as Python's objects.
 FETCHED_ROWS = 2**16
-_SAMPLE_ROWS = 1000
 
 
 @dataclass(kw_only=True)
-class DatabasePart(InputPart):
+class DatabasePart(TypedPart):
     """It holds no connection, so that it can be sent to another process."""
-
-    schema: pa.Schema
 
     @abstractmethod
     def select(self, names: list[str], limit: int | None) -> Iterator[list[pa.Array]]:
         """These columns in batches: of all rows, or of a few."""
-
-    def types(self) -> pa.Schema:
-        return self.schema
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         for columns in self.select(names, None):
@@ -35,12 +30,9 @@ class DatabasePart(InputPart):
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {name: [] for name in names}
-        for columns in self.select(list(found), _SAMPLE_ROWS) if names else ():
+        for columns in self.select(list(found), SAMPLE_ROWS) if names else ():
             for values, column in zip(found.values(), columns, strict=True):
-                is_time = pa.types.is_timestamp(column.type) or pa.types.is_date(
-                    column.type
-                )  # some are beyond Python's
-                values += map(str, (column.cast(pa.string()) if is_time else column).drop_null().to_pylist())
+                values += as_sample(column)
         return found
 
 

@@ -32,11 +32,13 @@ from reachline.stages.shared.inputs.text.layout import open_delimited
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError, quote
+from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.storage.location import Location
 
 # Stands for a line break within a cell, so that a row stays one line. It is white space that XML cannot hold.
 _BREAK = "\x1f"
 _CHUNK_BYTES = 2**20
+_MEMORY_PER_XML_BYTE = 5  # measured on a sheet of 300,000 rows
 
 
 class _Flaw(NamedTuple):
@@ -64,15 +66,16 @@ class _SheetPart(Delimited):
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         roles = {name: role for role, own in self.roles.items() for name in own}
-        for name in (name for name in names if name in roles or not roles):  # SQL's columns have no roles
+        roles = roles or dict.fromkeys(names, "id")  # a SQL statement may make ids of any column that it reads
+        for name in (name for name in names if name in roles):
             for flaw in self.flaws.get(name, ()):
-                if not flaw.only_for_ids or roles.get(name) in ("source", "target", "id"):
+                if not flaw.only_for_ids or roles[name] in ("source", "target", "id"):
                     raise BadInput(f"{self.shown}, {flaw.problem}")
         for columns in super().blocks(names, ledger):
             yield {name: pc.replace_substring(column, _BREAK, "\n") for name, column in columns.items()}
 
 
-def open_workbook(location: Location, wanted: Wanted) -> InputPart:
+def open_workbook(location: Location, wanted: Wanted, memory_limit: int | None) -> InputPart:
     with _unreadable(location):
         with location.open() as file:
             content = file.read()
@@ -80,6 +83,7 @@ def open_workbook(location: Location, wanted: Wanted) -> InputPart:
         sheet = _choose_sheet(book, content, location, wanted)
         shown = _shown(location, sheet.value)
         refuse_far_cells(xml := sheet_xml(content, sheet.value, shown), shown)
+        require_memory(f"{shown} is read whole, which", len(xml) * _MEMORY_PER_XML_BYTE, memory_limit)
         uncalculated = uncalculated_cells(content, xml)
         del xml
         columns = read_cells(book, sheet.value, wanted.settings.decimal or ".")

@@ -13,6 +13,7 @@ import pytest
 import xlsxwriter
 
 import reachline
+from reachline.stages.shared.inputs.stores import workbook
 from tests.advice import offers
 
 HEADER = ["source", "target"]
@@ -117,8 +118,8 @@ def test_an_id_beyond_fifteen_digits_is_refused(project, write, number):
 
 
 def test_a_statement_does_not_hide_rounded_ids_or_errors(project):
-    book(project, [HEADER, [1, 4111111111111110]], sql="SELECT source, target FROM input", ids="integer")
-    assert "with all their digits" in project.refusal()
+    book(project, [HEADER, ["a", "b"], ["b", 4111111111111110]], sql="SELECT source, target FROM input")
+    assert "cell B3 holds the number" in project.refusal()
     assert "cell B2 holds the error" in book(project, [HEADER, ["a", "#REF!"]], sql="FROM input").refusal()
 
 
@@ -213,3 +214,8 @@ def test_libreoffice_calculates_and_saves(project, kind):
     project.config["edges"] = {"path": f"saved/book.{kind}", "weight": "w", "time": "at"}
     assert edges_of(project) == [(1, 2, 0.1234567890123)]
     assert project.columns("events")["time"] == [datetime.date(2024, 3, 1)]
+
+
+def test_a_sheet_that_the_budget_cannot_hold_is_refused(project, monkeypatch):
+    monkeypatch.setattr(workbook, "_MEMORY_PER_XML_BYTE", 2**20)
+    assert "sheet 'Edges' is read whole, which needs about" in book(project, CHAIN).refusal(memory_limit="400MB")
