@@ -142,7 +142,7 @@ class TextFile:
                     following = stream.read(size := min(4 * size, _BLOCK_BYTES))
                     text = decoder.decode(chunk, not following).encode() if decoder else chunk
                     if text := text if following else text.removesuffix(b"\x1a"):  # DOS ends a file with this
-                        yield text
+                        yield text if following or text.endswith(b"\n") else text + b"\n"
                     chunk = following
         except UnicodeError as error:
             raise self.error(f"not valid {encoding} ({error}): set {self.wanted.key}.encoding") from error
