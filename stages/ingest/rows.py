@@ -83,6 +83,8 @@ def _with_one_id_a_cell(batch: Batch) -> tuple[Batch, dict[str, Bools]]:
 
 def _null_id(batch: Batch, role: str, row: int) -> BadInput:
     remedy = "to leave out such rows, set edges.nulls: drop"
+    if row == batch.rows - 1 > 0 and role != "id":
+        remedy = f"it may be a totals row; {remedy}"
     if role != "id":
         remedy += "; to keep their other end as a vertex, set edges.nulls: keep"
     return BadInput(f"{batch.where(*batch.roles[role])(row)}: the id is null or empty: {remedy}")
