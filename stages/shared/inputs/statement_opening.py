@@ -87,13 +87,15 @@ def _own_files(wanted: Wanted) -> Wanted:
     return wanted._replace(
         settings=wanted.settings.model_copy(update={"sql": None, "where": None, "ids": None}),
         roles=dict.fromkeys(wanted.id_roles, ()),
+        mentioned=frozenset(fold(name) for names in wanted.roles.values() for name in names),  # `*` passes them on
         edges=wanted.edges and wanted.edges._replace(split=None),
     )
 
 
 def _as_table(source: Input, statement: Statement) -> Input:
     only_mentioned = not statement.needs_every_column
-    wanted = source.wanted._replace(keep_others=True, mentioned=statement.mentioned, only_mentioned=only_mentioned)
+    mentioned = statement.mentioned.union(source.wanted.mentioned or ())
+    wanted = source.wanted._replace(keep_others=True, mentioned=mentioned, only_mentioned=only_mentioned)
     return source._replace(wanted=wanted)
 
 

@@ -32,9 +32,13 @@ class Statement(NamedTuple):
 
     @property
     def mentioned(self) -> frozenset[str]:
-        """The folded names that may be those of columns."""
-        names = [name for node in nodes(self.syntax.tree) for name in _names_in(node)]
-        return frozenset(map(fold, names))
+        """The folded names that may be those of columns: of `e.src` only `src`, if `e` is a table."""
+        tables = {fold(node.get("alias") or node["table_name"]) for node in self._nodes_of_type("BASE_TABLE")}
+        found: set[str] = set()
+        for node in nodes(self.syntax.tree):
+            names = list(map(fold, _names_in(node)))
+            found.update(names[1:] if is_column(node) and len(names) > 1 and names[0] in tables else names)
+        return frozenset(found)
 
     @property
     def needs_every_column(self) -> bool:
