@@ -12,6 +12,20 @@ _DIRECTIONS = dict.fromkeys(("src", "source", "from", "origin", "orig", "sender"
 _OF_IDS = {"id", "node", "vertex"}
 _OF_TIMES = {"date", "time", "timestamp", "ts", "day", "year", "at", "valid"}
 _OF_WEIGHTS = {"weight", "cost", "amount", "score", "distance", "length", "count", "price", "duration"}
+_OF_MEASURES = set(
+    """age balance bytes capacity fee height lat latitude lng lon longitude num packets qty quantity rank rate rating
+    size speed tax total value volume width""".split()  # noqa: SIM905
+).union(_OF_TIMES, _OF_WEIGHTS)
+# Words for the two ends of an edge. The first pairs say which way it goes; a hierarchy is written either way round.
+_IN_ORDER = {
+    *(("upstream", "downstream"), ("predecessor", "successor"), ("pred", "succ"), ("producer", "consumer")),
+    *(("before", "after"), ("prev", "next"), ("previous", "next"), ("input", "output"), ("cause", "effect")),
+    *(("lender", "borrower"), ("supplier", "customer"), ("writer", "reader"), ("publisher", "subscriber")),
+}
+_IN_ANY_ORDER = {
+    *(("parent", "child"), ("ancestor", "descendant"), ("head", "tail"), ("subject", "object"), ("left", "right")),
+    *(("manager", "employee"), ("buyer", "seller"), ("debtor", "creditor"), ("assembly", "component")),
+}
 _OF_COUNTERS = {"index", "unnamed 0", "row", "rownum", "row number", "level 0"}
 _OF_COLUMNS = set(
     """account ancestor after before callee caller category child children cited citing class column consumer customer
@@ -58,6 +72,43 @@ def matched_ends(names: Sequence[str]) -> list[tuple[str, str]]:
         for target, other in ends
         if (one.role, other.role) == ("source", "target") and one.rest == other.rest
     ]
+
+
+def _differing_words(one: str, other: str) -> tuple[str, str]:
+    """What is left of each name without the words that both have."""
+    first, second = words(one), words(other)
+    return " ".join(w for w in first if w not in second), " ".join(w for w in second if w not in first)
+
+
+def leads_to(one: str, other: str) -> bool:
+    """Whether edges go from the first to the second: `upstream_job` and `downstream_job`, or `payer` and `payee`."""
+    pair = _differing_words(one, other)
+    return pair in _IN_ORDER or bool(re.fullmatch(r"(\w{3,})(er|or|ing) \1(ee|ed)", " ".join(pair)))
+
+
+def name_two_ends(one: str, other: str) -> bool:
+    """Whether the names are words for the two ends of an edge, in either order."""
+    return any(leads_to(*pair) or _differing_words(*pair) in _IN_ANY_ORDER for pair in ((one, other), (other, one)))
+
+
+def are_twins(one: str, other: str) -> bool:
+    """Whether the names are one but for a number or a letter, as `Account` and `Account.1` are."""
+    return all(len(rest) <= 1 for rest in _differing_words(one, other)) and bool(set(words(one)) & set(words(other)))
+
+
+def names_an_end(name: str) -> bool:
+    parts = words(name)
+    known = _OF_IDS.union(_DIRECTIONS, *_IN_ORDER, *_IN_ANY_ORDER)
+    return not known.isdisjoint(parts) and _OF_TIMES.isdisjoint(parts)
+
+
+def names_only_an_end(name: str) -> bool:
+    """`src_id` and `sender` can hardly be anything else, unlike `from_currency`."""
+    return _OF_IDS.union(_DIRECTIONS).issuperset(words(name))
+
+
+def names_a_measure(name: str) -> bool:
+    return not _OF_MEASURES.isdisjoint(words(name))
 
 
 def names_no_id(name: str) -> str | None:

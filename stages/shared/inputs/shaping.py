@@ -16,6 +16,7 @@ from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.odd_rows import doubt_about_odd_rows
 from reachline.stages.shared.inputs.parts import InputPart, Watch
 from reachline.stages.shared.inputs.pieces import Batch
 from reachline.stages.shared.inputs.values import Marks, is_text, read_ids, read_integers, read_numbers, read_text
@@ -55,13 +56,13 @@ class Shaper:
         for name, column in batch.columns.items():
             if (numbers := self._plain_integers(name, column)) is not None:
                 columns[name] = numbers
-                marks.integer_majority += len(numbers)
             else:
                 columns[name] = self._as_text(name, column, batch.where(name))
         batch = batch._replace(columns=columns)
         varying = {watch for watch in self._part.watches if _has_other(columns[watch.column], watch.value)}
         if self._condition:
             batch = batch.take(self._rows_that_pass(self._condition, batch, marks))
+        marks.odd_row = doubt_about_odd_rows(batch, self._wanted)
         return Shaped(
             batch._replace(columns={name: self._parse(name, batch, marks) for name in self.kept}), marks, varying
         )
@@ -87,12 +88,14 @@ class Shaper:
 
     def _parse(self, name: str, batch: Batch, marks: Marks) -> pa.Array:
         column, where, wanted = batch.columns[name], batch.where(name), self._wanted
+        place = next((names.index(name) for names in batch.roles.values() if name in names), 0)  # in a composite id
 
         def ids(leaf: pa.Array, where: id_types.Where) -> pa.Array:
             if not is_text(leaf.type):
+                marks.integer_majority[place] += len(leaf) if name in self._raw else 0
                 return leaf
             if name in self._untyped:
-                return read_ids(leaf, where, wanted, marks)
+                return read_ids(leaf, where, wanted, marks, place)
             return (
                 read_integers(leaf.cast(pa.large_string()), where, wanted) if wanted.settings.ids == "integer" else leaf
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,13 +26,16 @@ _SPOILT_INTEGER = (
 # No-break and zero-width spaces, and accents that are stored apart from their letter.
 _LOOKS_LIKE_ANOTHER = r"[\x{a0}\x{202f}\x{200b}\x{feff}\x{300}-\x{36f}]"
 _GROUPED = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_CURRENCY = r"[A-Z]{0,2}\p{Sc}|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK)\b"
+_SPACE, _GROUPING = r"[ \x{a0}\x{202f}]", r"[ \x{a0}\x{202f}'\x{2019}]"
 _EXPONENT = r"^[-+]?(?P<whole>[0-9]+)[.,]?(?P<fraction>[0-9]*?)0*(?P<mark>[eE]\+?)(?P<power>[0-9]{1,2})$"
 
 
 @dataclass
 class Marks:
     firsts: dict[str, str] = field(default_factory=dict)  # where each kind of odd value first stands
-    integer_majority: int = 0
+    integer_majority: Counter[int] = field(default_factory=Counter)  # for each part of an id
+    odd_row: str | None = None  # the doubt about a row that is unlike all the others
     all_numbers: bool = True  # whether every id is an integer, or may have been one
     decimal_marks: set[str] = field(default_factory=set)  # those that some number proves to be one
 
@@ -41,7 +45,8 @@ class Marks:
 
     def add(self, later: Marks) -> None:
         self.firsts = later.firsts | self.firsts
-        self.integer_majority += later.integer_majority
+        self.integer_majority.update(later.integer_majority)
+        self.odd_row = self.odd_row or later.odd_row
         self.all_numbers &= later.all_numbers
         self.decimal_marks |= later.decimal_marks
 
@@ -51,6 +56,8 @@ class Marks:
 
     def doubts(self, wanted: Wanted) -> list[str]:
         """For a whole input: refuses what cannot be read, and tells what may not be meant as it stands."""
+        if len(currencies := [where for kind, where in self.firsts.items() if kind.startswith("currency")]) > 1:
+            raise BadInput(f"{currencies[0]} and {currencies[1]} are in different currencies: convert them to one")
         if self.all_numbers and "spoilt" in self.firsts:
             raise BadInput(
                 f"{self.firsts['spoilt']} may be an integer that was saved as a formatted number: "
@@ -61,10 +68,17 @@ class Marks:
                 f"{self.firsts[mark]} may have a decimal mark or a thousands separator: {_which_decimal(wanted)}"
             )
         doubts = {"lookalike": "has an unusual space or a decomposed accent, so it differs from ids that look the same"}
-        if self.integer_majority > 0:
-            doubts["text"] = "is not an integer as most others are, so all are read as text"
+        for part in (part for part, lead in self.integer_majority.items() if lead > 0 and not self.odd_row):
+            doubts[f"text {part}"] = "is not an integer as most others are, so all are read as text"
         remedy = f"if that is meant, {wanted.advice(ids='text')}"
-        return [f"{self.firsts[kind]} {doubt}: {remedy}" for kind, doubt in doubts.items() if kind in self.firsts]
+        found = [f"{self.firsts[kind]} {doubt}: {remedy}" for kind, doubt in doubts.items() if kind in self.firsts]
+        if "doubled" in self.firsts and "single" not in self.firsts:
+            escaped, plain = (wanted.advice(escape=escape) for escape in ("\\", NONE))
+            found.append(
+                f"{self.firsts['doubled']} has its backslashes in pairs, as all ids have: if each pair stands for one, "
+                f"as PostgreSQL and MySQL write them, {escaped}; if not, {plain}"
+            )
+        return [*filter(None, [self.odd_row]), *found]
 
 
 def is_number(text: str) -> bool:
@@ -98,14 +112,16 @@ def read_text(raw: pa.Array, where: id_types.Where, wanted: Wanted) -> pa.Array:
     return pc.if_else(arrow.from_numpy(is_empty), pa.nulls(len(text), text.type), text) if is_empty.any() else text
 
 
-def read_ids(text: pa.Array, where: id_types.Where, wanted: Wanted, marks: Marks) -> pa.Array:
-    """Integers if all of them are, else the strings."""
+def read_ids(text: pa.Array, where: id_types.Where, wanted: Wanted, marks: Marks, part: int = 0) -> pa.Array:
+    """Integers if all of them are, else the strings. `part` is the column's place in a composite id."""
+    if wanted.settings.escape is None and wanted.settings.format != "adjacency":
+        _note_backslashes(text, where, marks)
     if wanted.settings.ids == "text":
         return text
     if wanted.settings.ids == "integer":
         return read_integers(text, where, wanted)
     if (numbers := id_types.as_integers(text)) is not None:
-        marks.integer_majority += len(text)
+        marks.integer_majority[part] += len(text)
         return numbers
     if (row := arrow.first_true(pc.match_substring(text, "\n"))) is not None:
         raise BadInput(
@@ -113,9 +129,9 @@ def read_ids(text: pa.Array, where: id_types.Where, wanted: Wanted, marks: Marks
             f"file, {wanted.advice(quote=NONE)}; if it is meant, {wanted.advice(ids='text')}"
         )
     is_integer = pc.match_substring_regex(text, f"^{id_types.INTEGER}$")
-    marks.integer_majority += 2 * is_integer.true_count - len(text)
+    marks.integer_majority[part] += 2 * is_integer.true_count - len(text)
     is_null_word = pc.is_in(text, arrow.strings(NULL_WORDS))  # those have a warning of their own
-    marks.note("text", pc.invert(pc.or_(is_integer, is_null_word)), text, where)
+    marks.note(f"text {part}", pc.invert(pc.or_(is_integer, is_null_word)), text, where)
     if not pc.all(pc.string_is_ascii(text)).as_py():
         marks.note("lookalike", pc.match_substring_regex(text, _LOOKS_LIKE_ANOTHER), text, where)
     if marks.all_numbers:
@@ -123,6 +139,13 @@ def read_ids(text: pa.Array, where: id_types.Where, wanted: Wanted, marks: Marks
         marks.all_numbers = bool(pc.all(pc.or_(is_integer, is_spoilt)).as_py())
         marks.note("spoilt", is_spoilt, text, where)
     return text
+
+
+def _note_backslashes(text: pa.Array, where: id_types.Where, marks: Marks) -> None:
+    if (arrow.bytes_in(text)[1] == ord("\\")).any():
+        marks.note("doubled", pc.match_substring(text, "\\\\"), text, where)
+        unpaired = pc.replace_substring_regex(text, r"\\\\|^\\N$", "")
+        marks.note("single", pc.match_substring(unpaired, "\\"), text, where)
 
 
 def read_integers(text: pa.Array, where: id_types.Where, wanted: Wanted) -> pa.Array:
@@ -168,6 +191,7 @@ def read_numbers(
     text: pa.Array, where: id_types.Where, wanted: Wanted, marks: Marks, point_is_sure: bool, noun: str = "weight"
 ) -> pa.Array:
     """As float64. `1,234` is a decimal only if the input or the config shows that it is."""
+    written, text = text, _without_ornaments(text, where, marks, noun)
     plain, data = text, arrow.bytes_in(text)[1]
     if decimal := wanted.settings.decimal:  # the other mark can then only group thousands
         group = "," if decimal == "." else "."
@@ -183,11 +207,28 @@ def read_numbers(
         marks.refuse_two_decimal_marks(wanted)
     plain = pc.replace_substring(plain, ",", ".") if (data == ord(",")).any() else plain
     if (row := arrow.first_true(pc.invert(pc.match_substring_regex(plain, f"^{NUMBER}$")))) is not None:
-        value, remedy = text[row].as_py(), "correct it"
+        value, remedy = written[row].as_py(), "correct it"
         if value in NULL_WORDS and noun != "weight":
             remedy = f"if it means null, {wanted.advice(null_values=[*(wanted.settings.null_values or ()), value])}"
         raise BadInput(f"{where(row)}: the {noun} {quote(value)} is not a finite number: {remedy}")
     return pc.utf8_ltrim(plain, "+").cast(pa.float64())
+
+
+def _without_ornaments(text: pa.Array, where: id_types.Where, marks: Marks, noun: str) -> pa.Array:
+    """Amounts as accountants write them: `$1,250.75`, `1 250,75 EUR`, `($12.50)`, `12.50-` and `$ -`."""
+    data = arrow.bytes_in(text)[1]
+    is_plain = ((data >= ord("+")) & (data <= ord("9"))) | ((data | 0x20) == ord("e"))
+    if is_plain.all() and not pc.any(pc.ends_with(text, "-")).as_py():
+        return text
+    currencies = pc.extract_regex(text, f"(?P<sign>{_CURRENCY})").flatten()[0]
+    for currency in currencies.drop_null().unique()[:2].to_pylist():
+        marks.note(f"currency {currency}", pc.equal(currencies, currency), text, where, noun)
+    plain = pc.replace_substring_regex(text, rf"^(?:{_CURRENCY}){_SPACE}*-$", "0")
+    plain = pc.replace_substring_regex(plain, f"{_SPACE}*(?:{_CURRENCY}){_SPACE}*", "\0", max_replacements=1)
+    plain = pc.replace_substring_regex(plain, r"^([-+(\x{2212}]?)\x00|\x00([-)]?)$", r"\1\2")  # but not from within
+    plain = pc.replace_substring_regex(plain, r"^\(([0-9.,].*)\)$|^([0-9.,].*)-$|^\x{2212}(.*)$", r"-\1\2\3")
+    is_grouped = pc.match_substring_regex(plain, rf"^[-+]?[1-9][0-9]{{0,2}}({_GROUPING}[0-9]{{3}})+([.,][0-9]*)?$")
+    return pc.if_else(is_grouped, pc.replace_substring_regex(plain, _GROUPING, ""), plain)
 
 
 def _which_decimal(wanted: Wanted) -> str:

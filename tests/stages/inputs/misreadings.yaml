@@ -4,6 +4,8 @@
 # graph:   the edges as source>target, and each vertex that has none. `refused` if there is no way to read it.
 # says:    a pattern for the warning or the refusal. Without it, the run must be silent and right.
 # remedy:  keys for `edges`. The message must name one, and with them the run must be silent and right.
+# warns:   in place of `says`, for a warning about the data, which `strict` passes.
+# offer:   in place of `remedy`, the key of the first remedy in the message, which is then taken as it is printed.
 
 query has the edge columns in another order:
   files: {e.parquet: {parent: [a, b], child: [b, c]}, q.parquet: {child: [c], parent: [a]}}
@@ -411,3 +413,19 @@ the source column is missing, and a time is left:
   graph: monday>b
   says: named like a time
   remedy: {source: day, target: target}
+
+# Clean files
+a composite of a number and a text:
+  files: {e.csv: "bank,account,to_bank,to_account,kind\n1,A-1,2,A-2,wire\n2,A-2,3,A-3,wire\n3,A-3,1,A-1,fee\n", q.csv: "bank,account,to_bank,to_account\n1,A-1,3,A-3\n"}
+  edges: {source: [bank, account], target: [to_bank, to_account], where: "kind = 'wire'"}
+  query: {path: q.csv}
+  reachable: [true]
+amounts as an accountant types them:
+  files: {e.csv: "src,dst,amount\na,b,\"$1,250.75\"\nb,c,$12.50\n"}
+  edges: {weight: amount, decimal: "."}
+  graph: a>b b>c
+amounts in two currencies:
+  files: {e.csv: "src,dst,amount\na,b,$5\nb,c,€7\n"}
+  edges: {weight: amount}
+  graph: refused
+  says: different currencies

@@ -14,7 +14,7 @@ import zstandard
 from tests.advice import offers, outcome
 
 CASES = yaml.safe_load(Path(__file__).with_name("misreadings.yaml").read_text("utf-8"))
-DOUBTFUL = [name for name, case in CASES.items() if "says" in case]
+DOUBTFUL = [name for name, case in CASES.items() if "says" in case or "warns" in case]
 
 
 def zipped(content):
@@ -36,23 +36,33 @@ def install(project, case):
 
 
 def graph_of(project):
-    edges = project.edge_list()
-    alone = set(project.columns("vertices")["id"]) - {end for edge in edges for end in edge}
-    return {text.replace(" ", "·") for text in (*(f"{a}>{b}" for a, b in edges), *map(str, alone))}
+    def shown(value):
+        return ("/".join(map(str, value.values())) if isinstance(value, dict) else str(value)).replace(" ", "·")
+
+    edges = [tuple(map(shown, edge[:2])) for edge in project.edge_list()]
+    alone = set(map(shown, project.columns("vertices")["id"])) - {end for edge in edges for end in edge}
+    return {*(f"{a}>{b}" for a, b in edges), *alone}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_read_rightly_or_the_run_says_why_not(project, name):
     edges, case = install(project, CASES[name]), CASES[name]
-    if "says" in case:
+    remedy = case.get("remedy", {})
+    if name in DOUBTFUL:
         said = " ".join(outcome(project, until="ingest")[0])
-        assert re.search(case["says"], said)
-        assert re.search(case["says"], project.refusal(until="ingest", strict=True))
+        assert re.search(pattern := case.get("says") or case["warns"], said)
+        inspected = project.cli(verb="inspect")
+        assert re.search(pattern, inspected.stdout + inspected.stderr)
+        if "says" in case:
+            assert re.search(pattern, project.refusal(until="ingest", strict=True))
+        else:
+            assert outcome(project, until="ingest", strict=True, force=True)[1]
         if case["graph"] == "refused":
             assert not outcome(project, until="ingest", strict=False)[1]
             return
-        assert any(f"edges.{key}" in said for key in case["remedy"])
-    run = project.run(strict=True, edges=edges | case.get("remedy", {}))
+        remedy = remedy or next(offer for offer in offers(said) if case["offer"] in offer)
+        assert any(f"edges.{key}" in said for key in remedy)
+    run = project.run(strict=True, edges=edges | remedy)
     assert [text for text in run.record["warnings"] if "with a null id" not in text] == []
     assert (
         project.answers() == case["reachable"] if "query" in case else graph_of(project) == set(case["graph"].split())
