@@ -64,7 +64,7 @@ def test_inspect_shows_a_file_and_a_config_that_reads_it_so(project, monkeypatch
         "inspect", project.write("my e.csv", "dst_id;src_id;w\n2;1;0,5\n3;2;2\n"), "--set", "edges.weight=w"
     ).stdout
     description, _, config = shown.partition("A config to start from:")
-    for text in ("my e.csv: src_id -> dst_id, 2 rows", "proved: their names say so", "1 -> 2, weight 0.5"):
+    for text in ("my e.csv: src_id -> dst_id, 2 rows", "guessed: their names say so", "1 -> 2, weight 0.5"):
         assert text in description
     assert os.listdir() == ["my e.csv"]
     assert reachline.run(project.write("job.yaml", config)).path(1, 3, weighted=True) == [1, 2, 3]

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from reachline.stages.shared.inputs.names import PAIRS, direction, fold, matched_ends, names_no_id, words
+from reachline.stages.shared.inputs.names import PAIRS, direction, fold, leads_to, matched_ends, names_no_id, words
 from reachline.stages.shared.inputs.reading import Finding, Findings, guessed, proved, said
+from reachline.stages.shared.inputs.values import is_number
 from reachline.stages.shared.inputs.wanted import Names, Roles, Wanted, as_yaml, roles_of
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 _SINGLES = {"id": ("id",), "source": ("src", "source", "from", "id")}
-BY_PLACE = "by their order"
+BY_PLACE, BY_NAMES, _AS_THE_EDGES = "by their order", "their names say so", "the names that the edges have"
 
 
 class Choice(NamedTuple):
@@ -53,14 +54,23 @@ def choose_columns(wanted: Wanted, names: Sequence[str], shown: str, has_header:
     return Choice(roles, {role: findings[role] for role in roles}, doubts[:1])
 
 
-def is_header(wanted: Wanted, fields: Sequence[str]) -> bool:
-    """Whether these fields name the id columns: by the config, by convention, or as the edge file does."""
-    if wanted.mentioned and not wanted.mentioned.isdisjoint(map(fold, fields)):
-        return True
+def has_usual_names(wanted: Wanted, fields: Sequence[str]) -> bool:
+    """Whether these fields name the id columns by the config or by convention, which alone proves a header."""
     if given := [name for role in wanted.id_roles for name in wanted.roles[role]]:
         return all(_spellings(name, fields) for name in given)
-    left = _Open(wanted, wanted.id_roles, list(fields))
-    return bool(_conventional(left) or _as_in_the_edges(left))
+    return bool(_conventional(_Open(wanted, wanted.id_roles, list(fields))))
+
+
+def is_header(wanted: Wanted, fields: Sequence[str]) -> bool:
+    """Whether these fields have the usual names, those of the edge file, or one that a statement asks for."""
+    if has_usual_names(wanted, fields):
+        return True
+    if wanted.mentioned is not None:  # a statement calls the columns of a table without a header by our names
+        asked = wanted.mentioned.difference(wanted.names_without_header(len(fields)))
+        asked |= set(_SINGLES["source"] if len(fields) == 1 else ())
+        return not asked.isdisjoint(fold(text) for text in fields if not is_number(text))
+    is_open = not any(wanted.roles[role] for role in wanted.id_roles)
+    return is_open and bool(_as_in_the_edges(_Open(wanted, wanted.id_roles, list(fields))))
 
 
 def _conventions(left: _Open) -> list[Roles]:
@@ -80,7 +90,7 @@ def _as_in_the_edges(left: _Open) -> Finding[Roles] | None:
     is_pairs = len(left.wanted.id_roles) == 2
     options = [ends] if is_pairs else [{left.roles[0]: ends[end]} for end in ("source", "target")]
     found = list(filter(None, map(left.find, options)))
-    return proved(found[0], "the names that the edges have") if len(found) == 1 else None
+    return guessed(found[0], _AS_THE_EDGES) if len(found) == 1 else None
 
 
 def _by_what_the_names_say(left: _Open) -> Finding[Roles] | None:
@@ -90,9 +100,9 @@ def _by_what_the_names_say(left: _Open) -> Finding[Roles] | None:
     saying = {role: [name for name in left.names if _says(name) == role] for role in left.roles}
     is_clear = all(len(names) == 1 for names in saying.values())
     if len(pairs := matched_ends(left.names)) == 1 and len(left.roles) == 2:
-        return proved({"source": pairs[0][:1], "target": pairs[0][1:]}, "their names say so")
+        return guessed({"source": pairs[0][:1], "target": pairs[0][1:]}, BY_NAMES)
     if is_clear and len(left.names) == len(left.roles):
-        return proved({role: tuple(names) for role, names in saying.items()}, "their names say so")
+        return guessed({role: tuple(names) for role, names in saying.items()}, BY_NAMES)
     return None
 
 
@@ -102,7 +112,7 @@ def _by_one_usual_name(left: _Open) -> Finding[Roles] | None:
         return None
     first, second = left.names
     if any(fold(first) == target or fold(second) == source for source, target in PAIRS):
-        return proved({"source": (second,), "target": (first,)}, "one of them has a usual name")
+        return guessed({"source": (second,), "target": (first,)}, "one of them has a usual name")
     return None
 
 
@@ -121,14 +131,15 @@ def _doubts(left: _Open, found: Finding[Roles]) -> Iterator[str]:
     if len(left.roles) == 2 and len(usual := _conventions(left)) > 1:
         other = wanted.advice(**{role: _value(names) for role, names in usual[1].items()})
         yield f"two pairs of columns have usual names, and the first is read: {confirm}, or {other}"
-    if found.basis == "file" and found.why != "one of them has a usual name":
+    if found.basis == "file" or found.why in (BY_NAMES, _AS_THE_EDGES):
         return
     for role, (name, *_) in found.value.items():
         if what := names_no_id(name):
             yield f"{quote(name)} is read as the {role}, and is named like {what}: if it does hold ids, {confirm}"
-    if len(left.roles) == 2 and found.basis == "guess":
+    if len(left.roles) == 2 and found.why == BY_PLACE:
         (source,), (target,) = found.value.values()
-        if _hints_at(wanted, source) == "target" or _hints_at(wanted, target) == "source":
+        is_turned = _hints_at(wanted, source) == "target" or _hints_at(wanted, target) == "source"
+        if is_turned or leads_to(target, source):
             turned = wanted.advice(source=target, target=source)
             read = f"{quote(source)} -> {quote(target)}"
             yield f"it is read as {read}, against a hint in the names: {confirm}, or {turned}"

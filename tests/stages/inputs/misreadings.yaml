@@ -414,6 +414,105 @@ the source column is missing, and a time is left:
   says: named like a time
   remedy: {source: day, target: target}
 
+# Prose in a row is no header
+memos with from and to:
+  files: {e.csv: "from_acct,to_acct,memo\n1,2,Transfer from savings to card\n2,3,Transfer from card to loan\n3,4,Transfer from loan to savings\n"}
+  graph: 1>2 2>3 3>4
+one such memo:
+  files: {e.csv: "from_acct,to_acct,memo\n1,2,rent\n2,3,moved from savings to checking\n3,4,gift\n4,5,rent\n"}
+  graph: 1>2 2>3 3>4 4>5
+such reasons in a query file:
+  files: {e.csv: "src,dst\n1,2\n2,3\n", q.csv: "from_acct,to_acct,reason\n1,3,trace from payer to shop\n3,1,trace from shop to payer\n"}
+  query: {path: q.csv}
+  reachable: [true, false]
+such memos with no header and no suffix:
+  files: {e.txt: "1;2;copy source to target\n2;3;copy target to source\n"}
+  graph: 1>2 2>3
+the usual names in the memo of the first row:
+  files: {e.txt: "1\t2\tid;source;target\n2\t3\trent\n3\t4\tgift\n"}
+  graph: 1>2 2>3 3>4
+such memos between tabs:
+  files: {e.txt: "a\tb\tsent from x to y\nb\tc\tsent from y to z\n"}
+  graph: a>b b>c
+such a memo below a title, in a field that spans lines:
+  files: {e.csv: "Payments of May\nfrom_acct,to_acct,memo\n1,2,\"rent\nmoved from a to b\"\n2,3,x\n"}
+  graph: 1>2 2>3
+the usual names as values in a row:
+  files: {e.csv: "from_node,to_node,a,b\nx,y,p,q\ny,z,source,target\n"}
+  graph: x>y y>z
+prose after ids between spaces:
+  files: {e.txt: "a b rent\nb c gift\nc d from x to y\n"}
+  graph: refused
+  says: does not have the 3 fields
+
+# A line that is unlike the others
+a rule of dashes below the header:
+  files: {e.txt: "src  dst\n---  ---\na    b  \nb    c  \n"}
+  graph: a>b b>c
+a rule as psql draws it:
+  files: {e.txt: " src | dst\n-----+-----\n a   | b\n b   | c\n"}
+  graph: a>b b>c
+psql's count of rows:
+  files: {e.txt: "src dst\na b\nb c\n(2 rows)\n"}
+  graph: a>b b>c
+  says: rows\)' looks like a count
+  offer: where
+a count of rows with too few fields:
+  files: {e.txt: "src|dst\na|b\nb|c\n(2 rows)\n"}
+  graph: refused
+  says: a count of rows, so remove it
+a totals row:
+  files: {e.csv: "src,dst,w\n1,2,5\n2,3,6\nTotal,,11\n"}
+  edges: {weight: w}
+  graph: 1>2 2>3
+  says: looks like a totals row
+  offer: where
+a totals row that would be a vertex:
+  files: {e.csv: "src,dst,w\na,b,5\nb,c,6\n,Grand Total,11\n"}
+  edges: {nulls: keep}
+  graph: a>b b>c
+  says: looks like a totals row
+  offer: where
+a totals row with no label:
+  files: {e.parquet: {src: [a, b, null], dst: [b, c, null], w: [5, 6, 11]}}
+  graph: a>b b>c
+  says: totals row
+  remedy: {nulls: drop}
+a total that is a vertex:
+  files: {e.csv: "src,dst\nprice,total\ntotal,report\n"}
+  graph: price>total total>report
+a first id that starts with a comment's mark:
+  files: {e.csv: "% of plan,bonus\nbonus,pay\nbase,pay\nbonus,tax\n"}
+  graph: '%·of·plan>bonus bonus>pay base>pay bonus>tax'
+  says: comment or a row
+  remedy: {comments: false}
+words above ids of one pattern:
+  files: {e.csv: "term,broader\nHP:0000002,HP:0000001\nHP:0000003,HP:0000001\nHP:0000004,HP:0000001\nHP:0000005,HP:0000002\nHP:0000006,HP:0000002\nHP:0000007,HP:0000002\n"}
+  graph: HP:0000002>HP:0000001 HP:0000003>HP:0000001 HP:0000004>HP:0000001 HP:0000005>HP:0000002 HP:0000006>HP:0000002 HP:0000007>HP:0000002
+
+# Backslashes. Spark escapes only inside quotes, and COPY's text format everywhere
+Spark's backslashes outside quotes:
+  files: {e.csv: "src,dst,note\n\\\\srv\\a,b,x\nb,c,\"3/4\\\" pipe\"\n"}
+  graph: \\srv\a>b b>c
+Spark's field that ends in a backslash:
+  files: {e.csv: "src,dst,note\na,b,C:\\tmp\\\nb,c,x\nc,d,\"3/4\\\" pipe\"\n"}
+  graph: a>b b>c c>d
+the same, with the escape said:
+  files: {e.csv: "src,dst,note\na,C:\\tmp\\,x\nc,\"d\\\\e,\\\"\",y\n"}
+  edges: {escape: \}
+  graph: a>C:\tmp\ c>d\e,"
+Python's backslashes, which are doubled everywhere:
+  files: {e.csv: "src,dst\nCORP\\\\u1,\"a,\\\"b\"\n"}
+  graph: CORP\u1>a,"b
+PostgreSQL's doubled backslashes:
+  files: {e.tsv: "src\tdst\nCORP\\\\u1\tCORP\\\\u2\nCORP\\\\u2\tCORP\\\\u3\n"}
+  graph: CORP\u1>CORP\u2 CORP\u2>CORP\u3
+  says: in pairs
+  remedy: {escape: \}
+the names of shares are not doubled:
+  files: {e.tsv: "src\tdst\n\\\\srv\\a\t\\\\srv\\b\n"}
+  graph: \\srv\a>\\srv\b
+
 # Clean files
 a composite of a number and a text:
   files: {e.csv: "bank,account,to_bank,to_account,kind\n1,A-1,2,A-2,wire\n2,A-2,3,A-3,wire\n3,A-3,1,A-1,fee\n", q.csv: "bank,account,to_bank,to_account\n1,A-1,3,A-3\n"}

@@ -1,4 +1,4 @@
-"""Where the fields of a table end: its delimiter, quote and escape. Each is found by the first rule that tells."""
+"""Where the fields of a table end: its quote, its escape, and the delimiter that best explains all its first lines."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reachline.stages.shared.inputs.columns import is_header
+from reachline.stages.shared.inputs.columns import has_usual_names, is_header
+from reachline.stages.shared.inputs.patterns import are_plain_backslashes
 from reachline.stages.shared.inputs.reading import Finding, Findings, guessed, proved, said
 from reachline.stages.shared.inputs.settings import NONE
 from reachline.stages.shared.inputs.text.stream import TextFile
@@ -30,6 +32,7 @@ class Dialect(NamedTuple):
     delimiter: str
     quote: str | None = '"'
     escape: str | None = None
+    only_in_quotes: bool = False  # where the escape counts: Spark's does so, and PostgreSQL's counts everywhere
 
     def split(self, line: str) -> list[str]:
         """One line by itself. This serves the first lines only."""
@@ -37,7 +40,7 @@ class Dialect(NamedTuple):
             fields = re.findall(rf"({self.quoted()})(?!\S)|(\S+)", line, re.ASCII)
             return [bare or self.unquote(quoted) for quoted, bare in fields] or [""]
         reader = csv.reader(
-            [line],
+            [self.with_plain_escapes_doubled(line.encode()).decode()],
             delimiter=self.delimiter,
             quotechar=self.quote,
             quoting=csv.QUOTE_MINIMAL if self.quote else csv.QUOTE_NONE,
@@ -48,6 +51,24 @@ class Dialect(NamedTuple):
             return [text.strip() for text in next(reader)]
         except (csv.Error, StopIteration):  # a field beyond the module's limit, or no field
             return line.split(self.delimiter)
+
+    def with_plain_escapes_doubled(self, text: bytes) -> bytes:
+        """Parsers drop an escape before any character, even in C:\\dir."""
+        if not self.escape or self.escape.encode() not in text:
+            return text
+
+        def doubled(piece: bytes, escaped: str) -> bytes:
+            pattern = f"{literal(self.escape or '')}[{literal(escaped)}]?".encode()
+            return re.sub(pattern, lambda found: found[0] if len(found[0]) == 2 else 2 * found[0], piece)
+
+        marks = self.escape + (self.quote or "") + self.delimiter + "\n"
+        if not (self.only_in_quotes and self.quote):
+            return doubled(text, marks)
+        return b"".join(doubled(piece, marks if n % 2 else self.quote) for n, piece in enumerate(self.by_quotes(text)))
+
+    def by_quotes(self, text: bytes) -> list[bytes]:
+        """What stands outside of quotes, and a quoted field, in turns."""
+        return re.split(rf"(?<![^{literal(self.delimiter)}\n])({self.quoted()})".encode(), text)
 
     def quoted(self) -> str:
         """The pattern of a field in quotes, for Python and for Arrow."""
@@ -72,18 +93,26 @@ class _Lines(NamedTuple):
     file: TextFile
     text: list[str]
     rows: dict[str, list[list[str]]]
+    scores: dict[str, float]  # the share of lines with the usual number of fields, where that is more than one
     usual: str | None  # for the file's name
 
-    def regular(self) -> dict[str, float]:
-        """For each delimiter that splits them, the share of lines with the usual number of fields."""
-        widths = {delimiter: usual_width(rows) for delimiter, rows in self.rows.items()}
-        return {
-            d: sum(len(row) == widths[d] for row in rows) / len(rows) for d, rows in self.rows.items() if widths[d] > 1
-        }
-
     def best(self) -> list[str]:
-        shares = self.regular()
-        return [delimiter for delimiter, share in shares.items() if share == max(shares.values())]
+        return [mark for mark, score in self.scores.items() if score == max(self.scores.values())]
+
+    def has_header(self, mark: str, number: int) -> bool:
+        """Whether this line names the columns, and is not prose in a table that another delimiter explains better."""
+        rows, score = self.rows[mark], self.scores.get(mark, 0)
+        if not is_header(self.file.wanted, rows[number]):
+            return False
+        rivals = [m for m, s in self.scores.items() if m != mark and s >= score and len(self.rows[m][number]) > 1]
+        if mark != WHITESPACE and number == 0:  # ragged rows below a header are an error, unless nearly all are
+            return bool(score) or set(rivals) <= {WHITESPACE}
+        if mark != WHITESPACE:
+            return all(s <= score or (m == WHITESPACE and score) for m, s in self.scores.items())
+        if number and usual_width(rows[number:]) - len(rows[number]) not in (0, 1):  # R's header lacks one
+            return False
+        ids = len(self.file.wanted.id_roles)
+        return all(m == "\t" and self.scores[m] == score and len(self.rows[m][number]) <= ids for m in rivals)
 
 
 def find_dialect(
@@ -103,8 +132,14 @@ def find_dialect(
     if delimiter.value in (base.quote, base.escape):
         raise file.error(f"{quote(delimiter.value)} separates its fields, and so cannot be the quote or the escape")
     dialect = base._replace(delimiter=delimiter.value)
-    escaping = said(escape) if settings.escape else _find_escape([*lines, *other_parts], dialect)
-    return dialect._replace(escape=escaping.value), {"delimiter": delimiter, "quote": quote_mark, "escape": escaping}
+    text = "".join(f"{line}\n" for line in (*lines, *other_parts)).encode()
+    is_shown = _needs_backslashes(text, dialect._replace(escape=None))
+    why = "only then do its quotes pair up" if is_shown else "the default: a quote inside quotes is doubled"
+    escaping = said(escape) if settings.escape else guessed("\\" if is_shown else None, why)
+    if (dialect := dialect._replace(escape=escaping.value)).escape == "\\" and dialect.quote:
+        outside = b" ".join(dialect.by_quotes(text)[::2]).decode()
+        dialect = dialect._replace(only_in_quotes=are_plain_backslashes(outside, is_shown, bool(settings.escape)))
+    return dialect, {"delimiter": delimiter, "quote": quote_mark, "escape": escaping}
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:
@@ -128,19 +163,22 @@ def _find_delimiter(file: TextFile, text: list[str], base: Dialect) -> Finding[s
     marks = _DELIMITERS if is_csv else _DELIMITERS + WHITESPACE
     candidates = [mark for mark in marks if mark not in (base.quote, base.escape)]
     rows = {mark: list(map(base._replace(delimiter=mark).split, text)) for mark in candidates if text}
-    lines = _Lines(file, text, rows, _BY_SUFFIX.get(file.suffix, "," if is_csv else None))
-    rules = (_under_a_header, _as_many_as_columns, _one_id_a_line, _tabs, _decimal_commas)
-    return next(filter(None, (rule(lines) for rule in rules)), None) or _most_regular(lines)
+    widths = {mark: usual_width(own) for mark, own in rows.items()}
+    scores = {m: sum(len(row) == width for row in rows[m]) / len(text) for m, width in widths.items() if width > 1}
+    lines = _Lines(file, text, rows, scores, _BY_SUFFIX.get(file.suffix, "," if is_csv else None))
+    hints = (_under_a_header, _as_many_as_columns, _one_id_a_line, _tabs, _around_the_ids)
+    return next(filter(None, (hint(lines) for hint in hints)), None) or _most_regular(lines)
 
 
 def _under_a_header(lines: _Lines) -> Finding[str] | None:
     """Of the delimiters under which one line is the header, the first. A lone `id` is then a column of CSV."""
     for number, line in enumerate(lines.text[:TITLE_LINES]):
-        if found := [mark for mark, rows in lines.rows.items() if is_header(lines.file.wanted, rows[number])]:
+        if found := [mark for mark in lines.rows if lines.has_header(mark, number)]:
             delimiter = next((mark for mark in found if len(lines.rows[mark][number]) > 1), lines.usual or "\t")
             if delimiter == "\t" and "\t" in line and _tabs_only_pad(lines, number):
                 delimiter = WHITESPACE
-            return proved(delimiter, "it separates the names in the header")
+            is_sure = has_usual_names(lines.file.wanted, lines.rows[found[0]][number])
+            return (proved if is_sure else guessed)(delimiter, "it separates the names in the header")
     return None
 
 
@@ -152,7 +190,8 @@ def _as_many_as_columns(lines: _Lines) -> Finding[str] | None:
 def _one_id_a_line(lines: _Lines) -> Finding[str] | None:
     best, wanted = lines.best(), lines.file.wanted
     is_list = len(wanted.roles) == 1 and len(*wanted.roles.values()) < 2
-    if is_list and (not best or lines.regular()[best[0]] < 1 or (lines.usual and best == [WHITESPACE])):
+    is_list |= wanted.mentioned is not None and not wanted.edges and best in ([], [WHITESPACE])
+    if is_list and (not best or lines.scores[best[0]] < 1 or (lines.usual and best == [WHITESPACE])):
         return guessed(lines.usual or "\t", "each line is one id, with whatever it contains")
     return None
 
@@ -180,11 +219,16 @@ def _numbers_between_tabs_and_spaces(lines: _Lines) -> bool:
     return not may_group and len(set(map(len, rows))) == 1 and all(is_number(text) for row in rows for text in row)
 
 
-def _decimal_commas(lines: _Lines) -> Finding[str] | None:
-    if ";" in lines.best() and all(
-        re.search(r"[0-9],[0-9]", line) and "," not in line.split(";")[0] for line in lines.text
-    ):
-        return guessed(";", "the commas are decimal")
+def _around_the_ids(lines: _Lines) -> Finding[str] | None:
+    """Of equally good delimiters, the one that leaves the others to later columns, as in `1;2;0,5` or `1,2,a memo`."""
+    best = lines.best()
+    ends = {mark: [row[:2] for row in lines.rows[mark] if len(row) > 1] for mark in best}
+    joining = {mark for mark in best if {row[0] for row in ends[mark]} & {row[1] for row in ends[mark]}}
+    for mark in (mark for mark in best if len(best) > 1 and mark != WHITESPACE):
+        others = set(best) - {mark} - ({WHITESPACE} if len(best) > 2 else set())
+        is_clean = others.isdisjoint("".join(chain(*ends[mark]))) and usual_width(lines.rows[mark]) > 2
+        if is_clean and (mark in joining or not joining):
+            return guessed(mark, "the other marks stand only in later columns")
     return None
 
 
@@ -201,17 +245,15 @@ def _most_regular(lines: _Lines) -> Finding[str]:
         )
     if marks:
         return guessed(marks[0], "it splits the lines most evenly")
-    if usual and (not best or usual in lines.regular()):  # ragged rows are an error, not a reason to split at spaces
+    if usual and (not best or usual in lines.scores):  # ragged rows are an error, not a reason to split at spaces
         return guessed(usual, "the file's name")
     return guessed(WHITESPACE, "no other mark splits the lines evenly")
 
 
-def _find_escape(lines: list[str], dialect: Dialect) -> Finding[str | None]:
+def _needs_backslashes(text: bytes, dialect: Dialect) -> bool:
     """Spark's default is a backslash before each quote inside a field."""
-    text = "".join(f"{line}\n" for line in lines).encode()
-    if dialect.quote and f"\\{dialect.quote}".encode() in text and dialect.delimiter != "\\":
-        as_table = dialect._replace(delimiter=",") if dialect.delimiter == WHITESPACE else dialect
-        text = re.sub(rb"[ \t]+", b",", text) if dialect.delimiter == WHITESPACE else text
-        if not is_well_formed(text, as_table) and is_well_formed(text, as_table._replace(escape="\\")):
-            return proved("\\", "only then do its quotes pair up")
-    return guessed(None, "the default: a quote inside quotes is doubled")
+    if not dialect.quote or f"\\{dialect.quote}".encode() not in text or dialect.delimiter == "\\":
+        return False
+    if dialect.delimiter == WHITESPACE:
+        text, dialect = re.sub(rb"[ \t]+", b",", text), dialect._replace(delimiter=",")
+    return not is_well_formed(text, dialect) and is_well_formed(text, dialect._replace(escape="\\"))

@@ -76,17 +76,15 @@ class Parser(NamedTuple):
     def _read(
         self, text: bytes, places: Iterable[int], delimiter: str, on_ragged_row: Callable[[Any], str] | None = None
     ) -> dict[int, pa.Array]:
-        names, (_, quote_mark, escape) = [str(number) for number in range(self.width)], self.dialect
-        if escape and escape.encode() in text:  # Arrow would drop it before any character, even in C:\\dir
-            marks = literal(escape + (quote_mark or "") + delimiter + "\n").encode()
-            text = re.sub(rb"%b[%b]?" % (literal(escape).encode(), marks), lambda m: m[0] * (3 - len(m[0])), text)
+        names = [str(number) for number in range(self.width)]
+        text = self.dialect._replace(delimiter=delimiter).with_plain_escapes_doubled(text)
         table = csv.read_csv(
             pa.BufferReader(text),
             csv.ReadOptions(column_names=names, block_size=len(text) + 1, use_threads=False),
             csv.ParseOptions(
                 delimiter=delimiter,
-                quote_char=quote_mark or False,
-                escape_char=escape or False,
+                quote_char=self.dialect.quote or False,
+                escape_char=self.dialect.escape or False,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
                 invalid_row_handler=on_ragged_row,
@@ -133,9 +131,8 @@ class Parser(NamedTuple):
                 return "error"
             return "skip"
 
-        is_utf8 = block.text.isascii() or len(block.text.decode(errors="ignore").encode()) == len(
-            block.text
-        )  # the handler needs it
+        # The handler of ragged rows needs UTF-8.
+        is_utf8 = block.text.isascii() or len(block.text.decode(errors="ignore").encode()) == len(block.text)
         marked = block.text + (_END + delimiter * (self.width - 1) + "\n").encode()
         try:
             columns = self._read(marked, range(self.width), delimiter, on_ragged_row if is_utf8 else None)
@@ -205,15 +202,12 @@ class Parser(NamedTuple):
         return f"or if quotes are plain characters in this file, {advice(quote=NONE)}"
 
     def _rows_with_values(self, parsed: Parsed) -> Parsed:
-        if (
-            not self.comment
-            and self.file.settings.comments is None
-            and (found := matches(parsed.columns[0], COMMENT)).any()
-        ):
-            raise comment_or_row(self.file, shown_text(parsed.columns[0], int(found.argmax())), None)
-        if self.comment and (found := matches(parsed.columns[0], self.comment)).any():
-            if self.file.settings.comments is None and self.width > 1:
-                problem = comment_or_row(self.file, shown_text(parsed.columns[0], int(found.argmax())), None)
+        is_open = self.file.settings.comments is None
+        if (self.comment or is_open) and (found := matches(parsed.columns[0], self.comment or COMMENT)).any():
+            problem = comment_or_row(self.file, shown_text(parsed.columns[0], int(found.argmax())), None)
+            if not self.comment:
+                raise problem
+            if is_open and self.width > 1:
                 parsed.doubts.append(f"{problem} (it has a row's fields, and is skipped)")
             parsed = parsed.without(found, "comments")
         blank = np.ones(len(parsed.columns[0]), np.bool_)

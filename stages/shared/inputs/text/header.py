@@ -9,15 +9,16 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from reachline.stages.shared.inputs.columns import is_header
+from reachline.stages.shared.inputs.columns import has_usual_names, is_header
 from reachline.stages.shared.inputs.names import fold, is_column_word, matched_ends
+from reachline.stages.shared.inputs.patterns import breaks_pattern, is_labelled_matrix
 from reachline.stages.shared.inputs.reading import Basis
 from reachline.stages.shared.inputs.text.dialect import TITLE_LINES, WHITESPACE, Dialect, usual_width
 from reachline.stages.shared.inputs.text.lines import ANY_COMMENT, adjacency_remedy, ragged
 from reachline.stages.shared.inputs.text.stream import Line, TextFile
 from reachline.stages.shared.inputs.values import NULL_WORDS, is_number
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import listing, quote
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 
 class Row(NamedTuple):
@@ -83,52 +84,45 @@ class Head:
         ids = {text for row in self.below for text in row[: len(self.wanted.id_roles)] if text}
         return [text for text in fields[: len(self.wanted.id_roles)] if text in ids]
 
-    def header_or_row(self, row: Row) -> str:
-        """Both ways to settle it. `header: true` would read a repetition of the line as an edge."""
-        is_repeated = sum(other.fields == row.fields for other in self.rows) > 1
-        as_header = self.wanted.advice(**{"columns": row.fields} if is_repeated else {"header": True})
-        return f"if it is a header, {as_header}; if a row, {self.wanted.advice(header=False)}"
+    @cached_property
+    def starts_with_words(self) -> bool:
+        """Whether the first row has no number, and none of the ids below."""
+        return not any(map(is_number, self.first.fields)) and not self.recurring(self.first.fields)
+
+    @cached_property
+    def is_repeated(self) -> bool:
+        return sum(row.fields == self.first.fields for row in self.rows) > 1
+
+    def header_or_row(self, problem: str) -> str:
+        """With both ways to settle it. `header: true` would read a repetition of the line as an edge."""
+        as_header = self.wanted.advice(**{"columns": self.first.fields} if self.is_repeated else {"header": True})
+        remedy = f"if it is a header, {as_header}; if a row, {self.wanted.advice(header=False)}"
+        return self.file.remark(f"{listing(self.first.fields)} {problem}: {remedy}", self.first.line)
+
+    def doubtful_row(self, why: str, problem: str) -> Verdict:
+        return Verdict(None, "guess", why, self.header_or_row(f"is read as a row, {problem}"))
 
 
 def find_header(head: Head) -> Verdict:
     if verdict := next(filter(None, (rule(head) for rule in _RULES)), None):
         return verdict
-    raise head.file.error(
-        f"{listing(head.first.fields)} may be a header or a row: {head.header_or_row(head.first)}", head.first.line
-    )
+    raise BadInput(head.header_or_row("may be a header or a row"))
 
 
-def _denied(head: Head) -> Verdict | None:
-    return Verdict(None, "config", "the config says so") if head.file.settings.header is False else None
-
-
-def _columns_key(head: Head) -> Verdict | None:
-    if not (columns := head.file.settings.columns):
+def _by_the_config(head: Head) -> Verdict | None:
+    settings, first = head.file.settings, head.first
+    if settings.header is False or (settings.header and settings.columns):
+        return Verdict(head.rows[0] if settings.header else None, "config", "the config says so")
+    if not settings.columns:
         return None
-    if head.file.settings.header:
-        return Verdict(head.rows[0], "config", "the config says so")
+    columns, why = set(map(fold, settings.columns)), "the config names the columns"
     for row in head.rows[:TITLE_LINES]:
-        if (
-            row.filled
-            and set(map(fold, filter(None, row.fields))) <= set(map(fold, columns))
-            and row.filled >= len(columns) - 1
-        ):
-            return Verdict(row, "file", "it has the names in columns") if row.line <= head.first.line else None
-    if (is_header(head.wanted, head.first.fields) and not head.recurring(head.first.fields)) or words_above_numbers(
-        head
-    ):
-        problem = f"{listing(head.first.fields)} is read as a row, since the config names the columns"
-        return Verdict(
-            None,
-            "guess",
-            "the config names the columns",
-            head.file.remark(f"{problem}: {head.header_or_row(head.first)}", head.first.line),
-        )
-    return None
-
-
-def _no_header_under_columns(head: Head) -> Verdict | None:
-    return Verdict(None, "config", "the config names the columns") if head.file.settings.columns else None
+        if set(map(fold, filter(None, row.fields))) <= columns and row.filled >= max(len(settings.columns) - 1, 1):
+            is_top = row.line <= first.line
+            return Verdict(row, "file", "it has the names in columns") if is_top else Verdict(None, "config", why)
+    if (is_header(head.wanted, first.fields) and not head.recurring(first.fields)) or unlike_the_rows(head):
+        return head.doubtful_row(why, f"since {why}")
+    return Verdict(None, "config", why)
 
 
 def known_names(head: Head) -> Verdict | None:
@@ -136,18 +130,31 @@ def known_names(head: Head) -> Verdict | None:
     at = next((n for n, row in enumerate(rows[:TITLE_LINES]) if is_header(head.wanted, row.fields)), None)
     if at is None:
         return None
-    like_rows = [row for row in rows[:at] if len(row.fields) == len(rows[at].fields) and row.filled >= ids]
+    names, is_sure = rows[at].fields, has_usual_names(head.wanted, rows[at].fields)
+    above = [row for row in rows[:at] if row.filled >= min(ids, len(names))]
+    like_rows = [row for row in above if len(row.fields) == len(names)]
+    is_outnumbered = len(names) != head.width >= ids and len(above) >= len(rows) - at
+    if above and (is_outnumbered or any(map(is_number, names[:ids]))):
+        return None  # a row, in which these words happen to stand
+    if not is_sure and head.wanted.mentioned is not None and (like_rows or _recur_below(rows[at:], head.wanted)):
+        return None
     stands_apart = bool(like_rows) and like_rows[-1].line < rows[at].line - 1
     stands_apart |= ids == 1 and ids_are_numbers(rows[at + 1 :], head.wanted)
     if not like_rows or stands_apart or head.file.settings.header:
-        return Verdict(rows[at], "file", "it has the names of the columns")
-    if not is_header(head.wanted._replace(edge_names=None), rows[at].fields):
+        return Verdict(rows[at], "file" if is_sure else "guess", "it has the names of the columns")
+    if not is_sure or (matched_ends(head.first.fields) and head.starts_with_words):
         return None  # the edge file's names may be ids here
     raise head.file.error(
         f"this looks like a header, but line {like_rows[0].line} above it looks like a row: if that is a title, "
         f"{head.wanted.advice(skip_rows=rows[at].line - 1)}; if both are rows, {head.wanted.advice(header=False)}",
         rows[at].line,
     )
+
+
+def _recur_below(rows: list[Row], wanted: Wanted) -> bool:
+    """Whether what a statement mentions of the first row also stands among the values of the others."""
+    values = {text for row in rows[1:] if row.fields != rows[0].fields for text in row.fields}
+    return not is_header(wanted, [text for text in rows[0].fields if text not in values])
 
 
 def _in_the_last_comment(head: Head) -> Verdict | None:
@@ -162,7 +169,7 @@ def _in_the_last_comment(head: Head) -> Verdict | None:
     names_ends = len(pairs := matched_ends(row.fields)) == 1 and list(pairs[0]) != row.fields[:2]
     is_said = head.file.settings.header and (head.recurring(head.first.fields) or ids_are_numbers([head.first], wanted))
     if is_header(wanted, row.fields) or names_ends or is_said:
-        return Verdict(row, "file", "the last comment names the columns")
+        return Verdict(row, "file" if has_usual_names(wanted, row.fields) else "guess", "the last comment has it")
     return None
 
 
@@ -171,21 +178,31 @@ def _row_names(head: Head) -> Verdict | None:
     top, rest = head.rows[0], head.rows[1:]
     is_short = bool(rest) and all(len(row.fields) == len(top.fields) + 1 and row.fields[-1] for row in rest)
     is_quoted = all(row.text.lstrip().startswith('"') for row in head.rows)
-    return Verdict(top, "file", "R writes a header so") if is_short and is_quoted and top.filled > 1 else None
+    return Verdict(top, "guess", "R writes a header so") if is_short and is_quoted and top.filled > 1 else None
 
 
 def _said(head: Head) -> Verdict | None:
     return Verdict(head.first, "config", "the config says so") if head.file.settings.header else None
 
 
-def names_of_ends(head: Head) -> Verdict | None:
-    if (
-        matched_ends(head.first.fields)
-        and not head.recurring(head.first.fields)
-        and not any(map(is_number, head.first.fields))
-    ):
-        return Verdict(head.first, "file", "it names a source and a target")
-    return None
+def shows_names(head: Head) -> Verdict | None:
+    """Words that are no ids below: names of two ends, the start of every part, or names in a file of their own."""
+    fields = head.first.fields
+    is_named = "header" in head.file.location.name.lower() or all(map(is_column_word, fields))
+    signs = {
+        "it names a source and a target": matched_ends(fields),
+        "every part starts with it": {frozenset(rows[0].fields) for rows in head.other_parts} == {frozenset(fields)},
+        "it is a file of its own": is_named and len(head.rows) == 1 and head.other_parts,
+    }
+    why = next((why for why, is_there in signs.items() if is_there), None)
+    return Verdict(head.first, "guess", why) if why and head.starts_with_words else None
+
+
+def _labels_of_a_matrix(head: Head) -> None:
+    is_open = head.wanted.mentioned is None and head.file.settings.header is None
+    if is_open and is_labelled_matrix([row.fields for row in head.rows]):
+        remedy = f"write a row for each edge, or if it is a table of edges, {head.wanted.advice(header=True)}"
+        raise head.file.error(f"its rows have the names of its columns, as in an adjacency matrix: {remedy}")
 
 
 def _above_an_index(head: Head) -> Verdict | None:
@@ -193,39 +210,21 @@ def _above_an_index(head: Head) -> Verdict | None:
     top, index = head.rows[0], [row.fields[0] for row in head.rows[1:]]
     is_corner = not top.fields[0] and all(top.fields[1:]) and len(top.fields) == head.width > len(head.wanted.id_roles)
     if is_corner and index and all(map(str.isdigit, index)):
-        return Verdict(top, "file", "it has no name above a column of row numbers")
+        return Verdict(top, "guess", "it has no name above a column of row numbers")
     return None
 
 
-def _in_every_part(head: Head) -> Verdict | None:
-    tops = [rows[0].fields for rows in head.other_parts]
-    is_words = not any(map(is_number, head.first.fields)) and not head.recurring(head.first.fields)
-    return (
-        Verdict(head.first, "file", "every part starts with it")
-        if tops and is_words and all(sorted(top) == sorted(head.first.fields) for top in tops)
-        else None
-    )
-
-
-def in_a_file_of_its_own(head: Head) -> Verdict | None:
-    fields = head.first.fields
-    if len(head.rows) > 1 or not head.other_parts or any(map(is_number, fields)) or head.recurring(fields):
-        return None
-    is_named = "header" in head.file.location.name.lower() or all(map(is_column_word, fields))
-    return Verdict(head.first, "guess", "it is a file of its own") if is_named else None
-
-
-def words_above_numbers(head: Head) -> Verdict | None:
-    fields = head.first.fields
+def unlike_the_rows(head: Head) -> Verdict | None:
+    """Words above a column of numbers, or above ids of one pattern."""
+    fields, ids = head.first.fields[: head.width], len(head.wanted.id_roles)
     if any(is_number(text) or (text and text in NULL_WORDS) for text in fields):
         return None
-    above_numbers = any(
-        text and head.column(n) and all(map(is_number, head.column(n)))
-        for n, text in enumerate(fields)
-        if n < head.width
-    )
-    if above_numbers and (not head.recurring(fields) or all(map(is_column_word, fields))):
+    if head.recurring(fields) and not all(map(is_column_word, fields)):
+        return None
+    if any(text and head.column(n) and all(map(is_number, head.column(n))) for n, text in enumerate(fields)):
         return Verdict(head.first, "guess", "words stand above numbers")
+    if all(breaks_pattern(text, head.column(n)) for n, text in enumerate(fields[:ids])):
+        return Verdict(head.first, "guess", "words stand above ids of one pattern")
     return None
 
 
@@ -258,63 +257,45 @@ def _uneven(head: Head) -> None:
 def _numbered_columns(head: Head) -> Verdict | None:
     """pandas heads a frame that has no names with 0,1. So does many a graph's first edge."""
     first = head.first
-    if (
-        first.fields != list(map(str, range(max(head.width, 2))))
-        or not head.below
-        or head.dialect.delimiter == WHITESPACE
-    ):
-        return None
-    if head.recurring(first.fields):
+    is_numbered = first.fields == list(map(str, range(max(head.width, 2)))) and head.dialect.delimiter != WHITESPACE
+    if not (is_numbered and head.below) or head.recurring(first.fields):
         return None
     if not any(is_number(text) for number in range(2) for text in head.column(number)):
         return Verdict(first, "guess", "column numbers stand above words")
-    problem = f"{quote(first.text)} is read as a row, and may be the numbers of the columns"
-    return Verdict(
-        None, "guess", "it holds numbers", head.file.remark(f"{problem}: {head.header_or_row(first)}", first.line)
-    )
+    return head.doubtful_row("it holds numbers", "and may be the numbers of the columns")
 
 
-def _numbers(head: Head) -> Verdict | None:
-    return Verdict(None, "guess", "the first line holds numbers") if any(map(is_number, head.first.fields)) else None
-
-
-def _recurs(head: Head) -> Verdict | None:
-    first = head.first
-    is_repeated = sum(row.fields == first.fields for row in head.rows) > 1
-    if not head.recurring(first.fields) and not is_repeated:
+def _like_the_rows(head: Head) -> Verdict | None:
+    fields, why = head.first.fields, "the ids of the first line recur"
+    if any(map(is_number, fields)):
+        return Verdict(None, "guess", "the first line holds numbers")
+    if not (head.recurring(fields) or head.is_repeated) or (head.wanted.mentioned and is_header(head.wanted, fields)):
         return None
-    doubt = None
-    if all(map(is_column_word, filter(None, first.fields))):
-        problem = f"{listing(first.fields)} is read as a row, since such an id stands below, and looks like a header"
-        doubt = head.file.remark(f"{problem}: {head.header_or_row(first)}", first.line)
-    return Verdict(None, "guess", "the ids of the first line recur", doubt)
+    if all(map(is_column_word, filter(None, fields))):
+        return head.doubtful_row(why, "since such an id stands below, and looks like a header")
+    return Verdict(None, "guess", why)
 
 
 def _never_has_one(head: Head) -> Verdict | None:
-    if head.file.suffix in (".e", ".v") or head.width < len(head.wanted.id_roles):
-        return Verdict(None, "guess", "such a file has none")
-    return None
+    is_too_narrow = head.width < len(head.wanted.id_roles) and head.wanted.mentioned is None
+    return Verdict(None, "guess", "such a file has none") if is_too_narrow or head.file.suffix in (".e", ".v") else None
 
 
 _JOINING_WORDS = {"to", "and", "or", "the", "of", "is", "by", "in", "then", "per", "with", "are", "for"}
 _RULES: tuple[Callable[[Head], Verdict | None], ...] = (
-    _denied,
-    _columns_key,
-    _no_header_under_columns,
+    _by_the_config,
     known_names,
     _in_the_last_comment,
+    _labels_of_a_matrix,
     _row_names,
     _said,
-    names_of_ends,
+    shows_names,
     _above_an_index,
-    _in_every_part,
-    in_a_file_of_its_own,
-    words_above_numbers,
+    unlike_the_rows,
     _config_names_a_column,
     _uneven,
     _numbered_columns,
-    _numbers,
-    _recurs,
+    _like_the_rows,
     _never_has_one,
 )
 

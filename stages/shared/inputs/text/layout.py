@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from reachline.stages.shared.inputs.columns import is_header
-from reachline.stages.shared.inputs.names import fold, is_column_word
+from reachline.stages.shared.inputs.edge_meanings import doubts_in_a_comment
+from reachline.stages.shared.inputs.names import fold, is_column_word, matched_ends
+from reachline.stages.shared.inputs.patterns import edges_counted_by, is_rule
 from reachline.stages.shared.inputs.reading import Finding, Findings
-from reachline.stages.shared.inputs.suspicions import says_undirected
 from reachline.stages.shared.inputs.text.delimited import Delimited
 from reachline.stages.shared.inputs.text.dialect import WHITESPACE, Dialect, find_dialect, usual_width
 from reachline.stages.shared.inputs.text.header import (
@@ -19,14 +20,12 @@ from reachline.stages.shared.inputs.text.header import (
     Verdict,
     find_header,
     ids_are_numbers,
-    in_a_file_of_its_own,
     known_names,
-    names_of_ends,
-    words_above_numbers,
+    shows_names,
+    unlike_the_rows,
 )
-from reachline.stages.shared.inputs.text.lines import ANY_COMMENT, comment_pattern
+from reachline.stages.shared.inputs.text.lines import ANY_COMMENT, comment_or_row, comment_pattern
 from reachline.stages.shared.inputs.text.stream import SAMPLED_PARTS, Line, TextFile
-from reachline.stages.shared.inputs.values import is_number
 from reachline.stages.shared.rules.errors import listing, quote
 
 
@@ -73,7 +72,8 @@ def open_delimited(files: list[tuple[TextFile, list[Line]]]) -> list[Delimited |
         split.head.other_parts = [
             s.head.rows for s in present[:SAMPLED_PARTS] if s is not split and s.head.dialect == split.head.dialect
         ]
-    lead = next(filter(_shows_a_header, present), present[0])
+    headed = (s for s in present if is_header(s.head.wanted, s.head.first.fields) or shows_names(s.head))
+    lead = next(headed, present[0])
     verdict = find_header(lead.head)
     first = _table(lead, verdict)
     return [split and (first if split is lead else _follow(split, first, verdict)) for split in splits]
@@ -106,21 +106,16 @@ def _split(opening: _Opening, earlier: _Split | None, later: list[_Opening]) -> 
     )
 
 
-def _shows_a_header(split: _Split) -> bool:
-    head = split.head
-    return bool(is_header(head.wanted, head.first.fields) or names_of_ends(head) or in_a_file_of_its_own(head))
-
-
 def _follow(split: _Split, lead: Delimited, verdict: Verdict) -> Delimited:
     head, settings = split.head, split.head.file.settings
     if settings.header is False or settings.columns or head.width != len(lead.fields) or known_names(head):
         return _table(split, find_header(head))
     top = head.first.fields
     if verdict.header and sorted(map(fold, top)) == sorted(map(fold, verdict.header.fields)):
-        return _table(split, Verdict(head.first, "file", "the other parts have it"))
-    if own := names_of_ends(head) or words_above_numbers(head):
+        return _table(split, Verdict(head.first, "guess", "the other parts have it"))
+    if own := (matched_ends(top) and shows_names(head)) or unlike_the_rows(head):
         return _table(split, own)
-    if verdict.header and not any(map(is_number, top)) and not head.recurring(top):
+    if verdict.header and head.starts_with_words:
         problem = f"{listing(top)} is not the header of {lead.shown}"
         if settings.header:
             remedy = f"if only that part has one, leave out header, and {head.wanted.advice(columns=lead.names)}"
@@ -137,13 +132,14 @@ def _table(split: _Split, verdict: Verdict) -> Delimited:
     head, header, file = split.head, verdict.header, split.head.file
     rows = [row for row in head.rows if header is None or row.line > header.line]
     skip = max(header.line, file.settings.skip_rows) if header else rows[0].line - 1
+    if header and rows and is_rule(rows[0].fields):  # as SQL clients underline their header
+        skip = rows.pop(0).line
     fields = _fields(head, header, rows)
     comments = sum(
         line.number <= skip and not (header and line.number == header.line) for line in split.opening.comments
     )
-    titles = (
-        file.settings.skip_rows + sum(row.line < skip for row in head.rows if header) + bool(split.opening.declared)
-    )
+    titles = file.settings.skip_rows + bool(split.opening.declared)
+    titles += sum(row.line <= skip and row.line != header.line for row in head.rows if header)
     above = Counter(header=int(header is not None), comments=comments, skipped=titles)
     above["blank"] = skip - above.total()
     kind = {WHITESPACE: "whitespace", "\t": "tsv"}.get(head.dialect.delimiter, "csv")
@@ -152,7 +148,7 @@ def _table(split: _Split, verdict: Verdict) -> Delimited:
         shown=str(file.location),
         names=[name for name in fields if name],
         findings=findings | {"header": Finding(header is not None, verdict.basis, verdict.why)},
-        doubts=[*filter(None, [verdict.doubt]), *_doubts_in_comments(file, split.opening.comments)],
+        doubts=[*filter(None, [verdict.doubt]), *_doubts_in_comments(split, header)],
         has_header=header is not None or file.settings.columns is not None,
         file=file,
         dialect=head.dialect,
@@ -181,9 +177,8 @@ def _fields(head: Head, header: Row | None, rows: list[Row]) -> list[str]:
         return wanted.names_without_header(filled) + [""] * (width - filled)
     names = list(header.fields)
     if rows and all(len(row.fields) == len(names) + 1 and row.fields[-1] for row in rows):
-        if not all(row.text.lstrip().startswith('"') for row in rows) or len({row.fields[0] for row in rows}) < len(
-            rows
-        ):
+        is_quoted = all(row.text.lstrip().startswith('"') for row in rows)
+        if not is_quoted or len({row.fields[0] for row in rows}) < len(rows):
             raise head.file.error(
                 f"the header names {len(names)} columns, and the rows have {width}: if the first holds row names, "
                 f"{wanted.advice(columns=['row', *names])}; if the last has no name, "
@@ -204,13 +199,8 @@ def _fields(head: Head, header: Row | None, rows: list[Row]) -> list[str]:
 def _count_line(head: Head) -> tuple[int, str] | None:
     """If the first row could be `VERTICES EDGES`: the number of further rows that would confirm it, and the doubt."""
     top, wanted = head.rows[0], head.wanted
-    ids = [text for row in head.rows[1:] for text in row.fields[:2]]
-    if len(top.fields) not in (2, 3) or not ids or head.file.settings.skip_rows or "target" not in wanted.roles:
-        return None
-    if not all(re.fullmatch("[0-9]{1,18}", text) for text in (*top.fields, *ids)):
-        return None
-    vertices, edges = int(top.fields[0]), int(top.fields[-1])
-    if max(map(int, ids)) > vertices or edges < 2 or (len(top.fields) == 3 and top.fields[0] != top.fields[1]):
+    edges = edges_counted_by(top.fields, [text for row in head.rows[1:] for text in row.fields[:2]])
+    if edges is None or head.file.settings.skip_rows or "target" not in wanted.roles:
         return None
     return edges, head.file.remark(
         f"{quote(top.text)} is read as a row, and fits the numbers of vertices and edges: if it is a count, "
@@ -219,18 +209,12 @@ def _count_line(head: Head) -> tuple[int, str] | None:
     )
 
 
-def _doubts_in_comments(file: TextFile, comments: list[Line]) -> Iterator[str]:
-    wanted = file.wanted
-    for line in comments if wanted.edges else ():
-        text = line.text.strip().lower()
-        if re.match(r"%\s*bip\b", text) and wanted.settings.ids is None:
-            yield file.remark(
-                "it says that the graph is bipartite, so its two columns may number different vertices: give one "
-                f"side other ids, and then {wanted.advice(ids='text')}",
-                line.number,
-            )
-        says_so = re.match(r"%\s*sym\b|.*\b(directed\W+(false|no)|is symmetric)\b", text) or (
-            re.search(r"\bundirected\b", text) and not re.search(r"\b(directed|not)\b", text)
-        )
-        if says_so and wanted.edges and not wanted.edges.direction_said:
-            yield says_undirected(str(file.location), f"line {line.number}", wanted)
+def _doubts_in_comments(split: _Split, header: Row | None) -> Iterator[str]:
+    head, file = split.head, split.head.file
+    may_be_rows = not header and file.settings.comments is None and head.dialect.delimiter != WHITESPACE
+    for line in split.opening.comments:
+        yield from doubts_in_a_comment(str(file.location), line.number, line.text, file.wanted)
+        if may_be_rows and len(fields := head.dialect.split(line.text)) == head.width > 1:
+            is_among_words = fields[0].startswith("%") and not ids_are_numbers(head.rows, file.wanted)
+            if is_among_words or head.recurring(fields) or fields[1] in head.first.fields:
+                yield f"{comment_or_row(file, line.text, line.number)} (it has a row's fields, and is skipped)"

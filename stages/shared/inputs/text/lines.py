@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int64s
+from reachline.stages.shared.inputs.patterns import no_edge
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.text.stream import Line, TextBlock, TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
@@ -73,10 +74,8 @@ def split_fields(file: TextFile, lines: Lines, width: int, remedy: str = "") -> 
 
 def ragged(file: TextFile, line: Line, width: int, remedy: str = "") -> BadInput:
     remedy = remedy or f"or set {file.wanted.key}.delimiter or {file.wanted.key}.format if the layout was mistaken"
-    return file.error(
-        f"{quote(line.text)} does not have the {width} fields that are expected: correct the line, {remedy}",
-        line.number,
-    )
+    remedy = f"it looks like {what}, so remove it" if (what := no_edge(line.text)) else f"correct the line, {remedy}"
+    return file.error(f"{quote(line.text)} does not have the {width} fields that are expected: {remedy}", line.number)
 
 
 def comment_or_row(file: TextFile, text: str, line: int | None) -> BadInput:
