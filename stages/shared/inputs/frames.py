@@ -10,14 +10,16 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.composite import join_parts
-from reachline.stages.shared.inputs.columns import choose_columns
+from reachline.stages.shared.inputs.columns import BY_NAMES, Choice, choose_columns
 from reachline.stages.shared.inputs.formats.nested import named_fields
 from reachline.stages.shared.inputs.parquet import is_unnamed_index
 from reachline.stages.shared.inputs.pieces import Batch, Origin, check_types
+from reachline.stages.shared.inputs.rivals import doubt_about_rivals, possible_ids
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, first_line, listing
 
 PAIR_NAMES, ID_NAMES = ("source", "target", "weight"), ("id",)
+_SAMPLE_ROWS = 1000
 _SORTS = "a pandas, Polars, DuckDB or Arrow table, a dict of columns, or a list of rows"
 
 
@@ -45,10 +47,21 @@ def frame_as_batch(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> B
         table = table.append_column(name, field.take(arrow.whole(table[field.path[0]]), "the frame"))
     choice = choose_columns(wanted, table.column_names, "the frame")
     check_types(table.schema, choice.roles, wanted, "the frame")
-    for doubt in choice.doubts:
+    for doubt in choice.doubts or _rivals(table, choice, wanted):
         warn(doubt)
     columns = {name: arrow.whole(table[name]) for name in table.column_names}
     return Batch(columns, choice.roles, [Origin(0, "the frame", 0)], range(table.num_rows))
+
+
+def _rivals(table: pa.Table, choice: Choice, wanted: Wanted) -> list[str]:
+    ends = list(chain(*choice.roles.values()))
+    others = possible_ids([name for name in table.column_names if name not in ends], table.schema)
+    if choice.findings["source"].why != BY_NAMES or len(others) < 2:
+        return []
+    first = table.select([*ends, *others]).slice(0, _SAMPLE_ROWS).to_pydict()
+    values = {name: [str(value) for value in column if value is not None] for name, column in first.items()}
+    doubt = doubt_about_rivals("the frame", ends, others, values, wanted)
+    return [doubt] if doubt else []
 
 
 def _as_table(frame: Any, names: Sequence[str]) -> pa.Table:

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from reachline.stages.shared.inputs.columns import Choice, choose_columns
+from reachline.stages.shared.inputs.edge_meanings import warnings_in_names, watch_directions
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.pieces import check_types
 from reachline.stages.shared.inputs.reading import Reading
 from reachline.stages.shared.inputs.suspicions import examine
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing
-
-if TYPE_CHECKING:
-    pass
 
 
 def give_roles(part: InputPart, wanted: Wanted, earlier: list[InputPart], reading: Reading) -> None:
@@ -37,7 +34,9 @@ def give_roles(part: InputPart, wanted: Wanted, earlier: list[InputPart], readin
     if choice:
         reading.findings = reading.findings or part.findings | choice.findings
         part.doubts += choice.doubts
-        examine(part, choice, wanted)
+        watch_directions(part, wanted)
+        examine(part, choice, wanted, is_alone=reading.files == 1)
+        reading.warnings += warnings_in_names(part, wanted)
 
 
 def _choose(part: InputPart, wanted: Wanted) -> Choice:

@@ -445,6 +445,107 @@ prose after ids between spaces:
   graph: refused
   says: does not have the 3 fields
 
+# Another pair of columns looks as much like ids
+dates of validity:
+  files: {e.csv: "assembly,component,effective_from,effective_to\nbike,wheel,2020-01-01,9999-12-31\nwheel,spoke,2020-06-01,9999-12-31\n"}
+  graph: bike>wheel wheel>spoke
+  says: hold times
+  remedy: {source: assembly, target: component}
+dates under usual names:
+  files: {e.csv: "who,boss,from,to\nann,bo,2020-01-01,2021-01-01\nbo,cy,2020-06-01,2022-01-01\n"}
+  graph: ann>bo bo>cy
+  says: hold times
+  remedy: {source: who, target: boss}
+currencies:
+  files: {e.parquet: {payer: [a, b], payee: [b, c], from_currency: [EUR, USD], to_currency: [USD, GBP]}}
+  graph: a>b b>c
+  says: as much like ids
+  remedy: {source: payer, target: payee}
+banks without their accounts:
+  files: {e.csv: "From Bank,Account,To Bank,Account.1\n10,A1,11,B1\n11,B2,12,C1\n"}
+  graph: 10/A1>11/B1 11/B2>12/C1
+  says: both parts
+  remedy: {source: [From Bank, Account], target: [To Bank, Account.1]}
+banks whose accounts have one name:
+  files: {e.csv: "From Bank,Account,To Bank,Account\n10,A1,11,B1\n11,B2,12,C1\n12,C2,10,A3\n"}
+  graph: A1>B1 B2>C1 C2>A3
+  says: two names
+  remedy: {columns: [a, source, b, target], header: true}
+currencies in front, with no header:
+  files: {e.csv: "EUR,USD,ann,bo\nUSD,EUR,bo,cy\nEUR,USD,cy,di\n"}
+  graph: ann>bo bo>cy cy>di
+  says: as much like ids
+  remedy: {source: weight, target: column_4}
+a key in front:
+  files: {e.txt: "901 1 2\n417 2 3\n655 3 1\n"}
+  graph: 1>2 2>3 3>1
+  says: shares no id
+  remedy: {columns: [key, source, target]}
+rows that all make one edge:
+  files: {e.csv: "bank,wire,1,2\nbank,wire,2,3\nbank,wire,3,4\n"}
+  edges: {header: false}
+  graph: 1>2 2>3 3>4
+  says: columns
+  remedy: {columns: [a, b, source, target]}
+downstream first:
+  files: {e.parquet: {downstream: [b, c], upstream: [a, b]}}
+  graph: a>b b>c
+  says: against a hint
+  remedy: {source: upstream, target: downstream}
+callee first:
+  files: {e.csv: "callee_id,caller_id\n2,1\n3,2\n"}
+  graph: 1>2 2>3
+  says: against a hint
+  remedy: {source: caller_id, target: callee_id}
+a Hive folder that holds one end, and no header:
+  files: {p/src=1/part-0.csv: "2,5\n", p/src=2/part-0.csv: "3,6\n"}
+  edges: {path: p}
+  graph: 1>2 2>3
+  says: its folder gives 'src'
+  remedy: {columns: [dst, w], source: src, target: dst}
+a Hive folder that holds a day, and no header:
+  files: {p/day=1/part-0.csv: "1,2\n", p/day=2/part-0.csv: "2,3\n"}
+  edges: {path: p}
+  graph: 1>2 2>3
+
+# No list of edges
+two long rows:
+  files: {e.txt: "0 1 2 3 4 5\n1 2 3 4 5 6\n"}
+  graph: 0>1 1>2
+  says: transpose
+  remedy: {source: source, target: target}
+a matrix of zeros and ones:
+  files: {e.txt: "0 1 0\n0 0 1\n1 0 0\n"}
+  graph: 0>1 0>0 1>0
+  says: matrix
+  remedy: {source: source, target: target}
+a matrix of distances:
+  files: {e.csv: "0,4,7\n4,0,2\n9,2,0\n"}
+  graph: 0>4 4>0 9>2
+  says: matrix
+  remedy: {source: source, target: target}
+a matrix from pandas:
+  files: {e.csv: ",a,b,c\na,0,1,0\nb,0,0,1\nc,0,0,0\n"}
+  graph: refused
+  says: matrix
+a matrix from R:
+  files: {e.txt: "\"a\" \"b\"\n\"a\" 0 1\n\"b\" 0 0\n"}
+  graph: refused
+  says: matrix
+three weighted edges are no matrix:
+  files: {e.txt: "1 2 5\n2 3 7\n3 1 2\n"}
+  graph: 1>2 2>3 3>1
+printed tuples:
+  files: {e.txt: "('a', 'b')\n('b', 'c')\n('a', 'c')\n"}
+  graph: a>b b>c a>c
+  says: marks around them
+  offer: sql
+statements with a semicolon:
+  files: {e.txt: "a: b\nb: c\na: c\n"}
+  graph: a>b b>c a>c
+  says: marks around them
+  offer: sql
+
 # A line that is unlike the others
 a rule of dashes below the header:
   files: {e.txt: "src  dst\n---  ---\na    b  \nb    c  \n"}
@@ -528,3 +629,27 @@ amounts in two currencies:
   edges: {weight: amount}
   graph: refused
   says: different currencies
+
+# Tables that a statement reads
+a statement on a table of words:
+  files: {e.csv: "fox,hen\na,b\nc,d\n"}
+  edges: {sql: "SELECT hen AS source, fox AS target FROM input"}
+  graph: b>a d>c
+a statement that keeps a second pair of ends:
+  files: {e.csv: "payer,payee,from_currency,to_currency\na,b,EUR,USD\n"}
+  edges: {sql: "SELECT * FROM input"}
+  graph: a>b
+  says: as much like ids
+  remedy: {source: payer, target: payee}
+a header that only the config names, under a statement:
+  files: {e.csv: "fox,hen\na,b\nc,d\n"}
+  edges: {sql: "SELECT * FROM input", source: hen, target: fox}
+  graph: b>a d>c
+a row that holds a word of the statement:
+  files: {e.csv: "a,b\nb,source\nsource,weight\n"}
+  edges: {sql: "SELECT a.source, a.target FROM input a"}
+  graph: a>b b>source source>weight
+a first row that holds a word of the statement:
+  files: {e.csv: "source,b\nb,c\n"}
+  edges: {sql: "SELECT source, target FROM input"}
+  graph: source>b b>c

@@ -124,6 +124,14 @@ def test_a_compressed_file_that_is_cut_off_is_refused(project, suffix):
 
 
 NOTES = ["", "x", "a, b", 'pipe 3/4"', "two\nlines", "back\\slash", "# not a comment"]
+MEMOS = ["Transfer from savings to card", "copy source to target", "src dst", "from,to", "id;source;target", "to"]
+# Pairs of columns that are not the ends: their names, and their values.
+DECOYS = {
+    ("from_currency", "to_currency"): ["EUR", "USD", "GBP"],
+    ("effective_from", "effective_to"): ["2020-01-01", "2021-06-30", "9999-12-31"],
+    ("paid_in", "booked_in"): ["EUR", "USD"],
+    ("amount", "fee"): ["1", "2", "30", "400"],
+}
 IDS = {"integers": str, "words": "n{}".format, "awkward": lambda n: f"n {n}" + ["", ",x", '"', ";é", "'s"][n % 5]}
 HEADERS = [None, ("src", "dst"), ("FromNodeId", "ToNodeId"), ("from_account", "to_account"), ("parent", "child")]
 
@@ -137,10 +145,14 @@ def write_in_some_dialect(project, seed):
     is_named = header and header[0] != "parent"
     if is_named and choose.random() < 0.5:
         rows = [row[::-1] for row in rows]
-    if (is_named or not header) and choose.random() < 0.5:
-        at = choose.randint(0, 2) if header else 2
+    if (is_named or not header) and choose.random() < 0.7:
+        at, notes = choose.randint(0, 2) if header else 2, choose.choice([NOTES, MEMOS, MEMOS[:1], NOTES + MEMOS])
         for number, row in enumerate(rows):
-            row.insert(at, "note" if header and not number else choose.choice(NOTES))
+            row.insert(at, "note" if header and not number else choose.choice(notes))
+    if choose.random() < (0.1 if is_named else 0.3):
+        at, (names, values) = choose.choice([0, len(rows[0])]) if header else 2, choose.choice(list(DECOYS.items()))
+        for number, row in enumerate(rows):
+            row[at:at] = names if header and not number else choose.choices(values, k=2)
     dialect = {
         "delimiter": choose.choice(",,;\t|\x01 "),
         "lineterminator": choose.choice(["\n", "\r\n"]),
@@ -184,4 +196,4 @@ def read_or_told(project, seed):
 def test_a_random_graph_in_a_random_dialect_is_read_as_that_graph_or_the_run_says_why_not(tmp_path, monkeypatch, block):
     monkeypatch.setattr(stream, "_BLOCK_BYTES", block)
     outcomes = Counter(read_or_told(Project(tmp_path / str(seed)), seed) for seed in range(block % 97, 25_000, 97))
-    assert outcomes["read"] > 0.75 * outcomes.total(), outcomes
+    assert outcomes["read"] > 0.7 * outcomes.total(), outcomes
