@@ -23,6 +23,7 @@ from reachline.stages.shared.ids.python_ids import to_python
 from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
 from reachline.stages.shared.inputs.reading import Reading
+from reachline.stages.shared.inputs.twins import find_twins, warnings_about_twins
 from reachline.stages.shared.inputs.wanted import as_yaml
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import BadInput, quote
@@ -70,6 +71,7 @@ def _graph_rows(inputs: list[OpenInput], datasets: list[Dataset], config: Config
     ids = _distinct(arrow.whole(pa.chunked_array([id_types.convert(column, kind) for column in distinct], kind)))
     ids = ids.sort() if kind == pa.large_string() else ids
     inputs[0].reading.doubts += doubts_about_ids(ids, [source.wanted for source in inputs])
+    inputs[0].reading.warnings += warnings_about_twins(find_twins(ids, inputs[0].wanted), inputs)
     return firsts
 
 

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.id_doubts import doubts_about_ids
+from reachline.stages.shared.inputs.twins import Twins, find_twins
 from reachline.stages.shared.inputs.wanted import Wanted
 
 
@@ -15,7 +16,9 @@ class Census(NamedTuple):
     id_bytes: int
     dropped_nulls: int
     doubts: list[str]
+    twins: Twins | None
 
     @staticmethod
     def of(ids: Ids, dropped_nulls: int, inputs: list[Wanted]) -> "Census":
-        return Census(len(ids), ids.type, ids.footprint(), dropped_nulls, doubts_about_ids(ids.values, inputs))
+        doubts, twins = doubts_about_ids(ids.values, inputs), find_twins(ids.values, inputs[0])
+        return Census(len(ids), ids.type, ids.footprint(), dropped_nulls, doubts, twins)

@@ -19,6 +19,7 @@ from reachline.stages.shared.inputs.conversion import Allowance
 from reachline.stages.shared.inputs.parquet import plain_groups
 from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.inputs.twins import warnings_about_twins
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import counted
@@ -68,6 +69,7 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
         census, written = sharded.ingest(job, rules, cut_shares(pieces, costs, declared, shard), cost)
 
     job.inputs[0].reading.doubts += census.doubts
+    job.inputs[0].reading.warnings += warnings_about_twins(census.twins, job.inputs)
     if not census.vertices and not any(source.reading.rows_left_out for source in job.inputs):  # which says so itself
         job.warn("the input has no rows, so the graph is empty")
     if census.dropped_nulls:

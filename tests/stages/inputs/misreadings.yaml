@@ -591,6 +591,68 @@ words above ids of one pattern:
   files: {e.csv: "term,broader\nHP:0000002,HP:0000001\nHP:0000003,HP:0000001\nHP:0000004,HP:0000001\nHP:0000005,HP:0000002\nHP:0000006,HP:0000002\nHP:0000007,HP:0000002\n"}
   graph: HP:0000002>HP:0000001 HP:0000003>HP:0000001 HP:0000004>HP:0000001 HP:0000005>HP:0000002 HP:0000006>HP:0000002 HP:0000007>HP:0000002
 
+# Warnings about the data
+id spaces in Neo4j's header:
+  files: {e.csv: ":START_ID(Author),:END_ID(Book)\n1,2\n2,3\n"}
+  graph: Author:1>Book:2 Author:2>Book:3
+  warns: ids of 'Author'
+  offer: sql
+id spaces in LDBC's header, named by the config:
+  files: {e.csv: "Person.id|Post.id|w\n1|2|5\n"}
+  edges: {source: Person.id, target: Post.id, weight: w}
+  graph: Person:1>Post:2
+  warns: ids of 'Person'
+  offer: sql
+one id space at both ends:
+  files: {e.csv: ":START_ID(Author),:END_ID(Author)\n1,2\n"}
+  graph: 1>2
+pgRouting's reverse cost:
+  files: {e.csv: "id,source,target,cost,reverse_cost\n1,1,2,5,5\n2,2,3,-1,4\n3,3,4,2,-1\n"}
+  graph: 1>2 2>1 3>2 3>4
+  warns: reverse_cost
+  offer: sql
+OpenStreetMap's one-way streets:
+  files: {e.csv: "u,v,oneway\n1,2,yes\n2,3,no\n3,4,-1\n4,5,\n"}
+  edges: {source: u, target: v}
+  graph: 1>2 2>3 3>2 4>3 4>5 5>4
+  warns: oneway
+  offer: sql
+a flag for two ways:
+  files: {e.parquet: {src: [a, b], dst: [b, c], isBidirectional: [true, false]}}
+  graph: a>b b>a b>c
+  warns: isBidirectional
+  offer: sql
+a table in two letter cases:
+  files: {e.csv: "src,dst\nraw.Orders,Sales.Clean\nsales.clean,bi.Report\n"}
+  graph: raw.orders>sales.clean sales.clean>bi.report
+  warns: "'Sales.Clean' and 'sales.clean'"
+  offer: sql
+a padded id in Parquet:
+  files: {e.parquet: {src: [a, "b  "], dst: [b, c]}}
+  graph: a>b b>c
+  warns: spaces at their ends
+  offer: sql
+an id that ends in a line break:
+  files: {e.parquet: {src: [a, "b\r\n"], dst: [b, c]}}
+  graph: a>b b>c
+  warns: spaces at their ends
+  offer: sql
+spaces that are meant:
+  files: {e.csv: "src,dst\na,b \nb,c\n"}
+  edges: {trim: false}
+  graph: a>b· b>c
+two letter cases in a list, and beyond ASCII:
+  files: {e.parquet: {src: [a, É], dst: [[é], [c]]}}
+  graph: a>é é>c
+  warns: letter case
+  offer: sql
+two letter cases in the rows of a statement:
+  files: {e.csv: "a,b\nx,Y\ny,z\n"}
+  edges: {sql: "SELECT a AS src, b AS dst FROM input; "}
+  graph: x>y y>z
+  warns: letter case
+  offer: sql
+
 # Backslashes. Spark escapes only inside quotes, and COPY's text format everywhere
 Spark's backslashes outside quotes:
   files: {e.csv: "src,dst,note\n\\\\srv\\a,b,x\nb,c,\"3/4\\\" pipe\"\n"}
