@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from reachline.stages.shared.inputs.names import fold, words
 from reachline.stages.shared.inputs.parts import InputPart, Watch
-from reachline.stages.shared.inputs.statements import identifier, replacing, rows_of, text_literal
+from reachline.stages.shared.inputs.sql_words import identifier, replacing, rows_of, text_literal
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import quote
 

@@ -8,7 +8,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.inputs.patterns import breaks_pattern, no_edge
 from reachline.stages.shared.inputs.pieces import Batch
-from reachline.stages.shared.inputs.statements import identifier, text_literal
+from reachline.stages.shared.inputs.sql_words import identifier, text_literal
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing
 

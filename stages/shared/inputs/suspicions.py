@@ -13,7 +13,7 @@ from reachline.stages.shared.inputs.names import fold, names_an_end
 from reachline.stages.shared.inputs.parts import InputPart, Watch
 from reachline.stages.shared.inputs.patterns import is_matrix, is_on_its_side, sort_of
 from reachline.stages.shared.inputs.rivals import doubt_about_rivals, possible_ids
-from reachline.stages.shared.inputs.statements import identifier, selecting, text_literal
+from reachline.stages.shared.inputs.sql_words import identifier, selecting, text_literal
 from reachline.stages.shared.inputs.values import is_text
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, counted, quote

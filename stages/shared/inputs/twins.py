@@ -15,7 +15,7 @@ from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.parts import InputPart
-from reachline.stages.shared.inputs.statements import identifier, selecting
+from reachline.stages.shared.inputs.sql_words import identifier, selecting
 from reachline.stages.shared.inputs.values import is_text
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import listing

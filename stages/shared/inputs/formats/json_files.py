@@ -15,6 +15,7 @@ from reachline.stages.shared.inputs.formats.nested import unnesting
 from reachline.stages.shared.inputs.names import PAIRS, fold
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.reading import Finding, guessed, proved
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.text.stream import SAMPLE_LINES, SAMPLED_PARTS, TextFile
 from reachline.stages.shared.inputs.wanted import Names
 from reachline.stages.shared.rules.errors import listing, quote
@@ -90,7 +91,7 @@ def _require_a_row(file: TextFile, document: JsonObject, is_only_file: bool) -> 
     if len(columns) > 1:
         remedy = "write it as an array with an object for each row (in pandas, orient='records')"
         if all(isinstance(document[key], list) for key in columns):
-            spelt = ('"' + key.replace('"', '""') + '"' for key in columns)
+            spelt = map(identifier, columns)
             statement = f"SELECT {', '.join(f'unnest({name}) AS {name}' for name in spelt)} FROM input"
             remedy = wanted.advice(sql=statement)
         as_a_row = wanted.advice(format="jsonl") + ", with the row on one line" if is_told else "name its id columns"

@@ -18,6 +18,7 @@ from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import check_types
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.typed_part import TypedPart, without_views
 from reachline.stages.shared.inputs.wanted import Names, Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
@@ -91,8 +92,7 @@ def named_fields(schema: pa.Schema, wanted: Wanted, shown: str) -> dict[str, Nes
 
 def unnesting(path: Sequence[str]) -> str:
     """The statement whose rows are the structs in this list."""
-    column = ".".join('"' + name.replace('"', '""') + '"' for name in path)
-    return f"SELECT unnest({column}, max_depth := 2) FROM input"
+    return f"SELECT unnest({identifier(*path)}, max_depth := 2) FROM input"
 
 
 def _dotted_names(wanted: Wanted) -> list[str]:

@@ -13,6 +13,7 @@ from deltalake import DeltaTable, QueryBuilder
 from reachline.stages.shared.inputs.lakes.logs import DELTA, unreadable
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import Findings, proved
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.storage.location import Location
 
 # fsspec's names for S3's options, and deltalake's.
@@ -55,7 +56,7 @@ class _DeltaPart(InputPart):
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         # One partition keeps the rows in one order, from run to run.
         session = {"datafusion.execution.target_partitions": "1", "datafusion.execution.batch_size": str(2**17)}
-        columns = ", ".join('"' + name.replace('"', '""') + '"' for name in names)
+        columns = ", ".join(map(identifier, names))
         with unreadable(DELTA, self.snapshot.location):
             rows = (
                 QueryBuilder(session).register("input", self.snapshot.table()).execute(f"SELECT {columns} FROM input")

@@ -17,8 +17,9 @@ from reachline.stages.shared.inputs.reading import proved
 from reachline.stages.shared.inputs.sql.engine import first_line
 from reachline.stages.shared.inputs.sql.repeatable import require_repeatable
 from reachline.stages.shared.inputs.sql.syntax import Syntax, function_of, nodes
+from reachline.stages.shared.inputs.sql_words import identifier, text_literal
 from reachline.stages.shared.inputs.stores.database import FETCHED_ROWS, DatabasePart
-from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, identifier, not_repeatable
+from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, not_repeatable
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.rules.limits import usable_memory
@@ -122,14 +123,14 @@ def _require_repeatable(connection: duckdb.DuckDBPyConnection, table: str, shown
 @contextmanager
 def _attached(location: Location, shown: str, memory: int) -> Iterator[duckdb.DuckDBPyConnection]:
     """To a database in memory: `duckdb.connect(path)` would share its settings with the user's own connection."""
-    path = location.path.replace("'", "''")
     try:
         with (
             tempfile.TemporaryDirectory(prefix="reachline-") as spill,
             duckdb.connect(config={**_SETTINGS, "temp_directory": spill, "memory_limit": f"{memory}B"}) as connection,
         ):
             connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-            connection.execute(f"ATTACH '{path}' (TYPE duckdb, READ_ONLY)")  # by its own name, which its views may use
+            # By its own name, which its views may use.
+            connection.execute(f"ATTACH {text_literal(location.path)} (TYPE duckdb, READ_ONLY)")
             attached = connection.execute("SELECT database_name FROM duckdb_databases() WHERE path IS NOT NULL")
             connection.execute(f"USE {identifier(attached.fetchall()[0][0])}")
             connection.execute("SET enable_external_access = false; SET lock_configuration = true")

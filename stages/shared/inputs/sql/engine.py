@@ -32,10 +32,5 @@ def thread_connection() -> duckdb.DuckDBPyConnection:
     return connection
 
 
-def identifier(name: str) -> str:
-    """The name as SQL, whatever it holds."""
-    return '"' + name.replace('"', '""') + '"'
-
-
 def first_line(error: object) -> str:
     return str(error).strip().partition("\n")[0]

@@ -19,8 +19,9 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.uuids import parse_uuids
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.inputs.sql.engine import connect, first_line, identifier
+from reachline.stages.shared.inputs.sql.engine import connect, first_line
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import BadInput, in_bytes, listing, quote

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from reachline.stages.shared.inputs.names import fold
-from reachline.stages.shared.inputs.sql.engine import identifier
 from reachline.stages.shared.inputs.sql.scope import Scope, Sort, SqlColumn
 from reachline.stages.shared.inputs.sql.syntax import Node, Syntax, has_place, is_column, nodes, operands, string_in
 from reachline.stages.shared.inputs.sql.uses import is_iso_time, is_ordering, sort_cast_to
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 _DATE_AND_CLOCK = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"

@@ -20,9 +20,10 @@ import pyarrow as pa
 from adbc_driver_postgresql import dbapi
 
 from reachline.stages.shared.inputs.reading import Finding, proved
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.stores.database import DatabasePart
 from reachline.stages.shared.inputs.stores.postgres_types import ServerColumn, as_list, as_number, as_scalar, digits_of
-from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, identifier
+from reachline.stages.shared.inputs.stores.tables import choose_in_schemas
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location

@@ -18,9 +18,10 @@ import pyarrow as pa
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import Ledger
 from reachline.stages.shared.inputs.reading import proved
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.stores.database import FETCHED_ROWS, DatabasePart
 from reachline.stages.shared.inputs.stores.journals import SQLITE_INDEX, SQLITE_LOG
-from reachline.stages.shared.inputs.stores.tables import choose_table, identifier, not_repeatable
+from reachline.stages.shared.inputs.stores.tables import choose_table, not_repeatable
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location

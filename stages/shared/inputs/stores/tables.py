@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.reading import Finding, proved, said
+from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
@@ -49,11 +50,6 @@ def choose_in_schemas(
             return *tables[matches[0]][:2], said(usual[matches[0]])
     found = choose_table(usual, wanted, store)
     return *tables[usual.index(found.value)][:2], found
-
-
-def identifier(*names: str) -> str:
-    """`"sales"."odd ""name"" here"`."""
-    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
 def not_repeatable(problem: str, wanted: Wanted) -> BadInput:

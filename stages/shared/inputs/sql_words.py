@@ -1,12 +1,13 @@
-"""Words the SQL that advice prints."""
+"""Users' names and text as SQL, and the statements that advice prints."""
 
 from collections.abc import Mapping
 
 from reachline.stages.shared.inputs.wanted import Wanted
 
 
-def identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+def identifier(*names: str) -> str:
+    """A name, or a path of them, whatever they hold: `"sales"."odd ""name"" here"`."""
+    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
 def text_literal(text: str) -> str:
