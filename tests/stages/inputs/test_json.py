@@ -74,7 +74,7 @@ def test_a_document_that_holds_a_table_is_not_read_as_a_row(project, document, k
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        (b'[{"src": 1, "dst": 2},\n{"src": 1, "dst": 3}', "line 2: the JSON ends too early"),
+        (b'[{"src": 1, "dst": 2},\n{"src": 1, "dst": 3}', "e.json: the JSON ends too early"),
         (b'[{"src": 1, "dst": 2},\n\n{"src": 1 "dst": 3}]', "line 3: not valid JSON"),
         (b'[{"src": 1, "dst": 2}\n{"src": 1, "dst": 3}]', "line 2: not valid JSON"),
         (b'[{"src": 1, "dst": 2},\nnull]', "line 2: 'null]' is not a JSON object"),

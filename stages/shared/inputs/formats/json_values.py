@@ -125,8 +125,9 @@ class JsonReader:
         return len(texts) > 1
 
     def _invalid(self, problem: str, line: int) -> Exception:
-        cause = f"not valid JSON ({problem}): correct it" if problem else "the JSON ends too early: is it cut off?"
-        return self._file.error(cause, line)
+        if not problem:
+            return self._file.error("the JSON ends too early: is it cut off?")
+        return self._file.error(f"not valid JSON ({problem}): correct it", line)
 
 
 def json_column(values: list[Any], expected: pa.DataType = _UNKNOWN, depth: int = 0) -> pa.Array:
