@@ -29,13 +29,13 @@ def open_input(source: Input, edge_names: Roles | None = None) -> OpenInput:
 
         result, tables = open_result(source, lambda table: open_input(table, edge_names))
         parts = _with_roles([with_named_fields(result, wanted)], wanted, reading)
-        return OpenStatement(source, parts, reading, _condition(wanted, parts), tables)
+        return OpenStatement(source, parts, reading, _condition(wanted, parts, reading), tables)
 
     parts = _with_roles(open_parts(source), wanted, reading)
     if wanted.settings.format:
         reading.findings["format"] = said(wanted.settings.format)
     reading.warnings += idle_text_keys(wanted, parts)
-    return OpenInput(source, parts, reading, _condition(wanted, parts))
+    return OpenInput(source, parts, reading, _condition(wanted, parts, reading))
 
 
 def _with_roles(opened: list[InputPart], wanted: Wanted, reading: Reading) -> list[InputPart]:
@@ -57,9 +57,11 @@ def _with_roles(opened: list[InputPart], wanted: Wanted, reading: Reading) -> li
     return parts
 
 
-def _condition(wanted: Wanted, parts: list[InputPart]) -> Condition | None:
+def _condition(wanted: Wanted, parts: list[InputPart], reading: Reading) -> Condition | None:
     if not (wanted.settings.where and parts):
         return None
     from reachline.stages.shared.inputs.sql.condition import Condition
 
-    return Condition.of(wanted, parts[0])
+    condition = Condition.of(wanted, parts[0])
+    reading.doubts += condition.sql.doubts
+    return condition

@@ -55,6 +55,10 @@ class InputPart(ABC):
         """Whether a point in a number can only be a decimal mark. Semicolons come from where it groups thousands."""
         return "delimiter" not in self.findings or self.findings["delimiter"].value != ";"
 
+    def typical_values(self, names: list[str]) -> dict[str, list[str]]:
+        """Some that each column may hold. Unlike a sample, they need not be those of its rows."""
+        return self.sample(names)
+
     def unused(self) -> list[str]:
         """The columns that have no role."""
         return [name for name in self.names if not any(name in names for names in self.roles.values())]

@@ -62,7 +62,7 @@ def open_result(source: Input, open_table: Callable[[Input], OpenInput]) -> tupl
     opened = {name: open_table(_as_table(each, statement)) for name, each in {**inputs, **source.tables}.items()}
 
     columns = [column for name, table in opened.items() for column in _columns(name, table, time_formats(wanted))]
-    sql = TypedSql.of(statement.syntax, statement.key, columns)
+    sql = TypedSql.of(statement.syntax, statement.key, columns, wanted)
     tables = {name: SqlTable(table.wanted, table.parts[0].point_is_sure, []) for name, table in opened.items()}
     try:
         schema = result_schema(sql, tables)
@@ -73,6 +73,7 @@ def open_result(source: Input, open_table: Callable[[Input], OpenInput]) -> tupl
         shown=statement.key,
         names=schema.names,
         findings={**(own.reading.findings if own else {}), "sql": said(statement.tables)},
+        doubts=list(sql.doubts),
         sql=sql,
         tables=tables,
         schema=schema,

@@ -60,6 +60,13 @@ def read_times(column: pa.Array, where: id_types.Where, form: str | None, advice
     return column.cast(pa.date32(), safe=False) if column.type == pa.date64() else column
 
 
+def time_by_format(text: str, form: str | None) -> str | None:
+    """One time in ISO 8601, if it is written in this format."""
+    with suppress(BadInput):
+        return str(_by_format(arrow.strings([text]), str, form).cast(pa.string())[0]) if form else None
+    return None
+
+
 def sort_of(kind: pa.DataType) -> str:
     is_zoned = pa.types.is_timestamp(kind) and kind.tz is not None
     return list(_SORTS)[int(pa.types.is_temporal(kind) + is_zoned)]

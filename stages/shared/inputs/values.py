@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -83,6 +84,13 @@ class Marks:
 
 def is_number(text: str) -> bool:
     return re.fullmatch(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?|[-+]?[.,][0-9]+", text) is not None
+
+
+def count_amounts(values: Sequence[str]) -> int:
+    """How many are numbers in some style that `read_numbers` takes, such as `$1,250.75` or `1.250,75`."""
+    plain = _without_ornaments(arrow.strings(values), str, Marks(), "value")
+    digits = r"[0-9]{1,3}([.,][0-9]{3})+([.,][0-9]*)?|([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?"
+    return int(pc.match_substring_regex(plain, f"^[-+]?({digits})$").true_count)
 
 
 def is_text(kind: pa.DataType) -> bool:

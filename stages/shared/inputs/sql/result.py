@@ -22,7 +22,7 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.sql.engine import connect, first_line
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.sql_words import identifier
-from reachline.stages.shared.inputs.values import Marks
+from reachline.stages.shared.inputs.values import Marks, is_text
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import BadInput, in_bytes, listing, quote
 
@@ -58,6 +58,10 @@ class SqlResult(InputPart):
     def untyped(self) -> list[str]:
         """Text that has passed through the statement is parsed as it would be without it."""
         return self.names if self.reads_text else []
+
+    def typical_values(self, names: list[str]) -> dict[str, list[str]]:
+        flowing = {name: self.sql.scope.flowing_into(name) for name in names if is_text(self.schema.field(name).type)}
+        return {name: [value for column in columns for value in column.sample] for name, columns in flowing.items()}
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         with (

@@ -1,13 +1,24 @@
-"""Changes the user's SQL where DuckDB would not compare times as times, or would take one column for another."""
+"""Changes the user's SQL where DuckDB would misread times or decimal marks, or take one column for another."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.sql.looks import is_iso_time
 from reachline.stages.shared.inputs.sql.scope import Scope, Sort, SqlColumn
-from reachline.stages.shared.inputs.sql.syntax import Node, Syntax, has_place, is_column, nodes, operands, string_in
-from reachline.stages.shared.inputs.sql.uses import is_iso_time, is_ordering, sort_cast_to
-from reachline.stages.shared.inputs.sql_words import identifier
+from reachline.stages.shared.inputs.sql.syntax import (
+    Node,
+    Syntax,
+    columns_under,
+    has_place,
+    is_column,
+    nodes,
+    operands,
+    string_in,
+)
+from reachline.stages.shared.inputs.sql.uses import is_ordering, sort_cast_to
+from reachline.stages.shared.inputs.sql_words import identifier, text_literal
+from reachline.stages.shared.inputs.times import time_by_format
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 _DATE_AND_CLOCK = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"
@@ -52,16 +63,37 @@ class _Changes:
             if "TZ" not in (name := node["type_expr"]["type_name"].upper()) and "_NS" not in name:
                 cast = "TRY_CAST" if node["try_cast"] else "CAST"
                 yield node["child"], f"{cast}({self._text(node['child'])} AS TIMESTAMPTZ)"
-        elif node["type"].startswith("COMPARE_") and (compared := operands(node)):
-            times = [each for each in compared if is_iso_time(string_in(each))]
-            columns = [each for each in compared if is_column(each)]
-            if not times or len(columns) != 1:
-                return
-            sorts = self._sorts(columns[0])
-            if sorts == {"time"}:
-                yield from ((each, typed) for each in times if (typed := self._with_its_clock(each)))
-            elif sorts == {"text"} and not is_ordering(node) and len(times) + 1 == len(compared):
-                yield columns[0], _as_time_if_it_is_one(self._text(columns[0]))
+        elif node.get("class") == "CAST" and sort_cast_to(node) == "number":
+            for column in (each for each in columns_under(node["child"]) if self._sorts(each) == {"text"}):
+                yield from self._with_a_point(column)
+        elif node["type"].startswith("COMPARE_") and len(columns := list(filter(is_column, operands(node)))) == 1:
+            yield from self._compared_with_times(columns[0], node)
+
+    def _with_a_point(self, column: Node) -> Iterator[tuple[Node, str]]:
+        """DuckDB knows one decimal mark, and no thousands separator."""
+        marks = {each.decimal for each in self._scope.meant_by(column)}
+        if len(marks) > 1:
+            name = quote(column["column_names"][-1])
+            raise BadInput(f"{self._key} casts {name}, which tables with different decimal marks have: name its table")
+        if mark := marks.pop():
+            separator, text = "," if mark == "." else ".", self._text(column)
+            grouped = rf"[-+]?[1-9]\d{{0,2}}([{separator}]\d{{3}})+([{mark}]\d*)?"
+            bare = f"replace({text}, '{separator}', if(regexp_full_match({text}, '{grouped}'), '', '?'))"
+            yield column, f"replace({bare}, ',', '.')"
+
+    def _compared_with_times(self, column: Node, comparison: Node) -> Iterator[tuple[Node, str]]:
+        compared, sorts = operands(comparison), self._sorts(column)
+        times = [each for each in compared if is_iso_time(string_in(each))]
+        if sorts == {"time"}:
+            form = next((each.time_format for each in self._scope.meant_by(column)), None)
+            for each in (each for each in compared if each not in times):
+                if time := time_by_format(string_in(each) or "", form):
+                    yield each, f"CAST({text_literal(time)} AS TIMESTAMPTZ)"
+            yield from ((each, typed) for each in times if (typed := self._with_its_clock(each)))
+        elif len(times) + 1 == len(compared) and sorts == {"text"} and not is_ordering(comparison):
+            yield column, _as_time_if_it_is_one(self._text(column))
+        elif times and not sorts and is_ordering(comparison):  # a struct's field, say, which may be text with offsets
+            yield column, f"CAST({self._text(column)} AS TIMESTAMPTZ)"
 
     def _with_its_clock(self, constant: Node) -> str | None:
         """DuckDB gives a constant the column's type, which for a date has no clock, and with no zone no offset."""

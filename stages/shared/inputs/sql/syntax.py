@@ -10,10 +10,11 @@ from reachline.stages.shared.rules.errors import BadInput
 # An expression has a `class`. Other nodes, such as a table or a join, have only a `type`.
 Node = dict[str, Any]
 
+_TIDYING = ("trim", "ltrim", "rtrim", "lower", "upper")
 _LIKE_THEIR_ARGUMENTS = {"+", "-", "least", "greatest", "nullif", "ifnull"}
 _LIKE_THEIR_FIRST_ARGUMENT = set(
     """min max first last any_value mode median arg_min arg_max argmin argmax min_by max_by lag lead first_value
-    last_value nth_value""".split()  # noqa: SIM905
+    last_value nth_value quantile quantile_disc list array_agg list_min list_max""".split()  # noqa: SIM905
 )
 
 
@@ -96,10 +97,21 @@ def passed_through(node: Node) -> list[Node]:
     return operands(node) if is_choice or function_of(node) in _LIKE_THEIR_ARGUMENTS else []
 
 
+def columns_under(node: Node) -> list[Node]:
+    """Those whose text the expression has, also where it is tidied first, as `a` of `trim(coalesce(a, ''))`."""
+    inside = operands(node)[:1] if function_of(node) in _TIDYING else passed_through(node)
+    return [node] if is_column(node) else [column for each in inside for column in columns_under(each)]
+
+
 def selected_by(subquery: Node) -> list[Node]:
     """The first column of a subquery, unless that is a union."""
     selected: list[Node] = subquery["subquery"]["node"].get("select_list", [])
     return selected[:1]
+
+
+def column_node(*names: str) -> Node:
+    """As if the text had this column."""
+    return {"class": "COLUMN_REF", "type": "COLUMN_REF", "column_names": list(names)}
 
 
 def has_place(node: Node) -> bool:

@@ -19,7 +19,8 @@ from reachline.stages.shared.inputs.sql.repeatable import require_repeatable
 from reachline.stages.shared.inputs.sql.rewriting import names_for_duckdb, rewritten
 from reachline.stages.shared.inputs.sql.scope import Scope, Sort, SqlColumn
 from reachline.stages.shared.inputs.sql.syntax import Syntax
-from reachline.stages.shared.inputs.sql.uses import sorts_to_read
+from reachline.stages.shared.inputs.sql.text_doubts import doubts_about_text
+from reachline.stages.shared.inputs.sql.uses import numbers_passed_on, sorts_to_read
 from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.values import NULL_WORDS, Marks, is_text, read_numbers
 from reachline.stages.shared.inputs.wanted import Wanted
@@ -50,16 +51,22 @@ class TypedSql(NamedTuple):
     key: str
     handings: list[Handing]
     keeps_nan: bool
+    doubts: list[str]
+    scope: Scope
 
     @staticmethod
-    def of(syntax: Syntax, key: str, columns: Sequence[SqlColumn]) -> "TypedSql":
-        """Refuses SQL that is not repeatable."""
+    def of(syntax: Syntax, key: str, columns: Sequence[SqlColumn], result: Wanted | None = None) -> "TypedSql":
+        """Refuses SQL that is not repeatable. `result` is the input whose rows a statement gives."""
         require_repeatable(syntax.tree, key, {fold(column.name) for column in columns})
         scope = Scope(syntax.tree, columns)
         read_as = sorts_to_read(syntax.tree, scope)
+        if result and (result.settings.decimal or not all(column.is_plain for column in columns)):
+            passed = numbers_passed_on(syntax.tree, scope, result.roles.get("weight", ()), result.settings.where or "")
+            read_as = dict.fromkeys(passed, "number") | read_as
         handings = [Handing(column, name, read_as.get(column)) for column, name in names_for_duckdb(columns).items()]
         asks_about_nan = re.search(r"(?i)\b(isnan|isfinite)\s*\(|'nan'", syntax.text) is not None
-        return TypedSql(rewritten(syntax, key, scope, read_as), key, handings, asks_about_nan)
+        doubts = doubts_about_text(syntax.tree, key, scope, read_as)
+        return TypedSql(rewritten(syntax, key, scope, read_as), key, handings, asks_about_nan, doubts, scope)
 
     def handing(self, table: str, name: str) -> Handing | None:
         """For a column as one part spells it."""
@@ -123,6 +130,8 @@ class TypedSql(NamedTuple):
 def _numbers(text: pa.Array, where: id_types.Where, style: TextStyle) -> pa.Array:
     if (integers := id_types.as_integers(text)) is not None:
         return integers
+    if pc.all(pc.match_substring_regex(text, r"^-?(0|[1-9][0-9]{0,37})$")).as_py():  # floats would round long ids
+        return text.cast(pa.decimal128(38))
     is_special = pc.match_substring_regex(text, r"^(?i)[-+]?(nan|inf|infinity)$")
     finite = pc.if_else(is_special, pa.nulls(len(text), text.type), text)
     numbers = read_numbers(finite, where, style.wanted, style.marks, style.point_is_sure, "value")
