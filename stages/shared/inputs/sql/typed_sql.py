@@ -62,7 +62,8 @@ class TypedSql(NamedTuple):
         read_as = sorts_to_read(syntax.tree, scope)
         if result and (result.settings.decimal or not all(column.is_plain for column in columns)):
             passed = numbers_passed_on(syntax.tree, scope, result.roles.get("weight", ()), result.settings.where or "")
-            read_as = dict.fromkeys(passed, "number") | read_as
+            for column in passed:
+                read_as.setdefault(column, "number")
         handings = [Handing(column, name, read_as.get(column)) for column, name in names_for_duckdb(columns).items()]
         asks_about_nan = re.search(r"(?i)\b(isnan|isfinite)\s*\(|'nan'", syntax.text) is not None
         doubts = doubts_about_text(syntax.tree, key, scope, read_as)
