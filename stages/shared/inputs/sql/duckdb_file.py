@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.reading import proved
-from reachline.stages.shared.inputs.sql.engine import first_line
+from reachline.stages.shared.inputs.sql.engine import first_line, settle
 from reachline.stages.shared.inputs.sql.repeatable import require_repeatable
 from reachline.stages.shared.inputs.sql.syntax import Syntax, function_of, nodes
 from reachline.stages.shared.inputs.sql_words import identifier, text_literal
@@ -128,7 +128,7 @@ def _attached(location: Location, shown: str, memory: int) -> Iterator[duckdb.Du
             tempfile.TemporaryDirectory(prefix="reachline-") as spill,
             duckdb.connect(config={**_SETTINGS, "temp_directory": spill, "memory_limit": f"{memory}B"}) as connection,
         ):
-            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            settle(connection)
             # By its own name, which its views may use.
             connection.execute(f"ATTACH {text_literal(location.path)} (TYPE duckdb, READ_ONLY)")
             attached = connection.execute("SELECT database_name FROM duckdb_databases() WHERE path IS NOT NULL")

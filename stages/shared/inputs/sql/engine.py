@@ -1,6 +1,7 @@
 """DuckDB, with no access to files, the network or extensions."""
 
 import threading
+from contextlib import suppress
 from typing import Any
 
 import duckdb
@@ -19,9 +20,17 @@ def connect(memory: int | None = None, spill_folder: str = "") -> duckdb.DuckDBP
         config["memory_limit"] = f"{memory}B"
     connection = duckdb.connect(config=config)
     # Access is switched off only now, since the folder could not be named after that.
-    connection.execute("SET enable_external_access = false; SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute("SET enable_external_access = false")
+    settle(connection)
     connection.execute("SET lock_configuration = true")
     return connection
+
+
+def settle(connection: duckdb.DuckDBPyConnection) -> None:
+    """Times are in UTC, and nothing is printed."""
+    connection.execute("SET TimeZone = 'UTC'")
+    with suppress(duckdb.InvalidInputException):  # in a notebook with no ipywidgets, where it can show no bar anyway
+        connection.execute("SET enable_progress_bar = false")
 
 
 def thread_connection() -> duckdb.DuckDBPyConnection:
