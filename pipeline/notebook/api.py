@@ -1,10 +1,11 @@
 """`reachline.run` and `reachline.open`."""
 
 import os
+import shutil
 import tempfile
-import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -13,7 +14,7 @@ from reachline.pipeline.config import load_config
 from reachline.pipeline.config.model import Size, validate
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.notebook.arguments import Call
-from reachline.pipeline.notebook.finished_run import Run, UnknownId
+from reachline.pipeline.notebook.finished_run import Run, UnknownId, temporary_run
 from reachline.pipeline.running.runner import run_config
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.rules.errors import BadInput, quote
@@ -59,7 +60,8 @@ def index(
     further paths or frames. Without `output`, what is built goes with the `Run`.
     """
     unless_kept = ExitStack()
-    folder = unless_kept.enter_context(tempfile.TemporaryDirectory(prefix="reachline-"))
+    folder = tempfile.mkdtemp(prefix="reachline-")
+    unless_kept.callback(shutil.rmtree, folder, ignore_errors=True)
     with unless_kept, (call := Call("edges", folder)).errors():
         if "path" in keys:
             raise BadInput("path is the first argument of index: leave the key out")
@@ -74,9 +76,10 @@ def index(
         }
         config = validate(document, "edges", os.getcwd())
         run_config(config, call, None, False)
-        finished = Run(config.output_location())
-        if output is None:
-            weakref.finalize(finished, unless_kept.pop_all().close)
+        if output is not None:
+            return Run(config.output_location())
+        finished = temporary_run(config.output_location(), partial(shutil.rmtree, folder, ignore_errors=True))
+        unless_kept.pop_all()
     return finished
 
 

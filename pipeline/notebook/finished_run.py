@@ -2,9 +2,11 @@
 
 import csv
 import logging
+import os
 import re
 import threading
-from collections.abc import Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, Literal, cast
@@ -51,6 +53,8 @@ class Run:
 
     def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
         self._output, self._snapshot = output, take_snapshot(output, memory_limit, scratch)
+        self._opened_with = output, memory_limit, scratch
+        self._is_temporary = False
         self._planner, self._lock = Planner(output, self._snapshot), threading.Lock()
         self._affordable_threads = self._planner.budget.threads
         self._route_finders: dict[object, RouteFinder] = {}  # by the arguments of `path`
@@ -163,6 +167,12 @@ class Run:
             _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.method.for_question(plan.question))
             return Picture(facts["sketch"])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the way to open the output again, and none of its tables."""
+        if self._is_temporary:
+            raise TypeError("this Run's tables go with it, so it cannot be pickled: give reachline.index an output")
+        return Run, self._opened_with
+
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {noun}" for count, noun in graph_counts(self._facts()))
         return f"<reachline.Run {self.output!r}: {counts}>"
@@ -238,6 +248,14 @@ class Run:
 
     def _threads(self) -> AbstractContextManager[None]:
         return using_threads(min(thread_count(), self._affordable_threads))
+
+
+def temporary_run(output: Location, remove: Callable[[], None]) -> Run:
+    """A `Run` whose output is removed when it goes. A forked child leaves that to its parent."""
+    run, owner = Run(output), os.getpid()
+    run._is_temporary = True
+    weakref.finalize(run, lambda: remove() if os.getpid() == owner else None)
+    return run
 
 
 def route_between(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Route:

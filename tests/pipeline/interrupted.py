@@ -15,7 +15,6 @@ import sys
 
 import reachline
 from reachline.pipeline.output import moves
-from reachline.stages.shared.cpu import threads
 
 WRITES = ("open", "os.mkdir")
 CHANGES = (*WRITES, "os.rename", "os.remove", "os.rmdir", "exchange")
@@ -36,7 +35,6 @@ def run_child(folder, last, how):
 
     exchange = moves.exchange
     moves.exchange = lambda *paths: sys.audit("exchange") or exchange(*paths)
-    threads._POOL = threads.ThreadPoolExecutor()  # the parent's threads do not survive a fork
     sys.addaudithook(watch)
     try:
         reachline.run(f"{folder}/job.yaml")

@@ -4,6 +4,8 @@ Numba's own `parallel=True` aborts the process when several Dask threads call it
 system libraries are installed, and takes five times as long to compile.
 """
 
+import functools
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,7 +26,15 @@ _RANGES_PER_THREAD = 4
 
 _CORES = cores()
 _THREADS: ContextVar[int] = ContextVar("threads", default=_CORES)
-_POOL = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="reachline")  # threads start on demand
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="reachline")  # threads start on demand
+
+
+# A forked child has none of the pool's threads, and would wait for them for ever.
+os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def thread_count() -> int:
@@ -57,7 +67,7 @@ def spread(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
                 failed.set()
                 raise
 
-    helpers = [_POOL.submit(drain) for _ in range(threads - 1)]
+    helpers = [_pool().submit(drain) for _ in range(threads - 1)]
     try:
         drain()
     finally:
@@ -100,9 +110,12 @@ class Spares(Generic[T]):
     def __init__(self, make: Callable[[], T]) -> None:
         self._make = make
         self._free: list[T] = []
+        self._process = os.getpid()
 
     @contextmanager
     def borrow(self) -> Iterator[T]:
+        if self._process != os.getpid():  # after a fork, scratch in a mapped file is still the parent's too
+            self._free, self._process = [], os.getpid()
         try:
             spare = self._free.pop()
         except IndexError:

@@ -116,8 +116,22 @@ def _watch(mapping: mmap.mmap, total: int) -> None:
     with _LOCK:
         _WATCHED[mapping] = total
         if not _IS_WATCHING.is_set():
-            _IS_WATCHING.set()
-            threading.Thread(target=_keep_within_budget, name="reachline-pages", daemon=True).start()
+            _start_watching()
+
+
+def _start_watching() -> None:
+    _IS_WATCHING.set()
+    threading.Thread(target=_keep_within_budget, name="reachline-pages", daemon=True).start()
+
+
+def _watch_in_the_child() -> None:
+    """It has the mapped arrays, but not the thread."""
+    _LOCK.release()
+    if _IS_WATCHING.is_set():
+        _start_watching()
+
+
+os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_watch_in_the_child)
 
 
 def _keep_within_budget() -> None:

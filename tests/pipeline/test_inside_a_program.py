@@ -1,0 +1,63 @@
+"""Reachline as a library, in a program that forks, pickles and is interrupted."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import reachline
+from reachline.stages.shared.cpu.threads import Spares
+
+FORKING = """
+import gc, os, signal
+import numpy as np
+import reachline
+from reachline.stages.shared.cpu.threads import using_threads
+
+chain = {"source": np.arange(200_000), "target": np.arange(200_000) + 1}
+with using_threads(2):
+    run = reachline.index(chain, where="source >= 0")
+    assert run.reaches_many(chain)["reachable"].to_numpy().all()
+    if (child := os.fork()) == 0:
+        signal.alarm(60)
+        assert run.reaches_many(chain)["reachable"].to_numpy().all()
+        assert reachline.index(chain, where="source >= 5").ancestors(6) == [5, 6]
+        del run
+        gc.collect()
+        os._exit(0)
+assert os.waitpid(child, 0)[1] == 0
+assert os.path.exists(run.output)
+assert run.query(kind="count", sources=[199_999])["count"].to_pylist() == [2]
+print(run.output)
+"""
+
+
+def test_a_forked_child_has_threads_of_its_own_and_leaves_its_parents_tables(tmp_path):
+    done = subprocess.run([sys.executable, "-c", FORKING], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert not (tmp_path / done.stdout.strip()).exists()
+
+
+def test_a_forked_child_borrows_no_scratch_of_its_parents(monkeypatch):
+    spares = Spares(object)
+    with spares.borrow() as first:
+        pass
+    with spares.borrow() as again:
+        assert again is first
+    monkeypatch.setattr(os, "getpid", lambda: 0)
+    with spares.borrow() as in_the_child:
+        assert in_the_child is not first
+
+
+def test_a_run_with_an_output_pickles_as_the_way_to_open_it(tmp_path):
+    run = reachline.index([("a", "b"), ("b", "c")], output=tmp_path / "out")
+    assert run.reaches("a", "c")
+    assert len(pickled := pickle.dumps(run)) < 1000
+    assert pickle.loads(pickled).path("a", "c") == ["a", "b", "c"]
+
+
+def test_a_run_without_an_output_says_why_it_does_not_pickle():
+    with pytest.raises(TypeError, match=r"give reachline\.index an output"):
+        pickle.dumps(reachline.index([("a", "b")]))
