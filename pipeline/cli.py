@@ -7,10 +7,6 @@ import signal
 import sys
 import traceback
 
-import click
-
-from reachline.pipeline.commands.group import cli
-from reachline.pipeline.display.text import printable
 from reachline.stages.shared.rules.errors import ReachlineError
 
 
@@ -48,14 +44,21 @@ def main() -> None:
 
 
 def run_command(arguments: list[str]) -> None:
-    """The one place where exceptions become exit statuses."""
+    """The one place where exceptions become exit statuses. The imports are inside, since a signal may meet them."""
     try:
+        from reachline.pipeline.commands.group import cli
+
         cli(arguments, prog_name="reachline")
     except (ReachlineError, Stopped) as error:
         if os.environ.get("REACHLINE_DEBUG"):
             traceback.print_exc()
-        click.echo(f"error: {printable(error)}", err=True)
         if isinstance(error, Stopped):
+            print(f"error: {error}", file=sys.stderr, flush=True)
             sys.stdout.flush()
             os._exit(error.exit_status)  # a kernel cannot be interrupted, and is not waited for
+        import click
+
+        from reachline.pipeline.display.text import printable
+
+        click.echo(f"error: {printable(error)}", err=True)
         sys.exit(error.exit_status)

@@ -61,3 +61,20 @@ def test_a_run_with_an_output_pickles_as_the_way_to_open_it(tmp_path):
 def test_a_run_without_an_output_says_why_it_does_not_pickle():
     with pytest.raises(TypeError, match=r"give reachline\.index an output"):
         pickle.dumps(reachline.index([("a", "b")]))
+
+
+@pytest.mark.parametrize("module", ["click", "pydantic"])
+def test_ctrl_c_during_the_commands_imports_prints_no_traceback(module):
+    script = f"""
+import os, signal, sys
+def interrupt(event, given):
+    if event == "import" and given[0] == {module!r}:
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(interrupt)
+from reachline.pipeline.cli import main
+main()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script, "run", "job.yaml"], capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stderr) == (130, "error: stopped by SIGINT: the same command goes on from here\n")
