@@ -70,7 +70,7 @@ def outdated(config: Config) -> list[str]:
     reasons = {
         s.name: s.reason or "its tables are not published yet"
         for s in steps
-        if s.is_listed and (s.build is None or s.build != current.get(s.name))
+        if (s.is_listed or s.name in current) and (s.build is None or s.build != current.get(s.name))
     }
     return [f"{name}: {reason}" for name, reason in (reasons | dict.fromkeys(moving, "it is being replaced")).items()]
 

@@ -102,6 +102,15 @@ def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, so
     assert project.record["warnings"] == []
 
 
+def test_status_notices_a_missing_part_and_a_run_mends_the_output(project, sooner):
+    ask((sample := streets()).install(project), 5000).run()
+    next((project.output / "shortcuts").iterdir()).unlink()
+    done = project.cli(verb="status")
+    assert (done.returncode, "shortcuts: shortcuts/part-" in done.stderr) == (1, True)
+    assert path_length(sample.networkx(), project.run().path(0, 900, weighted=True), True) == distances(sample)[0, 900]
+    assert project.cli(verb="status").returncode == 0
+
+
 @pytest.mark.parametrize("case", ["small world", "negative", "few sources", "hops", "little memory"])
 def test_it_is_not_built_where_it_would_not_repay(project, sooner, case):
     sample = streets()
