@@ -58,15 +58,22 @@ class StoredTable:
         """With `first`, only so many rows."""
         at = self.folder / part.name
         try:
-            contents = self.held[part.name] if self.held else _contents(at)
-            if contents.size != part.size:
-                raise OSError(f"it has {contents.size:,} bytes, not {part.size:,}")
-            file = pq.ParquetFile(pa.BufferReader(contents), page_checksum_verification=True)
+            file = pq.ParquetFile(pa.BufferReader(self._as_written(part)), page_checksum_verification=True)
             if first is not None and part.rows:
                 return pa.Table.from_batches([next(file.iter_batches(first, columns=columns, use_threads=False))])
             return file.read(columns, use_threads=False)
         except (OSError, pa.ArrowInvalid) as error:
             raise ReachlineError(f"{at} is damaged or gone ({error}): run the job again") from error
+
+    def _as_written(self, part: Part) -> pa.Buffer:
+        """Kernels trust every index in a table, so sound Parquet is not enough."""
+        contents = self.held[part.name] if self.held else _contents(self.folder / part.name)
+        if contents.size != part.size:
+            raise OSError(f"it has {contents.size:,} bytes, not {part.size:,}")
+        (digest := new_hash()).update(memoryview(contents))
+        if digest.hexdigest() != part.digest:
+            raise OSError("it is not the file that was written")
+        return contents
 
     def read(self, columns: list[str] | None = None) -> pa.Table:
         return pa.concat_tables(spread(lambda part: self.read_part(part, columns), self.parts))
