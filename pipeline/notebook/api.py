@@ -6,11 +6,11 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from reachline.pipeline.config import load_config
+from reachline.pipeline.config import Config, load_config
 from reachline.pipeline.config.model import Size, validate
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.notebook.arguments import Call
@@ -19,6 +19,9 @@ from reachline.pipeline.running.runner import run_config
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 __all__ = ["Run", "UnknownId", "index", "open", "run"]
 
@@ -29,11 +32,13 @@ def run(
     overrides: Sequence[str] = (),
     until: str | None = None,
     force: bool = False,
+    client: "Client | None" = None,
 ) -> Run:
     """Run the stages that are out of date, and open the output.
 
     `config` is the path of a YAML file, or a dict of the same keys whose relative paths start at the
     working directory. `overrides`, `until` and `force` are the command's `--set`, `--until` and `--force`.
+    With a Dask `client`, the stages run on its cluster, and it is left open.
     Progress and warnings go to the logger `reachline`.
     """
     if not isinstance(config, str | os.PathLike | Mapping):
@@ -42,8 +47,20 @@ def run(
             "for edges, call reachline.index"
         )
     loaded = load_config(config, overrides)
-    run_config(loaded, Progress(), until, force)
+    run_config(loaded if client is None else _on_cluster_of(client, loaded), Progress(), until, force, client)
     return Run(loaded.output_location())
+
+
+def _on_cluster_of(client: "Client", config: Config) -> Config:
+    """The client takes the place of `dask.scheduler`."""
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise BadInput(f"client must be a distributed.Client, and not a {type(client).__name__}")
+    if client.asynchronous or client.status != "running" or client.scheduler is None:
+        raise BadInput("client must be open, and not asynchronous: make another")
+    dask = config.dask.model_copy(update={"scheduler": client.scheduler.address})
+    return config.model_copy(update={"dask": dask})
 
 
 def index(

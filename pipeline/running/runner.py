@@ -29,10 +29,14 @@ from reachline.stages.shared.inputs.reading import doubts_and_warnings
 from reachline.stages.shared.rules.errors import Disagreement, OutputLocked, ReachlineError
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from reachline.pipeline.scheduling.engine import Engine
 
 
-def run_config(config: Config, progress: Progress, until: str | None = None, force: bool = False) -> RunRecord:
+def run_config(
+    config: Config, progress: Progress, until: str | None = None, force: bool = False, client: "Client | None" = None
+) -> RunRecord:
     """Raises a `ReachlineError`, after it has written run.json where it could."""
     steps = list_steps(config, until)
     clock.expect_compiling()
@@ -42,7 +46,7 @@ def run_config(config: Config, progress: Progress, until: str | None = None, for
             check_output(config, output)
             store = Store(output)  # a newer format is refused before anything is written
             store.confirm = stack.enter_context(lock_output(output))
-        return _Runner(config, store, steps, progress).execute(force)
+        return _Runner(config, store, steps, progress, client).execute(force)
 
 
 def dry_run(config: Config, until: str | None = None, force: bool = False) -> list[Step]:
@@ -96,9 +100,11 @@ def _prepare_report() -> Callable[[dict[str, Any]], str]:
 
 
 class _Runner:
-    def __init__(self, config: Config, store: Store, steps: list[Step], progress: Progress) -> None:
+    def __init__(
+        self, config: Config, store: Store, steps: list[Step], progress: Progress, client: "Client | None"
+    ) -> None:
         self.config, self.store, self.steps = config, store, steps
-        self.progress = progress
+        self.progress, self._client = progress, client
         self.record = RunRecord(public_config(config), str(store.output))
         self.engine: Engine | None = None
         self._is_publishing = False
@@ -147,7 +153,7 @@ class _Runner:
             from reachline.pipeline.scheduling.engine import Engine
 
             choice = choice or settled_choice(self.config, self.steps)
-            self.engine = Engine(self.config, self.store, to_run, self.progress, choice)
+            self.engine = Engine(self.config, self.store, to_run, self.progress, choice, self._client)
             self._note_choice(self.engine.choice)
             Builder(self.config, self.store, self.steps, self.engine, self.progress, self._end).run(_prepare_report)
             self._stop_engine(wait=True)

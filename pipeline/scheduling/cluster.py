@@ -4,10 +4,12 @@ import logging
 import pickle
 import queue
 import signal
+import sys
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, TypeVar
 
 import dask
@@ -30,10 +32,15 @@ _PATIENCE = 6
 class Cluster:
     one_process = False
 
-    def __init__(self, settings: DaskSettings, gpus: bool) -> None:
+    def __init__(self, settings: DaskSettings, gpus: bool, client: Client | None = None) -> None:
+        """A `client` is the user's own, and is left open."""
         self._settings, self._closing = settings, ExitStack()
         try:
-            self._connect(self._start(gpus) if settings.scheduler == "processes" else settings.scheduler)
+            self._client = client or self._connect(
+                self._start(gpus) if settings.scheduler == "processes" else settings.scheduler
+            )
+            self._wait_for_workers()
+            self._check_python()
             self._check_package()
             if settings.scheduler == "processes":  # Ctrl-C reaches them too, and it is for the run to end them
                 self.everywhere(_ignore_interrupts)
@@ -68,16 +75,23 @@ class Cluster:
         return [outcomes[number] for number in range(len(tasks))]
 
     def everywhere(self, function: Callable[[], T]) -> list[T]:
-        answers = self._client.run(_sealed(function), on_error="return").values()
+        answers = self._client.run(_sealed(partial(_attempt, function)), on_error="return").values()
         for answer in answers:
             if isinstance(answer, Exception) and not isinstance(answer, OSError):  # OSError: the worker has gone
                 raise answer
-        return [pickle.loads(answer) for answer in answers if isinstance(answer, bytes)]
+        attempts = [pickle.loads(answer) for answer in answers if isinstance(answer, bytes)]
+        for error in (error for _, error in attempts if error):
+            raise error
+        return [value for value, _ in attempts]
 
     def check_visible(self, places: dict[str, Location]) -> None:
         """Each place is a file that exists. Workers must see it under the same name."""
         for what, at in places.items():
-            if not all(self.everywhere(at.info)):
+            try:
+                is_visible = all(self.everywhere(at.info))
+            except PermissionError as error:
+                raise BadInput(f"a Dask worker may not read {what}: give its user access ({error.strerror})") from None
+            if not is_visible:
                 raise BadInput(
                     f"a Dask worker cannot see {what}: use a URL, or a folder that every worker has at that path"
                 )
@@ -106,16 +120,21 @@ class Cluster:
             return self._closing.enter_context(LocalCUDACluster(**options))
         return self._closing.enter_context(LocalCluster(n_workers=self._settings.workers or cores(), **options))
 
-    def _connect(self, cluster: Any) -> None:
+    def _connect(self, cluster: Any) -> Client:
         address, timeout = self._settings.scheduler, self._settings.timeout
         try:
-            self._client = self._closing.enter_context(Client(cluster, timeout=timeout, set_as_default=False))
+            client: Client = self._closing.enter_context(Client(cluster, timeout=timeout, set_as_default=False))
         except (OSError, ValueError) as error:
             raise BadInput(
                 f"no Dask scheduler answers at {address} in {timeout:g} s: start it, or correct dask.scheduler"
             ) from error
+        return client
+
+    def _wait_for_workers(self) -> None:
+        address, timeout = self._settings.scheduler, self._settings.timeout
         # An adaptive cluster starts a worker only for a task, and keeps one for as long as it holds a result.
         self._anchor = self._client.submit(int, key=f"reachline-{uuid.uuid4().hex}")
+        self._closing.callback(self._anchor.release)
         try:
             self._client.wait_for_workers(1, timeout=timeout)
         except TimeoutError:
@@ -125,6 +144,14 @@ class Cluster:
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         self.workers = sum(worker["nthreads"] for worker in workers)
         self.memory_limit: int | None = min((w["memory_limit"] for w in workers if w["memory_limit"]), default=None)
+
+    def _check_python(self) -> None:
+        """Before any function is sent: as bytecode, it would crash a worker that has another Python."""
+        own = "{}.{}".format(*sys.version_info)
+        reported: Any = self._client.get_versions()
+        for worker, versions in reported["workers"].items():
+            if not (theirs := versions["packages"]["python"]).startswith(f"{own}."):
+                raise BadInput(f"the Dask worker {worker} has Python {theirs}: give every worker Python {own}")
 
     def _check_package(self) -> None:
         def installed() -> str:  # a local function travels whole, and so runs without the package
@@ -154,6 +181,14 @@ class Cluster:
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _attempt(function: Callable[[], T]) -> tuple[T | None, OSError | None]:
+    """If the function's own OSError were raised, it could not be told from a lost connection."""
+    try:
+        return function(), None
+    except OSError as error:
+        return None, error
 
 
 def _sealed(function: Callable[[], object]) -> Callable[[], bytes]:

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
@@ -27,6 +27,9 @@ from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Facts, Known
 from reachline.stages.shared.task.work import Work
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 class Made(NamedTuple):
     """What a stage has made, which need not be on disk yet."""
@@ -43,12 +46,18 @@ def known_after(made: Sequence[Made], graph: StoredGraph) -> Known:
 
 class Engine:
     def __init__(
-        self, config: Config, store: Store, steps: list[Step], progress: Progress, choice: BackendChoice | None
+        self,
+        config: Config,
+        store: Store,
+        steps: list[Step],
+        progress: Progress,
+        choice: BackendChoice | None,
+        client: "Client | None" = None,
     ) -> None:
-        """Without a `choice` of back end, it looks for a GPU."""
+        """Without a `choice` of back end, it looks for a GPU. `client` is connected to the config's scheduler."""
         self._store, self._progress = store, progress
         self._memo, self.cancelled = Memo(uuid.uuid4().hex), threading.Event()
-        self._scheduler, self.choice = _start(config, store, steps, choice)
+        self._scheduler, self.choice = _start(config, store, steps, choice, client)
         try:
             self._backend = Backend(self.choice.backend, config.gpu_memory, is_optional=config.backend == "auto")
             self.budget = find_budget(config, self._scheduler, self._backend)
@@ -112,7 +121,7 @@ class Engine:
 
 
 def _start(
-    config: Config, store: Store, steps: list[Step], choice: BackendChoice | None
+    config: Config, store: Store, steps: list[Step], choice: BackendChoice | None, client: "Client | None"
 ) -> tuple[Scheduler, BackendChoice]:
     if config.dask.scheduler == "threads":
         from reachline.pipeline.scheduling.threads import Threads
@@ -126,7 +135,7 @@ def _start(
         started: list[Cluster] = []
 
         def start(gpus: bool) -> Cluster:
-            started.append(Cluster(config.dask, gpus))
+            started.append(Cluster(config.dask, gpus, client))
             on_failure.callback(started[-1].close, wait=False)
             return started[-1]
 
