@@ -6,7 +6,8 @@ import hashlib
 import json
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, TypedDict
 
 from reachline.stages.shared.rules.errors import BadInput
@@ -40,6 +41,11 @@ class Build:
     warnings: list[str]
     backend: str
 
+    @cached_property
+    def as_json(self) -> str:
+        """A run of many stages writes the manifest after each, with all the builds so far."""
+        return json.dumps({each.name: getattr(self, each.name) for each in fields(self)})
+
 
 @dataclass
 class Manifest:
@@ -70,11 +76,15 @@ class Manifest:
         return Manifest(is_damaged=Manifest.location(output).info() is not None)
 
     def write(self, output: Location) -> None:
-        builds = {
-            key: {name: vars(build) for name, build in getattr(self, key).items()} for key in ("current", "pending")
-        }
-        stored = {"format_version": FORMAT_VERSION, **builds}
-        Manifest.location(output).write_bytes(json.dumps(stored | {"checksum": _checksum(stored)}).encode())
+        current, pending = (
+            "{" + ", ".join(f"{json.dumps(name)}: {build.as_json}" for name, build in builds.items()) + "}"
+            for builds in (self.current, self.pending)
+        )
+        checksum = _hash(f"[{current}, {pending}]")
+        text = (
+            f'"format_version": {FORMAT_VERSION}, "current": {current}, "pending": {pending}, "checksum": "{checksum}"'
+        )
+        Manifest.location(output).write_bytes(f"{{{text}}}".encode())
 
 
 def read_json(at: Location) -> dict[str, Any]:
@@ -94,7 +104,11 @@ def parse_json(data: bytes) -> dict[str, Any]:
 
 
 def _checksum(stored: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([stored["current"], stored["pending"]]).encode()).hexdigest()
+    return _hash(json.dumps([stored["current"], stored["pending"]]))
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _build(stored: dict[str, Any]) -> Build:

@@ -17,6 +17,7 @@ from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.finding import find_with_tables
 from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.tables.schema import RESULTS
 from reachline.stages.shared.task.stage import Stage
 
 if TYPE_CHECKING:
@@ -74,17 +75,23 @@ def list_steps(config: Config, until: str | None) -> list[Step]:
     return steps
 
 
+def without_queries(steps: list[Step]) -> list[Step]:
+    """The steps that others build on. A config may have thousands of queries, and no stage reads their results."""
+    return [step for step in steps if not step.stage.table_names[0].startswith(RESULTS)]
+
+
 def assess(steps: list[Step], config: Config, store: Store, force: bool, as_published: bool = False) -> None:
     """Give each step its fingerprint, and either a build that is up to date or the reason to run.
 
     With `as_published`, a build is not out of date for being from an earlier version of its stage.
     """
+    of_the_index = without_queries(steps)
     for step in steps:
         try:
             step.inputs = find_inputs(step, config)
             for source in step.inputs_and_tables():
                 check_input_files(source, store.output)
-            step.description = describe(step.stage, step.inputs, _fingerprints_read(step, steps), store)
+            step.description = describe(step.stage, step.inputs, _fingerprints_read(step, of_the_index), store)
         except BadInput:
             if step.wanted:
                 raise

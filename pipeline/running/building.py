@@ -19,7 +19,7 @@ from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import Build
 from reachline.pipeline.output.store import Store
-from reachline.pipeline.planning.steps import Step, changed_input, readings_of, refuse_doubts
+from reachline.pipeline.planning.steps import Step, changed_input, readings_of, refuse_doubts, without_queries
 from reachline.pipeline.scheduling.engine import Engine, Made, known_after
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.threads import compute
@@ -47,8 +47,10 @@ class Builder:
         self._config, self._store, self._steps, self._engine = config, store, steps, engine
         self._progress, self._end = progress, end
         self._made = {step.name: self._stored(step.build) for step in steps if step.build}
+        self._of_the_index = without_queries(steps)
+        self._places = {step: place for place, step in enumerate(steps)}
         self._jobs: dict[str, StageJob] = {}
-        self._failures: dict[str, Exception] = {}
+        self._failures: dict[Step, Exception] = {}
         self._computing: dict[Step, float] = {}  # with when each started
         self._lock, self._alone = threading.RLock(), threading.RLock()
 
@@ -104,12 +106,12 @@ class Builder:
     def _attempt(self, step: Step, *_: None) -> None:
         """A failure waits for its turn, so that the stages before it are kept."""
         try:
-            if not any(other.name in self._failures for other in self._steps[: self._steps.index(step)]):
+            if not any(self._places[other] < self._places[step] for other in list(self._failures)):
                 known = known_after(self._made_before(step), step.stage.graph)
                 with nullcontext() if self._engine.budget.is_ample(known.edges + known.vertices) else self._alone:
                     self._compute(step)
         except Exception as error:
-            self._failures[step.name] = error
+            self._failures[step] = error
 
     def _compute(self, step: Step) -> None:
         with self._lock:
@@ -144,9 +146,9 @@ class Builder:
 
     def _commit(self, step: Step, *_: None) -> None:
         build, start = step.build, time.perf_counter()
-        if step.name in self._failures:
+        if step in self._failures:
             self._refuse_changed_input(step)  # which is then the real cause
-            raise self._failures[step.name]
+            raise self._failures[step]
         if build is None:
             with using_threads(self._engine.workers - bool(self._computing)):
                 build = self._finish(step)
@@ -192,7 +194,8 @@ class Builder:
         return self._made[step.name].tables
 
     def _made_before(self, step: Step) -> list[Made]:
-        earlier = (other for other in self._steps[: self._steps.index(step)] if other.stage.graph == step.stage.graph)
+        of_its_graph = (other for other in self._of_the_index if other.stage.graph == step.stage.graph)
+        earlier = (other for other in of_its_graph if self._places[other] < self._places[step])
         return [self._made[other.name] for other in earlier if other.name in self._made]
 
     def _stored(self, build: Build) -> Made:

@@ -13,6 +13,7 @@ import pytest
 import reachline
 from reachline.pipeline.config import load_config
 from reachline.pipeline.display.progress import Progress
+from reachline.pipeline.output import manifest
 from reachline.pipeline.output.manifest import Manifest
 from reachline.pipeline.running import runner
 from reachline.stages import cycles
@@ -266,3 +267,15 @@ def test_a_disk_that_is_full_from_the_start_leaves_no_ok_beside_outdated_tables(
     monkeypatch.setattr(Location, "write_bytes", full)
     assert project.edges(SMALL_PAIRS).cli().returncode == 1
     assert (not (project.output / "run.json").exists(), project.answers()) == (True, SMALL_ANSWERS)
+
+
+def test_each_build_is_encoded_once_however_often_the_manifest_is_written(project, monkeypatch):
+    encoded, fields = [], manifest.fields
+    monkeypatch.setattr(manifest, "fields", lambda build: encoded.append(build.token) or fields(build))
+    project.small()
+    for number in range(5):
+        project.query(f"q{number}", kind="count")
+    project.run()
+    assert len(encoded) == len(set(encoded)) == len(project.ran()) == 12
+    project.run()
+    assert project.ran() == []
