@@ -1,6 +1,7 @@
 """Plans the questions of a `Run` as a config's queries are planned, and hands each method its graph."""
 
 import os
+import weakref
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from reachline.pipeline.config.model import validate
 from reachline.pipeline.notebook.arguments import NAME, SECTION
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import Snapshot
+from reachline.pipeline.scheduling.task import return_free_memory
 from reachline.stages.catalog import STAGE_OF_TABLE, TABLES
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods.holdings import EVERYTHING, memory_of
@@ -33,6 +35,7 @@ class Answerer(NamedTuple):
 class Planner:
     def __init__(self, output: Location, snapshot: Snapshot) -> None:
         self._output, self._snapshot, self._memo = output, snapshot, Memo(str(output))
+        weakref.finalize(self, _free, self._memo).atexit = False
         known = known_from(snapshot.builds.values())
         self.traits = EdgeTraits(has_weights=known.weighted, has_times="events" in snapshot.tables)
         self.budget = replace(snapshot.budget, need=memory_of(EVERYTHING, known))
@@ -77,3 +80,9 @@ class Planner:
             stage = STAGE_OF_TABLE[missing[-1]]
             raise BadInput(f"the run at {self._output} stopped before the stage {stage}: run it without --until")
         return plan
+
+
+def _free(memo: Memo) -> None:
+    """When a `Run` goes. Else a program that indexes again and again would seem to leak."""
+    memo.retain(())
+    return_free_memory()

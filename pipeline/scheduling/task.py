@@ -52,7 +52,7 @@ class Task:
     def _run(self) -> Outcome:
         work = replace(self.work, receipt=Receipt(process=(socket.gethostname(), os.getpid())))
         if work.budget.limit or (self.gate and self.gate.width == 1):
-            _return_free_memory()
+            return_free_memory()
         high_water, before = _high_water(), _resident()
         try:
             with using_threads(self.threads if work.one_process else min(self.threads, cores())):
@@ -68,7 +68,7 @@ class Task:
         return Outcome(value, work.receipt)
 
 
-def _return_free_memory() -> None:
+def return_free_memory() -> None:
     """Allocators keep what earlier tasks have freed, where the next one's large arrays cannot use it."""
     pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

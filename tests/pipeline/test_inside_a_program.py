@@ -78,3 +78,23 @@ main()
         [sys.executable, "-c", script, "run", "job.yaml"], capture_output=True, text=True, check=False
     )
     assert (done.returncode, done.stderr) == (130, "error: stopped by SIGINT: the same command goes on from here\n")
+
+
+ROUNDS = """
+import gc
+import numpy as np, psutil, reachline
+reachline.index([(1, 2)]).query([(1, 2)])
+before, numbers = psutil.Process().memory_info().rss, np.random.default_rng(0)
+for _ in range(8):
+    ends = numbers.integers(0, 300_000, (2, 1_500_000))
+    run = reachline.index({"source": ends.min(0), "target": ends.max(0)})
+    run.query({"source": ends[0, :100_000], "target": ends[1, -100_000:]})
+    del run, ends
+    gc.collect()
+print((psutil.Process().memory_info().rss - before) // 10**6)
+"""
+
+
+@pytest.mark.slow
+def test_the_memory_of_a_deleted_run_goes_back_to_the_system():
+    assert int(subprocess.run([sys.executable, "-c", ROUNDS], capture_output=True, check=True).stdout) < 300
