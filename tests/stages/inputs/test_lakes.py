@@ -14,6 +14,9 @@ import pytest
 from pyiceberg.catalog.sql import SqlCatalog
 
 from reachline.stages.ingest import stage
+from reachline.stages.shared.inputs.lakes.delta_access import delta_options, delta_url
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.storage.location import Location
 
 OLD = pa.table({"src": [1, 2, 3], "dst": [2, 3, 4], "day": ["a", "a", "b"]})
 NEW = pa.table({"src": [4], "dst": [5], "day": ["b"]})
@@ -180,3 +183,25 @@ def test_hudi_is_refused_by_name(project):
     project.write("hudi/day/a.parquet", OLD)
     for path in ("hudi", "hudi/day"):
         assert "Hudi table" in project.refusal(edges={"path": path})
+
+
+@pytest.mark.parametrize(
+    ("origin", "path", "url"),
+    [
+        ("gcs://bucket/a", "bucket/a", "gs://bucket/a"),
+        ("abfss://box@account.example/a b", "box/a b", "abfss://box@account.example/a%20b"),
+        ("s3://bucket/*", "bucket/day=1/a#b", "s3://bucket/day=1/a%23b"),
+    ],
+)
+def test_a_url_is_put_in_deltalakes_words(origin, path, url):
+    assert delta_url(Location(path, origin)) == url
+
+
+def test_a_path_that_deltalake_would_take_for_another_is_refused():
+    with pytest.raises(BadInput, match="has % and two digits"):
+        delta_url(Location("bucket/a%20b", "s3://bucket/a%20b"))
+
+
+def test_credentials_that_cannot_be_passed_on_are_refused():
+    with pytest.raises(BadInput, match=r"storage_options\.session cannot be passed on"):
+        delta_options(Location("bucket/a", "s3://bucket/a", {"session": object()}))

@@ -10,21 +10,12 @@ from typing import NamedTuple
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 
+from reachline.stages.shared.inputs.lakes.delta_access import delta_options, delta_url
 from reachline.stages.shared.inputs.lakes.logs import DELTA, unreadable
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import Findings, proved
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.storage.location import Location
-
-# fsspec's names for S3's options, and deltalake's.
-_S3_OPTIONS = {
-    "key": "aws_access_key_id",
-    "secret": "aws_secret_access_key",
-    "token": "aws_session_token",
-    "region_name": "aws_region",
-    "anon": "aws_skip_signature",
-    "endpoint_url": "aws_endpoint_url",
-}
 
 
 class _Snapshot(NamedTuple):
@@ -75,12 +66,4 @@ def find_delta(location: Location) -> _Snapshot:
 def _load(location: Location, version: int | None) -> DeltaTable:
     if location.is_local:
         return DeltaTable(Path(location.path).as_uri(), version)
-    scheme, given = (
-        location.origin.partition("://")[0],
-        {**location.options, **location.options.get("client_kwargs", {})},
-    )
-    names = _S3_OPTIONS if scheme in ("s3", "s3a") else {}
-    options = {names.get(key, key): str(value) for key, value in given.items() if isinstance(value, str | int)}
-    if endpoint := options.get("aws_endpoint_url"):
-        options = {"aws_region": "us-east-1", "allow_http": str(endpoint.startswith("http:")).lower()} | options
-    return DeltaTable(f"{scheme}://{location.path}", version, options)
+    return DeltaTable(delta_url(location), version, delta_options(location))
