@@ -1,5 +1,6 @@
 """Hashes of files' contents, remembered for as long as the file system says that they are untouched."""
 
+import hashlib
 import json
 import time
 from pathlib import Path
@@ -39,6 +40,9 @@ class Digests:
             return self.of_input(at, alone) + (self.of_input(log, own) if (own := log.info()) else "")
         if info["stamp"] and (not at.is_local or info["size"] > _LARGEST_HASHED_INPUT):
             return str(info["stamp"])
+        if not info["stamp"] and "changed_ns" in info:  # by HTTP's Last-Modified, which spares downloading it again
+            place = hashlib.sha256(at.path.encode()).hexdigest()  # a URL may hold a token
+            info = {**info, "stamp": f"{place}-{info['size']}-{info['changed_ns']}"}
         try:
             return self.of(at, info)
         except OSError as error:

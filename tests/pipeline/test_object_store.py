@@ -208,6 +208,38 @@ def test_tables_with_a_log_on_s3(project, bucket, options, kind):
     assert "points inside the" in project.refusal(edges={"path": f"{place}/**/*.parquet"})
 
 
+def put(store, bucket, key, body=b""):
+    store.call_s3("put_object", Bucket=bucket, Key=key, Body=body)
+
+
+@pytest.mark.parametrize("path", ["d", "d/**/*.csv"])
+def test_a_key_with_two_slashes_is_not_left_out_in_silence(project, bucket, store, path):
+    put(store, bucket, "d/a.csv", b"src,dst\n1,2\n")
+    put(store, bucket, "d//b.csv", b"src,dst\n2,3\n")
+    assert f"some keys start with s3://{bucket}/d//" in project.refusal(edges={"path": f"s3://{bucket}/{path}"})
+
+
+def test_the_markers_of_folders_are_no_files(project, bucket, store):
+    for key, body in {"m/": b"", "m/s/": b"", "m/s/a.csv": b"src,dst\n1,2\n"}.items():
+        put(store, bucket, key, body)
+    project.run(edges={"path": f"s3://{bucket}/m/**"}, output="out", until="ingest")
+    assert project.edge_list() == [(1, 2)]
+
+
+@pytest.mark.parametrize("name", ["a#b", "100% a"])
+def test_a_delta_table_with_an_odd_name_is_read_as_the_given_profile(project, bucket, store, gate, monkeypatch, name):
+    write_delta(lake := project.folder / "lake")
+    for file in (file for file in lake.rglob("*") if file.is_file()):
+        put(store, bucket, f"{name}/{file.relative_to(lake)}", file.read_bytes())
+    file = project.write("keys", f"[reader]\naws_access_key_id = dummy-reader\naws_secret_access_key = {SECRET}\n")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(project.folder / file))
+    signers = set()
+    gate.rule = lambda _, __, request, ___: signers.add(request.get("HTTP_AUTHORIZATION", "").partition("/")[0])
+    as_reader = {"profile": "reader", "endpoint_url": store.endpoint_url}
+    project.run(edges={"path": f"s3://{bucket}/{name}", "storage_options": as_reader}, queries={}, output="out")
+    assert (project.edge_list(), signers) == (CURRENT, {"AWS4-HMAC-SHA256 Credential=dummy-reader"})
+
+
 def consumer_rows(store, bucket):
     """The rows of the result, if the documented check passes."""
     with suppress(FileNotFoundError):

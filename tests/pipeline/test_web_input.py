@@ -1,12 +1,15 @@
 """Input from Python's own web server, on loopback. It sends no ranges."""
 
 import gzip
+import os
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
+
+REQUESTS = []
 
 
 @pytest.fixture(params=["with a length", "without"])
@@ -15,6 +18,12 @@ def site(request, project):
         def send_header(self, keyword, value):
             if keyword != "Content-Length" or request.param == "with a length":
                 super().send_header(keyword, value)
+
+        def send_head(self):
+            REQUESTS.append(self.command)
+            if self.path.startswith("/status/"):
+                return self.send_error(int(self.path.split("/")[2]))
+            return super().send_head()
 
         def log_message(self, *_):
             pass
@@ -54,3 +63,19 @@ def test_files_are_read_and_no_token_is_kept(project, site, query):
         True,
         False,
     )
+
+
+@pytest.mark.parametrize("status", [403, 503])
+def test_a_refusal_is_not_called_a_missing_file(project, site, status):
+    message = project.refusal(edges={"path": f"{site}/status/{status}/e.csv?sig=TOKEN"})
+    assert (f"the server answers with status {status}" in message, "TOKEN" in message) == (True, False)
+
+
+@pytest.mark.parametrize("site", ["with a length"], indirect=True)
+def test_a_file_is_not_downloaded_again_until_it_is_modified(project, site):
+    for time, text, edges in (10**9, "src,dst\n1,2\n", [(1, 2)]), (10**9 + 1, "src,dst\n1,3\n", [(1, 3)]):
+        os.utime(project.folder / project.write("e.csv", text), (time, time))
+        project.run(edges={"path": f"{site}/e.csv"})
+        REQUESTS.clear()
+        project.run(edges={"path": f"{site}/e.csv"})
+        assert (project.edge_list(), set(REQUESTS)) == (edges, {"HEAD"})

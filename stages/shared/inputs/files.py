@@ -88,6 +88,8 @@ def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
     key = wanted.key
     root, pattern = split_pattern(location)
     if pattern:
+        if pattern != "**" and root.origin.startswith(("s3://", "s3a://")):
+            _children_of(root, key)  # which refuses the keys that the pattern would miss
         found = location.fs.glob(f"{glob.escape(root.path).rstrip('/')}/{pattern}", detail=False)
         named, neighbours = set(pattern.split("/")), set(found)
         matches = [
@@ -95,6 +97,7 @@ def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
             for path in sorted(found)
             if not any(_is_skipped(part) and part not in named for part in _below(root, path))
             and not belongs_to_another(path, neighbours)
+            and not path.endswith("/")  # the marker of a folder in an object store
         ]
         if not matches:
             raise BadInput(f"{key}.path: no file matches {location}: check the pattern")
@@ -123,7 +126,7 @@ def _walk(
     if info["type"] != "directory" and not location.path.endswith(ICEBERG_METADATA):
         yield InputFile(location, info if _DATA_FILE.search(location.path) else with_log(location, info), partition)
         return
-    children = location.children()
+    children = _children_of(location, key)
     kind = table_kind(location, children) if info["type"] == "directory" else ICEBERG
     if kind is None or kind == STREAM:
         for name, child in children.items():
@@ -135,6 +138,15 @@ def _walk(
         yield InputFile(location, {**info, "stamp": snapshot.stamp}, {}, snapshot)
     else:
         raise BadInput(f"{key}.path: {location} belongs to a table of {kind}: name that table's own folder as a path")
+
+
+def _children_of(folder: Location, key: str) -> dict[str, Info]:
+    if "" in (children := folder.children(nameless_too=True)):
+        raise BadInput(
+            f"{key}.path: some keys start with {folder}//, and would be left out: rename them to have one slash, or "
+            "name the files in a list"
+        )
+    return children
 
 
 def _committed(files: list[InputFile], named: Location, key: str) -> list[InputFile]:

@@ -105,11 +105,17 @@ class Location:
             return {"type": "file", "size": 0, "stamp": None}
         try:
             return _local_info(self.path) if self.is_local else _remote_info(self.fs.info(self.path))
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError) as error:
+            # Over HTTP, fsspec says this of every failure, and gives the real one as its cause.
+            if self.is_web and error.__cause__ and getattr(error.__cause__, "status", None) not in (404, 410):
+                raise OSError(_web_failure(error.__cause__)) from None
             return None
 
-    def children(self) -> dict[str, Info]:
-        """The entries of this folder by name, in order. A folder that does not exist has none."""
+    def children(self, nameless_too: bool = False) -> dict[str, Info]:
+        """The entries of this folder by name, in order. A folder that does not exist has none.
+
+        On S3, the keys that go on with a second slash are in a folder whose name is empty.
+        """
         try:
             if self.is_local:
                 found = {entry.name: _local_info(entry.path) or _BROKEN_LINK for entry in list(os.scandir(self.path))}
@@ -117,6 +123,9 @@ class Location:
                 entries = self.fs.ls(self.path, detail=True)
                 named = ((entry["name"].rstrip("/"), entry) for entry in entries)
                 found = {posixpath.basename(at): _remote_info(e) for at, e in named if at != self.path}
+                is_nameless = any((e["name"], e["type"]) == (f"{self.path}/", "directory") for e in entries)
+                if nameless_too and is_nameless and self.origin.startswith(("s3://", "s3a://")):
+                    found[""] = _remote_info({"type": "directory"})
         except (FileNotFoundError, NotADirectoryError):
             return {}
         return dict(sorted(found.items()))
@@ -208,6 +217,18 @@ def _local_info(path: str) -> Info | None:
 
 
 def _remote_info(entry: Info) -> Info:
+    from email.utils import parsedate_to_datetime
+
     version = next((entry[key] for key in _VERSION_KEYS if entry.get(key)), None)
     size = entry.get("size") or 0
-    return {"type": entry["type"], "size": size, "stamp": version and f"{size}-{version}"}
+    info = {"type": entry["type"], "size": size, "stamp": version and f"{size}-{version}"}
+    with suppress(KeyError, ValueError):  # in whole seconds, and so too coarse for a stamp
+        info["changed_ns"] = int(parsedate_to_datetime(entry["Last-Modified"]).timestamp()) * 10**9
+    return info
+
+
+def _web_failure(error: BaseException) -> str:
+    """Without the URL, which may hold a token."""
+    if status := getattr(error, "status", None):
+        return f"the server answers with status {status}, {getattr(error, 'message', '')}"
+    return f"the server does not answer ({type(error).__name__})"
