@@ -88,7 +88,7 @@ def _files_at(location: Location, wanted: Wanted) -> list[InputFile]:
     key = wanted.key
     root, pattern = split_pattern(location)
     if pattern:
-        if pattern != "**" and root.origin.startswith(("s3://", "s3a://")):
+        if pattern != "**" and root.is_s3:
             _children_of(root, key)  # which refuses the keys that the pattern would miss
         found = location.fs.glob(f"{glob.escape(root.path).rstrip('/')}/{pattern}", detail=False)
         named, neighbours = set(pattern.split("/")), set(found)

@@ -15,11 +15,11 @@ from reachline.stages.shared.inputs.formats.nested import named_fields
 from reachline.stages.shared.inputs.parquet import is_unnamed_index
 from reachline.stages.shared.inputs.pieces import Batch, Origin, check_types
 from reachline.stages.shared.inputs.rivals import doubt_about_rivals, possible_ids
+from reachline.stages.shared.inputs.typed_part import SAMPLE_ROWS
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, first_line, listing
 
 PAIR_NAMES, ID_NAMES = ("source", "target", "weight"), ("id",)
-_SAMPLE_ROWS = 1000
 _SORTS = "a pandas, Polars, DuckDB or Arrow table, a dict of columns, or a list of rows"
 
 
@@ -58,7 +58,7 @@ def _rivals(table: pa.Table, choice: Choice, wanted: Wanted) -> list[str]:
     others = possible_ids([name for name in table.column_names if name not in ends], table.schema)
     if choice.findings["source"].why != BY_NAMES or len(others) < 2:
         return []
-    first = table.select([*ends, *others]).slice(0, _SAMPLE_ROWS).to_pydict()
+    first = table.select([*ends, *others]).slice(0, SAMPLE_ROWS).to_pydict()
     values = {name: [str(value) for value in column if value is not None] for name, column in first.items()}
     doubt = doubt_about_rivals("the frame", ends, others, values, wanted)
     return [doubt] if doubt else []

@@ -23,12 +23,13 @@ from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Bulk, Origin, Piece
 from reachline.stages.shared.inputs.reading import proved
 from reachline.stages.shared.inputs.times import NOT_BOTH
+from reachline.stages.shared.inputs.typed_part import SAMPLE_ROWS
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules import limits
-from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.errors import BadInput, cause_in, quote
 from reachline.stages.shared.storage.location import Location
 
-_SAMPLE_ROWS, _PROBED_ROWS = 1000, 256
+_PROBED_ROWS = 256
 _WITHOUT_CHECKSUM = re.compile(rb"(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 SMALL_ROWS = 2**15  # setting up a task, or a reader of batches, costs about as much as reading so many
 
@@ -48,7 +49,7 @@ class ParquetPart(InputPart):
         return self.schema
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
-        first = next(self.whole().read(names, _SAMPLE_ROWS), {})
+        first = next(self.whole().read(names, SAMPLE_ROWS), {})
         return {name: [str(value) for value in c.to_pylist() if value is not None] for name, c in first.items()}
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
@@ -288,7 +289,7 @@ def _reading(location: Location, footer: pq.FileMetaData | None, int96_unit: str
 
 def why_unreadable(location: Location, format_name: str, error: Exception) -> BadInput:
     """A sound file may use what pyarrow does not have."""
-    cause = str(error).strip().partition("\n")[0]
+    cause = cause_in(error)
     if "Integers with more than 64 bits" in cause:
         return BadInput(f"{location} has 128-bit integers, which pyarrow cannot read: cast them to Int64 or to String")
     if isinstance(error, pa.ArrowNotImplementedError) or re.search("encrypted|time ?zone", cause, re.IGNORECASE):

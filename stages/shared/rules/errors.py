@@ -43,7 +43,12 @@ def listing(values: Iterable[object], limit: int = 20, separator: str = ", ") ->
 
 def first_line(error: BaseException) -> str:
     """`RuntimeError: it broke`."""
-    return f"{type(error).__name__}: " + str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {cause_in(error)}"
+
+
+def cause_in(error: object) -> str:
+    """The first line of a library's message: `it broke`."""
+    return str(error).strip().partition("\n")[0]
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

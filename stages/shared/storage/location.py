@@ -68,6 +68,10 @@ class Location:
         return self.path.startswith(("http://", "https://"))
 
     @property
+    def is_s3(self) -> bool:
+        return self.origin.startswith(("s3://", "s3a://"))
+
+    @property
     def is_server(self) -> bool:
         """Whether this is no file, but a database on a server."""
         return is_postgres(self.origin)
@@ -124,7 +128,7 @@ class Location:
                 named = ((entry["name"].rstrip("/"), entry) for entry in entries)
                 found = {posixpath.basename(at): _remote_info(e) for at, e in named if at != self.path}
                 is_nameless = any((e["name"], e["type"]) == (f"{self.path}/", "directory") for e in entries)
-                if nameless_too and is_nameless and self.origin.startswith(("s3://", "s3a://")):
+                if nameless_too and is_nameless and self.is_s3:
                     found[""] = _remote_info({"type": "directory"})
         except (FileNotFoundError, NotADirectoryError):
             return {}

@@ -36,10 +36,9 @@ def delta_options(location: Location) -> dict[str, str]:
     given = {**location.options, **location.options.get("client_kwargs", {})}
     for key in (key for key in _OF_IDENTITY if not isinstance(given.get(key), str | None)):
         raise BadInput(f"storage_options.{key} cannot be passed on to deltalake, for {location}: give keys as text")
-    is_s3 = location.origin.startswith(("s3://", "s3a://"))
-    if is_s3 and (profile := given.pop("profile", None)):
+    if location.is_s3 and (profile := given.pop("profile", None)):
         given = _of_profile(profile) | given
-    names = _S3_OPTIONS if is_s3 else {}
+    names = _S3_OPTIONS if location.is_s3 else {}
     options = {names.get(key, key): str(value) for key, value in given.items() if isinstance(value, str | int)}
     if endpoint := options.get("aws_endpoint_url"):
         options = {"aws_region": "us-east-1", "allow_http": str(endpoint.startswith("http:")).lower()} | options

@@ -13,13 +13,13 @@ from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.pieces import Batch
-from reachline.stages.shared.inputs.sql.engine import first_line, thread_connection
+from reachline.stages.shared.inputs.sql.engine import thread_connection
 from reachline.stages.shared.inputs.sql.scope import columns_of, time_formats
 from reachline.stages.shared.inputs.sql.syntax import Syntax, is_column, nodes
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput, listing
+from reachline.stages.shared.rules.errors import BadInput, cause_in, listing
 
 _TABLE, _START = "", "SELECT 1 WHERE "
 
@@ -58,7 +58,7 @@ class Condition(NamedTuple):
             return np.flatnonzero(self._holds(columns, batch.rows))
         except duckdb.Error as error:
             if (holds := self._holds_in_microseconds(columns, batch.rows)) is None:
-                raise BadInput(f"{shown}: {self.sql.key} cannot be evaluated: {first_line(error)}") from None
+                raise BadInput(f"{shown}: {self.sql.key} cannot be evaluated: {cause_in(error)}") from None
             return np.flatnonzero(holds)
 
     def _holds(self, columns: dict[str, pa.Array], count: int) -> Bools:

@@ -14,14 +14,14 @@ import pyarrow as pa
 
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.reading import proved
-from reachline.stages.shared.inputs.sql.engine import first_line, settle
+from reachline.stages.shared.inputs.sql.engine import settle
 from reachline.stages.shared.inputs.sql.repeatable import require_repeatable
 from reachline.stages.shared.inputs.sql.syntax import Syntax, function_of, nodes
 from reachline.stages.shared.inputs.sql_words import identifier, text_literal
 from reachline.stages.shared.inputs.stores.database import FETCHED_ROWS, DatabasePart
 from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, not_repeatable
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.errors import BadInput, cause_in, quote
 from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import Location
 
@@ -138,7 +138,7 @@ def _attached(location: Location, shown: str, memory: int) -> Iterator[duckdb.Du
     except InterruptedError:
         raise
     except (duckdb.Error, OSError, pa.ArrowException) as error:
-        cause = first_line(error)
+        cause = cause_in(error)
         if re.search("Could not set lock|file handle conflict", cause):
             raise BadInput(
                 f"{location} is locked by a program that has it open for writing: close it there, or open it "

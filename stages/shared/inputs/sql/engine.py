@@ -39,7 +39,3 @@ def thread_connection() -> duckdb.DuckDBPyConnection:
         _THREAD.connection = connect()
     connection: duckdb.DuckDBPyConnection = _THREAD.connection
     return connection
-
-
-def first_line(error: object) -> str:
-    return str(error).strip().partition("\n")[0]

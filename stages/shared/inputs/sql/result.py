@@ -19,12 +19,12 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.uuids import parse_uuids
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.inputs.sql.engine import connect, first_line
+from reachline.stages.shared.inputs.sql.engine import connect
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.values import Marks, is_text
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
-from reachline.stages.shared.rules.errors import BadInput, in_bytes, listing, quote
+from reachline.stages.shared.rules.errors import BadInput, cause_in, in_bytes, listing, quote
 
 _BLOCK_ROWS = 2**17
 _BLOCK_NAME = "a block of rows, for a moment"
@@ -160,7 +160,7 @@ def _as_bad_input(key: str, memory: int | None) -> Iterator[None]:
         if memory and "Out of Memory" in str(error):
             raise BadInput(
                 f"{key} needs more than its {in_bytes(memory)} of memory and the room in the scratch folder: raise "
-                f"memory_limit, or simplify it ({first_line(error)})"
+                f"memory_limit, or simplify it ({cause_in(error)})"
             ) from None
         hint = next((line for line in str(error).splitlines() if line.startswith("Candidate bindings")), "")
-        raise BadInput(f"{key} cannot be evaluated: {first_line(error)} {hint}".strip()) from None
+        raise BadInput(f"{key} cannot be evaluated: {cause_in(error)} {hint}".strip()) from None

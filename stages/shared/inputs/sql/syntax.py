@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from reachline.stages.shared.inputs.sql.engine import first_line, thread_connection
-from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.inputs.sql.engine import thread_connection
+from reachline.stages.shared.rules.errors import BadInput, cause_in
 
 # An expression has a `class`. Other nodes, such as a table or a join, have only a `type`.
 Node = dict[str, Any]
@@ -33,7 +33,7 @@ class Syntax(NamedTuple):
         except UnicodeError:
             raise BadInput(f"{key} is not valid text") from None
         if parsed["error"] and parsed["error_type"] == "parser":
-            raise BadInput(f"{key} is not {what}: {first_line(parsed['error_message'])}")
+            raise BadInput(f"{key} is not {what}: {cause_in(parsed['error_message'])}")
         if parsed["error"] or len(parsed["statements"]) != 1:
             raise BadInput(f"{key} is not {what}: it must be only one, and can change nothing")
         return Syntax(text, parsed["statements"][0]["node"])

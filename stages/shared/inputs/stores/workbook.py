@@ -31,7 +31,7 @@ from reachline.stages.shared.inputs.text.delimited import Delimited
 from reachline.stages.shared.inputs.text.layout import open_delimited
 from reachline.stages.shared.inputs.text.stream import TextFile
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput, ReachlineError, quote
+from reachline.stages.shared.rules.errors import BadInput, ReachlineError, cause_in, quote
 from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.storage.location import Location
 
@@ -163,7 +163,7 @@ def _unreadable(location: Location) -> Iterator[None]:
     except (ReachlineError, MemoryError, InterruptedError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in Rust is no Exception
-        cause = str(error).strip().partition("\n")[0]
+        cause = cause_in(error)
         raise BadInput(
             f"{location} cannot be read as an Excel workbook ({cause}): if it has a password, remove that; else save "
             "it again, or as CSV"
