@@ -98,3 +98,28 @@ print((psutil.Process().memory_info().rss - before) // 10**6)
 @pytest.mark.slow
 def test_the_memory_of_a_deleted_run_goes_back_to_the_system():
     assert int(subprocess.run([sys.executable, "-c", ROUNDS], capture_output=True, check=True).stdout) < 300
+
+
+QUESTIONS = """
+import gc, sys, tracemalloc
+import reachline
+run = reachline.index({"source": list("abca"), "target": list("bcdc"), "w": [1] * 4}, weight="w")
+
+def traced_after(questions):
+    for _ in range(questions):
+        run.reaches("a", "d"), run.path("a", "d", weighted=True), run.descendants("a")
+    gc.collect()
+    sys._clear_type_cache()  # which fills, up to its bound, with the names that NumPy looks up
+    return tracemalloc.get_traced_memory()[0]
+
+traced_after(1)
+tracemalloc.start()
+before = traced_after(50)
+print(traced_after(1000) - before)
+"""
+
+
+def test_a_run_does_not_grow_with_the_questions_that_it_is_asked():
+    """In a process of its own, where no other test's threads allocate. One pointer for each question would fail it."""
+    grown = subprocess.run([sys.executable, "-c", QUESTIONS], capture_output=True, text=True, check=True).stdout
+    assert int(grown) < 8_000

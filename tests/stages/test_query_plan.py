@@ -1,9 +1,7 @@
 """A query is planned once, and everything that answers it goes by that plan."""
 
-import gc
 import subprocess
 import sys
-import tracemalloc
 from dataclasses import replace
 from typing import get_args
 
@@ -131,21 +129,3 @@ def test_two_graphs_of_one_run_are_answered_each_from_its_own_tables():
         assert routes.columns["distance"].to_pylist() == [weight]
         route = method(path="p", witness=True).route_finder(work)(source[0], target[0])
         assert route.ids == sorted(range(4), reverse=bool(source[0]))
-
-
-def test_a_run_does_not_grow_with_the_questions_that_it_is_asked():
-    run = reachline.index(SMALL | {"w": [1] * 6}, weight="w")
-
-    def traced_after(questions):
-        for _ in range(questions):
-            run.reaches("a", "d"), run.path("a", "d", weighted=True), run.descendants("a")
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
-
-    traced_after(1)
-    tracemalloc.start()
-    try:
-        before = traced_after(50)
-        assert traced_after(300) - before < 20_000
-    finally:
-        tracemalloc.stop()
