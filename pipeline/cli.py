@@ -55,7 +55,7 @@ def run_command(arguments: list[str]) -> None:
         if isinstance(error, Stopped):
             print(f"error: {error}", file=sys.stderr, flush=True)
             sys.stdout.flush()
-            os._exit(error.exit_status)  # a kernel cannot be interrupted, and is not waited for
+            os._exit(error.exit_status)  # a kernel's pass over the graph is not waited for
         import click
 
         from reachline.pipeline.display.text import printable

@@ -83,6 +83,7 @@ def prepared(snapshot: Snapshot, planner: Planner, frame: Any, keys: dict[str, A
         try:
             yield Prepared(stage, job := job_for(stage, inputs), plan)
         finally:
+            work.stop.set()
             scheduler.close(wait=True)
             work.memo.retain(snapshot.tables)
         warnings = plan.settings.idle_keys(SECTION)

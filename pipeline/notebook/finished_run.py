@@ -23,6 +23,7 @@ from reachline.stages.catalog import ON_DEMAND, is_public
 from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import Route, RouteFinder
 from reachline.stages.query.shapes.per_pair import beside, result_columns
+from reachline.stages.shared.cpu.stopping import open_to_signals
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.ids.composite import is_composite
@@ -123,7 +124,7 @@ class Run:
             )
         with_nulls = {name for name, column in batch.columns.items() if column.null_count}
         with self._threads():
-            columns = next(result_columns(method.decide(work, *ends), *ends))
+            columns = next(result_columns(open_to_signals(lambda: method.decide(work, *ends)), *ends))
         return beside(batch.columns, columns, with_nulls)
 
     def path(

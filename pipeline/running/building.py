@@ -65,7 +65,7 @@ class Builder:
             compute(graph | self._spare_time(meanwhile), pool)
         except BaseException as error:
             with self._lock:  # from here on, no other thread touches the manifest or the records
-                self._engine.cancelled.set()
+                self._engine.stop.set()
                 for step in list(self._computing):
                     self._stop_clock(step)
             pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
@@ -115,7 +115,7 @@ class Builder:
 
     def _compute(self, step: Step) -> None:
         with self._lock:
-            self._refuse_if_stopped()
+            self._engine.stop.check()
             step.record.status, step.record.reason = "failed", step.reason
             self._progress.stage_started(step.record)
             to_come = [other for other in self._steps if other.is_due and other.name not in self._made]
@@ -154,7 +154,7 @@ class Builder:
                 build = self._finish(step)
             step.record.seconds += time.perf_counter() - start
         with self._lock:
-            self._refuse_if_stopped()
+            self._engine.stop.check()
             if step.build is None:
                 self._store.add(step.name, build)
             step.build = build
@@ -205,7 +205,3 @@ class Builder:
     def _refuse_changed_input(self, step: Step) -> None:
         if name := changed_input(step, self._config):
             raise BadInput(f"{name} changed during the run: run again when it is complete")
-
-    def _refuse_if_stopped(self) -> None:
-        if self._engine.cancelled.is_set():
-            raise InterruptedError("the run has stopped")

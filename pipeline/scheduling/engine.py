@@ -1,6 +1,5 @@
 """Everything that running a stage needs: a scheduler, a back end, a budget and a place for scratch files."""
 
-import threading
 import uuid
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
@@ -17,6 +16,7 @@ from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget
 from reachline.stages.catalog import TABLES
+from reachline.stages.shared.cpu.stopping import Stop
 from reachline.stages.shared.rules.errors import first_line
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.tables.graphs import StoredGraph
@@ -56,7 +56,7 @@ class Engine:
     ) -> None:
         """Without a `choice` of back end, it looks for a GPU. `client` is connected to the config's scheduler."""
         self._store, self._progress = store, progress
-        self._memo, self.cancelled = Memo(uuid.uuid4().hex), threading.Event()
+        self._memo, self.stop = Memo(uuid.uuid4().hex), Stop()
         self._scheduler, self.choice = _start(config, store, steps, choice, client)
         try:
             self._backend = Backend(self.choice.backend, config.gpu_memory, is_optional=config.backend == "auto")
@@ -96,7 +96,7 @@ class Engine:
             self.budget,
             self._backend,
             self._scheduler.one_process,
-            self.cancelled if self._scheduler.one_process else None,
+            self.stop,
             backlog=Backlog() if writes_behind else None,
         ).on(stage.graph)
         work.build.make_folder()
@@ -110,9 +110,10 @@ class Engine:
         return job
 
     def close(self, wait: bool) -> None:
-        """Without `wait`, a kernel that is running is left to end, and what it then writes is refused."""
-        self.cancelled.set()
+        """Without `wait`, the tasks that are running are left to notice the stop, and what they write is refused."""
+        self.stop.set()
         with suppress(Exception):  # a standing cluster should not keep the graph; a lost one cannot
+            self._scheduler.everywhere(self.stop.set)
             self._scheduler.everywhere(partial(self._memo.retain, ()))
             if wait and self.choice.backend == "cuda":
                 self._scheduler.everywhere(leave_device)

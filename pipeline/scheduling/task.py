@@ -55,7 +55,8 @@ class Task:
             return_free_memory()
         high_water, before = _high_water(), _resident()
         try:
-            with using_threads(self.threads if work.one_process else min(self.threads, cores())):
+            with using_threads(self.threads if work.one_process else min(self.threads, cores())), work.stop.heeded():
+                work.stop.check()
                 value = self.function(work)
         except Exception as error:
             if work.one_process or isinstance(error, ReachlineError | OSError | MemoryError):

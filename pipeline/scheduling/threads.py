@@ -1,15 +1,14 @@
 """Dask's threaded scheduler: the default, and the fastest on one machine."""
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent import futures
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
 import dask.threaded
 
 from reachline.pipeline.scheduling.task import Outcome, Task
+from reachline.stages.shared.cpu.stopping import open_to_signals
 
 T = TypeVar("T")
 
@@ -38,19 +37,4 @@ class Threads:
 
 def compute(graph: dict[Any, Any], pool: ThreadPoolExecutor, callbacks: Sequence[Any] = ()) -> list[Any]:
     """The value of each task of a Dask graph."""
-    get = partial(dask.threaded.get, graph, list(graph), pool=pool, callbacks=callbacks)
-    if threading.current_thread() is not threading.main_thread():
-        return list(get())
-    # A signal may be delivered to any thread, and only this one can act on it, so it must not block for good.
-    values: Future[Any] = Future()
-
-    def drive() -> None:
-        try:
-            values.set_result(get())
-        except BaseException as error:
-            values.set_exception(error)
-
-    threading.Thread(target=drive, name="reachline-scheduler", daemon=True).start()
-    while not futures.wait([values], timeout=0.2).done:
-        pass
-    return list(values.result())
+    return list(open_to_signals(partial(dask.threaded.get, graph, list(graph), pool=pool, callbacks=callbacks)))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, inverse, offsets, ranges_from
@@ -137,7 +138,7 @@ class _Searches:
 
         def search(start: int, stop: int) -> int:
             with self._spares.borrow() as scratch:
-                return find_shortcuts(start, stop, self._along, self._against, removal, scratch)
+                return find_shortcuts(start, stop, self._along, self._against, removal, scratch, stop_flag())
 
         self.work += sum(over_ranges(search, len(vertices), grain=8))
         return removal

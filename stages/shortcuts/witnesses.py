@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachline.stages.shared.cpu.instructions import is_raised
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.keyed_heap import pop, push
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.structures import Csr, Edges
 
 
@@ -34,10 +35,14 @@ class Removal(NamedTuple):
 
 
 @kernel
-def find_shortcuts(start: int, stop: int, along: Csr, against: Csr, removal: Removal, scratch: WitnessScratch) -> int:
+def find_shortcuts(
+    start: int, stop: int, along: Csr, against: Csr, removal: Removal, scratch: WitnessScratch, flag: UInt8s
+) -> int:
     """Returns the edges scanned."""
     work = 0
     for entry in range(start, stop):
+        if is_raised(flag):
+            break
         vertex, count = unsigned(removal.vertices[entry]), 0
         first, last = np.uint64(along.indptr[vertex]), np.uint64(along.indptr[vertex + 1])
         for incoming in range(against.indptr[vertex], against.indptr[vertex + 1]):

@@ -73,6 +73,7 @@ def _can_lower_instructions() -> bool:
 
 def _use_every_instruction(rows: UInt64Rows, data: UInt8s, values: Int32s) -> None:
     instructions.prefetch(rows, 0)
+    instructions.is_raised(data)
     instructions.merge_row(rows, 0, 1)
     instructions.shared_words(rows, 0, rows, 1)
     instructions.extra_words(rows, 0, rows, 1)

@@ -34,6 +34,12 @@ def prefetch(array: Array, row: Any) -> None:
 
 
 @_instruction
+def is_raised(flag: Array) -> bool:
+    """Whether the first byte is set. Another thread may set it, so it is read from memory each time."""
+    return bool(flag[0] != 0)
+
+
+@_instruction
 def load_word(data: Array, at: Any) -> Any:
     """The eight bytes from `data[at]` on, as a uint64."""
     word = np.uint64(0)

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 from reachline.stages.shared.cpu import clock, kernel_cache, machine, numba_settings
 from reachline.stages.shared.cpu.signature import Signature
+from reachline.stages.shared.cpu.stopping import current_stop
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -88,12 +89,17 @@ class Kernel:
         return entry
 
     def _run(self, packed: bytes, arguments: tuple[Any, ...]) -> Any:
+        result = self._enter(packed, arguments)
+        current_stop().check()  # it may have returned early
+        return result
+
+    def _enter(self, packed: bytes, arguments: tuple[Any, ...]) -> Any:
         """Packing has checked the arguments, also for a stand-in."""
         if self.entry is None:
             if self.stand_in is not None:
                 return self.stand_in(*arguments)
             self._prepare_for_first_call()
-            return self._run(packed, arguments)
+            return self._enter(packed, arguments)
         result = self.signature.room_for_result()
         if status := self.entry(result, packed):
             raise RuntimeError(f"the kernel {self.name} raised an exception (status {status})")

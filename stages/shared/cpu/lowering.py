@@ -34,6 +34,14 @@ def _prefetch(typing: Any, array: Any, row: Any) -> Any:
     return types.void(array, row), generate
 
 
+def _is_raised(typing: Any, flag: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        byte = builder.load_atomic(context.make_array(flag)(context, builder, args[0]).data, "monotonic", align=1)
+        return builder.icmp_unsigned("!=", byte, byte.type(0))
+
+    return types.boolean(flag), generate
+
+
 def _load_word(typing: Any, data: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _row_address(context, builder, signature, args)
@@ -109,6 +117,7 @@ def register() -> None:
     """To Numba, an instruction is from now on the intrinsic that generates it."""
     generators: dict[object, Callable[..., Any]] = {
         instructions.prefetch: _prefetch,
+        instructions.is_raised: _is_raised,
         instructions.load_word: _load_word,
         instructions.merge_row: _merge_row,
         instructions.shared_words: _overlap(negated=False),

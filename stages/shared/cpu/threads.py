@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
+from reachline.stages.shared.cpu.stopping import current_stop
 from reachline.stages.shared.rules.limits import cores
 
 T = TypeVar("T")
@@ -57,9 +58,10 @@ def spread(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting, failed, share = iter(range(len(items))), threading.Event(), thread_count() // threads
+    stop = current_stop()
 
     def drain() -> None:
-        with using_threads(share):
+        with using_threads(share), stop.heeded():
             try:
                 while not failed.is_set() and (number := next(waiting, None)) is not None:
                     results[number] = function(items[number])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import os
-import threading
 import time
 import uuid
 from collections import Counter
@@ -19,6 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reachline.stages.shared.cpu import clock
+from reachline.stages.shared.cpu.stopping import Stop
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, runs_within
@@ -72,7 +72,7 @@ class Work:
     budget: Budget
     backend: Backend = field(default_factory=Backend)
     one_process: bool = True  # whether all tasks share this process's memory
-    cancelled: threading.Event | None = None
+    stop: Stop = field(default_factory=Stop)
     receipt: Receipt = field(default_factory=Receipt)
     backlog: Backlog | None = None  # where `write` and `write_columns` may leave their work
     graph: StoredGraph = WHOLE_GRAPH  # the one that `tables` are of
@@ -124,7 +124,7 @@ class Work:
     @contextmanager
     def timed(self) -> Iterator[None]:
         """Count the block towards `compute_seconds`."""
-        self._stop_if_cancelled()
+        self.stop.check()
         start = time.time()
         yield
         if self.is_clocked:
@@ -160,7 +160,7 @@ class Work:
             spread(write_one, range(len(parts)))
 
     def write_part(self, table: str, rows: pa.Table, task: int, number: int = 0) -> None:
-        self._stop_if_cancelled()
+        self.stop.check()
         at = self.build / table / part_name(task, number, self.build.name)
         at.parent.make_folder()
         # Dask runs a task again when it loses a worker, so a part must appear whole or not at all.
@@ -170,7 +170,7 @@ class Work:
             os.replace(draft.path, at.path)
 
     def scratch_file(self) -> Location:
-        self._stop_if_cancelled()
+        self.stop.check()
         return _new_file(self.scratch)
 
     def stash(self, columns: Columns | pa.Table, on_disk: bool = False) -> Stash:
@@ -200,10 +200,6 @@ class Work:
         rows = self.fetch(stash)
         self.memo.pop(stash.name)
         return rows
-
-    def _stop_if_cancelled(self) -> None:
-        if self.cancelled is not None and self.cancelled.is_set():
-            raise InterruptedError("the run has stopped")
 
 
 def _new_file(folder: Location) -> Location:

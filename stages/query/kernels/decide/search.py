@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.decide.steps import UNDECIDED, DecidedBy
-from reachline.stages.shared.cpu.instructions import STRIDE, copy_up_to, extra_words, prefetch
+from reachline.stages.shared.cpu.instructions import STRIDE, copy_up_to, extra_words, is_raised, prefetch
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
+from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.graph.arrays import Int32Rows, Int32s, Int64Rows, Int64s, UInt8s
 from reachline.stages.shared.graph.companions import attached
@@ -77,14 +78,14 @@ def search_pairs(index: Index, source: Int32s, target: Int32s, budget: Int64s, p
 
     def search(start: int, stop: int) -> int:
         with spares.borrow() as scratch:
-            return _search_range(start, stop, pairs, index.forward, index.backward, prunes, scratch)
+            return _search_range(start, stop, pairs, index.forward, index.backward, prunes, scratch, stop_flag())
 
     return Searched(pairs.verdicts, sum(over_ranges(search, len(source), grain=_PAIRS_PER_RANGE)))
 
 
 @kernel
 def _search_range(
-    start: int, stop: int, pairs: _Pairs, forward: Side, backward: Side, prunes: bool, scratch: _Scratch
+    start: int, stop: int, pairs: _Pairs, forward: Side, backward: Side, prunes: bool, scratch: _Scratch, flag: UInt8s
 ) -> int:
     fronts, searches = scratch.fronts, scratch.searches
     usual_cost = RANK_COST + len(forward.indices) // len(scratch.marks)
@@ -109,6 +110,8 @@ def _search_range(
                 search[_PAIR], running = _IDLE, running - 1
 
         if search[_PAIR] == _IDLE and waiting < stop:
+            if is_raised(flag):
+                break
             s, t, last = pairs.source[waiting], pairs.target[waiting], len(scratch.marks) - 1
             if s >= t or pairs.budget[waiting] < 4 * usual_cost:
                 pairs.verdicts[waiting] = _YES if s == t else _NO if s > t else UNDECIDED

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.paths.network import Routes
-from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.instructions import is_raised, prefetch
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.keyed_heap import pop, push
+from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
-from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, UInt8s, offsets
 from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.hierarchy import NO_SHORTCUT, Climb, Hierarchy
 from reachline.stages.shared.graph.structures import Csr
@@ -70,7 +71,7 @@ def routes(hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) ->
     def route(start: int, stop: int) -> Int32s:
         vertices = untouched(room, np.int32)
         with spares.borrow() as scratch:
-            used = _climb_range(start, stop, pairs, hierarchy, scratch, vertices)
+            used = _climb_range(start, stop, pairs, hierarchy, scratch, vertices, stop_flag())
         return vertices[: used if used <= room else 0].copy()
 
     found, starts = over_ranges(route, len(sources), grain=_PAIRS_PER_RANGE), offsets(pairs.sizes)
@@ -79,11 +80,13 @@ def routes(hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) ->
 
 @kernel
 def _climb_range(
-    start: int, stop: int, pairs: _Pairs, hierarchy: Hierarchy, scratch: _Scratch, vertices: Int32s
+    start: int, stop: int, pairs: _Pairs, hierarchy: Hierarchy, scratch: _Scratch, vertices: Int32s, flag: UInt8s
 ) -> int:
     """Returns the room that the paths need. Those that fit are written to `vertices`."""
     used, (fore, back, path) = 0, scratch
     for pair in range(start, stop):
+        if is_raised(flag):
+            break
         source, target = hierarchy.place[pairs.sources[pair]], hierarchy.place[pairs.targets[pair]]
         pairs.length[pair], top = _meet(hierarchy, source, target, fore, back)
         # A distance is summed from the source on, which shortcuts do not.

@@ -1,8 +1,8 @@
 """Shortest paths on the CPU. Each search runs on one thread, and the threads share out the sources."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ from reachline.stages.query.kernels.paths.meet_by_weight import meet_dijkstra
 from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, Trees, hop_limit
 from reachline.stages.query.kernels.paths.trail import UNLIMITED, Trail, new_trail, wipe
 from reachline.stages.shared.cpu.heap import pop, push
+from reachline.stages.shared.cpu.instructions import is_raised
 from reachline.stages.shared.cpu.intrinsics import widened
 from reachline.stages.shared.cpu.jit import bound, inline, kernel, routine, variant
+from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
@@ -135,9 +137,11 @@ def negative_cycle(network: Network, source: int, target: int) -> tuple[Integers
     return cycle, math.fsum(weights[edge] for edge in edges)
 
 
-def _trail(network: Network) -> AbstractContextManager[Trail]:
+@contextmanager
+def _trail(network: Network) -> Iterator[Trail]:
     order, weights = network.along.order, len(network.along.weights)
-    return attached(network.along.indptr, Trail, lambda: Spares(lambda: new_trail(order, weights))).borrow()
+    with attached(network.along.indptr, Trail, lambda: Spares(lambda: new_trail(order, weights))).borrow() as trail:
+        yield trail._replace(stop=stop_flag())
 
 
 def _grow_trees(network: Network, sources: Int32s, starts: Int64s, max_hops: int | None) -> tuple[Trees, Int64s]:
@@ -205,6 +209,8 @@ def _tree_kernel(
         n = len(trail.parent)
         for number in range(first, last):
             count, _ = explore(network, widened(sources[number]), max_hops, -1, n, UNLIMITED, trail)
+            if is_raised(trail.stop):
+                return
             sizes[number], row = count, starts[number]
             if starts[number + 1] - row >= count:
                 if count * _SCAN_SHARE > n:
@@ -269,6 +275,8 @@ def _route_kernel(
                     else:
                         count, work = meet_dijkstra(*ends, witness, fore, back)
                     stop, spent, pairs.work[pair] = pair + 1, spent + work + 1, work
+                if is_raised(fore.stop):
+                    return last, 0
                 while pair < stop and used <= len(vertices):
                     length[pair] = fore.length[targets[pair]]
                     if witness and abs(length[pair]) < np.inf:

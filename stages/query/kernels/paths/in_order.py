@@ -15,7 +15,7 @@ import numpy as np
 from reachline.stages.query.kernels.paths.network import Network
 from reachline.stages.query.kernels.paths.trail import Trail, begin, wipe
 from reachline.stages.shared.cpu.heap import pop, push
-from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.instructions import is_raised, prefetch
 from reachline.stages.shared.cpu.intrinsics import ZERO, bit
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s
@@ -114,6 +114,8 @@ def _settle_component(
 
     rounding, work = 0.0, 0
     while head < tail and poisoned < 0 and rounding == 0:
+        if is_raised(trail.stop):
+            return count, 0.0
         if (tail - head) * _DENSE_SHARE > room and len(blocks.source):
             for at in range(room):
                 trail.stamps[members[at]] = 0

@@ -22,6 +22,7 @@ class Trail(NamedTuple):
     heap_items: Int32s
     spare: Int32s  # room for n + 1 numbers, which holds nothing between searches; each search names it for its own use
     stamps: UInt32s  # by vertex; zero between uses
+    stop: UInt8s  # the flag of the task that has the trail
 
 
 def new_trail(n: int, weights: int) -> Trail:
@@ -40,6 +41,7 @@ def new_trail(n: int, weights: int) -> Trail:
         heap_items=untouched(entries, np.int32),
         spare=np.empty(n + 1, np.int32),
         stamps=np.zeros(n, np.uint32),
+        stop=np.zeros(1, np.uint8),
     )
 
 

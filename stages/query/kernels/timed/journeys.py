@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.timed.events import Events, end_of_tie, first_from
+from reachline.stages.shared.cpu.instructions import is_raised
 from reachline.stages.shared.cpu.intrinsics import unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel, routine
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64Rows, Int64s
+from reachline.stages.shared.cpu.stopping import stop_flag
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64Rows, Int64s, UInt8s
 from reachline.stages.shared.ids.chains import Chains
 
 # The columns of a link. A time is the first event that has it. A link is no longer needed after the time UNTIL.
@@ -66,7 +68,7 @@ class Traveller:
         """
         awaited = counts if counts is not None and counts.dtype == np.int32 else sources[:0]
         self._state.is_awaited[awaited] = True
-        while (used := _travel(events, rules, sources, len(awaited) or -1, self._state)) == _FULL:
+        while (used := _travel(events, rules, sources, len(awaited) or -1, self._state, stop_flag())) == _FULL:
             self._clean(len(self._state.links))
             self._state = self._state._replace(links=self._allocate(4 * len(self._state.links)))
         _, best, is_awaited, links = self._state
@@ -95,7 +97,7 @@ def _read(events: Events, is_mirror: bool, links: Int64Rows, vertex: Int32s, end
 
 
 @kernel
-def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, state: _State) -> int:
+def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, state: _State, flag: UInt8s) -> int:
     """Returns the number of links in use, or _FULL."""
     (source, target, time), (newest, best, is_awaited, links) = events, state
     used, first = 1, 0
@@ -103,7 +105,7 @@ def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, 
         root = sources[number]
         _add(links, used, root, -1, -1, 0, root, 0)
         newest[root], best[root], used, missing = used, used, used + 1, missing - is_awaited[root]
-    while first < len(time) and missing != 0:
+    while first < len(time) and missing != 0 and not is_raised(flag):
         stop, taken = end_of_tie(time, first), used
         for event in range(first, stop):
             link = newest[unsigned(source[event])]
@@ -113,7 +115,7 @@ def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, 
                     if used == _FULL:
                         return _FULL
                 link = links[link, _NEXT]
-        while rules.same_time and taken < used:
+        while rules.same_time and taken < used and not is_raised(flag):
             vertex = links[taken, _VERTEX]
             event = first_from(source, vertex, first, stop)
             while event < stop and source[event] == vertex:

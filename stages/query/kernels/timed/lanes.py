@@ -10,10 +10,11 @@ import numpy as np
 
 from reachline.stages.query.kernels.sweep import LANES, WORDS
 from reachline.stages.query.kernels.timed.events import Events, end_of_tie, first_from
-from reachline.stages.shared.cpu.instructions import prefetch, trailing_zeros
+from reachline.stages.shared.cpu.instructions import is_raised, prefetch, trailing_zeros
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt64Rows, UInt64s, aligned
+from reachline.stages.shared.cpu.stopping import stop_flag
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, UInt64s, aligned
 
 
 class CountedLanes(NamedTuple):
@@ -49,6 +50,7 @@ class _State(NamedTuple):
     stamp: Int64s  # with `same_time`, 1 while it is in the ring
     ring: Int32s
     gained: UInt64s
+    flag: UInt8s  # which tells it to stop
 
 
 def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLanes, expected: int | None) -> Arrivals:
@@ -65,7 +67,9 @@ def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLa
     if room:
         found.key[: len(own)] = own << 32 | sources[own]
     fresh, ring = aligned(0 if same_time else n, WORDS, np.uint64), np.empty(n if same_time else 0, np.int32)
-    state = _State(_with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64))
+    state = _State(
+        _with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64), stop_flag()
+    )
     count = _scan(events, same_time, wanted, state, found, len(own), -1 if expected is None else expected)
     order = np.argsort(found.key[:count])
     return Arrivals(found.counts[: len(sources)], found.key[order], found.event[order])
@@ -81,14 +85,16 @@ def _with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
 def _scan(
     events: Events, same_time: bool, wanted: CountedLanes, state: _State, found: Arrivals, count: int, expected: int
 ) -> int:
-    (source, target, time), (rows, fresh, stamp, ring, gained) = events, state
+    (source, target, time), (rows, fresh, stamp, ring, gained, flag) = events, state
     first, last = 0, len(time) - 1
-    while first <= last and count != expected:
+    while first <= last and count != expected and not is_raised(flag):
         stop = end_of_tie(time, first)
         keeps_apart, takes_again = stop - first > 1 and not same_time, stop - first > 1 and same_time
         event, end, head, tail = first, stop, 0, 0
         while event < end or head < tail:
             if event == end:
+                if is_raised(flag):
+                    return count
                 vertex, head = ring[head % len(ring)], head + 1
                 stamp[vertex], event = 0, first_from(source, vertex, first, stop)
                 end = first_from(source, vertex + 1, event, stop)

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.reading import proved
-from reachline.stages.shared.inputs.sql.engine import settle
+from reachline.stages.shared.inputs.sql.engine import settle, stoppable
 from reachline.stages.shared.inputs.sql.repeatable import require_repeatable
 from reachline.stages.shared.inputs.sql.syntax import Syntax, function_of, nodes
 from reachline.stages.shared.inputs.sql_words import identifier, text_literal
@@ -127,6 +127,7 @@ def _attached(location: Location, shown: str, memory: int) -> Iterator[duckdb.Du
         with (
             tempfile.TemporaryDirectory(prefix="reachline-") as spill,
             duckdb.connect(config={**_SETTINGS, "temp_directory": spill, "memory_limit": f"{memory}B"}) as connection,
+            stoppable(connection),
         ):
             settle(connection)
             # By its own name, which its views may use.

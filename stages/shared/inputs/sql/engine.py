@@ -1,10 +1,13 @@
 """DuckDB, with no access to files, the network or extensions."""
 
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import duckdb
+
+from reachline.stages.shared.cpu.stopping import current_stop
 
 _SWITCHED_OFF = ("autoinstall_known_extensions", "autoload_known_extensions", "python_enable_replacements")
 _THREAD = threading.local()
@@ -24,6 +27,18 @@ def connect(memory: int | None = None, spill_folder: str = "") -> duckdb.DuckDBP
     settle(connection)
     connection.execute("SET lock_configuration = true")
     return connection
+
+
+@contextmanager
+def stoppable(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """When the task is stopped, so is the statement that the connection is running."""
+
+    def interrupt() -> None:
+        with suppress(duckdb.Error):  # it has just been closed
+            connection.interrupt()
+
+    with current_stop().passed_on(interrupt):
+        yield
 
 
 def settle(connection: duckdb.DuckDBPyConnection) -> None:

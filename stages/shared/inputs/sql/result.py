@@ -19,7 +19,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.uuids import parse_uuids
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.inputs.sql.engine import connect
+from reachline.stages.shared.inputs.sql.engine import connect, stoppable
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.values import Marks, is_text
@@ -68,6 +68,7 @@ class SqlResult(InputPart):
             tempfile.TemporaryDirectory(prefix="_reachline-", dir=self.spill_inside) as folder,
             closing(connect(self.memory, folder)) as database,
             _as_bad_input(self.sql.key, self.memory),
+            stoppable(database),
         ):
             for name, table in self.tables.items():
                 ledger.doubts += self._load(database, name, table)
