@@ -18,6 +18,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from reachline.pipeline import __version__
 from reachline.pipeline.config.model import DaskSettings
 from reachline.pipeline.scheduling.task import Outcome, Task
+from reachline.stages.shared.cpu.stopping import current_stop, open_to_signals
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.storage.location import Location
@@ -49,6 +50,9 @@ class Cluster:
             raise
 
     def run(self, tasks: Sequence[Task], on_done: Callable[[Outcome], None]) -> list[Outcome]:
+        return open_to_signals(lambda: self._run(tasks, on_done))
+
+    def _run(self, tasks: Sequence[Task], on_done: Callable[[Outcome], None]) -> list[Outcome]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting, addresses = {}, sorted(self._client.nthreads())
         for number, task in enumerate(tasks):
@@ -75,7 +79,9 @@ class Cluster:
         return [outcomes[number] for number in range(len(tasks))]
 
     def everywhere(self, function: Callable[[], T]) -> list[T]:
-        answers = self._client.run(_sealed(partial(_attempt, function)), on_error="return").values()
+        answers = open_to_signals(
+            lambda: self._client.run(_sealed(partial(_attempt, function)), on_error="return")
+        ).values()
         for answer in answers:
             if isinstance(answer, Exception) and not isinstance(answer, OSError):  # OSError: the worker has gone
                 raise answer
@@ -168,6 +174,7 @@ class Cluster:
     def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
         last_seen = time.monotonic()
         while True:
+            current_stop().check()
             try:
                 return finished.get(timeout=1)
             except queue.Empty:

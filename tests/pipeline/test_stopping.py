@@ -93,6 +93,19 @@ job = {"edges": {"path": "edges.parquet"}, "output": "out", "queries": {"near": 
 quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 with distributed.Client(processes=False, n_workers=1, threads_per_worker=2, **quiet) as client:
     interrupted("_grow_trees", lambda: reachline.run(job, client=client))
+    gather = client._gather_remote
+
+    def interrupting_once(*arguments):  # a client that is interrupted here fails for ever after
+        client._gather_remote = gather
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.1)
+        return gather(*arguments)
+
+    client._gather_remote = interrupting_once
+    try:
+        reachline.run(job, client=client)
+    except KeyboardInterrupt:
+        pass
     assert client.submit(abs, -1).result() == 1
 """,
 }
@@ -104,4 +117,42 @@ with distributed.Client(processes=False, n_workers=1, threads_per_worker=2, **qu
 def test_ctrl_c_stops_the_work_and_the_run_still_answers(case, tmp_path):
     command = [sys.executable, "-c", PROGRAM + CASES[case]]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+# A real signal may come between any two steps of the main thread. This raises one at each call and return in turn.
+AT_EVERY_STEP = """
+import faulthandler, itertools, sys
+import reachline
+from reachline.stages.shared.cpu.threads import spread, using_threads
+
+faulthandler.dump_traceback_later(90, exit=True)
+run = reachline.index([(1, 2), (2, 3)])
+
+def ask():
+    with using_threads(2):
+        return run.reaches(1, 3), run.descendants(2), spread(abs, [-1, -2, -3])
+
+def interrupt(frame, event, _):
+    if frame.f_code.co_filename.endswith(("threading.py", "thread.py", "_base.py")) and next(steps) == last:
+        raise KeyboardInterrupt
+
+ask()
+for last in itertools.count():
+    steps = itertools.count()
+    try:
+        sys.setprofile(interrupt)
+        ask()
+    except (KeyboardInterrupt, RuntimeError):  # a thread that is starting may raise the second in its place
+        pass
+    sys.setprofile(None)
+    assert ask() == (True, [2, 3], [1, 2, 3])
+    if next(steps) <= last:
+        break
+assert last > 10
+"""
+
+
+def test_ctrl_c_at_any_step_of_a_question_leaves_no_lock_held():
+    done = subprocess.run([sys.executable, "-c", AT_EVERY_STEP], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -1,7 +1,6 @@
 """Wall time spent in kernels, where several threads or workers may be in one at once."""
 
 import logging
-import threading
 from collections.abc import Iterable
 
 Span = tuple[float, float]
@@ -9,14 +8,15 @@ Span = tuple[float, float]
 # When this process was compiling kernels or loading them from the cache. The back ends add to it.
 COMPILING: list[Span] = []
 
-
-_ANNOUNCED = threading.Event()
+# No `Event`: every question touches this, and Ctrl-C inside one can leave its lock held.
+_is_announced = False
 
 
 def announce_compiling() -> None:
     """Once for each thing that the user asks for. Where progress is not shown, as in a notebook, it is a warning."""
-    if not _ANNOUNCED.is_set():
-        _ANNOUNCED.set()
+    global _is_announced
+    if not _is_announced:
+        _is_announced = True
         log = logging.getLogger("reachline")
         level = logging.INFO if log.isEnabledFor(logging.INFO) else logging.WARNING
         log.log(level, "Compiling kernels for this machine, which takes some seconds, once. See `reachline compile`.")
@@ -24,7 +24,8 @@ def announce_compiling() -> None:
 
 def expect_compiling() -> None:
     """The user asks for something new."""
-    _ANNOUNCED.clear()
+    global _is_announced
+    _is_announced = False
 
 
 def covered(spans: Iterable[Span]) -> float:

@@ -9,7 +9,7 @@ import threading
 import uuid
 import weakref
 from collections.abc import Callable, Iterator
-from concurrent import futures
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
@@ -80,15 +80,20 @@ def stop_flag() -> UInt8s:
     return _HEEDED.get().flag
 
 
+def gets_signals() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 def open_to_signals(function: Callable[[], T]) -> T:
     """Calls the function so that Ctrl-C arrives meanwhile, and stops the kernels that the function itself calls.
 
-    Only the main thread acts on a signal, and not while it is in a kernel or waits for good. So another does the work.
+    Only the main thread acts on a signal, and not while it is in a kernel. And if it is inside a pool, a future or a
+    Dask client just then, that may be left locked. So another thread does the work, and this one waits on a bare lock.
     """
-    if threading.current_thread() is not threading.main_thread():
+    if not gets_signals():
         return function()
-    outcome: futures.Future[T] = futures.Future()
-    stop = Stop()
+    outcome: Future[T] = Future()
+    stop, running = Stop(), threading.Lock()
 
     def drive() -> None:
         try:
@@ -96,10 +101,13 @@ def open_to_signals(function: Callable[[], T]) -> T:
                 outcome.set_result(function())
         except BaseException as error:
             outcome.set_exception(error)
+        finally:
+            running.release()
 
     try:
+        running.acquire()
         threading.Thread(target=copy_context().run, args=(drive,), name="reachline-driver", daemon=True).start()
-        while not futures.wait([outcome], timeout=0.2).done:
+        while not running.acquire(timeout=0.2):  # the signal may have been delivered to another thread
             pass
     finally:
         stop.set()

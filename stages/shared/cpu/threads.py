@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
-from reachline.stages.shared.cpu.stopping import current_stop
+from reachline.stages.shared.cpu.stopping import current_stop, gets_signals, open_to_signals
 from reachline.stages.shared.rules.limits import cores
 
 T = TypeVar("T")
@@ -56,6 +56,8 @@ def spread(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
     threads = min(thread_count(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
+    if gets_signals():
+        return open_to_signals(lambda: spread(function, items))
     results: list[Any] = [None] * len(items)
     waiting, failed, share = iter(range(len(items))), threading.Event(), thread_count() // threads
     stop = current_stop()
