@@ -219,6 +219,20 @@ def test_a_key_with_two_slashes_is_not_left_out_in_silence(project, bucket, stor
     assert f"some keys start with s3://{bucket}/d//" in project.refusal(edges={"path": f"s3://{bucket}/{path}"})
 
 
+@pytest.mark.parametrize(
+    ("other", "path", "cause"),
+    [
+        ("a.csv/b.csv", "d", "both a file and a folder 'a.csv'"),
+        ("a.csv?versionId=1", "d", "a version of another"),
+        ("x::y.csv", "d/x::y.csv", ":: chains URLs"),
+    ],
+)
+def test_a_key_that_would_be_taken_for_another_is_refused(project, bucket, store, other, path, cause):
+    for key in ("a.csv", other):
+        put(store, bucket, f"d/{key}", b"src,dst\n1,2\n")
+    assert cause in project.refusal(edges={"path": f"s3://{bucket}/{path}"})
+
+
 def test_the_markers_of_folders_are_no_files(project, bucket, store):
     for key, body in {"m/": b"", "m/s/": b"", "m/s/a.csv": b"src,dst\n1,2\n"}.items():
         put(store, bucket, key, body)

@@ -141,12 +141,10 @@ def _walk(
 
 
 def _children_of(folder: Location, key: str) -> dict[str, Info]:
-    if "" in (children := folder.children(nameless_too=True)):
-        raise BadInput(
-            f"{key}.path: some keys start with {folder}//, and would be left out: rename them to have one slash, or "
-            "name the files in a list"
-        )
-    return children
+    try:
+        return folder.children(every_key=True)
+    except BadInput as error:
+        raise BadInput(f"{key}.path: {error}") from None
 
 
 def _committed(files: list[InputFile], named: Location, key: str) -> list[InputFile]:

@@ -16,7 +16,7 @@ from pathlib import Path
 from stat import S_ISDIR
 from typing import IO, Any
 
-from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.postgres_url import PostgresUrl, is_postgres
 
 Info = dict[str, Any]
@@ -51,6 +51,8 @@ class Location:
             if url.uri is None:
                 raise BadInput(f"cannot open {url.public}: after :// write user:password@host:port/database")
             return Location(url.public, url.public, {"uri": url.uri})  # the options are never shown
+        if "::" in text.rpartition("://")[2] and text.startswith(("s3://", "s3a://")):
+            raise BadInput(f"cannot open {without_credentials(text)}, since :: chains URLs: name the file's folder")
         import fsspec
 
         try:
@@ -115,10 +117,10 @@ class Location:
                 raise OSError(_web_failure(error.__cause__)) from None
             return None
 
-    def children(self, nameless_too: bool = False) -> dict[str, Info]:
+    def children(self, every_key: bool = False) -> dict[str, Info]:
         """The entries of this folder by name, in order. A folder that does not exist has none.
 
-        On S3, the keys that go on with a second slash are in a folder whose name is empty.
+        S3 allows keys that make no tree of files. With `every_key`, those are refused and not left out.
         """
         try:
             if self.is_local:
@@ -127,12 +129,25 @@ class Location:
                 entries = self.fs.ls(self.path, detail=True)
                 named = ((entry["name"].rstrip("/"), entry) for entry in entries)
                 found = {posixpath.basename(at): _remote_info(e) for at, e in named if at != self.path}
-                is_nameless = any((e["name"], e["type"]) == (f"{self.path}/", "directory") for e in entries)
-                if nameless_too and is_nameless and self.is_s3:
-                    found[""] = _remote_info({"type": "directory"})
+                if every_key and self.is_s3:
+                    self._require_a_tree(entries)
         except (FileNotFoundError, NotADirectoryError):
             return {}
         return dict(sorted(found.items()))
+
+    def _require_a_tree(self, entries: list[Info]) -> None:
+        folders = {entry["name"] for entry in entries if entry["type"] == "directory"}
+        if f"{self.path}/" in folders:
+            raise BadInput(
+                f"some keys start with {self}//, and would be left out: rename them to have one slash, or name the "
+                "files in a list"
+            )
+        for name in (entry["name"] for entry in entries if entry["type"] != "directory"):
+            shown = quote(posixpath.basename(name))
+            if name in folders:
+                raise BadInput(f"{self} has both a file and a folder {shown}, and one would be left out: rename it")
+            if "?versionId=" in name:
+                raise BadInput(f"{self} has the file {shown}, which would be read as a version of another: rename it")
 
     def open(self, mode: str = "rb") -> IO[bytes]:
         path = self.path if self.is_local else self._download.name if self.is_web and self._download else None
