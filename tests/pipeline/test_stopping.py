@@ -120,7 +120,7 @@ def test_ctrl_c_stops_the_work_and_the_run_still_answers(case, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-# A real signal may come between any two steps of the main thread. This raises one at each call and return in turn.
+# Python acts on a signal as a function starts, and after one in C returns. This raises one at each such step in turn.
 AT_EVERY_STEP = """
 import faulthandler, itertools, sys
 import reachline
@@ -134,7 +134,8 @@ def ask():
         return run.reaches(1, 3), run.descendants(2), spread(abs, [-1, -2, -3])
 
 def interrupt(frame, event, _):
-    if frame.f_code.co_filename.endswith(("threading.py", "thread.py", "_base.py")) and next(steps) == last:
+    has_locks = frame.f_code.co_filename.endswith(("threading.py", "thread.py", "_base.py"))
+    if has_locks and event in ("call", "c_return") and next(steps) == last:
         raise KeyboardInterrupt
 
 ask()
