@@ -92,7 +92,7 @@ class BySearch(Method, ABC):
             yield starts, work.compute(paths.trees, network, sources, starts, max_hops)
             return
         sizes = self.count(work, sources, None)
-        for run in runs_within(sizes, _TREE_ROWS):
+        for run in runs_within(sizes, work.budget.rows_per_task(self.bytes_per_reached, _TREE_ROWS)):
             starts = offsets(sizes[run])
             yield starts, work.compute(paths.trees, network, sources[run], starts, max_hops)
 

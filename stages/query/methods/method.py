@@ -20,6 +20,9 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
 
+# A row of a tree while it is found and written; and what its witness adds, before the path is spelt out.
+_REACHED_BYTES, WITNESS_BYTES = 64, 160
+
 # The columns of witnesses, for one run of rows after another. Each run is made when it is taken, to bound the memory.
 PathRuns = Iterator[dict[str, pa.Array]]
 
@@ -90,6 +93,11 @@ class Method:
         return find
 
     # For distinct sources. The rows of source i are those from `starts[i]` on, where `count` has given their numbers.
+
+    @property
+    def bytes_per_reached(self) -> int:
+        """What a task holds for each of those rows."""
+        return _REACHED_BYTES + (WITNESS_BYTES if self.question.witness else 0)
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         """How many targets each source reaches."""

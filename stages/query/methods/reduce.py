@@ -21,6 +21,7 @@ from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Stash, Work
 
 _TASK_EDGES, _BATCH_PAIRS = 2**20, 2**20
+_PAIR_BYTES = 128  # while the index decides it
 
 
 class _NotImplied(NamedTuple):
@@ -47,7 +48,8 @@ def _find_implied(work: Work, shard: Shard) -> tuple[int, Stash]:
     with_many_children = own.start + np.flatnonzero(is_swept & (degrees > 1))
 
     ranks = work.remember(_find_implied, (), lambda: np.arange(graph.order, dtype=np.int32))
-    for run in runs_within(degrees[with_few_children - own.start] ** 2 // 2, _BATCH_PAIRS):
+    batch_pairs = work.budget.rows_per_task(_PAIR_BYTES, _BATCH_PAIRS)
+    for run in runs_within(degrees[with_few_children - own.start] ** 2 // 2, batch_pairs):
         earlier, later = implied.pairs_of_children(graph, with_few_children[run])
         verdicts = work.compute(decide, index, ranks, graph.indices[earlier], graph.indices[later])
         is_implied[later[is_reachable(verdicts)] - first_edge] = True

@@ -12,6 +12,7 @@ from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.graph.structures import Edges, Shard
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.ids.python_ids import spelt
+from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.task import load
@@ -19,6 +20,7 @@ from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
 _TASK_EDGES = 2**21
+_EDGE_BYTES = 64  # while it is filtered and written
 _REMEDY = "or ask for less"
 # More is no longer a picture that can be read.
 DRAWN_VERTICES, _DRAWN_EDGES, _DRAWN_LETTERS = 60, 240, 200
@@ -26,7 +28,7 @@ DRAWN_VERTICES, _DRAWN_EDGES, _DRAWN_LETTERS = 60, 240, 200
 
 def count_edges(job: Job, keep: EdgeFilter) -> int:
     """How many edges the filter keeps. It costs one pass over all edges."""
-    return sum(job.map(partial(_count, keep), _shards(job.known.edges)))
+    return sum(job.map(partial(_count, keep), _shards(job.known.edges, job.budget)))
 
 
 def write_edges(job: Job, keep: EdgeFilter, rows: int, max_rows: int) -> None:
@@ -34,12 +36,12 @@ def write_edges(job: Job, keep: EdgeFilter, rows: int, max_rows: int) -> None:
     if rows > max_rows:
         raise over_max_rows(counted(rows, "row"), max_rows, _REMEDY)
     job.run(require_disk, rows, _REMEDY)
-    job.map(partial(_write, keep, job.table, job.known.weighted), _shards(job.known.edges))
+    job.map(partial(_write, keep, job.table, job.known.weighted), _shards(job.known.edges, job.budget))
 
 
 def first_vertices(work: Work, keep: EdgeFilter) -> Int32s:
     """The ends of the first edges, for a picture that has nothing better to go by."""
-    kept = _kept(keep, work, _shards(work.tables["edges"].rows)[0])
+    kept = _kept(keep, work, _shards(work.tables["edges"].rows, work.budget)[0])
     ends = np.column_stack([kept.source, kept.target]).ravel()[: 64 * DRAWN_VERTICES]
     return ends[np.sort(np.unique(ends, return_index=True)[1])]
 
@@ -73,8 +75,8 @@ def sketch(
     }
 
 
-def _shards(edges: int) -> list[Shard]:
-    total = max(divide_up(edges, _TASK_EDGES), 1)
+def _shards(edges: int, budget: Budget) -> list[Shard]:
+    total = max(divide_up(edges, budget.rows_per_task(_EDGE_BYTES, _TASK_EDGES)), 1)
     return [Shard(number, total) for number in range(total)]
 
 

@@ -29,6 +29,8 @@ from reachline.stages.shared.task.work import Work, as_table
 
 # Few enough for their paths to fit at once, as a rule: longer ones are searched for twice.
 _WITNESS_ROWS = 2**16
+# A pair while it is answered: its vertices, its place in the order of the searches, its length and so on.
+_PAIR_BYTES = 200
 # A batch is written as a part for each thread, but as none smaller than this.
 _LEAST_PART_ROWS = 2**18
 _STATUSES = ("ok", "unknown_source", "unknown_target", "unknown_both")
@@ -63,7 +65,8 @@ def write_pairs(job: Job, method: Method, answer: AnswerPairs) -> ResultFacts:
     by_shortcuts = method.prepare_for_pairs(job, pieces)
     trial = hold_trial(job, pieces, partial(_answer_batch, answer)) if method.may_switch_back_end else None
     on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
-    writing = _Writing(answer, _WITNESS_ROWS if method.question.witness else BATCH_ROWS, schema, job.table, on_cpu)
+    batch_rows = job.budget.rows_per_task(_PAIR_BYTES, _WITNESS_ROWS if method.question.witness else BATCH_ROWS)
+    writing = _Writing(answer, batch_rows, schema, job.table, on_cpu)
     # A file with no rows still gets a task, which writes the empty table.
     tasks: list[tuple[int, Piece | None]] = list(enumerate(pieces)) or [(0, None)]
     tallies = job.map(partial(_answer_piece, writing), tasks)

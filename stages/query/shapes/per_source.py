@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.stages.query.kernels.sweep import LANES
-from reachline.stages.query.methods.method import Method
+from reachline.stages.query.methods.method import WITNESS_BYTES, Method
 from reachline.stages.query.methods.vertex_set import VertexSet
 from reachline.stages.query.shapes.sets import QuerySets
 from reachline.stages.query.shapes.size import over_max_rows, require_disk
@@ -91,7 +91,11 @@ def _count_some(method: Method, sets: QuerySets, work: Work, some: _SomeSources)
     sources = some.column(work, "vertex")
     counts = method.count(work, sources, sets.targets)
     starts, stash = offsets(counts), work.stash({"vertex": sources, "count": counts})
-    cuts = [0, *(np.flatnonzero(np.diff(starts[:-1] // _TASK_ROWS)) + 1).tolist(), len(sources)]
+    if method.question.witness:  # the plan has counted the rows of one source, but not their paths
+        most = int(counts.max(initial=0))
+        work.budget.require(f"a source with {counted(most, 'witness', 'witnesses')}", most * WITNESS_BYTES)
+    task_rows = work.budget.rows_per_task(method.bytes_per_reached, _TASK_ROWS)
+    cuts = [0, *(np.flatnonzero(np.diff(starts[:-1] // task_rows)) + 1).tolist(), len(sources)]
     return int(starts[-1]), [_SomeSources(stash, start, stop) for start, stop in pairwise(cuts)]
 
 

@@ -1,18 +1,24 @@
-"""The memory that one process may use, and what follows from it: the size of a shard, and how many threads work.
+"""The memory that one process may use, and what follows from it: the sizes of shards and batches, and the threads.
 
 The state of the vertices must fit. What it leaves is the *room*. Edges that could be sorted in the room are one shard,
 and stay in memory. More are cut into shards that could, and kernels that need them all read a mapped file.
+Half the room is shared among the tasks that run side by side, and each takes as many rows as its share holds.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.rounding import divide_up
 
 # The interpreter, with Numba and Arrow loaded.
 _BASE_BYTES = 300_000_000
 # A batch of rows, as a thread reads or writes it.
 _THREAD_BYTES = 2**27
+# A task gets this much under any budget: with less, its time would go to setting up batches.
+_LEAST_TASK_BYTES = 2**25
+# A batch is held as it was read, converted and encoded, beside the one before it and what the allocator keeps of those.
+_COPIES_OF_A_BATCH = 8
 # An edge while it is sorted. At rest it takes a tenth, or with its weight a sixth.
 EDGE_BYTES, _WEIGHTED_EDGE_BYTES = 40, 72
 _DEVICE_EDGE_BYTES = 72
@@ -37,6 +43,7 @@ class Budget:
     processes: int = 1  # that each have this budget
     device: int | None = None  # the bytes that a GPU has for a shard
     need: Need = Need()  # noqa: RUF009  It is a tuple.
+    workers: int = 1  # the tasks that Dask would run side by side in one process
 
     @property
     def room(self) -> int:
@@ -45,6 +52,33 @@ class Budget:
     @property
     def threads(self) -> int:
         return 1 + self.room // 2 // (self.need.per_thread + _THREAD_BYTES)
+
+    @property
+    def task_bytes(self) -> int:
+        """What one thread may take for the rows that it works on."""
+        return max(self.room // 2 // min(self.threads, self.workers), _LEAST_TASK_BYTES)
+
+    @property
+    def batch_bytes(self) -> int:
+        """The size of the rows that are read or written at once."""
+        return min(self.task_bytes // _COPIES_OF_A_BATCH, limits.BATCH_BYTES)
+
+    def rows_per_batch(self, row_bytes: float, most: int) -> int:
+        """How many rows of this size to read or write at once. More than `most` would be no faster."""
+        return _fitting(self.batch_bytes, row_bytes, most)
+
+    def rows_per_task(self, working_bytes: float, most: int) -> int:
+        """How many rows to compute at once, if each takes so many bytes in all the arrays that it passes through."""
+        return _fitting(self.task_bytes, working_bytes, most)
+
+    def columns_per_pass(self, column_bytes: float) -> int:
+        """How many columns a reader may have open, if it holds so many bytes for each."""
+        return _fitting(self.task_bytes // 2, column_bytes, self.task_bytes)
+
+    def require(self, what: str, size: float) -> None:
+        """Refuses something that cannot be cut, if even the whole room does not hold it."""
+        if size > max(self.room, _THREAD_BYTES):
+            limits.require_memory(what, self.total - self.room + int(size), self.limit)
 
     def holds(self, edges: int, weighted: bool = False) -> bool:
         return edges <= self._sortable(weighted)
@@ -72,3 +106,7 @@ class Budget:
 
     def _sortable(self, weighted: bool) -> int:
         return self.room // (_WEIGHTED_EDGE_BYTES if weighted else EDGE_BYTES)
+
+
+def _fitting(room: int, each: float, most: int) -> int:
+    return max(1, min(most, int(room // max(each, 1))))

@@ -12,7 +12,7 @@ MAX_VERTICES = 2**31 - 2
 MAX_WEIGHT = 1e290
 # Also the block size of the text readers. A `.gra` line of this length lists two million children.
 MAX_LINE_BYTES = 16 * 2**20
-# Rows are read and written in batches of about this size at most. Arrow's strings end at 2 GiB a column.
+# Rows are read and written in batches of this size at most, under any budget. Arrow's strings end at 2 GiB a column.
 BATCH_BYTES = 2**27
 # A row cannot be cut, and Parquet must hold each in one page.
 MAX_PATH_BYTES = 2**30

@@ -24,7 +24,6 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, runs_within
 from reachline.stages.shared.ids.chains import ChainColumn
 from reachline.stages.shared.ids.columns import IdColumn, PathColumn
-from reachline.stages.shared.rules import limits
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.graphs import WHOLE_GRAPH, StoredGraph
@@ -141,10 +140,11 @@ class Work:
         """As `write`. Columns of ids are made a part at a time, and their parts are cut by bytes too."""
         parts = _by_rows(len(next(iter(columns.values()))))
         if long := [column for column in columns.values() if isinstance(column, IdColumn | PathColumn | ChainColumn)]:
+            most = self.budget.batch_bytes
             parts = [
                 slice(rows.start + run.start, rows.start + run.stop)
                 for rows in parts
-                for run in runs_within(reduce(np.add, (column.sizes(rows) for column in long)), limits.BATCH_BYTES)
+                for run in runs_within(reduce(np.add, (column.sizes(rows) for column in long)), most)
             ]
         self._write_parts(table, parts, lambda start, stop: {k: v[start:stop] for k, v in columns.items()}, task)
 

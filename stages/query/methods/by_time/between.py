@@ -20,7 +20,6 @@ from reachline.stages.query.methods.question import Question
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, runs_within
 from reachline.stages.shared.graph.times import times_of
 from reachline.stages.shared.ids.chains import ChainColumn, Chains
-from reachline.stages.shared.rules import limits
 from reachline.stages.shared.task.work import Work
 
 
@@ -44,11 +43,12 @@ def answer_pairs(work: Work, question: Question, sources: Int32s, targets: Int32
     if chains is None or not question.witness:
         return PairAnswers(verdicts, reachable, columns)
     chains = chains._replace(ends=np.where(reachable, np.append(chains.ends, -1)[place], -1))
-    return PairAnswers(verdicts, reachable, columns, _in_runs(witness_columns(work, question, chains)))
+    return PairAnswers(verdicts, reachable, columns, _in_runs(work, witness_columns(work, question, chains)))
 
 
-def _in_runs(columns: dict[str, ChainColumn]) -> PathRuns:
-    for run in runs_within(columns["path"].sizes(slice(None)), limits.BATCH_BYTES):
+def _in_runs(work: Work, columns: dict[str, ChainColumn]) -> PathRuns:
+    sizes = columns["path"].sizes(slice(None)) + columns["times"].sizes(slice(None))
+    for run in runs_within(sizes, work.budget.batch_bytes):
         yield {name: column[run] for name, column in columns.items()}
 
 

@@ -23,6 +23,8 @@ from reachline.stages.shared.task.work import Work, loader
 
 # With this share of events in chained ties, a query that does not say how to take them gets a warning.
 _MANY_TIES = 0.01
+# An event while those of its time are put in order for the mirror.
+_SORTING_BYTES = 40
 
 
 def check_window(job: Job, rules: TimeRules, key: str) -> None:
@@ -80,6 +82,7 @@ def _mirror(work: Work, by_source: bool) -> Events:
     while start < len(time):
         stop = min(start + PART_ROWS, len(time))
         stop = _place(time, int(time[stop - 1]) + 1) if by_source else stop
+        work.budget.require(f"turning round {stop - start:,} events with tied times", (stop - start) * _SORTING_BYTES)
         columns: list[Array] = [target[start:stop][::-1], source[start:stop][::-1], ~time[start:stop][::-1]]
         order = np.lexsort((columns[0], columns[2])) if by_source else slice(None)
         for shelf, column in zip(shelves, columns, strict=True):
