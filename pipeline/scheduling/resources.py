@@ -30,7 +30,8 @@ def find_budget(config: Config, scheduler: Scheduler, backend: Backend) -> Budge
     limit = min(filter(None, [config.memory_limit, scheduler.memory_limit]), default=None)
     on_devices = scheduler.everywhere(partial(device_room, backend)) if backend.name == "cuda" else []
     device = min((room for room in on_devices if room is not None), default=None)
-    return Budget(min(totals), limit, mapping_folder(config.scratch, config.output_location()), len(free), device)
+    folder = mapping_folder(config.scratch, config.output_location())
+    return Budget(min(totals), limit, folder, len(free), device, workers=max(scheduler.workers // len(free), 1))
 
 
 def _free_memory() -> tuple[str, int]:
