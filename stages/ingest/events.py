@@ -14,7 +14,7 @@ from reachline.stages.ingest.plan import Rules, Share, cost_of, cut_shares
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, Int64s, runs_within
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, runs_within
 from reachline.stages.shared.graph.times import keys_of, times_of
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.times import common_time_type, in_type
@@ -45,8 +45,12 @@ class _Events(NamedTuple):
         source, target = (np.concatenate([np.empty(0, np.int32), *columns]) for columns in ends)
         return _Events(np.concatenate([np.empty(0, np.int64), *keys]), source, target)
 
-    def take(self, rows: Int64s) -> "_Events":
+    def take(self, rows: Int64s | Bools) -> "_Events":
         return _Events(self.key[rows], self.source[rows], self.target[rows])
+
+    def reorder(self, places: Int64s | slice, rows: Int64s) -> None:
+        for column in self:
+            column[places] = column[rows]
 
     def columns(self, kind: pa.DataType) -> Columns:
         return {"time": times_of(self.key, kind), "source": self.source, "target": self.target}
@@ -119,15 +123,23 @@ def _write(kind: pa.DataType, directed: bool, work: Work, item: tuple[int, list[
 
 
 def _sorted(events: _Events) -> _Events:
-    events = events.take(np.argsort(events.key))
+    """The distinct ones, in order. It changes the arrays that it is given, so as to hold no second copy."""
+    events.reorder(slice(None), np.argsort(events.key))
     if not len(tied := _tied(events.key)):
         return events
-    pair = events.source[tied].astype(np.int64) << 32 | events.target[tied]
-    order = np.lexsort((pair, events.key[tied]))
-    events.source[tied], events.target[tied] = events.source[tied[order]], events.target[tied[order]]
+    events.reorder(tied, tied[np.lexsort((_joined(events.source[tied], events.target[tied]), events.key[tied]))])
+    del tied
     is_new = np.ones(len(events.key), np.bool_)
     is_new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in events])
-    return events.take(np.flatnonzero(is_new))
+    return events if is_new.all() else events.take(is_new)
+
+
+def _joined(high: Integers, low: Int32s) -> Int64s:
+    """Pairs as single numbers that sort as they do."""
+    both = high.astype(np.int64)
+    both <<= 32
+    both |= low
+    return both
 
 
 def _tied(keys: Int64s) -> Int64s:
@@ -137,7 +149,12 @@ def _tied(keys: Int64s) -> Int64s:
 
 def _chained(events: _Events, directed: bool) -> int:
     key, source, target = events.take(_tied(events.key))
-    moment = np.cumsum(np.append(False, key[1:] != key[:-1])[: len(key)]) << 32
+    moment = np.cumsum(np.append(False, key[1:] != key[:-1])[: len(key)], dtype=np.int32)
+    del key
+    leaving = _joined(moment, source)  # which ascends
     if not directed:  # each has its own reverse
-        return len(_tied(moment | source))
-    return int(np.isin(moment | source, (moment | target)[source != target]).sum())
+        return len(_tied(leaving))
+    entering = _joined(moment, target)
+    entering[source == target] = -1  # a loop enters nothing new
+    entering.sort()
+    return int(np.count_nonzero(entering.take(np.searchsorted(entering, leaving), mode="clip") == leaving))

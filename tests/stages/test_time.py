@@ -332,3 +332,11 @@ def test_times_and_sets_on_workers(project):
     project.query("t", kind="traverse", **sets).query("n", kind="traverse", nearest=True, timed=False, **sets)
     project.query("s", kind="subgraph", timed=False, **sets).query("r", kind="reduction", timed=False)
     assert_same_as_in_one_shard(project, 22_000, dask={"scheduler": "processes", "workers": 2})
+
+
+def test_chained_ties_are_the_events_that_leave_where_another_enters(project):
+    source, target, time = np.random.default_rng(0).integers(12, size=(3, 200))
+    project.edges({"source": source, "target": target, "time": time}, time="time").run(until="ingest")
+    events = set(zip(source, target, time, strict=True))
+    entered = {(v, when) for u, v, when in events if u != v}
+    assert project.stage("ingest")["chained_ties"] == sum((u, when) in entered for u, _, when in events)
