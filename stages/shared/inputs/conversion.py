@@ -20,7 +20,7 @@ from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.budget import EDGE_BYTES
 from reachline.stages.shared.rules.errors import BadInput, in_bytes
-from reachline.stages.shared.rules.limits import BATCH_BYTES, MAX_EXPANSION
+from reachline.stages.shared.rules.limits import MAX_EXPANSION
 from reachline.stages.shared.storage.location import Location
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def convert_parts(
         for batch in _shaped(part, Shaper(wanted, part, condition), wanted, result):
             if allowance and part.types() is None:
                 allowance.spend(batch, part.shown)
-            if waiting and not _fits(waiting, batch):
+            if waiting and not _fits(waiting, batch, part.budget.batch_bytes):
                 result.pieces.append(_spool(work, part, waiting))
                 waiting = []
             waiting.append(batch)
@@ -118,12 +118,12 @@ def _batches(part: InputPart, names: list[str], ledger: Ledger) -> Iterator[Batc
             start += rows
 
 
-def _fits(waiting: list[Batch], batch: Batch) -> bool:
+def _fits(waiting: list[Batch], batch: Batch, most_bytes: int) -> bool:
     together = [*waiting, batch]
     return (
         [column.type for column in batch.columns.values()] == [column.type for column in waiting[0].columns.values()]
         and sum(each.rows for each in together) <= pieces.BATCH_ROWS
-        and sum(column.nbytes for each in together for column in each.columns.values()) <= BATCH_BYTES
+        and sum(column.nbytes for each in together for column in each.columns.values()) <= most_bytes
     )
 
 

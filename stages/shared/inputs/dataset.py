@@ -72,6 +72,8 @@ class OpenInput:
 
     def dataset(self, job: Mapper, allowance: Allowance | None = None) -> Dataset:
         """Converts the parts that need it, and completes the reading."""
+        for part in self.parts:
+            part.read_within(job.budget)
         runs, reading, marks, found = self._runs(), self.reading, Marks(), Dataset([], [])
         to_convert = [run for run in runs if isinstance(run, list)]
         converted = iter(job.map(partial(convert_parts, self.wanted, self.condition, allowance), to_convert))
@@ -143,7 +145,9 @@ def _bundled(parts: list[InputPart]) -> list[InputPart]:
 
 def _bundle(runs: list[RowGroups]) -> Bundle:
     file = runs[0].file
-    return Bundle(shown=file.shown, names=file.schema.names, roles=file.roles, watches=file.watches, runs=runs)
+    return Bundle(
+        shown=file.shown, names=file.schema.names, roles=file.roles, watches=file.watches, budget=file.budget, runs=runs
+    )
 
 
 def _first_of_each_sort(doubts: list[str]) -> list[str]:

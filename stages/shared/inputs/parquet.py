@@ -25,11 +25,21 @@ from reachline.stages.shared.inputs.reading import proved
 from reachline.stages.shared.inputs.times import NOT_BOTH
 from reachline.stages.shared.inputs.typed_part import SAMPLE_ROWS
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules import limits
+from reachline.stages.shared.inputs.wide_rows import (
+    PROBED_ROWS,
+    Block,
+    as_block,
+    few_at_a_time,
+    in_passes,
+    row_bytes,
+    rows_in,
+    side_by_side,
+)
 from reachline.stages.shared.rules.errors import BadInput, cause_in, quote
 from reachline.stages.shared.storage.location import Location
 
-_PROBED_ROWS = 256
+# For each column a reader holds a page as it is stored, that page unpacked, and a dictionary. This is the usual size.
+_PAGES_HELD, _PAGE_BYTES = 3, 2**20
 _WITHOUT_CHECKSUM = re.compile(rb"(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 SMALL_ROWS = 2**15  # setting up a task, or a reader of batches, costs about as much as reading so many
 
@@ -49,8 +59,9 @@ class ParquetPart(InputPart):
         return self.schema
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
-        first = next(self.whole().read(names, SAMPLE_ROWS), {})
-        return {name: [str(value) for value in c.to_pylist() if value is not None] for name, c in first.items()}
+        firsts = (next(self.whole().read(some, SAMPLE_ROWS), {}) for some in few_at_a_time(names))
+        columns = chain.from_iterable(first.items() for first in firsts)
+        return {name: [str(value) for value in c.to_pylist() if value is not None] for name, c in columns}
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         return self.whole().read(names, pieces.BATCH_ROWS)
@@ -85,59 +96,68 @@ class RowGroups(NamedTuple):
     first_row: int
     rows: int
 
-    def read(self, names: list[str], size: int) -> Iterator[dict[str, pa.Array]]:
-        """The named columns, and no others."""
+    def read(self, names: list[str], size: int) -> Iterator[Block]:
+        """The named columns, and no others. Wide rows come fewer than `size` at a time."""
+        budget, width = self.file.budget, self._row_bytes(names)
+        size = budget.rows_per_batch(width, size)
+        column_bytes = _PAGES_HELD * min(self.rows * width / len(names), _PAGE_BYTES)
+        return in_passes(lambda some: self._read_together(some, size), names, column_bytes, size, budget)
+
+    def _read_together(self, names: list[str], size: int) -> Iterator[Block]:
+        """As `read`, whatever the budget."""
         file, done = self.file, self.first_row
-        stored = [name for name in names if name not in file.constants and name not in file.ranges]
-        batches = self._batches([name for name in stored if name not in file.in_microseconds], size, "ns")
-        if coarse := [name for name in stored if name in file.in_microseconds]:  # a reader has one unit for INT96
-            batches = _side_by_side(batches, self._batches(coarse, size, "us"))
-        for batch in batches:
-            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        stored = self._stored(names)
+        coarse = [name for name in stored if name in file.in_microseconds]
+        fine = [name for name in stored if name not in coarse]
+        by_unit = [(own, unit) for own, unit in ((fine, "ns"), (coarse, "us")) if own]  # a reader has one for INT96
+        readers = [map(as_block, self._batches(own, size, unit)) for own, unit in by_unit]
+        for columns in side_by_side([*readers]) if readers else ({} for _ in range(0, self.rows, size)):
+            rows = rows_in(columns) if columns else min(size, self.first_row + self.rows - done)
             for name in file.constants.keys() & names:
-                columns[name] = pa.repeat(file.constants[name][0], batch.num_rows)
+                columns[name] = pa.repeat(file.constants[name][0], rows)
             for name in file.ranges.keys() & names:
-                run = file.ranges[name][done : done + batch.num_rows]
+                run = file.ranges[name][done : done + rows]
                 columns[name] = arrow.from_numpy(np.arange(run.start, run.stop, run.step))
             yield columns
-            done += batch.num_rows
+            done += rows
         if done != self.first_row + self.rows:
             raise BadInput(f"{file.shown} is damaged: it has fewer rows than its footer says. Write it again")
 
     def _batches(self, names: list[str], size: int, int96_unit: str) -> Iterator[pa.RecordBatch]:
         with _reading(self.file.location, self.file.footer, int96_unit) as reader:
-            size = self._rows_that_fit(reader, names, size)
             if self.groups is None and self.rows <= min(size, SMALL_ROWS):
                 yield from reader.read(names, use_threads=False).to_batches()
             elif self.rows:
                 yield from reader.iter_batches(size, self.groups, names, use_threads=False)
 
     def bulk(self, names: list[str]) -> Bulk:
-        file = self.file
-        long = self._long([name for name in names if name not in file.constants and name not in file.ranges])
-        if not long or not self.rows:
+        if not (long := self._long(names)) or not self.rows:
             return Bulk(self.rows, 0)
-        with _reading(file.location, file.footer) as reader:
-            size = int(self.rows * self._row_bytes(reader, long))
         values: Counter[str] = Counter()
         for chunk in self._chunks(long):
             values[chunk.path_in_schema] += chunk.num_values
-        return Bulk(max([self.rows, *values.values()]), size)
+        return Bulk(max([self.rows, *values.values()]), int(self.rows * self._long_bytes(long)))
 
-    def _rows_that_fit(self, reader: pq.ParquetFile, names: list[str], most: int) -> int:
-        if not (long := self._long(names)) or self.rows <= _PROBED_ROWS:
-            return most
-        return max(1, min(most, int(limits.BATCH_BYTES // self._row_bytes(reader, long))))
+    def _stored(self, names: list[str]) -> list[str]:
+        return [name for name in names if name not in self.file.constants and name not in self.file.ranges]
 
     def _long(self, names: list[str]) -> list[str]:
-        return [name for name in names if not pa.types.is_primitive(self.file.schema.field(name).type)]
+        return [name for name in self._stored(names) if not pa.types.is_primitive(self.file.schema.field(name).type)]
 
-    def _row_bytes(self, reader: pq.ParquetFile, names: list[str]) -> float:
-        """By the footer's sizes, and by the first rows, since a dictionary makes long values look short there."""
+    def _row_bytes(self, names: list[str]) -> float:
+        long = self._long(names) if self.rows > PROBED_ROWS else []
+        others = row_bytes(self.file.schema, [name for name in names if name not in long])
+        return others + (self._long_bytes(long) if long else 0)
+
+    def _long_bytes(self, names: list[str]) -> float:
+        """Of a row. By the footer's sizes, and by the first rows, since a dictionary makes long values look short."""
         stored = sum(chunk.total_uncompressed_size for chunk in self._chunks(names))
-        first = next(reader.iter_batches(_PROBED_ROWS, self.groups, names, use_threads=False))
-        seen = sum((c.dictionary_decode() if pa.types.is_dictionary(c.type) else c).nbytes for c in first.columns)
-        return float(max(stored / self.rows, seen / first.num_rows, 1))
+        with _reading(self.file.location, self.file.footer) as reader:
+
+            def probe(some: list[str]) -> Block:
+                return as_block(next(reader.iter_batches(PROBED_ROWS, self.groups, some, use_threads=False)))
+
+            return float(max(stored / self.rows, row_bytes(self.file.schema, names, probe), 1))
 
     def _chunks(self, names: list[str]) -> list[pq.ColumnChunkMetaData]:
         footer, prefixes = self.file.footer, tuple(f"{name}." for name in names)
@@ -188,7 +208,7 @@ class Bundle(InputPart):
         size = 0
         for columns in chain((each for run in self.runs for each in run.read(names, pieces.BATCH_ROWS)), [{}]):
             size += (own := sum(column.get_total_buffer_size() for column in columns.values()))
-            if waiting and (not columns or size > limits.BATCH_BYTES or len(self.runs) == 1):
+            if waiting and (not columns or size > self.budget.batch_bytes or len(self.runs) == 1):
                 yield {name: arrow.whole(pa.chunked_array([each[name] for each in waiting])) for name in names}
                 waiting, size = [], own
             waiting.append(columns)
@@ -200,12 +220,13 @@ def plain_groups(piece: Piece | None, roles: Iterable[str]) -> RowGroups | None:
     return stored if isinstance(stored, RowGroups) and all(map(stored.is_plain, roles)) else None
 
 
-def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wanted) -> ParquetPart:
+def open_parquet(location: Location, constants: dict[str, pa.Array], wanted: Wanted | None) -> ParquetPart:
     """Its INT96 timestamps are in microseconds, until `choose_int96_units` has seen them."""
     with _reading(location, None, "us") as reader:
         schema, footer = reader.schema_arrow, reader.metadata
     indexes, ranges = _pandas_index(schema, footer.num_rows)
-    hidden = set(filter(is_unnamed_index, schema.names)) - {name for names in wanted.roles.values() for name in names}
+    named = set(chain(*wanted.roles.values())) if wanted else set(schema.names)
+    hidden = set(filter(is_unnamed_index, schema.names)) - named
     constants = {name: value for name, value in constants.items() if name not in schema.names}
     if hidden or ranges or constants:
         fields = [*(pa.field(name, pa.int64()) for name in ranges), *(f for f in schema if f.name not in hidden)]
@@ -256,23 +277,12 @@ def _has_nanoseconds(file: ParquetPart, name: str) -> bool:
         return int96.has_nanoseconds(coarse, fine, file.in_microseconds[name])
 
 
-def _side_by_side(left: Iterator[pa.RecordBatch], right: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """The columns of two readers of the same rows, which need not cut them into the same batches."""
-    one, other = next(left, None), next(right, None)
-    while one is not None and other is not None:
-        rows = min(len(one), len(other))
-        columns = [column[:rows] for column in (*one.columns, *other.columns)]
-        yield pa.RecordBatch.from_arrays(columns, [*one.schema.names, *other.schema.names])
-        one = one[rows:] if len(one) > rows else next(left, None)
-        other = other[rows:] if len(other) > rows else next(right, None)
-
-
 @contextmanager
 def _reading(location: Location, footer: pq.FileMetaData | None, int96_unit: str = "ns") -> Iterator[pq.ParquetFile]:
     try:
         with pa.OSFile(location.path) if location.is_local else location.open() as file:
             # A buffer, so that a row group of any size is read in bounded memory.
-            buffer = 2**20 if footer is not None and footer.num_rows > SMALL_ROWS else 0
+            buffer = _PAGE_BYTES if footer is not None and not _is_small(footer) else 0
             yield pq.ParquetFile(
                 file,
                 metadata=footer,
@@ -285,6 +295,11 @@ def _reading(location: Location, footer: pq.FileMetaData | None, int96_unit: str
         raise
     except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
         raise why_unreadable(location, "Parquet", error) from error
+
+
+def _is_small(footer: pq.FileMetaData) -> bool:
+    groups = map(footer.row_group, range(footer.num_row_groups))
+    return footer.num_rows <= SMALL_ROWS and all(group.total_byte_size <= _PAGE_BYTES for group in groups)
 
 
 def why_unreadable(location: Location, format_name: str, error: Exception) -> BadInput:

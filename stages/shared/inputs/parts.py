@@ -13,9 +13,13 @@ import pyarrow as pa
 from reachline.stages.shared.inputs.pieces import Origin
 from reachline.stages.shared.inputs.reading import Findings
 from reachline.stages.shared.inputs.wanted import Roles
+from reachline.stages.shared.rules.budget import Budget
 
 # The ids that a file declares, whether or not they have an edge: a run of integers, or a column in a canonical type.
 DeclaredIds: TypeAlias = "range | pa.Array"
+
+# Until a job reads a part, only its first rows are looked at, and what is made of those must not depend on a budget.
+_UNBOUNDED = Budget(2**60)
 
 
 @dataclass
@@ -40,6 +44,10 @@ class InputPart(ABC):
     constants: dict[str, pa.Array] = field(default_factory=dict)  # the one value of each Hive column
     roles: Roles = field(default_factory=dict)
     watches: list[Watch] = field(default_factory=list)
+    budget: Budget = _UNBOUNDED  # of the job that reads it, which sizes its blocks
+
+    def read_within(self, budget: Budget) -> None:
+        self.budget = budget
 
     def types(self) -> pa.Schema | None:
         """Of the columns. None where they are text that is yet to be parsed."""
@@ -72,7 +80,7 @@ class InputPart(ABC):
 
     @abstractmethod
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
-        """The named columns, but for Hive's, some thousands of rows at a time."""
+        """The named columns, but for Hive's, as many rows at a time as suit the budget."""
 
 
 class Watch(NamedTuple):

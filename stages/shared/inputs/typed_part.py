@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
+from reachline.stages.shared.inputs.wide_rows import few_at_a_time
 
 SAMPLE_ROWS = 1000
 
@@ -20,8 +21,8 @@ class TypedPart(InputPart):
         return pa.schema([*self.schema, *(pa.field(name, value.type) for name, value in self.constants.items())])
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
-        first = next(self.blocks(names, Ledger()), {}) if names else {}
-        return {name: as_sample(column) for name, column in first.items()}
+        firsts = (next(self.blocks(some, Ledger()), {}) for some in few_at_a_time(names))
+        return {name: as_sample(column) for first in firsts for name, column in first.items()}
 
 
 def as_sample(column: pa.Array) -> list[str]:

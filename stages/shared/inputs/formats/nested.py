@@ -21,6 +21,7 @@ from reachline.stages.shared.inputs.pieces import check_types
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.typed_part import TypedPart, without_views
 from reachline.stages.shared.inputs.wanted import Names, Wanted
+from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 
@@ -45,6 +46,10 @@ class WithFields(TypedPart):
     @property
     def untyped(self) -> list[str]:
         return self.whole.untyped
+
+    def read_within(self, budget: Budget) -> None:
+        super().read_within(budget)
+        self.whole.read_within(budget)
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         stored = dict.fromkeys(self.fields[name].path[0] if name in self.fields else name for name in names)

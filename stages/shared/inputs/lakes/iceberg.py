@@ -6,22 +6,27 @@ import functools
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import pyarrow as pa
 from pyiceberg.catalog.noop import NoopCatalog
+from pyiceberg.expressions import AlwaysTrue
 from pyiceberg.io import InputStream
 from pyiceberg.io.fsspec import FsspecFileIO, FsspecInputFile
+from pyiceberg.io.pyarrow import ArrowScan
+from pyiceberg.manifest import FileFormat
 from pyiceberg.serializers import FromInputFile
-from pyiceberg.table import StaticTable
+from pyiceberg.table import FileScanTask, StaticTable
 from pyiceberg.table.metadata import TableMetadata
 
-from reachline.stages.shared.inputs import int96
+from reachline.stages.shared.inputs import int96, pieces
 from reachline.stages.shared.inputs.lakes.iceberg_versions import CurrentMetadata, current_metadata
 from reachline.stages.shared.inputs.lakes.logs import ICEBERG, ICEBERG_METADATA, unreadable
+from reachline.stages.shared.inputs.parquet import open_parquet
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.reading import Finding, proved, said
+from reachline.stages.shared.inputs.wide_rows import Block, as_block, has_fixed_width, in_passes, row_bytes
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location, without_credentials
 
@@ -89,12 +94,52 @@ class _IcebergPart(InputPart):
     def types(self) -> pa.Schema:
         return self.schema
 
-    def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
+    def blocks(self, names: list[str], ledger: Ledger) -> Iterator[Block]:
         with unreadable(ICEBERG, self.snapshot.folder):
             has_times = any("timestamp" in str(self.schema.field(name).type) for name in names)
             table = _load(self.snapshot.current.file.value, _FilesWithFarTimes if has_times else _Files)
-            for batch in table.scan(selected_fields=tuple(names)).to_arrow_batch_reader():
-                yield {name: batch.column(name) for name in names}
+            for task in table.scan().plan_files():
+                yield from self._streamed(table, task, names) or self._whole(table, task, names)
+
+    def _streamed(self, table: StaticTable, task: FileScanTask, names: list[str]) -> Iterator[Block] | None:
+        """A data file that is too large to hold, as plain Parquet. None if it is small, or needs Iceberg's rules."""
+        file, folder = task.file, self.snapshot.folder
+        is_small = self._unpacked_bytes(task, names) <= self.budget.batch_bytes
+        if is_small or task.delete_files or file.file_format != FileFormat.PARQUET:
+            return None
+        part = open_parquet(replace(folder, path=_path(file.file_path, folder)), {}, None)
+        part.read_within(self.budget)
+        # A column is known by its id, since it may have been renamed. Within a nested one, fields may have been too.
+        by_id = {(field.metadata or {}).get(b"PARQUET:field_id"): field for field in part.schema}
+        ids = [b"%d" % table.schema().find_field(name).field_id for name in names]
+        stored = [by_id[each] for each in ids if each in by_id]
+        if len(stored) < len(names) or any(
+            pa.types.is_nested(f.type) or f.name in part.in_microseconds for f in stored
+        ):
+            return None
+        own = {name: field.name for name, field in zip(names, stored, strict=True)}
+        blocks = part.blocks(list(own.values()), Ledger())
+        return (self._in_own_types({name: block[own[name]] for name in names}) for block in blocks)
+
+    def _whole(self, table: StaticTable, task: FileScanTask, names: list[str]) -> Iterator[Block]:
+        """By pyiceberg, which holds all rows of a data file at once; and of all files, if it is given them together."""
+
+        def read(some: list[str]) -> Iterator[Block]:
+            scan = ArrowScan(table.metadata, table.io, table.schema().select(*some), AlwaysTrue())
+            return map(self._in_own_types, map(as_block, scan.to_record_batches([task])))
+
+        size = self._unpacked_bytes(task, names)
+        self.budget.require(f"{task.file.file_path} is read a whole column at a time, which", size / len(names))
+        rows = self.budget.rows_per_batch(size / max(task.file.record_count, 1), pieces.BATCH_ROWS)
+        return in_passes(read, names, 2 * size / len(names), rows, self.budget)
+
+    def _unpacked_bytes(self, task: FileScanTask, names: list[str]) -> float:
+        """Text is taken to fill the file, since nothing tells its length."""
+        has_text = not all(has_fixed_width(self.schema.field(name).type) for name in names)
+        return max(task.file.record_count * row_bytes(self.schema, names), task.file.file_size_in_bytes * has_text)
+
+    def _in_own_types(self, block: Block) -> Block:
+        return {name: column.cast(self.schema.field(name).type) for name, column in block.items()}
 
 
 def find_iceberg(location: Location) -> _Snapshot:

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import duckdb
@@ -21,6 +22,7 @@ from reachline.stages.shared.inputs.sql_words import identifier, text_literal
 from reachline.stages.shared.inputs.stores.database import FETCHED_ROWS, DatabasePart
 from reachline.stages.shared.inputs.stores.tables import choose_in_schemas, not_repeatable
 from reachline.stages.shared.inputs.wanted import Wanted
+from reachline.stages.shared.inputs.wide_rows import Block, in_passes
 from reachline.stages.shared.rules.errors import BadInput, cause_in, quote
 from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import Location
@@ -33,10 +35,12 @@ _SETTINGS: dict[str, Any] = {
 }
 # Without a limit, DuckDB would keep every block that it has read. A view spills what does not fit.
 _LEAST_MEMORY, _MOST_MEMORY = 2**26, 2**29
+_COLUMN_BYTES = 2**19  # the blocks that a scan holds of each column
 _TABLES = """
     SELECT table_schema, table_name, table_schema = 'main' FROM information_schema.tables
     WHERE table_catalog = current_database() ORDER BY ALL
 """
+_VIEWS = "SELECT schema_name, view_name FROM duckdb_views() WHERE NOT internal"
 # The SQL that the file holds: each view, macro and generated column, under the name by which a statement reaches it.
 _DEFINITIONS = """
     SELECT 'BASE_TABLE', schema_name, view_name, sql FROM duckdb_views() WHERE NOT internal
@@ -58,13 +62,21 @@ class _DuckdbPart(DatabasePart):
     table: str  # as SQL
     columns: dict[str, str]  # each as SQL
     memory: int
+    is_view: bool
 
     def select(self, names: list[str], limit: int | None) -> Iterator[list[pa.Array]]:
+        size = limit or self.budget.rows_per_batch(self.row_bytes(names), FETCHED_ROWS)
+        read = partial(self._read, limit, size)
+        # Asked for other columns, a view may join its tables otherwise, and so give its rows in another order.
+        blocks = read(names) if self.is_view else in_passes(read, names, _COLUMN_BYTES, size, self.budget)
+        return ([block[name] for name in names] for block in blocks)
+
+    def _read(self, limit: int | None, size: int, names: list[str]) -> Iterator[Block]:
         statement = f"SELECT {', '.join(self.columns[name] for name in names)} FROM {self.table}"
         with _attached(self.location, self.shown, self.memory) as connection:
             rows = connection.sql(statement + (f" LIMIT {limit}" if limit else ""))
-            for batch in rows.to_arrow_reader(FETCHED_ROWS):
-                yield batch.columns
+            for batch in rows.to_arrow_reader(size):
+                yield dict(zip(names, batch.columns, strict=True))
 
 
 def open_duckdb(location: Location, wanted: Wanted, memory_limit: int | None) -> DatabasePart:
@@ -75,6 +87,7 @@ def open_duckdb(location: Location, wanted: Wanted, memory_limit: int | None) ->
         table = identifier(connection.execute("SELECT current_database()").fetchall()[0][0], schema, name)
         kinds = {row[0]: row[1] for row in connection.execute(f"DESCRIBE SELECT * FROM {table}").fetchall()}
         _require_repeatable(connection, table, shown, wanted)
+        is_view = (schema, name) in connection.execute(_VIEWS).fetchall()
         columns = {name: _exported(identifier(name), kind) for name, kind in kinds.items()}
         empty = connection.sql(f"SELECT {', '.join(columns.values())} FROM {table} LIMIT 0").to_arrow_table()
     types = (pa.uuid() if kind == "UUID" else own for kind, own in zip(kinds.values(), empty.schema.types, strict=True))
@@ -87,6 +100,7 @@ def open_duckdb(location: Location, wanted: Wanted, memory_limit: int | None) ->
         table=table,
         columns=columns,
         memory=memory,
+        is_view=is_view,
     )
 
 

@@ -24,6 +24,7 @@ from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.values import Marks, is_text
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
+from reachline.stages.shared.inputs.wide_rows import row_bytes
 from reachline.stages.shared.rules.errors import BadInput, cause_in, in_bytes, listing, quote
 
 _BLOCK_ROWS = 2**17
@@ -77,8 +78,15 @@ class SqlResult(InputPart):
                 raise BadInput(f"{self.sql.key} has columns that depend on the rows: name each of them")
             self._refuse_ids_as_fractions(result)
             kinds = dict(zip(result.columns, map(str, result.types), strict=True))
-            for block in (result.order("ALL") if self.is_sorted_here else result).to_arrow_reader(_BLOCK_ROWS):
+            rows = self.budget.rows_per_batch(self._row_bytes(), _BLOCK_ROWS)
+            for block in (result.order("ALL") if self.is_sorted_here else result).to_arrow_reader(rows):
                 yield {name: _as_it_went_in(block.column(name), kinds[name]) for name in names}
+
+    def _row_bytes(self) -> float:
+        """Its text is taken to be as long as that of a row from each of its tables."""
+        firsts = [piece for table in self.tables.values() for piece in table.pieces[:1]]
+        texts = (piece.stored.bulk(piece.schema.names).text_bytes / piece.rows for piece in firsts)
+        return row_bytes(self.schema, self.names) + sum(texts)
 
     def _load(self, database: duckdb.DuckDBPyConnection, name: str, table: SqlTable) -> list[str]:
         """Returns the doubts about its numbers."""

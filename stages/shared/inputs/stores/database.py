@@ -11,8 +11,9 @@ import pyarrow as pa
 from reachline.stages.shared.ids.uuids import parse_uuids
 from reachline.stages.shared.inputs.parts import Ledger
 from reachline.stages.shared.inputs.typed_part import SAMPLE_ROWS, TypedPart, as_sample
+from reachline.stages.shared.inputs.wide_rows import PROBED_ROWS, Block, row_bytes
 
-# Enough rows to make the cost of a batch small, and few enough to hold as Python's objects.
+# Enough rows to make the cost of a batch small. Wide rows are fetched fewer at a time.
 FETCHED_ROWS = 2**16
 
 
@@ -27,6 +28,14 @@ class DatabasePart(TypedPart):
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
         for columns in self.select(names, None):
             yield {name: _in_type(c, self.schema.field(name).type) for name, c in zip(names, columns, strict=True)}
+
+    def row_bytes(self, names: list[str]) -> float:
+        """Text is measured only under a limit, since a view would be computed once more for that."""
+
+        def probe(some: list[str]) -> Block:
+            return dict(zip(some, next(self.select(some, PROBED_ROWS), []), strict=False))
+
+        return row_bytes(self.schema, names, probe if self.budget.limit else None)
 
     def sample(self, names: list[str]) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {name: [] for name in names}

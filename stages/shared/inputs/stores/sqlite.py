@@ -27,6 +27,7 @@ from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 
 _LOCK_SECONDS = 5  # most writers have committed by then
+_OBJECT_BYTES = 24  # what Python adds to each value
 _TABLES = (
     r"SELECT name, sql FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"
 )
@@ -53,12 +54,13 @@ class _SqlitePart(DatabasePart):
     def select(self, names: list[str], limit: int | None) -> Iterator[list[pa.Array]]:
         kinds = [self.schema.field(name).type for name in names]
         columns = ", ".join(map(identifier, names))
+        size = limit or self.budget.rows_per_batch(self.row_bytes(names) + _OBJECT_BYTES * len(names), FETCHED_ROWS)
         with _connected(self.location, self.shown) as connection:
             if limit:  # a sample also has columns that are not used, and so not judged
                 connection.text_factory = lambda raw: raw.decode(errors="replace")
             # An index that has these columns would give the rows in its own order.
             rows = connection.execute(f"SELECT {columns} FROM {identifier(self.table)} NOT INDEXED LIMIT {limit or -1}")
-            while batch := rows.fetchmany(FETCHED_ROWS):
+            while batch := rows.fetchmany(size):
                 yield list(map(_in_one_type, zip(*batch, strict=True), kinds))
 
     def blocks(self, names: list[str], ledger: Ledger) -> Iterator[dict[str, pa.Array]]:
