@@ -1,0 +1,160 @@
+"""Every kind of query and every input format keeps a small `memory_limit`, by the private memory of a real process.
+
+The memory is sampled. So a busy machine can hide a peak, but cannot make one up.
+"""
+
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from reachline.stages.query.kinds import KINDS
+from reachline.stages.shared.inputs.formats.stores import STORE_FORMATS
+from reachline.stages.shared.inputs.settings import Format
+from tests import large_inputs
+from tests.large_inputs import FEATURES, GRAPH_FORMATS, ORDER, TABLE_FORMATS, WHOLE_FORMATS, wide_pairs
+from tests.postgres import running_server
+from tests.project import process
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")]
+
+LIMIT = 400_000_000
+VERTICES = 100_000
+SOURCES = list(range(25))
+# The queries of each kind, on a graph in which each of the sources reaches nearly all vertices.
+QUERIES = {
+    "reach": [{"path": "pairs.parquet"}, {"path": "far.parquet", "witness": True}],
+    "distance": [{"path": "pairs.parquet"}],
+    "traverse": [{"sources": SOURCES, "witness": True}, {"sources": SOURCES, "targets": [VERTICES - 1]}],
+    "closure": [{"sources": list(range(100))}],
+    "count": [{"sources": list(range(2000))}],
+    "subgraph": [{"sources": SOURCES}],
+    "reduction": [{}],
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """The compiler's memory is no part of a budget."""
+    assert process("compile").returncode == 0
+
+
+@pytest.fixture(autouse=True)
+def tidy(project):
+    yield
+    shutil.rmtree(project.folder)
+
+
+def run_within_limit(project, limit=LIMIT):
+    """Returns the message of a run that is refused, and else None."""
+    command, peak = [sys.executable, "-m", "reachline", "run", project.save(memory_limit=limit)], 0
+    errors = project.folder / "errors.txt"
+    with errors.open("w") as file, subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=file) as run:
+        while run.poll() is None:
+            sizes = dict(line.split(":", 1) for line in Path(f"/proc/{run.pid}/status").read_text().splitlines())
+            peak = max(peak, 1024 * int(sizes.get("RssAnon", "0").split()[0]))
+            time.sleep(0.002)
+    print(f"private memory: {peak // 10**6} MB")
+    assert 0 < peak <= limit
+    assert run.returncode in (0, 2), errors.read_text()
+    return errors.read_text() if run.returncode else None
+
+
+def rows_of(project, table):
+    return sum(pq.read_metadata(part).num_rows for part in (project.output / table).iterdir())
+
+
+def long_graph(edges):
+    """Acyclic, with paths of up to some hundred hops."""
+    random = np.random.default_rng(0)
+    source = random.integers(VERTICES - 1, size=edges)
+    return {"source": source, "target": np.minimum(source + random.integers(1, 2000, size=edges), VERTICES - 1)}
+
+
+def with_a_line(project):
+    return project.edges({"source": np.arange(ORDER - 1), "target": np.arange(1, ORDER)})
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind(project, kind):
+    random = np.random.default_rng(1)
+    project.edges(long_graph(1_000_000))
+    for name, rows, first in (("pairs", 2_000_000, 0), ("far", 200_000, VERTICES - 1000)):
+        ends = {"source": np.sort(random.choice(SOURCES, rows)), "target": random.integers(first, VERTICES, size=rows)}
+        project.write(f"{name}.parquet", ends)
+    for number, keys in enumerate(QUERIES[kind]):
+        project.query(f"q{number}", kind=kind, **keys)
+    assert run_within_limit(project) is None
+    assert all(rows_of(project, f"results/{name}") for name in project.config["queries"])
+
+
+@pytest.mark.parametrize("name", sorted({*get_args(Format), *STORE_FORMATS}))
+def test_every_format(project, name):
+    path = project.folder / f"input.{name}"
+    if name in WHOLE_FORMATS:
+        WHOLE_FORMATS[name](path)
+        project.config["edges"] = {"path": path.name}
+        assert "raise memory_limit" in run_within_limit(project)
+    elif name in GRAPH_FORMATS:
+        project.edges(GRAPH_FORMATS[name](), path.name, format=name)
+        assert run_within_limit(project) is None
+        assert rows_of(project, "edges") == large_inputs.DENSE_EDGES
+    elif name == "postgres":
+        check_postgres(project)
+    else:
+        write, rows, digits = TABLE_FORMATS[name]
+        write(path, pairs := wide_pairs(rows, digits))
+        assert run_within_limit(with_a_line(project).query("q", path=path.name)) is None
+        check_wide_result(project, pairs)
+
+
+def check_wide_result(project, pairs):
+    """Columns from all over the row are still beside their pair."""
+    names = ["source", "target", *FEATURES[::57]]
+    result = pq.read_table(project.output / "results/q", columns=[*names, "reachable"])
+    assert result.select(names).cast(pairs.select(names).schema).equals(pairs.select(names))
+    assert np.array_equal(result["reachable"], pairs["source"].to_numpy() <= pairs["target"].to_numpy())
+
+
+def check_postgres(project):
+    columns = ", ".join(f"n::float8 AS {name}" for name in FEATURES)
+    with running_server() as server:
+        select = f"SELECT n % {ORDER} AS source, 0 AS target, {columns} FROM generate_series(1, 10000) n"
+        server.execute("postgres", f"CREATE TABLE pairs AS {select}")
+        assert run_within_limit(with_a_line(project).query("q", path=server.url("postgres"))) is None
+    assert rows_of(project, "results/q") == 10_000
+
+
+def test_wide_rows_through_sql(project):
+    """DuckDB keeps its own share of the budget. Whether it can do with that depends on its version."""
+    with_a_line(project).query("q", wide_pairs(30_000), sql="SELECT * FROM input")
+    if refusal := run_within_limit(project):
+        assert "raise memory_limit" in refusal
+    else:
+        assert rows_of(project, "results/q") == 30_000
+
+
+def test_events_with_tied_times(project):
+    """Nearly as many as one shard holds under this limit."""
+    source, target = np.random.default_rng(0).integers(2 * VERTICES, size=(2, 4_500_000))
+    project.edges({"source": source, "target": target, "time": (source + target) % 365}, time="time")
+    for direction in ("forward", "backward"):
+        project.query(direction, kind="count", sources=[VERTICES // 2], same_time=True, direction=direction)
+    assert run_within_limit(project, 700_000_000) is None
+    assert rows_of(project, "events") == rows_of(project, "edges")
+
+
+def test_a_long_iceberg_table(project):
+    """It has one large file, and many small ones."""
+    edges = pa.table({"source": np.arange(20_000_000) % 1000, "target": np.arange(20_000_000) % 999})
+    large_inputs.write_iceberg(project.folder / "lake", edges, *[edges[:1_000_000]] * 8)
+    project.config["edges"] = {"path": "lake"}
+    assert run_within_limit(project) is None
+    assert (project.stage("ingest")["input_rows"], rows_of(project, "edges")) == (28_000_000, 999_000)
