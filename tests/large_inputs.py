@@ -3,6 +3,8 @@
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
+from unittest import mock
 
 import deltalake
 import duckdb
@@ -12,6 +14,8 @@ import pyarrow.parquet as pq
 import xlsxwriter
 from pyarrow import csv, feather, orc
 from pyiceberg.catalog.sql import SqlCatalog
+from pyiceberg.manifest import DataFile, DataFileContent, FileFormat, ManifestContent, ManifestWriterV2
+from pyiceberg.typedef import Record
 
 ORDER = 1000
 FEATURES = [f"feature_{number}" for number in range(400)]
@@ -49,6 +53,30 @@ def write_iceberg(path, *tables):
     created = catalog.create_table("lake.rows", tables[0].schema, location=path.as_uri())
     for table in tables:
         created.append(table)
+    return created
+
+
+def delete_iceberg_rows(table, positions):
+    """By a file of deletes for its one data file, as Spark writes them. pyiceberg only reads such files."""
+    (task,) = table.scan().plan_files()
+    path = task.file.file_path + ".deletes.parquet"
+    paths = pa.DictionaryArray.from_arrays(np.zeros(len(positions), np.int32), [task.file.file_path])
+    pq.write_table(pa.table({"file_path": paths, "pos": positions}), path.removeprefix("file://"), store_schema=False)
+    deletes = DataFile.from_args(
+        content=DataFileContent.POSITION_DELETES,
+        file_path=path,
+        file_format=FileFormat.PARQUET,
+        partition=Record(),
+        record_count=len(positions),
+        file_size_in_bytes=Path(path.removeprefix("file://")).stat().st_size,
+    )
+    deletes.spec_id = 0
+    with (
+        mock.patch.object(ManifestWriterV2, "content", return_value=ManifestContent.DELETES),
+        table.transaction() as transaction,
+        transaction.update_snapshot().fast_append() as append,
+    ):
+        append.append_data_file(deletes)
 
 
 def write_duckdb(path, table):

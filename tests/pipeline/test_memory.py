@@ -132,13 +132,14 @@ def check_postgres(project):
     assert rows_of(project, "results/q") == 10_000
 
 
-def test_wide_rows_through_sql(project):
+@pytest.mark.parametrize("rows", [30_000, 60_000])
+def test_wide_rows_through_sql(project, rows):
     """DuckDB keeps its own share of the budget. Whether it can do with that depends on its version."""
-    with_a_line(project).query("q", wide_pairs(30_000), sql="SELECT * FROM input")
+    with_a_line(project).query("q", wide_pairs(rows), sql="SELECT * FROM input")
     if refusal := run_within_limit(project):
         assert "raise memory_limit" in refusal
     else:
-        assert rows_of(project, "results/q") == 30_000
+        assert rows_of(project, "results/q") == rows
 
 
 def test_events_with_tied_times(project):
@@ -158,3 +159,12 @@ def test_a_long_iceberg_table(project):
     project.config["edges"] = {"path": "lake"}
     assert run_within_limit(project) is None
     assert (project.stage("ingest")["input_rows"], rows_of(project, "edges")) == (28_000_000, 999_000)
+
+
+def test_more_deletes_than_fit_are_refused(project):
+    edges = pa.table({"source": np.arange(3_000_000), "target": np.zeros(3_000_000, np.int64)})
+    large_inputs.delete_iceberg_rows(large_inputs.write_iceberg(project.folder / "lake", edges), np.arange(2_999_000))
+    project.config["edges"] = {"path": "lake"}
+    assert "applying 2,999,000 deletes" in run_within_limit(project)
+    assert run_within_limit(project, 1_000_000_000) is None
+    assert rows_of(project, "edges") == 1000

@@ -30,6 +30,9 @@ from reachline.stages.shared.inputs.wide_rows import Block, as_block, has_fixed_
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location, without_credentials
 
+# A row of a delete file while pyiceberg applies it. Each repeats the path of its data file.
+_DELETE_BYTES = 128
+
 
 class _Files(FsspecFileIO):
     """Reads through the table's own file system, with the config's options, whatever its metadata asks for."""
@@ -128,7 +131,8 @@ class _IcebergPart(InputPart):
             scan = ArrowScan(table.metadata, table.io, table.schema().select(*some), AlwaysTrue())
             return map(self._in_own_types, map(as_block, scan.to_record_batches([task])))
 
-        size = self._unpacked_bytes(task, names)
+        size, deleted = self._unpacked_bytes(task, names), sum(each.record_count for each in task.delete_files)
+        self.budget.require(f"applying {deleted:,} deletes to {task.file.file_path}", deleted * _DELETE_BYTES)
         self.budget.require(f"{task.file.file_path} is read a whole column at a time, which", size / len(names))
         rows = self.budget.rows_per_batch(size / max(task.file.record_count, 1), pieces.BATCH_ROWS)
         return in_passes(read, names, 2 * size / len(names), rows, self.budget)

@@ -166,7 +166,7 @@ def _as_bad_input(key: str, memory: int | None) -> Iterator[None]:
     except InterruptedError:
         raise
     except (duckdb.Error, pa.ArrowException, OSError) as error:  # Arrow passes on what fails while it reads a result
-        if memory and "Out of Memory" in str(error):
+        if memory and ("Out of Memory" in str(error) or "could not allocate block" in str(error)):
             raise BadInput(
                 f"{key} needs more than its {in_bytes(memory)} of memory and the room in the scratch folder: raise "
                 f"memory_limit, or simplify it ({cause_in(error)})"
