@@ -12,6 +12,7 @@ from typing import Any, TypedDict
 
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH, StoredGraph, graph_of
 from reachline.stages.shared.tables.parts import Part
 from reachline.stages.shared.tables.schema import FORMAT_VERSION
 from reachline.stages.shared.task.stage import Facts, Known
@@ -40,6 +41,10 @@ class Build:
     facts: Facts
     warnings: list[str]
     backend: str
+
+    @property
+    def works_on(self) -> StoredGraph:
+        return graph_of(next(iter(self.tables)))
 
     @cached_property
     def as_json(self) -> str:
@@ -116,9 +121,11 @@ def _build(stored: dict[str, Any]) -> Build:
     return Build(**{**stored, "tables": tables})
 
 
-def known_from(builds: Collection[Build]) -> Known:
+def known_from(builds: Collection[Build], graph: StoredGraph = WHOLE_GRAPH) -> Known:
+    """A view's facts take the place of the whole graph's."""
+    builds = [build for each in dict.fromkeys((WHOLE_GRAPH, graph)) for build in builds if build.works_on == each]
     rows = {table: sum(part.rows for part in parts) for build in builds for table, parts in build.tables.items()}
-    return Known.of(rows, (build.facts for build in builds))
+    return Known.of(graph.own(rows), (build.facts for build in builds))
 
 
 def mapping_folder(scratch: str | None, output: Location) -> str | None:

@@ -26,6 +26,7 @@ from reachline.pipeline.scheduling.threads import compute
 from reachline.stages.shared.cpu import clock, machine
 from reachline.stages.shared.cpu.threads import using_threads
 from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.backlog import Backlog
 
@@ -194,7 +195,7 @@ class Builder:
         return self._made[step.name].tables
 
     def _made_before(self, step: Step) -> list[Made]:
-        of_its_graph = (other for other in self._of_the_index if other.stage.graph == step.stage.graph)
+        of_its_graph = (other for other in self._of_the_index if other.stage.graph in (WHOLE_GRAPH, step.stage.graph))
         earlier = (other for other in of_its_graph if self._places[other] < self._places[step])
         return [self._made[other.name] for other in earlier if other.name in self._made]
 

@@ -39,7 +39,7 @@ class Made(NamedTuple):
 
 
 def known_after(made: Sequence[Made], graph: StoredGraph) -> Known:
-    """`made` is by the stages that work on this graph."""
+    """`made` is by the stages of the whole graph, and then by those of this one, whose facts take their place."""
     rows = {name: table.rows for each in made for name, table in each.tables.items()}
     return Known.of(graph.own(rows), (each.facts for each in made))
 

@@ -91,14 +91,14 @@ class StageJob:
         self.work = replace(self.work, budget=replace(self.budget, need=need))
 
     def adopt(self, table: str) -> None:
-        self.work = replace(self.work, tables=self.work.tables | {table: self.stored(table)})
+        table = self.work.graph.table(table)
+        self.work = replace(self.work, run_tables=self.work.run_tables | {table: self.stored(table)})
 
     def call_for(self, table: str) -> None:
-        made = self.demand(table)
-        self.work = replace(self.work, tables=self.work.tables | made)
-        self.known = self.known._replace(
-            table_rows={**self.known.table_rows, **{name: made[name].rows for name in made}}
-        )
+        made = self.demand(self.work.graph.table(table))
+        self.work = replace(self.work, run_tables=self.work.run_tables | made)
+        rows = self.work.graph.own({name: table.rows for name, table in made.items()})
+        self.known = self.known._replace(table_rows={**self.known.table_rows, **rows})
 
     def warn(self, message: str) -> None:
         self.receipts.append(Receipt(warnings=[message]))

@@ -110,7 +110,7 @@ def test_two_graphs_of_one_run_are_answered_each_from_its_own_tables():
     other = {"source": [1, 2, 3], "target": [0, 1, 2], "w": [2, 2, 2], "t": [3, 2, 1]}
     runs = [reachline.index(each, weight="w", time="t") for each in (edges, other)]
     (first, second), graph = (run._planner.work() for run in runs), StoredGraph("other")
-    both = replace(first, tables=first.tables | {graph.table(name): table for name, table in second.tables.items()})
+    both = replace(first, run_tables=first.tables | {graph.table(name): table for name, table in second.tables.items()})
     start, end = np.array([0], np.int32), np.array([3], np.int32)
 
     def method(**keys):

@@ -1,9 +1,15 @@
-"""Which graph a stage works on. The graphs of one run have the same vertices, and each has its own edges and index."""
+"""Which graph a stage works on. A run has the graph of all its edges, and one more for each view."""
 
 from collections.abc import Collection
 from typing import NamedTuple, TypeVar
 
+from reachline.stages.shared.tables.schema import RESULTS
+
 T = TypeVar("T")
+
+GRAPHS = "graphs/"
+# The tables that belong to the run, and to none of its graphs, start with one of these.
+_OF_THE_RUN = (RESULTS,)
 
 
 class StoredGraph(NamedTuple):
@@ -13,17 +19,27 @@ class StoredGraph(NamedTuple):
 
     def table(self, plain_name: str) -> str:
         """The name that one of its tables has in the run: `graphs/<name>/edges` for `edges`."""
-        return f"graphs/{self.name}/{plain_name}" if self.name else plain_name
+        return (
+            f"{GRAPHS}{self.name}/{plain_name}" if self.name and not plain_name.startswith(_OF_THE_RUN) else plain_name
+        )
 
     def tables(self, plain_names: Collection[str]) -> tuple[str, ...]:
         return tuple(map(self.table, plain_names)) if self.name else tuple(plain_names)
 
     def own(self, by_table: dict[str, T]) -> dict[str, T]:
-        """The entries for this graph's tables, under their plain names."""
+        """The entries for this graph's tables, under their plain names, and for those of the run."""
         if not self.name:
             return by_table
         prefix = self.table("")
-        return {name.removeprefix(prefix): value for name, value in by_table.items() if name.startswith(prefix)}
+        return {name.removeprefix(prefix): v for name, v in by_table.items() if name.startswith((prefix, *_OF_THE_RUN))}
 
 
 WHOLE_GRAPH = StoredGraph()
+
+
+def graph_of(table: str) -> StoredGraph:
+    return StoredGraph(table.split("/")[1]) if table.startswith(GRAPHS) else WHOLE_GRAPH
+
+
+def plain_name(table: str) -> str:
+    return table.rpartition("/")[2] if table.startswith(GRAPHS) else table

@@ -8,7 +8,7 @@ calls kernels and writes tables, wherever it runs.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NotRequired, ParamSpec, Protocol, TypedDict, TypeVar
 
 from reachline.stages.shared.inputs.reading import InputRecord
@@ -124,3 +124,9 @@ class Stage:
     @property
     def table_names(self) -> list[str]:
         return [table.name for table in self.writes]
+
+    def on(self, graph: StoredGraph) -> Stage:
+        """A stage of the index, for another graph of the run. Its tables are private, and hold no ids."""
+        writes = (replace(each, name=graph.table(each.name), public=False, optional=("id",)) for each in self.writes)
+        reads = (*graph.tables(self.reads), "vertices")
+        return replace(self, name=f"{self.name}:{graph.name}", reads=reads, writes=tuple(writes), graph=graph)

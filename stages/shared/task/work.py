@@ -63,7 +63,7 @@ class Stash(NamedTuple):
 
 @dataclass
 class Work:
-    tables: dict[str, StoredTable]
+    run_tables: dict[str, StoredTable]  # those that it may read, by their names in the run
     declared: Mapping[str, Table]  # these, and the ones that it writes
     memo: Memo
     build: Location  # where this stage's tables go; its name is the build's token
@@ -74,12 +74,16 @@ class Work:
     stop: Stop = field(default_factory=Stop)
     receipt: Receipt = field(default_factory=Receipt)
     backlog: Backlog | None = None  # where `write` and `write_columns` may leave their work
-    graph: StoredGraph = WHOLE_GRAPH  # the one that `tables` are of
+    graph: StoredGraph = WHOLE_GRAPH  # the one whose tables it reads and writes by their plain names
     is_clocked: bool = True  # whether its time in kernels is kept. A notebook's work lives on, and reports none
+
+    @property
+    def tables(self) -> dict[str, StoredTable]:
+        return self.graph.own(self.run_tables)
 
     def on(self, graph: StoredGraph) -> Work:
         """The work on one graph of the run. It reads that graph's tables, and what it loads is kept for that graph."""
-        return replace(self, graph=graph, tables=graph.own(self.tables))
+        return replace(self, graph=graph)
 
     def remember(self, key: Hashable, tables: Collection[str], make: Callable[[], T]) -> T:
         """What `make` gives for this graph, once in each process. It is kept while a stage to come reads `tables`."""
@@ -149,18 +153,21 @@ class Work:
         self._write_parts(table, parts, lambda start, stop: {k: v[start:stop] for k, v in columns.items()}, task)
 
     def _write_parts(self, table: str, parts: list[slice], columns: RowMaker, task: int) -> None:
+        name = self.graph.table(table)
+
         def write_one(number: int) -> None:
             rows = as_table(columns(parts[number].start, parts[number].stop))
-            self.write_part(table, arrow.with_nullable_integers(rows, self.declared[table].nullable), task, number)
+            self.write_part(table, arrow.with_nullable_integers(rows, self.declared[name].nullable), task, number)
 
-        self.receipt.rows[table] += parts[-1].stop
+        self.receipt.rows[name] += parts[-1].stop
         if self.backlog and self.budget.is_ample(self.backlog.rows.total() + parts[-1].stop):
-            self.backlog.add(table, parts[-1].stop, (functools.partial(write_one, n) for n in range(len(parts))))
+            self.backlog.add(name, parts[-1].stop, (functools.partial(write_one, n) for n in range(len(parts))))
         else:
             spread(write_one, range(len(parts)))
 
     def write_part(self, table: str, rows: pa.Table, task: int, number: int = 0) -> None:
         self.stop.check()
+        table = self.graph.table(table)
         at = self.build / table / part_name(task, number, self.build.name)
         at.parent.make_folder()
         # Dask runs a task again when it loses a worker, so a part must appear whole or not at all.
