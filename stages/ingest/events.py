@@ -1,59 +1,18 @@
-"""Writes `events`: the distinct (time, source, target) of the input, in that order.
-
-Each shard is read and given its vertices. If there are several, samples of them cut the order into ranges, to which
-each deals its rows. A task then sorts each range.
-"""
+"""Reads the times of the edges, a shard at a time, and gives each its vertices."""
 
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
-import pyarrow as pa
 
 from reachline.stages.ingest.plan import Rules, Share, cost_of, cut_shares
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, runs_within
-from reachline.stages.shared.graph.times import keys_of, times_of
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.inputs.times import common_time_type, in_type
+from reachline.stages.shared.inputs.times import common_time_type
+from reachline.stages.shared.shards.events import EventBatch, sort_events
 from reachline.stages.shared.shards.scratch import require_scratch
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
-from reachline.stages.shared.task.work import Columns, Stash, Work, as_table
-
-_SAMPLE = 256  # of each batch
-
-
-class _Read(NamedTuple):
-    """One batch."""
-
-    rows: Stash
-    sample: pa.Table  # with its earliest and its latest time
-
-
-class _Events(NamedTuple):
-    key: Int64s
-    source: Int32s
-    target: Int32s
-
-    @staticmethod
-    def of(tables: list[pa.Table], kind: pa.DataType) -> "_Events":
-        keys = [keys_of(in_type(arrow.whole(table["time"]), kind)) for table in tables]
-        ends = ([arrow.to_numpy(table[end]) for table in tables] for end in ("source", "target"))
-        source, target = (np.concatenate([np.empty(0, np.int32), *columns]) for columns in ends)
-        return _Events(np.concatenate([np.empty(0, np.int64), *keys]), source, target)
-
-    def take(self, rows: Int64s | Bools) -> "_Events":
-        return _Events(self.key[rows], self.source[rows], self.target[rows])
-
-    def reorder(self, places: Int64s | slice, rows: Int64s) -> None:
-        for column in self:
-            column[places] = column[rows]
-
-    def columns(self, kind: pa.DataType) -> Columns:
-        return {"time": times_of(self.key, kind), "source": self.source, "target": self.target}
+from reachline.stages.shared.task.work import Work
 
 
 def write_events(job: Job, rules: Rules, pieces: list[Piece]) -> tuple[int, str, int]:
@@ -65,96 +24,20 @@ def write_events(job: Job, rules: Rules, pieces: list[Piece]) -> tuple[int, str,
     read = job.map_shards("reading times", partial(_read, rules, is_sharded), cut_shares(pieces, costs, [], shard))
     batches = [batch for share in read for batch in share]
     kind = common_time_type([arrow.whole(batch.sample["time"]) for batch in batches])
-    ranges = [[batch.rows for batch in batches]]
-    if is_sharded and batches:
-        cuts = _cuts(batches, kind, len(job.shards_of(2 * sum(batch.rows.rows for batch in batches), 0)))
-        groups = [ranges[0][run] for run in runs_within(_sizes(batches), shard // 2)]
-        ranges = list(map(list, zip(*job.map_shards("dealing times", partial(_deal, kind, cuts), groups), strict=True)))
-    written = job.map_shards("sorting times", partial(_write, kind, rules.edges.directed), list(enumerate(ranges)))
-    events, chained = map(sum, zip(*written, strict=True))
+    events, chained = sort_events(job, batches, kind, shard if is_sharded else None, rules.edges.directed)
     return events, str(kind), chained
 
 
-def _read(rules: Rules, on_disk: bool, work: Work, share: Share) -> list[_Read]:
+def _read(rules: Rules, on_disk: bool, work: Work, share: Share) -> list[EventBatch]:
     ids = load.ids(work)
 
-    def read(piece: Piece) -> list[_Read]:
+    def read(piece: Piece) -> list[EventBatch]:
         found = []
         for batch in Rows(piece, rules.edges.nulls, time_format=rules.edges.time_format).decode():
             if len(batch.get("time", ())):
-                ends, times = (ids.find(batch["source"]), ids.find(batch["target"])), arrow.to_numpy(batch["time"])
+                ends = ids.find(batch["source"]), ids.find(batch["target"])
                 for source, target in [ends] if rules.edges.directed else [ends, ends[::-1]]:
-                    rows = as_table({"time": batch["time"], "source": source, "target": target})
-                    some = np.random.default_rng(0).integers(len(source), size=_SAMPLE)
-                    some[:2] = times.argmin(), times.argmax()
-                    found.append(_Read(work.stash(rows, on_disk), rows.take(arrow.from_numpy(some))))
+                    found.append(EventBatch.of(work, batch["time"], source, target, on_disk))
         return found
 
     return [batch for pieces, _ in share.shards() for found in spread_in_order(read, pieces) for batch in found]
-
-
-def _sizes(batches: list[_Read]) -> Int64s:
-    return np.array([batch.rows.rows for batch in batches])
-
-
-def _cuts(batches: list[_Read], kind: pa.DataType, count: int) -> _Events:
-    """By time and source, since one time may have more events than a shard."""
-    sample = _Events.of([batch.sample for batch in batches], kind)
-    order = np.lexsort((sample.source, sample.key))
-    before = np.cumsum(np.repeat(_sizes(batches), _SAMPLE)[order])
-    return sample.take(order[np.searchsorted(before, np.arange(1, count) * (before[-1] / count))])
-
-
-def _deal(kind: pa.DataType, cuts: _Events, work: Work, stashes: list[Stash]) -> list[Stash]:
-    events = _sorted(_Events.of(list(map(work.take, stashes)), kind))
-    first, stop = (np.searchsorted(events.key, cuts.key, side) for side in ("left", "right"))
-    places = [a + np.searchsorted(events.source[a:b], s) for a, b, s in zip(first, stop, cuts.source, strict=True)]
-    parts = zip(*(np.split(column, places) for column in events), strict=True)
-    return [work.stash(_Events(*part).columns(kind), on_disk=True) for part in parts]
-
-
-def _write(kind: pa.DataType, directed: bool, work: Work, item: tuple[int, list[Stash]]) -> tuple[int, int]:
-    events = _Events.of(list(map(work.take, item[1])), kind)
-    with work.timed():
-        events = _sorted(events)
-        chained = _chained(events, directed)
-    work.write_columns("events", events.columns(kind), item[0])
-    return len(events.key), chained
-
-
-def _sorted(events: _Events) -> _Events:
-    """The distinct ones, in order. It changes the arrays that it is given, so as to hold no second copy."""
-    events.reorder(slice(None), np.argsort(events.key))
-    if not len(tied := _tied(events.key)):
-        return events
-    events.reorder(tied, tied[np.lexsort((_joined(events.source[tied], events.target[tied]), events.key[tied]))])
-    del tied
-    is_new = np.ones(len(events.key), np.bool_)
-    is_new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in events])
-    return events if is_new.all() else events.take(is_new)
-
-
-def _joined(high: Integers, low: Int32s) -> Int64s:
-    """Pairs as single numbers that sort as they do."""
-    both = high.astype(np.int64)
-    both <<= 32
-    both |= low
-    return both
-
-
-def _tied(keys: Int64s) -> Int64s:
-    same = np.concatenate([[False], keys[1:] == keys[:-1], [False]])
-    return np.flatnonzero((same[1:] | same[:-1])[: len(keys)])
-
-
-def _chained(events: _Events, directed: bool) -> int:
-    key, source, target = events.take(_tied(events.key))
-    moment = np.cumsum(np.append(False, key[1:] != key[:-1])[: len(key)], dtype=np.int32)
-    del key
-    leaving = _joined(moment, source)  # which ascends
-    if not directed:  # each has its own reverse
-        return len(_tied(leaving))
-    entering = _joined(moment, target)
-    entering[source == target] = -1  # a loop enters nothing new
-    entering.sort()
-    return int(np.count_nonzero(entering.take(np.searchsorted(entering, leaving), mode="clip") == leaving))

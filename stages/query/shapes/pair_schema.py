@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import part_types
+from reachline.stages.shared.inputs.column_types import cast_column, common_column_type, plain_type
 from reachline.stages.shared.inputs.dataset import Dataset
 from reachline.stages.shared.inputs.pieces import Batch, Piece
 from reachline.stages.shared.inputs.wanted import Roles, roles_of
-from reachline.stages.shared.rules.errors import BadInput, listing, quote
+from reachline.stages.shared.rules.errors import BadInput, listing
 
 
 class PairSchema(NamedTuple):
@@ -36,11 +37,13 @@ class PairSchema(NamedTuple):
         for piece in pieces:
             for name, own in _names(piece, roles).items():
                 kind = piece.schema.field(own).type
-                seen.setdefault(name, []).append(pa.string() if piece.from_text and name in as_text else _plain(kind))
+                seen.setdefault(name, []).append(
+                    pa.string() if piece.from_text and name in as_text else plain_type(kind)
+                )
                 with_nulls |= {name} if own in piece.with_nulls or not pa.types.is_integer(kind) else set()
         with_nulls |= {name for name, kinds in seen.items() if len(kinds) < len(pieces)}
         return PairSchema(
-            {name: _unify(name, kinds, name in id_names) for name, kinds in seen.items()}, roles, with_nulls
+            {name: common_column_type(name, kinds, name in id_names) for name, kinds in seen.items()}, roles, with_nulls
         )
 
     def stored_names(self, piece: Piece) -> list[str]:
@@ -65,7 +68,7 @@ class PairSchema(NamedTuple):
                 ids = id_types.canonical(column, batch.where(own[name]))
                 columns[name] = id_types.restore(id_types.convert(ids, id_types.canonical_type(kind)), kind)
             else:
-                columns[name] = _cast(column, kind, name, batch.origins[0].shown)
+                columns[name] = cast_column(column, kind, name, batch.origins[0].shown)
         return columns
 
 
@@ -78,30 +81,3 @@ def _names(piece: Piece, roles: Roles) -> dict[str, str]:
             f"{piece.shown}: two of its columns would have one name, among {listing(piece.schema.names)}: rename one"
         )
     return names
-
-
-def _plain(kind: pa.DataType) -> pa.DataType:
-    return kind.value_type if pa.types.is_dictionary(kind) else kind
-
-
-def _unify(name: str, kinds: list[pa.DataType], is_id: bool) -> pa.DataType:
-    distinct = list(dict.fromkeys(kind for kind in kinds if not pa.types.is_null(kind)))
-    if len(distinct) <= 1:
-        return distinct[0] if distinct else pa.null() if is_id else pa.string()
-    if is_id:
-        return id_types.common_type(map(id_types.id_type, distinct))
-    try:
-        schemas = [pa.schema([(name, kind)]) for kind in distinct]
-        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
-    except pa.ArrowException:
-        return pa.string()
-
-
-def _cast(column: pa.Array, kind: pa.DataType, name: str, shown: str) -> pa.Array:
-    try:
-        return column if column.type == kind else column.cast(kind)
-    except pa.ArrowException as error:
-        raise BadInput(
-            f"{shown}: column {quote(name)} holds {column.type}, which cannot join the other files' {kind} "
-            f"without loss: give it one type in all files ({error})"
-        ) from error
