@@ -39,10 +39,11 @@ class StageSettings(GraphSettings):
             layers.STAGE,
             labels.declare(self.labels),
             cycles.STAGE,
+            *ingest.declare_columns(self, {}),
             *([shortcuts.STAGE] if self.edges.weight else []),
             *(query.declare(name, plan) for name, plan in self.plans().items()),
         ]
 
 
 def is_public(table: str) -> bool:
-    return table.startswith(RESULTS) or TABLES[table].public
+    return table.startswith(RESULTS) or (table in TABLES and TABLES[table].public)

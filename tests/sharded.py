@@ -21,7 +21,9 @@ def assert_same_as_in_one_shard(project, limit, **changes):
     assert {stage["shards"] for stage in whole.record["stages"]} <= {1, None}
     sharded = project.run(output="out", memory_limit=limit, **changes)
     for name in (
-        {*TABLES, *whole.tables} - {*ON_DEMAND} - ({"events"} if "time" not in project.config["edges"] else set())
+        {*TABLES, *whole.tables}
+        - {*ON_DEMAND, "edge_columns", "vertex_columns"}
+        - ({"events"} if "time" not in project.config["edges"] else set())
     ):
         columns = [column for column in whole[name].column_names if column not in ("path", "parent", "times")]
         assert sharded[name].select(columns) == whole[name].select(columns), name

@@ -43,7 +43,7 @@ def inspect_path(path: str, overrides: Sequence[str]) -> Iterator[str]:
         for step in steps:
             step.inputs = find_inputs(step, config)
         open_inputs(steps, every=True)
-        for step in (step for step in steps if step.opened):
+        for step in (step for step in steps if step.opened and not step.stage.rereads):
             datasets = [source.dataset(job) for source in step.opened]
             firsts = _graph_rows(step.opened, datasets, config) if step is steps[0] else map(_query_rows, datasets)
             for source, rows in zip(step.opened, firsts, strict=True):

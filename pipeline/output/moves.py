@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from reachline.pipeline.output.lock import Confirm
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.graphs import GRAPHS
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # macOS's RENAME_SWAP is 2 as well
 _COPY_BEFORE_THEY_ANSWER = {"s3", "gcs"}
@@ -35,8 +36,10 @@ def move_table(table: Location, to: Location, confirm: Confirm) -> None:
     replace_table(table, to, confirm)
     table.remove()
     if table.is_local:
-        with suppress(OSError):  # an emptied `results`
+        with suppress(OSError):  # an emptied `results`, or the folder of a view and then that of all views
             os.rmdir(table.parent.path)
+            if table.parent.parent.name == GRAPHS.rstrip("/"):
+                os.rmdir(table.parent.parent.path)
 
 
 def exchange(one: str, other: str) -> bool:

@@ -14,11 +14,13 @@ from reachline.pipeline.output.moves import move_table, replace_table
 from reachline.stages.catalog import ON_DEMAND, TABLES
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.graphs import GRAPHS, StoredGraph
 from reachline.stages.shared.tables.parts import Part, is_part_name
-from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.schema import EDGE_COLUMNS, RESULTS, VERTEX_COLUMNS
 
 STALE = "stale"
 MARKER = "STALE.txt"
+_FOR_QUERIES = (*ON_DEMAND, EDGE_COLUMNS, VERTEX_COLUMNS)
 _MARKER_TEXT = """Reachline: the latest run is still going, or has failed. These tables are from an earlier run,
 or are being replaced, and may not match the present config and input:
 
@@ -91,7 +93,7 @@ class Store:
         for table in self._tables_in(self.output):
             if table in current or _foreign(self.output / table):
                 continue
-            if table in ON_DEMAND:  # nobody asked for it, or will miss it
+            if table in _FOR_QUERIES or table.startswith(GRAPHS):  # nobody will miss it
                 move_table(self.output / table, self.builds / STALE, self.confirm)
             elif not _foreign(self.output / STALE / table):
                 move_table(self.output / table, self.output / STALE / table, self.confirm)
@@ -172,7 +174,12 @@ class Store:
 
     @staticmethod
     def _tables_in(folder: Location) -> Iterator[str]:
-        for table in [*TABLES, *(RESULTS + name for name in (folder / RESULTS.rstrip("/")).children())]:
+        views = (StoredGraph(name) for name in (folder / GRAPHS.rstrip("/")).children())
+        for table in [
+            *TABLES,
+            *(table for view in views for table in view.tables(TABLES) if table not in TABLES),
+            *(RESULTS + name for name in (folder / RESULTS.rstrip("/")).children()),
+        ]:
             if any(map(is_part_name, (folder / table).children())):
                 yield table
 

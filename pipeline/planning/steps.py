@@ -15,6 +15,7 @@ from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.fingerprint import describe, difference, hash_of
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.finding import find_with_tables
+from reachline.stages.shared.inputs.named_columns import GraphInputs
 from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.tables.schema import RESULTS
@@ -122,10 +123,32 @@ def open_inputs(steps: Iterable[Step], every: bool = False) -> None:
             from reachline.stages.shared.inputs.opening import open_input
 
             for source in step.inputs:
-                step.opened.append(open_input(source, edge_names or None))
+                step.opened.append(open_input(source, None if source.wanted.edges else edge_names or None))
                 edge_names = roles_in(step.opened[0].reading.record()) if edge_names is None else edge_names
         elif step.build and edge_names is None:
             edge_names = next(map(roles_in, step.build.facts.get("inputs", {}).values()), {})
+
+
+def check_against_the_graph(steps: list[Step], config: Config) -> None:
+    """After `open_inputs`: refuses the columns, conditions and waits that do not suit the edges and the vertices."""
+
+    def open_table(key: str) -> OpenInput | None:
+        from reachline.stages.shared.inputs.opening import open_input
+
+        readers = [step for step in steps if step.stage.rereads] + steps[:1]  # the former see more columns
+        for reader in readers:
+            if source := next((each for each in reader.inputs if each.wanted.key == key), None):
+                opened = next((each for each in reader.opened if each.wanted.key == key), None)
+                return opened or open_input(
+                    source, None if key == "edges" else roles_in(readings_of(steps[0])["edges"])
+                )
+        return None
+
+    graph = GraphInputs(open_table)
+    for step in steps:
+        if step.is_due and step.stage.check:
+            step.stage.check(graph)
+    _refuse_if_strict(config, graph.doubts)
 
 
 def changed_input(step: Step, config: Config, tables_too: bool = False) -> str | None:
@@ -154,11 +177,17 @@ def _unfit(step: Step, build: Build, store: Store) -> str:
 
 
 def readings_of(step: Step) -> dict[str, InputRecord]:
+    if step.stage.rereads:
+        return {}
     if step.build:
         return step.build.facts.get("inputs", {})
     return {source.wanted.key: source.reading.record() for source in step.opened_and_tables()}
 
 
 def refuse_doubts(config: Config, readings: dict[str, InputRecord]) -> None:
-    if config.strict and (doubts := [doubt for reading in readings.values() for doubt in reading["doubts"]]):
+    _refuse_if_strict(config, [doubt for reading in readings.values() for doubt in reading["doubts"]])
+
+
+def _refuse_if_strict(config: Config, doubts: list[str]) -> None:
+    if config.strict and doubts:
         raise BadInput(f"strict allows no doubt about the input: {doubts[0]}")

@@ -19,6 +19,7 @@ from reachline.pipeline.planning.steps import (
     Step,
     assess,
     changed_input,
+    check_against_the_graph,
     list_steps,
     open_inputs,
     readings_of,
@@ -89,6 +90,7 @@ def _check(steps: list[Step], config: Config, store: Store) -> None:
     for step in steps:
         if step.wanted:
             refuse_doubts(config, readings_of(step))
+    check_against_the_graph(steps, config)
 
 
 def _prepare_report() -> Callable[[dict[str, Any]], str]:

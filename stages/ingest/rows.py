@@ -10,13 +10,15 @@ import pyarrow as pa
 from reachline.stages.ingest.settings import Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools
+from reachline.stages.shared.inputs.column_types import as_weights, plain_column
 from reachline.stages.shared.inputs.pieces import Batch, Piece
 from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.rules.limits import MAX_WEIGHT
+from reachline.stages.shared.tables.schema import KEPT
 
 # By role: canonical ids without nulls as `source` and `target`, or as `id`; float64 as `weight`; and `time`.
+# The columns that are kept stand beside the ids of their rows, as `KEPT + name`.
 Decoded = dict[str, pa.Array]
 
 
@@ -27,12 +29,17 @@ class Rows:
     batches: list[Decoded] | None = None  # None until they are decoded
     dropped: int = 0
     time_format: str | None = None
+    kept: tuple[str, ...] = ()
 
     def decode(self) -> list[Decoded]:
         if self.batches is None:
             self.dropped = 0
-            self.batches = [each for batch in self.piece.batches(self.piece.names_of()) for each in self._decode(batch)]
+            self.batches = list(self.one_by_one())
         return self.batches
+
+    def one_by_one(self) -> Iterator[Decoded]:
+        for batch in self.piece.batches(list(dict.fromkeys([*self.piece.names_of(), *self.kept]))):
+            yield from self._decode(batch)
 
     def first(self, count: int) -> list[Decoded]:
         """The first rows, read anew."""
@@ -42,8 +49,9 @@ class Rows:
     def _decode(self, batch: Batch) -> Iterator[Decoded]:
         batch, had_no_ids = _with_one_id_a_cell(batch)
         ends = {role: batch.ids(role) for role in id_roles(batch.roles)}
+        kept = {KEPT + name: plain_column(batch.columns[name]) for name in self.kept}
         if not any(column.null_count for column in ends.values()):
-            yield ends | _weights(batch, None) | self._times(batch, None)
+            yield ends | kept | _weights(batch, None) | self._times(batch, None)
             return
         valid = {role: arrow.valid(column) for role, column in ends.items()}
         is_edge, is_lost = np.logical_and.reduce(list(valid.values())), np.zeros(batch.rows, np.bool_)
@@ -55,7 +63,9 @@ class Rows:
         has_an_id = np.logical_or.reduce(list(valid.values()))
         is_lone = ~is_edge & has_an_id & (~is_lost | (self.nulls == "keep"))
         self.dropped += int((~is_edge & ~is_lone).sum())
-        edges = {role: c.filter(arrow.from_numpy(is_edge)) for role, c in (ends | _weights(batch, is_edge)).items()}
+        edges = {
+            role: c.filter(arrow.from_numpy(is_edge)) for role, c in (ends | kept | _weights(batch, is_edge)).items()
+        }
         yield edges | self._times(batch, is_edge)
         yield from ({"id": column.filter(arrow.from_numpy(is_lone & valid[role]))} for role, column in ends.items())
 
@@ -93,17 +103,5 @@ def _null_id(batch: Batch, role: str, row: int) -> BadInput:
 def _weights(batch: Batch, is_edge: Bools | None) -> Decoded:
     if "weight" not in batch.roles:
         return {}
-    column = batch.column("weight")
-    if pa.types.is_decimal(column.type):  # through text, which rounds correctly
-        column = column.cast(pa.string())
-    column = column.cast(pa.float64(), safe=False)
-    values = arrow.to_numpy(column)
-    wrong = ~(np.abs(values) <= MAX_WEIGHT) | ~arrow.valid(column)
-    if (wrong := wrong if is_edge is None else wrong & is_edge).any():
-        row = int(wrong.argmax())
-        value = "null" if (value := column[row].as_py()) is None else value
-        raise BadInput(
-            f"{batch.where(*batch.roles['weight'])(row)}: the weight is {value}, and must be a number within "
-            f"±{MAX_WEIGHT:g}: correct or remove the row"
-        )
-    return {"weight": arrow.from_numpy(values + 0.0)}  # makes -0.0 the same as 0.0
+    where = batch.where(*batch.roles["weight"])
+    return {"weight": arrow.from_numpy(as_weights(batch.column("weight"), where, "correct or remove the row", is_edge))}

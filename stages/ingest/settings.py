@@ -5,7 +5,14 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from reachline.stages.shared.inputs.settings import NONE, FileSettings, IdColumns, RequiredFile, one_character
+from reachline.stages.shared.inputs.settings import (
+    NONE,
+    ColumnNames,
+    FileSettings,
+    IdColumns,
+    RequiredFile,
+    one_character,
+)
 from reachline.stages.shared.inputs.time_formats import portable_format
 from reachline.stages.shared.inputs.wanted import as_names
 from reachline.stages.shared.rules.errors import listing
@@ -15,6 +22,7 @@ Nulls = Literal["error", "drop", "keep"]
 
 
 class EdgeSettings(RequiredFile):
+    not_in_fingerprint = FileSettings.not_in_fingerprint | {"keep"}
     released_defaults: ClassVar[Mapping[str, object]] = {
         **FileSettings.released_defaults,
         "directed": True,
@@ -29,6 +37,7 @@ class EdgeSettings(RequiredFile):
     directed: bool = True
     nulls: Nulls = "error"
     split: Text | None = None
+    keep: ColumnNames = ()
 
     @field_validator("split")
     @classmethod
@@ -60,9 +69,20 @@ class EdgeSettings(RequiredFile):
 
 
 class VertexSettings(RequiredFile):
+    not_in_fingerprint = FileSettings.not_in_fingerprint | {"keep", "label"}
+
     id: IdColumns | None = None
+    keep: ColumnNames = ()
+    label: Text | None = None
 
 
 class GraphSettings(Settings):
     edges: EdgeSettings
     vertices: VertexSettings | None = None
+
+
+class StoredColumns(Settings):
+    """What a stage of columns is asked for."""
+
+    columns: tuple[str, ...]  # their folded names, in order. Those that the input lacks are left out
+    label: str | None = None

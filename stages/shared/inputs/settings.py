@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from reachline.stages.shared.rules.settings import Settings, Text
@@ -16,6 +16,9 @@ Format = Literal[
 ]  # fmt: skip
 # The column of an id, or the columns of a composite one.
 IdColumns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
+
+# Some columns, or one.
+ColumnNames = Annotated[tuple[Text, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 NONE = "none"  # as `quote`, `escape` or `split`: there is no such character
 

@@ -47,7 +47,7 @@ class Shaper:
         self._untyped = set(part.untyped)
         with_roles = list(dict.fromkeys(chain(*part.roles.values())))
         self.kept = with_roles
-        if wanted.keep_others:  # with no column at all, nothing would tell how many rows there are
+        if wanted.keep_others or wanted.further:  # with no column at all, nothing would tell how many rows there are
             self.kept = [name for name in every if name in with_roles or wanted.keeps(name)] or every[:1]
         self.needed = list(dict.fromkeys([*self.kept, *self._tested, *(watch.column for watch in part.watches)]))
 

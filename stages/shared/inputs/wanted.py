@@ -35,9 +35,12 @@ class Wanted(NamedTuple):
     # and its `roles` only say that ids may stand in its first two columns.
     mentioned: frozenset[str] | None = None
     only_mentioned: bool = False  # whether the statement can do without its other columns
+    further: frozenset[str] = frozenset()  # the folded names of columns to read beside the roles, if there are such
 
     def keeps(self, name: str) -> bool:
         """Whether a column that has no role is read."""
+        if fold(name) in self.further:
+            return True
         return self.keep_others and (not self.only_mentioned or fold(name) in (self.mentioned or ()))
 
     @property

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 FORMAT_VERSION = 1
 RESULTS = "results/"
+# The columns of the user's that stay with the graph.
+EDGE_COLUMNS, VERTEX_COLUMNS = "edge_columns", "vertex_columns"
+KEPT = "kept:"  # stands before their names there, which may be any
 
 
 @dataclass(frozen=True)
@@ -15,5 +18,6 @@ class Table:
     optional: tuple[str, ...] = ()
     nullable: tuple[str, ...] = ()  # if these are integers, pandas is told so
     after_input: bool = False  # whether the columns of the user's file come before these
+    before_kept: bool = False  # whether columns that the user keeps come after these
     # Decodes it from a task's `Work`. Other stages ask `work.decoded`, and so need not import its writer.
     loader: Callable[..., object] | None = None

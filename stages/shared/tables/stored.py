@@ -119,7 +119,8 @@ def _encoding(table: Table, schema: pa.Schema) -> dict[str, object]:
 
 def _check_columns(table: Table, schema: pa.Schema) -> None:
     columns = {name: kind for name, kind in table.columns.items() if name in schema.names or name not in table.optional}
-    given = list(schema)[-len(columns) :] if table.after_input else list(schema)
+    first = schema.get_field_index(next(iter(columns))) if table.after_input else 0
+    given = list(schema)[first : first + len(columns) if table.before_kept else None]
     wrong_type = any(
         str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith(("id", "time"))
     )

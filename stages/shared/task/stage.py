@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from reachline.stages.shared.graph.structures import Shard
     from reachline.stages.shared.inputs.dataset import OpenInput
     from reachline.stages.shared.inputs.files import Input
+    from reachline.stages.shared.inputs.named_columns import GraphInputs
     from reachline.stages.shared.task.work import Work
 
 P = ParamSpec("P")
@@ -117,7 +118,11 @@ class Stage:
     objection: Callable[[Facts], str | None] | None = None  # why a build with the same fingerprint will not do
     overlaps: bool = False  # it may start once what it reads is in memory, before earlier stages have ended
     on_demand: bool = False  # it runs only when another calls for it, and its tables stay while they are up to date
-    may_read: tuple[str, ...] = ()  # tables made on demand. They only save time, and so are no part of the fingerprint
+    # Tables that are no part of its fingerprint. Those made on demand only save time. The stored columns follow from
+    # the input of ingest, and change whenever any query needs one more.
+    may_read: tuple[str, ...] = ()
+    rereads: bool = False  # whether its inputs are those of ingest, which says how they are read
+    check: Callable[[GraphInputs], None] | None = None  # refuses what does not suit those, before any stage runs
     graph: StoredGraph = WHOLE_GRAPH  # the one that its tasks are handed
     method: str | None = None  # how it finds its answers, where there are several ways
 

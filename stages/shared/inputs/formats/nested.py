@@ -103,7 +103,7 @@ def unnesting(path: Sequence[str]) -> str:
 def _dotted_names(wanted: Wanted) -> list[str]:
     """An input that names no columns of its own may have those of the edges."""
     names = list(chain(*wanted.roles.values())) or list(chain(*(wanted.edge_names or {}).values()))
-    return [name for name in dict.fromkeys(names) if "." in name]
+    return [name for name in dict.fromkeys([*names, *sorted(wanted.further)]) if "." in name]
 
 
 def _find(fields: list[pa.Field], name: str) -> Iterator[NestedField]:

@@ -1,4 +1,4 @@
-"""The key `where`: a SQL condition on one row, which is evaluated for a block of rows at a time."""
+"""The keys `where` and `follow`: a SQL condition on one row, which is evaluated for a block of rows at a time."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,14 +14,19 @@ from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.pieces import Batch
 from reachline.stages.shared.inputs.sql.engine import thread_connection
-from reachline.stages.shared.inputs.sql.scope import columns_of, time_formats
-from reachline.stages.shared.inputs.sql.syntax import Syntax, is_column, nodes
+from reachline.stages.shared.inputs.sql.scope import SqlColumn, columns_of, time_formats
+from reachline.stages.shared.inputs.sql.syntax import BEFORE_CONDITION, names_in, parse_condition
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, cause_in, listing
 
-_TABLE, _START = "", "SELECT 1 WHERE "
+_TABLE = ""
+
+
+def row_columns(parts: Sequence[InputPart], wanted: Wanted) -> list[SqlColumn]:
+    """The columns of an input, as a condition sees them."""
+    return columns_of(_TABLE, parts, wanted, time_formats(wanted))
 
 
 class Condition(NamedTuple):
@@ -29,20 +34,21 @@ class Condition(NamedTuple):
 
     @staticmethod
     def of(wanted: Wanted, first: InputPart) -> "Condition":
-        """Refuses a condition that cannot be evaluated on the columns of an input's first part."""
-        text, key = wanted.settings.where or "", f"{wanted.key}.where"
-        Syntax.of(_START + text, key, "a SQL condition")  # so it closes no bracket that it has not opened
-        syntax = Syntax.of(f"{_START}({text}\n)", key, "a SQL condition")
-        syntax = syntax._replace(tree=syntax.tree["where_clause"])
-        if any(node.get("class") in ("SUBQUERY", "WINDOW", "STAR") for node in nodes(syntax.tree)):
-            raise BadInput(f"{key} must be a condition on one row, with no subquery, window or *")
-        named = {fold(node["column_names"][0]) for node in nodes(syntax.tree) if is_column(node)}
-        every = columns_of(_TABLE, [first], wanted, time_formats(wanted))
+        """An input's `where`, on the columns of its first part."""
+        return Condition.on(
+            wanted.settings.where or "", f"{wanted.key}.where", row_columns([first], wanted), wanted, first.shown
+        )
+
+    @staticmethod
+    def on(text: str, key: str, every: Sequence[SqlColumn], wanted: Wanted, shown: str) -> "Condition":
+        """Refuses a condition that cannot be evaluated on these columns of an input."""
+        syntax = parse_condition(text, key)
+        named = names_in(syntax)
         condition = Condition(TypedSql.of(syntax, key, [column for column in every if fold(column.name) in named]))
 
         empty = {handing.column.name: pa.nulls(0, handing.column.type) for handing in condition.sql.handings}
         try:
-            condition.rows(Batch(empty, {}, first.origins(), range(0)), TextStyle(wanted, True, Marks()), first.shown)
+            condition.rows(Batch(empty, {}, [], range(0)), TextStyle(wanted, True, Marks()), shown)
         except BadInput as error:
             raise BadInput(f"{error} (the columns are {listing([column.name for column in every])})") from None
         return condition
@@ -63,7 +69,7 @@ class Condition(NamedTuple):
 
     def _holds(self, columns: dict[str, pa.Array], count: int) -> Bools:
         rows = thread_connection().from_arrow(pa.table(columns or {"_": pa.nulls(count)}))
-        found = rows.project(f"CAST({self.sql.text.removeprefix(_START)} AS BOOLEAN)").to_arrow_table()
+        found = rows.project(f"CAST({self.sql.text.removeprefix(BEFORE_CONDITION)} AS BOOLEAN)").to_arrow_table()
         if found.num_rows != count or found.num_columns != 1:
             raise BadInput(f"{self.sql.key} must be one condition, which is true or false for each row")
         return arrow.trues(found[0])

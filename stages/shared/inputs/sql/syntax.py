@@ -4,12 +4,14 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.sql.engine import thread_connection
 from reachline.stages.shared.rules.errors import BadInput, cause_in
 
 # An expression has a `class`. Other nodes, such as a table or a join, have only a `type`.
 Node = dict[str, Any]
 
+BEFORE_CONDITION = "SELECT 1 WHERE "
 _TIDYING = ("trim", "ltrim", "rtrim", "lower", "upper")
 _LIKE_THEIR_ARGUMENTS = {"+", "-", "least", "greatest", "nullif", "ifnull"}
 _LIKE_THEIR_FIRST_ARGUMENT = set(
@@ -49,6 +51,21 @@ class Syntax(NamedTuple):
         for _, (span, new) in sorted(by_start.items(), reverse=True):
             text = text[: span.start] + f" {new} ".encode() + text[span.stop :]
         return text.decode()
+
+
+def parse_condition(text: str, key: str) -> Syntax:
+    """Refuses all but a condition on one row."""
+    Syntax.of(BEFORE_CONDITION + text, key, "a SQL condition")  # so it closes no bracket that it has not opened
+    syntax = Syntax.of(f"{BEFORE_CONDITION}({text}\n)", key, "a SQL condition")
+    syntax = syntax._replace(tree=syntax.tree["where_clause"])
+    if any(node.get("class") in ("SUBQUERY", "WINDOW", "STAR") for node in nodes(syntax.tree)):
+        raise BadInput(f"{key} must be a condition on one row, with no subquery, window or *")
+    return syntax
+
+
+def names_in(condition: Syntax) -> frozenset[str]:
+    """The folded names that may be those of columns."""
+    return frozenset(fold(node["column_names"][0]) for node in nodes(condition.tree) if is_column(node))
 
 
 def nodes(tree: object) -> Iterator[Node]:

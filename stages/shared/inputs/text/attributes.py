@@ -63,7 +63,12 @@ def open_with_attributes(file: TextFile, head: list[Line]) -> InputPart:
         for n, text in head
         if (match := re.match(pattern, text.strip()))
     )
-    is_used = {"weight", "time"} & file.wanted.roles.keys() or file.settings.where or file.wanted.keep_others
+    is_used = (
+        {"weight", "time"} & file.wanted.roles.keys()
+        or file.settings.where
+        or file.wanted.keep_others
+        or file.wanted.further
+    )
     keys = [str(key) for each in found for key in each] if is_used else []
     return _WithAttributes(
         shown=str(file.location), names=list(dict.fromkeys(["source", "target", *keys])), file=file, pattern=pattern

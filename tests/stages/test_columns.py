@@ -1,0 +1,87 @@
+"""The columns that stay with the graph: `edges.keep` and `vertices.keep`."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from reachline.stages.shared.rules.budget import Budget
+
+PAYMENTS = "src,dst,amount,kind\nb,c,1.50,card\na,b,7,cash\na,b,8,card\n"
+
+
+def stored(project, table):
+    ids = project.columns("vertices")["id"]
+    rows = project.table(table).to_pylist()
+    return [tuple(ids[v] if name in ("source", "target", "vertex") else v for name, v in row.items()) for row in rows]
+
+
+def test_parallel_rows_stay_apart_and_text_stays_as_it_is_written(project):
+    project.edges(PAYMENTS, "e.csv", keep=["Amount", "kind"]).run()
+    assert stored(project, "edge_columns") == [
+        ("a", "b", "7", "cash"),
+        ("a", "b", "8", "card"),
+        ("b", "c", "1.50", "card"),
+    ]
+
+
+def test_one_more_column_rebuilds_no_index_and_none_leaves_no_table(project):
+    project.edges(PAYMENTS, "e.csv").run()
+    project.edges(PAYMENTS, "e.csv", keep="kind").run()
+    assert project.ran() == ["edge_columns"]
+    project.edges(PAYMENTS, "e.csv").run()
+    assert (project.ran(), project.record["warnings"]) == ([], [])
+    assert not (project.output / "edge_columns").exists()
+
+
+def test_columns_follow_their_rows_through_lists_nulls_where_and_both_directions(project):
+    edges = {"source": [1, 2, None, 4], "target": [[2, 3], [], [1], [1]], "about": [{"n": n} for n in range(4)]}
+    project.edges(edges, keep=["about.n"], nulls="keep", directed=False, where="source IS DISTINCT FROM 4").run()
+    assert stored(project, "edge_columns") == [(1, 2, 0), (1, 3, 0), (2, 1, 0), (3, 1, 0)]
+
+
+def test_files_that_differ_in_a_type_or_a_spelling_give_one_column(project):
+    project.write("e/1.parquet", {"source": [1], "target": [2], "n": pa.array([5], pa.int8())})
+    project.write("e/2.parquet", {"source": [0], "target": [2], "N": [0.5]})
+    project.run(edges={"path": "e", "keep": ["n"]})
+    assert stored(project, "edge_columns") == [(0, 2, 0.5), (1, 2, 5)]
+    project.write("e/3.parquet", {"source": [0], "target": [2]})
+    assert "3.parquet has no column 'n'" in project.refusal()
+
+
+def test_a_vertex_without_a_row_has_nulls_and_one_with_two_must_not_differ(project):
+    rows = {"id": ["c", "z", "c"], "owner": ["ann", "bo", "ann"], "score": [np.nan, 1, np.nan], "note": ["x", "y", "z"]}
+    vertices = {"path": project.write("v.parquet", rows), "keep": ["owner", "score"]}
+    project.edges(PAYMENTS, "e.csv").run(vertices=vertices)
+    assert [row[:2] for row in stored(project, "vertex_columns")] == [
+        ("a", None),
+        ("b", None),
+        ("c", "ann"),
+        ("z", "bo"),
+    ]
+    message = project.refusal(vertices=vertices | {"keep": ["note"]})
+    assert "two rows for 'c', with 'x' and 'z' in the column 'note'" in message
+
+
+@pytest.mark.parametrize("key", ["edges.keep", "vertices.keep", "vertices.label"])
+def test_a_column_that_is_not_there_is_refused_before_any_stage(project, key):
+    project.edges(PAYMENTS, "e.csv").config["vertices"] = {"path": project.write("v.csv", "id,kind\na,b\n")}
+    section, name = key.split(".")
+    project.config[section][name] = "knid"
+    assert f"{key} names 'knid', which is no column: the {section} have" in project.refusal()
+    assert {stage["status"] for stage in project.record["stages"]} == {"skipped"}
+
+
+def test_shards_give_the_same_rows(project, monkeypatch):
+    source, target = np.random.default_rng(0).integers(300, size=(2, 4000))
+    project.write(
+        "e.parquet", {"source": source, "target": target, "row": np.arange(4000).astype(str)}, row_group_size=500
+    )
+    vertices = {"path": project.write("v.parquet", {"id": np.arange(299, 0, -2), "n": np.arange(150)}), "keep": "n"}
+    project.run(edges={"path": "e.parquet", "keep": "row"}, vertices=vertices, until="ingest")
+    monkeypatch.setattr(Budget, "room", 6000)
+    project.run()
+    assert min(project.stage(name)["shards"] for name in ("edge_columns", "vertex_columns")) > 1
+    assert stored(project, "edge_columns") == [
+        (s, t, str(n)) for s, t, n in sorted(zip(source, target, range(4000), strict=True))
+    ]
+    assert stored(project, "vertex_columns") == [(v, (299 - v) // 2 if v % 2 else None) for v in range(300)]
