@@ -1,5 +1,6 @@
 """Every stage, in the order in which they run, and the sections of the config that they own."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
@@ -7,9 +8,12 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from reachline.stages import condense, cycles, ingest, labels, layers, query, scc, shortcuts
 from reachline.stages.ingest.settings import GraphSettings
 from reachline.stages.labels.settings import LabelSettings
+from reachline.stages.query import view
 from reachline.stages.query.kinds import settings_of_its_kind
 from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
 from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.tables.graphs import StoredGraph
 from reachline.stages.shared.tables.schema import RESULTS
 from reachline.stages.shared.task.stage import Stage
 
@@ -29,20 +33,57 @@ class StageSettings(GraphSettings):
     def plans(self) -> dict[str, QueryPlan]:
         """By the name of each query. Raises a `ValueError` for one that cannot be answered."""
         traits = EdgeTraits(has_weights=self.edges.weight is not None, has_times=self.edges.time is not None)
-        return {name: plan_query(name, settings, traits) for name, settings in self.queries.items()}
+        plans = {name: plan_query(name, settings, traits) for name, settings in self.queries.items()}
+        files: dict[StoredGraph, list[object]] = {}  # the avoided ones, of the views that have one name
+        for name, plan in plans.items():
+            if plan.view and isinstance(avoid := plan.view.settings.avoid, FileSettings):
+                known = files.setdefault(plan.graph, [])
+                known += [] if avoid.path in known else [avoid.path]
+                if place := known.index(avoid.path):
+                    plans[name] = plan._replace(view=plan.view.told_apart(str(place + 1)))
+        return plans
 
     def stages(self) -> list[Stage]:
-        return [
+        """A view's stages come just before the first query that needs them."""
+        plans = self.plans()
+        stages = [
             ingest.declare(self.edges, self.vertices),
-            scc.STAGE,
-            condense.STAGE,
-            layers.STAGE,
-            labels.declare(self.labels),
+            *_index_stages(self.labels),
             cycles.STAGE,
-            *ingest.declare_columns(self, {}),
+            *ingest.declare_columns(self, _used_columns(plans.values())),
             *([shortcuts.STAGE] if self.edges.weight else []),
-            *(query.declare(name, plan) for name, plan in self.plans().items()),
         ]
+        of_views: set[str] = set()
+        for name, plan in plans.items():
+            new = [stage for stage in view_stages(plan, self.labels) if stage.name not in of_views]
+            of_views.update(stage.name for stage in new)
+            stages += [*new, query.declare(name, plan)]
+        return stages
+
+
+def _index_stages(settings: LabelSettings) -> list[Stage]:
+    return [scc.STAGE, condense.STAGE, layers.STAGE, labels.declare(settings)]
+
+
+def view_stages(plan: QueryPlan, settings: LabelSettings) -> list[Stage]:
+    """Those that the query needs for its view, in order. It has an index only if its method reads one."""
+    if plan.view is None:
+        return []
+    every = [*view.declare(plan.view), *(stage.on(plan.graph) for stage in (*_index_stages(settings), shortcuts.STAGE))]
+    tables, needed = {*plan.reads, *plan.may_read}, []
+    for stage in reversed(every):
+        if tables.intersection(stage.table_names):
+            tables.update(stage.reads)
+            needed.append(stage)
+    return needed[::-1]
+
+
+def _used_columns(plans: Iterable[QueryPlan]) -> dict[str, set[str]]:
+    used: dict[str, set[str]] = {}
+    for use in (use for plan in plans for use in plan.uses):
+        for table in use.tables:
+            used.setdefault(table, set()).update(use.names())
+    return used
 
 
 def is_public(table: str) -> bool:

@@ -6,7 +6,8 @@ from reachline.pipeline.config.model import _SECTIONS, Config
 from reachline.stages.catalog import TABLES
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods import METHODS
-from reachline.stages.query.shapes.settings import OfPairs, OfSources, TargetFile
+from reachline.stages.query.shapes.settings import OfPairs, OfSources
+from reachline.stages.query.shapes.vertex_choice import SetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from tests.project import ROOT
 
@@ -37,7 +38,7 @@ def test_each_key_of_a_file_has_its_row():
 
 def test_each_key_of_a_query_has_its_row_and_no_row_is_for_another():
     keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - FILE_KEYS
-    of_targets = {f"targets.{key}" for key in set(TargetFile.model_fields) - FILE_KEYS}
+    of_targets = {f"targets.{key}" for key in set(SetFile.model_fields) - FILE_KEYS}
     assert described("queries.md") == {"path", "targets.path", *keys, *of_targets}
 
 

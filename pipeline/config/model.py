@@ -13,7 +13,7 @@ from reachline.stages.catalog import StageSettings
 from reachline.stages.ingest.settings import EdgeSettings, VertexSettings
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.query.kinds import KINDS, kinds_that_take
-from reachline.stages.query.shapes.settings import TargetFile
+from reachline.stages.query.shapes.vertex_choice import SetFile
 from reachline.stages.shared.inputs.finding import tables_read_by
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.settings import FileSettings, TableSettings
@@ -114,9 +114,8 @@ _OTHER_NAMES = {
     "query": "queries",
     "timestamp": "time",
 }
-_UNION_MEMBER = (
-    r"constrained-|tuple\[|function-|(str|bytes|TargetFile)$"  # how pydantic names the alternatives of a type
-)
+# How pydantic names the alternatives of a type.
+_UNION_MEMBER = r"constrained-|tuple\[|function-|(str|bytes|bool|SetFile|SetCondition)$"
 _NEEDS = {
     "model_type": "must hold keys, such as `path: ...`",
     "dict_type": "must hold keys and values",
@@ -200,7 +199,7 @@ def _explain_unknown_key(path: list[str], problem: ErrorDetails, document: dict[
     elif place[0] != "queries":
         section = _SECTIONS[path[0]]
     elif len(place) > 3:
-        section = TargetFile
+        section = SetFile
     else:
         kind = document["queries"][place[1]].get("kind") or "reach"
         if others := kinds_that_take(place[2]):

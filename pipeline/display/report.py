@@ -114,8 +114,8 @@ def _keys_asked(query: dict[str, Any]) -> dict[str, str]:
     """Those that say what was asked, and are not as by default."""
     keys = {}
     for key, value in query.items():
-        if key == "targets" and isinstance(value, dict):
-            value = value["sql"] or value["path"]
+        if key in ("sources", "targets", "avoid") and isinstance(value, dict):
+            value = value.get("sql") or value.get("path") or value["where"] or "every vertex"
         elif (
             key in ("kind", "max_rows", "storage_options")
             or value is None

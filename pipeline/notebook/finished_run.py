@@ -165,7 +165,7 @@ class Run:
         if keys.get("max_rows") is not None:
             _LOG.warning("max_rows has no effect, since a picture is cut to what can be shown")
         with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
-            _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.method.for_question(plan.question))
+            _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.answering())
             return Picture(facts["sketch"])
 
     def __reduce__(self) -> tuple[Any, ...]:

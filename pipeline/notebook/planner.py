@@ -64,7 +64,7 @@ class Planner:
                 plan = self._require_tables(plan_query(NAME, settings, self.traits))
             except ValueError as error:
                 raise BadInput(str(error)) from None
-            self._answerers[key] = Answerer(plan.method.for_question(plan.question), self.work().on(plan.graph))
+            self._answerers[key] = Answerer(plan.answering(), self.work().on(plan.graph))
         return self._answerers[key]
 
     def work(self) -> Work:

@@ -121,9 +121,9 @@ class Builder:
             self._progress.stage_started(step.record)
             to_come = [other for other in self._steps if other.is_due and other.name not in self._made]
             if not self._computing:
-                self._engine.keep_only(
-                    {name for other in to_come for name in (*other.stage.reads, *other.stage.may_read)}
-                )
+                # What was loaded of other graphs goes, so that a process never holds the index of many views.
+                of_its_graph = (other.stage for other in to_come if other.stage.graph == step.stage.graph)
+                self._engine.keep_only({name for stage in of_its_graph for name in (*stage.reads, *stage.may_read)})
             self._computing[step] = time.perf_counter()
         behind = self._engine.can_overlap and any(other.stage.overlaps and other.reads_from(step) for other in to_come)
         try:

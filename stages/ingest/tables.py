@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.cpu.jit import kernel
-from reachline.stages.shared.cpu.threads import over_ranges
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
+from reachline.stages.shared.cpu.loops import self_loops
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.shards.shuffle import Block
@@ -22,8 +20,7 @@ class Written(NamedTuple):
 
 def write_block(ids: Ids, weighted: bool, work: Work, block: Block) -> Written:
     graph, first, task = block.graph, block.first, block.shard.number
-    self_loop = np.zeros(graph.order, np.bool_)
-    over_ranges(_find_self_loops, graph.order, graph.indptr, graph.indices, first, self_loop)
+    self_loop = self_loops(graph, first)
 
     def edge_rows(start: int, stop: int) -> Columns:
         source, target = block.sources(start, stop), graph.indices[start:stop]
@@ -37,12 +34,3 @@ def write_block(ids: Ids, weighted: bool, work: Work, block: Block) -> Written:
     if block.is_whole:
         load.edges.keep(work, Adjacency(graph))
     return Written(len(graph.indices), int(self_loop.sum()))
-
-
-@kernel
-def _find_self_loops(start: int, stop: int, indptr: Int64s, indices: Int32s, first: int, self_loop: Bools) -> None:
-    for row in range(start, stop):
-        has_one = False
-        for edge in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            has_one |= indices[edge] == first + row
-        self_loop[row] = has_one

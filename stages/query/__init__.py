@@ -7,6 +7,7 @@ into tasks and writes the rows, and a method (in `methods`) finds the answers by
 from reachline.stages.query.options import MaxRows
 from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.shared.inputs.named_columns import GraphInputs
 from reachline.stages.shared.tables.schema import RESULTS, Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -21,6 +22,10 @@ def declare(name: str, plan: QueryPlan) -> Stage:
 
     def objection(facts: Facts) -> str | None:
         return "it is over max_rows" if isinstance(settings, MaxRows) and facts["rows"] > settings.max_rows else None
+
+    def check(graph: GraphInputs) -> None:
+        for use in plan.uses:
+            use.check(graph)
 
     result = Table(
         RESULTS + name,
@@ -41,6 +46,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
         inputs=tuple(settings.inputs(key)),
         objection=objection,
         may_read=plan.may_read,
+        check=check,
         graph=plan.graph,
         method=plan.method.name,
     )

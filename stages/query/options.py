@@ -1,21 +1,57 @@
 """The options that several kinds of query take. A kind's settings inherit from those that it has."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from reachline.stages.query.methods.question import TimeRules
 from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.query.shapes.vertex_choice import VertexChoice, kept_by
 from reachline.stages.shared.rules.settings import Text
 
 
 class Witness(QuerySettings):
-    witness: bool = False
+    witness: bool | Annotated[tuple[Text, ...], Field(min_length=1)] = False  # or the columns of the edges to add
+
+    @property
+    def path_columns(self) -> tuple[str, ...]:
+        return self.witness if isinstance(self.witness, tuple) else ()
+
+    @field_validator("witness", mode="wrap")
+    @classmethod
+    def _a_switch_or_columns(cls, value: object, convert: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return convert(value)
+        except ValidationError:
+            raise ValueError("must be true or false, or a list of columns of the edges") from None
 
 
 class Weighted(QuerySettings):
     weighted: bool | None = None  # None until the plan has seen whether the edges have a weight
+    weight: Text | None = None
+
+
+class Avoid(QuerySettings):
+    avoid: VertexChoice | None = None
+
+    @field_validator("avoid")
+    @classmethod
+    def _keeps_nothing(cls, value: VertexChoice) -> VertexChoice:
+        if kept_by(value):
+            raise ValueError("has the key keep, and no rows that the columns could join: remove it")
+        return value
+
+
+class MinHops(QuerySettings):
+    min_hops: int = 0
+
+    @field_validator("min_hops")
+    @classmethod
+    def _zero_or_one(cls, value: int) -> int:
+        if value not in (0, 1):
+            raise ValueError("must be 0 or 1")
+        return value
 
 
 class Direction(QuerySettings):

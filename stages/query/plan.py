@@ -3,8 +3,10 @@
 Whatever answers a query goes by this plan: a run's stage, `--dry-run`, the methods of a `Run`, and `ask`.
 """
 
+from __future__ import annotations
+
 import re
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.kinds import KINDS
@@ -13,10 +15,19 @@ from reachline.stages.query.methods.holdings import Holding, memory_of, tables_o
 from reachline.stages.query.methods.question import Question, TimeRules
 from reachline.stages.query.options import InTime, Weighted
 from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.query.uses import ColumnUse, uses_of
+from reachline.stages.query.view import View, view_of
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.errors import listing, quote
 from reachline.stages.shared.tables.graphs import WHOLE_GRAPH, StoredGraph
+from reachline.stages.shared.tables.schema import EDGE_COLUMNS, VERTEX_COLUMNS
 from reachline.stages.shared.task.stage import Known
+
+if TYPE_CHECKING:
+    from reachline.stages.query.methods.method import Method
+
+# Building the index of a view takes about as long as searching it from so many sources.
+_FEW_SOURCES = 8
 
 
 class EdgeTraits(NamedTuple):
@@ -30,8 +41,22 @@ class QueryPlan(NamedTuple):
     kind: Kind[Any]
     settings: QuerySettings  # with `weighted` and `timed` decided
     question: Question
-    graph: StoredGraph
+    view: View | None
     method: DeclaredMethod
+    uses: tuple[ColumnUse, ...]
+
+    @property
+    def graph(self) -> StoredGraph:
+        return self.view.graph if self.view else WHOLE_GRAPH
+
+    def answering(self) -> Method:
+        """Imports the method's code."""
+        method = self.method.for_question(self.question)
+        if not (self.view and self.view.settings.has_twins):
+            return method
+        from reachline.stages.query.methods.on_twins import OnTwins
+
+        return OnTwins(self.question, method, self.view.settings.min_hops)
 
     @property
     def holdings(self) -> tuple[Holding, ...]:
@@ -39,11 +64,12 @@ class QueryPlan(NamedTuple):
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return self.graph.tables(tables_of(self.holdings))
+        return tuple(dict.fromkeys((*self.graph.tables(tables_of(self.holdings)), "vertices")))
 
     @property
     def may_read(self) -> tuple[str, ...]:
-        return self.graph.tables(self.method.may_read.get(self.question.ask, ()))
+        columns = (EDGE_COLUMNS, VERTEX_COLUMNS) if self.uses else ()
+        return (*self.graph.tables(self.method.may_read.get(self.question.ask, ())), *columns)
 
     def memory(self, known: Known) -> Need:
         return memory_of(self.holdings, known)
@@ -67,7 +93,10 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
     question = kind.question(settings)
     if question.weighted and question.max_hops is not None:
         raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
-    return QueryPlan(kind, settings, question, WHOLE_GRAPH, choose_method(question))
+    view, sources = view_of(settings, key), getattr(settings, "sources", None)
+    is_few = view is not None and isinstance(sources, tuple) and len(sources) <= _FEW_SOURCES
+    method = choose_method(question, repays_an_index=not is_few)
+    return QueryPlan(kind, settings, question, view, method, tuple(uses_of(settings, key)))
 
 
 def _check_name(name: str) -> None:
@@ -99,9 +128,15 @@ def _decide_weighted(key: str, settings: QuerySettings, traits: EdgeTraits) -> Q
     """A query that is not timed goes by weight if its kind can and the edges have one, unless it says otherwise."""
     if not isinstance(settings, Weighted):
         return settings
-    if settings.weighted and not traits.has_weights:
+    has_weights, asked_by = (
+        traits.has_weights or settings.weight is not None,
+        "weight" if settings.weight else "weighted",
+    )
+    if settings.weighted and not has_weights:
         raise ValueError(f"{key}.weighted needs weights: name their column in edges.weight")
-    if settings.weighted and settings.timed:
-        raise ValueError(f"{key}.weighted cannot be used with times: remove it, or set {key}.timed: false")
-    by_default = traits.has_weights and not settings.timed
+    if settings.weight and settings.weighted is False:
+        raise ValueError(f"{key}.weight has no effect with weighted: false: remove one")
+    if (settings.weighted or settings.weight) and settings.timed:
+        raise ValueError(f"{key}.{asked_by} cannot be used with times: remove it, or set {key}.timed: false")
+    by_default = has_weights and not settings.timed
     return settings.model_copy(update={"weighted": by_default if settings.weighted is None else settings.weighted})

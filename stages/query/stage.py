@@ -6,7 +6,7 @@ from reachline.stages.shared.task.stage import Job
 
 def run(job: Job, plan: QueryPlan, key: str) -> ResultFacts:
     """`key` is where the config has the query."""
-    method = plan.method.for_question(plan.question)
+    method = plan.answering()
     method.check(job, key)
     facts: ResultFacts = {"kind": plan.settings.kind, **plan.kind.run(job, plan.settings, method)}
 

@@ -24,15 +24,15 @@ def run(job: Job) -> ComponentFacts:
 
 
 def _find_components(work: Work, contracted: Contracted | None) -> ComponentFacts:
-    ids = load.ids(work)
+    ids = {} if work.graph.name else {"id": IdColumn(load.ids(work))}  # a view's tables are private
     components = contracted.components(work) if contracted else work.compute(cpu.strong_components, load.graph(work))
     size = components.size.take(components.of_vertex)
-    work.write_columns("components", {"id": IdColumn(ids), "component": components.of_vertex, "size": size})
+    work.write_columns("components", {**ids, "component": components.of_vertex, "size": size})
     load.components.keep(work, Components(components.of_vertex, components.size))  # without the peeling
     if isinstance(components, cpu.AcyclicComponents):
         load.known_peeling.keep(work, components.peeled)
     return {
-        "rows": len(ids),
+        "rows": len(size),
         "components": len(components.size),
         "largest": int(components.size.max(initial=0)),
         "size_histogram": _histogram(components.size),

@@ -95,7 +95,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
         ("edges: {path: e}\nouput: o", "unknown key ouput: did you mean output?"),
         (BASE + "queries: {q: {path: p, witnes: true}}", "did you mean queries.q.witness?"),
         (BASE + "queries: {q: {path: p, weigted: true}}", "did you mean queries.q.weighted?"),
-        (BASE + "queries: {q: {kind: count, sources: {id: a}}}", "q.sources must be a list of ids, or an input"),
+        (BASE + "queries: {q: {kind: count, sources: {id: a}}}", "q.sources.path is required"),
         (BASE + "labels: {zzz: }", "unknown key labels.zzz: the keys here are dimensions, seed"),
         ("edges: {path: e, filter: a}\noutput: o", "did you mean edges.where?"),
         ("edges: {path: e, limit: 5}\noutput: o", "unknown key edges.limit: the keys here are"),

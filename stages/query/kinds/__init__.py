@@ -37,11 +37,15 @@ def settings_of_its_kind(given: object) -> object:
 
 
 def _with_file_of_sources(keys: dict[str, object]) -> dict[str, object]:
-    """`sources` may name a file as `targets` does. That file is then the query's own."""
-    file = keys.get("sources")
-    if not isinstance(file, Mapping) or not ("path" in file or "sql" in file):
+    """`sources` may name a file as `targets` does. That file is then the query's own, and so is any `keep`."""
+    given = keys.get("sources")
+    if not isinstance(given, Mapping):
         return keys
-    own = {"source" if key == "id" else key: value for key, value in file.items()}
+    if "path" in given or "sql" in given:
+        own, left = {"source" if key == "id" else key: value for key, value in given.items()}, {}
+    else:
+        own = {key: value for key, value in given.items() if key == "keep"}
+        left = {"sources": {key: value for key, value in given.items() if key != "keep"}}
     if own.keys() & keys.keys():
         return keys
-    return {key: value for key, value in keys.items() if key != "sources"} | own
+    return {key: value for key, value in keys.items() if key != "sources"} | own | left

@@ -1,4 +1,4 @@
-"""The four ways to answer a question: by the index, by hops, by weights and by time.
+"""The ways to answer a question: by the index, by hops, by a search alone, by weights and by time.
 
 This file declares them, and imports none of their code, so that planning a query needs neither NumPy nor Arrow.
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from reachline.stages.query.methods.holdings import CONDENSATION, EDGES, EVENTS, IDS, LABELS, REACHED, Holding
@@ -62,10 +62,22 @@ HOPS = DeclaredMethod(
     length_columns={"hops": "int32"},
     path_columns={"path": "list of id"},
 )
+SEARCH = replace(
+    HOPS,
+    name="search",
+    code="reachline.stages.query.methods.by_hops:BySearchAlone",
+    offers=dict.fromkeys(("count", "list_reached", "trees", "nearest"), (IDS, REACHED, EDGES)),
+)
 WEIGHTS = DeclaredMethod(
     "weights",
     "reachline.stages.query.methods.by_weights:ByWeights",
-    offers={"routes": _THE_INDEX_AND_A_SEARCH, "count": _A_SWEEP, "trees": _A_SEARCH, "nearest": _A_SEARCH},
+    offers={
+        "routes": _THE_INDEX_AND_A_SEARCH,
+        "count": _A_SWEEP,
+        "list_reached": _A_SWEEP,
+        "trees": _A_SEARCH,
+        "nearest": _A_SEARCH,
+    },
     length_columns={"distance": "double"},
     path_columns={"path": "list of id"},
     may_read={"routes": SHORTCUTS},
@@ -85,15 +97,17 @@ TIME = DeclaredMethod(
     decide_columns={"arrival": "time"},
     path_columns={"path": "list of id", "times": "list of time"},
 )
-METHODS = (INDEX, HOPS, WEIGHTS, TIME)
+METHODS = (INDEX, HOPS, SEARCH, WEIGHTS, TIME)
 
 
-def choose_method(question: Question) -> DeclaredMethod:
-    """The cheapest method that answers the question exactly."""
+def choose_method(question: Question, repays_an_index: bool = True) -> DeclaredMethod:
+    """The cheapest method that answers the question exactly. Only a view's index may still have to be built."""
     if question.times is not None:
         return TIME
     if question.weighted:
         return WEIGHTS
+    if not repays_an_index and question.ask in SEARCH.offers:
+        return SEARCH
     # The index knows whether there is a path, but neither which one nor how long it is.
     if question.ask in INDEX.offers and question.max_hops is None and not question.witness:
         return INDEX

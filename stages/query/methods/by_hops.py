@@ -9,13 +9,14 @@ from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kernels.hops import FAR, hops_from
 from reachline.stages.query.kernels.paths import cpu as paths
-from reachline.stages.query.kernels.paths.network import Network
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Network
 from reachline.stages.query.methods import loaders
 from reachline.stages.query.methods.by_search import BySearch
 from reachline.stages.query.methods.method import PairAnswers, Route, RouteFinder
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
@@ -31,7 +32,9 @@ class ByHops(BySearch):
     def may_switch_back_end(self) -> bool:
         return not self.question.witness
 
-    def length_column(self, length: Float64s, valid: Bools | None = None) -> dict[str, pa.Array]:
+    def length_column(
+        self, work: Work, length: Float64s, ends: Int32s, valid: Bools | None = None
+    ) -> dict[str, pa.Array]:
         finite = length if valid is None else np.where(valid, length, 0)
         return {"hops": arrow.from_numpy(finite.astype(np.int32), valid)}
 
@@ -64,6 +67,9 @@ class ByHops(BySearch):
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         if self.question.max_hops is None:
             return super().count(work, sources, targets)
+        return self.count_by_search(work, sources, targets)
+
+    def count_by_search(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         network = self.network(work, both_ways=False)
         if targets is None:
             return work.compute(paths.tree_sizes, network, sources, self.question.max_hops)
@@ -84,3 +90,20 @@ class ByHops(BySearch):
         graph = load.graph(work) if forward else load.reversed_graph(work)
         max_hops = FAR if self.question.max_hops is None else min(self.question.max_hops, FAR)
         return work.on_cpu().compute(hops_from, graph, sources, max_hops)
+
+
+class BySearchAlone(ByHops):
+    """For a few sources in a view, whose index would cost more than their searches. All is one component to it."""
+
+    def network(self, work: Work, both_ways: bool) -> Network:
+        graph = load.graph(work) if self.question.forward else load.reversed_graph(work)
+        n = graph.order
+        rank, members = work.remember(
+            BySearchAlone,
+            ("edges",),
+            lambda: (np.zeros(n, np.int32), Csr(np.array([0, n]), np.arange(n, dtype=np.int32))),
+        )
+        return Network(int(Algorithm.HOPS), graph, NO_EDGES, rank, members, NO_BLOCKS, np.array([0, 1]))
+
+    def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
+        return self.count_by_search(work, sources, targets)

@@ -29,8 +29,10 @@ class BySearch(Method, ABC):
     """A route costs a search from both ends, or a share of one from its source. A tree costs what it reaches."""
 
     @abstractmethod
-    def length_column(self, length: Float64s, valid: Bools | None = None) -> dict[str, pa.Array]:
-        """The lengths under their name and in their type, with nulls where they are not valid."""
+    def length_column(
+        self, work: Work, length: Float64s, ends: Int32s, valid: Bools | None = None
+    ) -> dict[str, pa.Array]:
+        """The lengths of the paths to `ends`, under their name and in their type; null where they are not valid."""
 
     def network_for_trees(self, work: Work, all_sources: int) -> Network:
         return self.network(work, both_ways=False)
@@ -45,7 +47,7 @@ class BySearch(Method, ABC):
 
     def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         answers, length = self.search_pairs(work, sources, targets)
-        return answers._replace(columns=self.length_column(length, answers.reachable))
+        return answers._replace(columns=self.length_column(work, length, targets, answers.reachable))
 
     def search_pairs(self, work: Work, sources: Int32s, targets: Int32s) -> tuple[PairAnswers, Float64s]:
         """The answers but for a column of lengths; and the lengths, which are inf where there is no path."""
@@ -61,6 +63,9 @@ class BySearch(Method, ABC):
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         """How far a vertex is does not change whether it is reached, so the index can count."""
         return ByIndex(self.question).count(work, sources, targets)
+
+    def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
+        return ByIndex(self.question).list_reached(work, sources, starts, targets)
 
     def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
         network, kept, done = self.network_for_trees(work, all_sources), [], 0
@@ -112,7 +117,7 @@ class BySearch(Method, ABC):
         trees = parts[0] if len(parts) == 1 else Trees(*map(np.concatenate, zip(*parts, strict=True)))
         columns = {
             "id": IdColumn(ids, trees.vertex),
-            **self.length_column(trees.length),
+            **self.length_column(work, trees.length, trees.vertex),
             "parent": IdColumn(ids, trees.parent),
         }
         if self.question.witness:

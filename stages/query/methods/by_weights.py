@@ -10,12 +10,17 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s
 from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
 
 class ByWeights(BySearch):
-    def length_column(self, length: Float64s, valid: Bools | None = None) -> dict[str, pa.Array]:
+    def length_column(
+        self, work: Work, length: Float64s, ends: Int32s, valid: Bools | None = None
+    ) -> dict[str, pa.Array]:
+        if (weights := load.vertex_weights(work)) is not None and len(weights):  # the edges count all but the last
+            length = length + weights[ends]
         return {"distance": arrow.from_numpy(length, valid)}
 
     def prepare_for_pairs(self, job: Job, pieces: list[Piece]) -> bool:

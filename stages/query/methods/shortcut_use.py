@@ -52,7 +52,7 @@ def _saving_for_each_row(work: Work, piece: Piece) -> float:
     network = loaders.network(work, forward=True, weighted=True, both_ways=True)
     if network.algorithm == Algorithm.NEGATIVE:
         return 0
-    sources, targets = (locate.vertices_of(load.ids(work), batch, role) for role in ("source", "target"))
+    sources, targets = (locate.vertices_of(load.whole_ids(work), batch, role) for role in ("source", "target"))
     with work.timed():
         rows = np.flatnonzero(is_reachable(decide(work.decoded("labels", Index), network.rank, sources, targets)))
         if len(rows) < _TRIAL_PAIRS:

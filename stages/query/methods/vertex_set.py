@@ -1,6 +1,6 @@
 """Vertices that one task of a query has found, and that the others use."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,18 +19,27 @@ class VertexSet(NamedTuple):
         return work.fetch_array(self.stash)
 
     def mask(self, work: Work) -> Bools:
-        """By vertex, whether it is in the set. It is made once in each process."""
+        """By vertex of the whole graph, whether it is in the set. It is made once in each process."""
 
         def make() -> Bools:
-            mask = np.zeros(work.tables["vertices"].rows, np.bool_)
+            mask = np.zeros(work.run_tables["vertices"].rows, np.bool_)
             mask[self.vertices(work)] = True
             return mask
 
         return work.remember((VertexSet, self.stash), (), make)
 
 
+class SomeVertices(Protocol):
+    def __hash__(self) -> int:
+        """So that what is made for it can be remembered."""
+
+    def vertices(self, work: Work) -> Int32s: ...
+
+    def mask(self, work: Work) -> Bools: ...
+
+
 # The vertices that count as reached. None stands for all of them.
-Targets = VertexSet | None
+Targets = SomeVertices | None
 
 
 def target_mask(work: Work, targets: Targets) -> Bools | None:

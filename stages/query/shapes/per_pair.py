@@ -128,7 +128,9 @@ def _statuses(sources: Int32s, targets: Int32s) -> pa.Array:
 
 
 def _answer_batch(answer: AnswerPairs, work: Work, batch: Batch) -> object:
-    sources, targets = (work.dispatch(locate.vertices_of, load.ids(work), batch, role) for role in ("source", "target"))
+    sources, targets = (
+        work.dispatch(locate.vertices_of, load.whole_ids(work), batch, role) for role in ("source", "target")
+    )
     return answer(work, sources, targets)
 
 
@@ -145,7 +147,7 @@ def _answer_piece(writing: _Writing, work: Work, item: tuple[int, Piece | None])
     task, piece = item
     if writing.on_cpu:
         work = work.on_cpu()
-    ids, schema, tally, part_numbers = load.ids(work), writing.schema, Tally(), itertools.count()
+    ids, schema, tally, part_numbers = load.whole_ids(work), writing.schema, Tally(), itertools.count()
 
     def vertices_of(batch: Batch | None, role: str) -> Int32s:
         if batch is None:

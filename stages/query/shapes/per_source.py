@@ -102,13 +102,13 @@ def _count_some(method: Method, sets: QuerySets, work: Work, some: _SomeSources)
 def _write_one_row_each(find: OneRowEach, table: str, work: Work, item: tuple[int, _SomeSources]) -> None:
     task, some = item
     sources = some.column(work, "vertex")
-    work.write_columns(table, {"source": IdColumn(load.ids(work), sources), **find(work, sources)}, task)
+    work.write_columns(table, {"source": IdColumn(load.whole_ids(work), sources), **find(work, sources)}, task)
 
 
 def _write_reached(find: ReachedRows, table: str, work: Work, item: tuple[int, _SomeSources]) -> None:
     task, some = item
     sources, counts = some.column(work, "vertex"), some.column(work, "count")
-    source = IdColumn(load.ids(work), np.repeat(sources, counts))
+    source = IdColumn(load.whole_ids(work), np.repeat(sources, counts))
     work.write_columns(table, {"source": source, **find(work, sources, offsets(counts))}, task)
 
 
@@ -116,5 +116,5 @@ def _write_for_the_set(work: Work, sources: VertexSet, find: RowsOfTheSet, max_r
     source, columns = find(work, sources.vertices(work))
     if len(source) > max_rows:
         raise over_max_rows(counted(len(source), "row"), max_rows, _REMEDY)
-    work.write_columns(table, {"source": IdColumn(load.ids(work), source), **columns})
+    work.write_columns(table, {"source": IdColumn(load.whole_ids(work), source), **columns})
     return len(source)

@@ -1,17 +1,15 @@
 """The keys that every query takes, and those that name what it is asked about: pairs, or sources and targets."""
 
-import uuid
-from collections.abc import Iterable, Mapping
-from numbers import Integral
-from typing import ClassVar, SupportsInt, TypeGuard
+from collections.abc import Mapping
+from typing import ClassVar
 
 from pydantic import field_validator
 
-from reachline.stages.shared.inputs.settings import FileSettings, IdColumns, RequiredFile
+from reachline.stages.query.shapes.vertex_choice import SetCondition, SetFile, VertexChoice, inputs_of, kept_by
+from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.settings import ColumnNames, FileSettings, IdColumns
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
-from reachline.stages.shared.rules.settings import Settings
-
-IdList = tuple[str | bytes | tuple[str | bytes, ...], ...]
+from reachline.stages.shared.rules.settings import Settings, Text
 
 
 class QuerySettings(Settings):
@@ -28,6 +26,7 @@ class QuerySettings(Settings):
 
     kind: str = "reach"
     timed: bool | None = None  # None until the plan has seen whether the edges have times
+    follow: Text | None = None
 
     def inputs(self, key: str) -> list[Wanted]:
         """The user's files that the query reads."""
@@ -51,6 +50,7 @@ class QuerySettings(Settings):
 class OfPairs(QuerySettings, FileSettings):
     source: IdColumns | None = None
     target: IdColumns | None = None
+    keep: ColumnNames = ()  # columns of the vertices, for both ends
 
     def inputs(self, key: str) -> list[Wanted]:
         return [Wanted(key, self, roles_of(source=self.source, target=self.target), keep_others=True)]
@@ -60,22 +60,17 @@ class OfPairs(QuerySettings, FileSettings):
             raise ValueError(f"{key}.path is required for kind {self.kind}: name a file of pairs")
 
 
-class TargetFile(RequiredFile):
-    id: IdColumns | None = None
-
-
 class OfSources(QuerySettings, FileSettings):
-    """The sources are in the query's file or in a list. With neither, every vertex is one."""
+    """The sources are in the query's file, or in `sources`. With neither, every vertex is one."""
 
     source: IdColumns | None = None
-    sources: IdList | None = None
-    targets: IdList | TargetFile | None = None
+    sources: VertexChoice | None = None
+    keep: ColumnNames = ()  # columns of the sources. The config may have this key inside `sources`
+    targets: VertexChoice | None = None
 
     def inputs(self, key: str) -> list[Wanted]:
-        files = [Wanted(key, self, roles_of(source=self.source))] if self.is_given else []
-        if isinstance(self.targets, TargetFile):
-            files.append(Wanted(f"{key}.targets", self.targets, roles_of(id=self.targets.id)))
-        return files
+        own = Wanted(key, self, roles_of(source=self.source), further=frozenset(map(fold, self.keep)))
+        return [*([own] if self.is_given else []), *inputs_of(self.targets, f"{key}.targets")]
 
     def check_inputs(self, key: str) -> None:
         if self.is_given:
@@ -92,7 +87,7 @@ class OfSources(QuerySettings, FileSettings):
         elif self.where:
             raise ValueError(
                 f"{key}.where chooses rows of a file of sources, and there is no path: "
-                "to choose edges, move it to edges.where"
+                f"to choose edges, move it to edges.where or {key}.follow; to choose vertices, to {key}.sources.where"
             )
 
     def idle_keys(self, key: str) -> list[str]:
@@ -103,29 +98,10 @@ class OfSources(QuerySettings, FileSettings):
             f"{key}.{name} has no effect, since it is about a file of sources and there is no path" for name in given
         ]
 
-    @field_validator("sources", mode="before")
+    @field_validator("sources")
     @classmethod
-    def _ids_as_text(cls, value: object) -> object:
-        """An id's text matches it in a graph of any id type."""
-        if isinstance(value, Mapping):
-            raise ValueError(
-                "must be a list of ids, or an input with path or sql and with no key that the query has too"
-            )
-        if hasattr(value, "to_pylist"):
-            value = [tuple(each.values()) if isinstance(each, dict) else each for each in value.to_pylist()]
-        if isinstance(value, str | bytes) or not isinstance(value, Iterable):
-            value = [value]
-        return [list(map(_as_text, item)) if isinstance(item, list | tuple) else _as_text(item) for item in value]
-
-    @field_validator("targets", mode="before")
-    @classmethod
-    def _ids_or_a_file(cls, value: object) -> object:
-        return TargetFile.model_validate(dict(value)) if isinstance(value, Mapping) else cls._ids_as_text(value)
-
-
-def _as_text(value: object) -> object:
-    return str(int(value)) if _is_whole(value) else str(value) if isinstance(value, uuid.UUID) else value
-
-
-def _is_whole(value: object) -> TypeGuard[SupportsInt]:
-    return isinstance(value, Integral) or (isinstance(value, float) and value.is_integer() and abs(value) <= 2**53)
+    def _is_no_file(cls, value: object) -> object:
+        """A file of sources has become the query's own, unless their keys clash."""
+        if isinstance(value, SetFile) or kept_by(value if isinstance(value, SetCondition) else None):
+            raise ValueError("has a key that the query has too: keep one")
+        return value

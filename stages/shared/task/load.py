@@ -6,19 +6,45 @@ from reachline.stages.shared.cpu.peeling import Peeled
 from reachline.stages.shared.cpu.reversal import reverse_in_blocks
 from reachline.stages.shared.cpu.threads import thread_count
 from reachline.stages.shared.cpu.transposition import mirror, transpose
+from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.graph.structures import Components, Csr, LayeredEdges, Ranking
+from reachline.stages.shared.graph.twins import TwinNumbers
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.mapped import Shelf
 from reachline.stages.shared.tables.adjacency import Adjacency, starts_by_source
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH
 from reachline.stages.shared.task.work import Work, loader
 
 
 @loader("vertices")
 def ids(work: Work) -> Ids:
+    """The id of each vertex. A twin has that of its vertex, so only `whole_ids` can be asked to find one."""
+    if work.graph != WHOLE_GRAPH:
+        whole = whole_ids(work)
+        if len(whole) == work.tables["vertices"].rows:
+            return whole
+        return Ids(whole.values.take(arrow.from_numpy(twins(work).original)), whole.type)
     column = work.tables["vertices"].read(["id"])["id"]
     return Ids.of(column, column.type)
+
+
+def whole_ids(work: Work) -> Ids:
+    return ids(work if work.graph == WHOLE_GRAPH else work.on(WHOLE_GRAPH))
+
+
+@loader("vertices")
+def twins(work: Work) -> TwinNumbers:
+    """Of a view."""
+    return TwinNumbers.of(np.bincount(work.tables["vertices"].column("original", np.int32)) > 1)
+
+
+@loader("vertices")
+def vertex_weights(work: Work) -> Float64s | None:
+    """Only a view has them. Its edges then weigh as the vertex that a search leaves by them."""
+    table = work.tables["vertices"]
+    return table.column("weight", np.float64) if work.graph.name and "weight" in table.schema().names else None
 
 
 @loader("edges")

@@ -20,4 +20,4 @@ def run(job: Job, settings: ClosureSettings, method: Method) -> ResultFacts:
 
 
 def _ids(method: Method, targets: Targets, work: Work, sources: Int32s, starts: Int64s) -> Columns:
-    return {"id": IdColumn(load.ids(work), method.list_reached(work, sources, starts, targets))}
+    return {"id": IdColumn(load.whole_ids(work), method.list_reached(work, sources, starts, targets))}

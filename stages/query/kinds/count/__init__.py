@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
-from reachline.stages.query.options import Direction, InTime, MaxHops
+from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, MinHops
 from reachline.stages.query.shapes import PER_SOURCE
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-class CountSettings(OfSources, Direction, MaxHops, InTime):
+class CountSettings(OfSources, Direction, MaxHops, InTime, Avoid, MinHops):
     pass
 
 

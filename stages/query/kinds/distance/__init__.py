@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
-from reachline.stages.query.options import Weighted, Witness
+from reachline.stages.query.options import Avoid, MinHops, Weighted, Witness
 from reachline.stages.query.shapes import PER_PAIR
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.settings import OfPairs
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-class DistanceSettings(OfPairs, Witness, Weighted):
+class DistanceSettings(OfPairs, Witness, Weighted, Avoid, MinHops):
     pass
 
 
 def _question(settings: DistanceSettings) -> Question:
-    return Question("routes", weighted=bool(settings.weighted), witness=settings.witness)
+    return Question("routes", weighted=bool(settings.weighted), witness=bool(settings.witness))
 
 
 def _run(job: Job, settings: DistanceSettings, method: Method) -> ResultFacts:

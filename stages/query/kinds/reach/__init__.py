@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
-from reachline.stages.query.options import InTime, MaxHops, Witness
+from reachline.stages.query.options import Avoid, InTime, MaxHops, MinHops, Witness
 from reachline.stages.query.shapes import PER_PAIR
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.settings import OfPairs
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-class ReachSettings(OfPairs, Witness, MaxHops, InTime):
+class ReachSettings(OfPairs, Witness, MaxHops, InTime, Avoid, MinHops):
     pass
 
 
 def _question(settings: ReachSettings) -> Question:
-    return Question("decide", max_hops=settings.max_hops, times=settings.times, witness=settings.witness)
+    return Question("decide", max_hops=settings.max_hops, times=settings.times, witness=bool(settings.witness))
 
 
 def _run(job: Job, settings: ReachSettings, method: Method) -> ResultFacts:

@@ -64,6 +64,8 @@ def _sketch(work: Work, sets: QuerySets, between: _Between, rows: int) -> Sketch
     elif not sets.names_sources and not sets.targets and len(inside) > len(first):
         first = per_edge.first_vertices(work, between)
     marked = [sets.sources.mask(work) if sets.names_sources else None, target_mask(work, sets.targets)]
+    if work.graph.name:
+        marked = [None if mask is None else mask[load.twins(work).original] for mask in marked]
     return per_edge.sketch(work, between, first, marked, len(inside), rows)
 
 

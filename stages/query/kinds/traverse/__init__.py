@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
-from reachline.stages.query.options import Direction, InTime, MaxHops, MaxRows, Weighted, Witness
+from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, MaxRows, MinHops, Weighted, Witness
 from reachline.stages.query.shapes import PER_SOURCE
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
 
 
-class TraverseSettings(OfSources, Direction, Weighted, Witness, MaxHops, MaxRows, InTime):
+class TraverseSettings(OfSources, Direction, Weighted, Witness, MaxHops, MaxRows, InTime, Avoid, MinHops):
     nearest: bool = False
 
 
@@ -27,7 +27,7 @@ def _question(settings: TraverseSettings) -> Question:
         max_hops=settings.max_hops,
         weighted=bool(settings.weighted),
         times=settings.times,
-        witness=settings.witness,
+        witness=bool(settings.witness),
     )
 
 

@@ -1,0 +1,136 @@
+"""Puts a question to a view in which some vertices have twins, so that neither the shapes nor the methods know of them.
+
+It is asked in the vertices of the whole graph. A search starts in a source's twin, and a target is the vertex itself.
+With `min_hops: 1` that is all. Else a source also reaches itself in no hops: its twin counts, and no round trip.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reachline.stages.query.methods.method import Method, PairAnswers
+from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, offsets, runs_within
+from reachline.stages.shared.ids.chains import ChainColumn
+from reachline.stages.shared.ids.columns import IdColumn
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.stage import Job
+from reachline.stages.shared.task.work import Columns, Work
+
+_LISTED_ROWS = 2**21
+
+
+class _InView(NamedTuple):
+    """Some vertices of the whole graph, as those of the view."""
+
+    targets: Targets
+    with_twins: bool
+    only_if_twinned: bool = False
+
+    def mask(self, work: Work) -> Bools:
+        def make() -> Bools:
+            twins = load.twins(work)
+            is_chosen = np.ones(len(twins.end) - 1, np.bool_) if self.targets is None else self.targets.mask(work)
+            mask = (is_chosen & twins.has_twin if self.only_if_twinned else is_chosen)[twins.original]
+            mask[twins.start[:-1][twins.has_twin]] &= self.with_twins
+            return mask
+
+        return work.remember(self, (), make)
+
+    def vertices(self, work: Work) -> Int32s:
+        return np.flatnonzero(self.mask(work)).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class OnTwins(Method):
+    inner: Method
+    min_hops: int
+
+    def check(self, job: Job, key: str) -> None:
+        self.inner.check(job, key)
+
+    @property
+    def may_switch_back_end(self) -> bool:
+        return self.inner.may_switch_back_end
+
+    def decide(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        return self.inner.decide(work, *self._pairs(work, sources, targets))
+
+    def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        return self.inner.routes(work, *self._pairs(work, sources, targets))
+
+    def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
+        counts = self.inner.count(work, load.twins(work).start[sources], self._targets(targets))
+        return counts - self._has_round_trip(work, sources, targets)
+
+    def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
+        twins, sizes = load.twins(work), np.diff(starts) + self._has_round_trip(work, sources, targets)
+        found = self.inner.list_reached(work, twins.start[sources], offsets(sizes), self._targets(targets))
+        if sizes.sum() > starts[-1]:
+            found = found[~_is_round_trip(work, np.repeat(sources, sizes), found)]
+        return twins.original[found]
+
+    def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
+        twins, sizes = load.twins(work), np.diff(starts) + self._has_round_trip(work, sources, targets)
+        columns = self.inner.trees(work, twins.start[sources], offsets(sizes), self._targets(targets), all_sources)
+        if sizes.sum() == starts[-1]:
+            return columns
+        return _take(columns, np.flatnonzero(~_is_round_trip(work, np.repeat(sources, sizes), columns["id"].vertices)))
+
+    def nearest(self, work: Work, sources: Int32s, targets: Targets) -> tuple[Int32s, Columns]:
+        """A source's twin and the source itself may both have a row. Only a weight can make the second the better."""
+        twins = load.twins(work)
+        origin, columns = self.inner.nearest(work, twins.start[sources], self._targets(targets))
+        origin, vertex = twins.original[origin], twins.original[columns["id"].vertices]
+        own = np.flatnonzero(vertex[1:] == vertex[:-1])
+        is_beaten = np.zeros(len(own), np.bool_)
+        if self.question.weighted:
+            length, other = arrow.to_numpy(columns["distance"]), origin[own + 1]
+            is_beaten = (length[own + 1] < length[own]) | ((length[own + 1] == length[own]) & (other < origin[own]))
+            is_beaten &= other != origin[own]
+        rows = np.delete(np.arange(len(vertex)), own + ~is_beaten)
+        return origin[rows], _take(columns, rows)
+
+    def hops_from(self, work: Work, sources: Int32s, forward: bool) -> Int32s:
+        """By vertex of the view."""
+        twins = load.twins(work)
+        return self.inner.hops_from(work, (twins.start if forward else twins.end)[sources], forward)
+
+    def _pairs(self, work: Work, sources: Int32s, targets: Int32s) -> tuple[Int32s, Int32s]:
+        start, end, _ = load.twins(work)
+        return start[sources], np.where((sources == targets) & (not self.min_hops), start[targets], end[targets])
+
+    def _targets(self, targets: Targets) -> Targets:
+        return None if targets is None and not self.min_hops else _InView(targets, with_twins=not self.min_hops)
+
+    def _has_round_trip(self, work: Work, sources: Int32s, targets: Targets) -> Bools:
+        """Which sources the inner method finds twice. Each that is avoided, and is a target, costs one more search."""
+        has_one, twins = np.zeros(len(sources), np.bool_), load.twins(work)
+        ends = _InView(targets, with_twins=False, only_if_twinned=True)
+        if self.min_hops or not len(rows := np.flatnonzero(ends.mask(work)[twins.end[sources]])):
+            return has_one
+        sizes = self.inner.count(work, twins.start[sources[rows]], ends)
+        for run in runs_within(sizes, work.budget.rows_per_task(self.bytes_per_reached, _LISTED_ROWS)):
+            found = self.inner.list_reached(work, twins.start[sources[rows[run]]], offsets(sizes[run]), ends)
+            row = np.repeat(rows[run], sizes[run])
+            has_one[row[_is_round_trip(work, sources[row], found)]] = True
+        return has_one
+
+
+def _is_round_trip(work: Work, sources: Int32s, found: Int32s) -> Bools:
+    start, end, _ = load.twins(work)
+    is_one: Bools = (found == end[sources]) & (found != start[sources])
+    return is_one
+
+
+def _take(columns: Columns, rows: Int64s) -> Columns:
+    def taken(column: Any) -> Any:
+        if isinstance(column, IdColumn) and column.vertices is not None:
+            return replace(column, vertices=column.vertices[rows])
+        if isinstance(column, ChainColumn):
+            return replace(column, chains=column.chains._replace(ends=column.chains.ends[rows]))
+        return column.take(arrow.from_numpy(rows))
+
+    return {name: taken(column) for name, column in columns.items()}

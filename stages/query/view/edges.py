@@ -1,0 +1,171 @@
+"""Writes the vertices and the edges of a view. A shard is a share of the rows that it is made from."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from reachline.stages.query.methods.vertex_set import VertexSet
+from reachline.stages.query.shapes.sets import find_set
+from reachline.stages.query.uses import in_both_tables
+from reachline.stages.query.view import View
+from reachline.stages.query.view.rows import Followed, Splitting
+from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.loops import self_loops
+from reachline.stages.shared.cpu.threads import spread_in_order
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Float64s
+from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, Shard
+from reachline.stages.shared.graph.twins import TwinNumbers
+from reachline.stages.shared.inputs.values import Marks
+from reachline.stages.shared.rules.errors import BadInput
+from reachline.stages.shared.rules.limits import MAX_VERTICES
+from reachline.stages.shared.shards.shuffle import Block, regroup
+from reachline.stages.shared.tables.adjacency import Adjacency
+from reachline.stages.shared.tables.schema import EDGE_COLUMNS
+from reachline.stages.shared.task import load
+from reachline.stages.shared.task.columns import kept_columns
+from reachline.stages.shared.task.stage import Facts, Job
+from reachline.stages.shared.task.work import Columns, Stash, Work
+
+
+class ViewFacts(Facts):
+    vertices: int  # with the twins
+    edges: int
+    self_loops: int
+    weighted: bool
+    id_bytes: int
+    first_query: str
+
+
+class _Recipe(NamedTuple):
+    """What every task is told."""
+
+    view: View
+    table: str  # whose rows it is made from
+    order: int
+    avoided: VertexSet | None
+    edge_weight: str | None  # a column of that table
+    vertex_weights: Stash | None
+
+    @property
+    def weighted(self) -> bool:
+        return self.edge_weight is not None or self.vertex_weights is not None
+
+    def splitting(self, work: Work) -> Splitting:
+        def make() -> Splitting:
+            settings, is_avoided = self.view.settings, np.zeros(len(load.whole_ids(work)), np.bool_)
+            if self.avoided:
+                is_avoided[self.avoided.vertices(work)] = True
+            twins = TwinNumbers.of(is_avoided | (settings.min_hops > 0)) if settings.has_twins else None
+            return Splitting(twins, is_avoided, settings.backward)
+
+        return work.remember(Splitting, (), make)
+
+
+def run(job: Job, view: View) -> ViewFacts:
+    settings, known = view.settings, job.known
+    avoided = _find_avoided(job, view)
+    order = known.vertices + (known.vertices if settings.min_hops else avoided.size if avoided else 0)
+    if order > MAX_VERTICES:
+        raise BadInput(f"{view.key} needs {order:,} vertices for min_hops or avoid, and {MAX_VERTICES:,} are the most")
+    own_weight, vertex_weights = (
+        job.run(_find_weights, settings.weight, f"{view.key}.weight") if settings.weight else (None, None)
+    )
+    edge_weight = own_weight or ("weight" if known.weighted and not vertex_weights else None)
+    table = EDGE_COLUMNS if settings.follow or own_weight else "edges"
+    recipe = _Recipe(view, table, order, avoided, edge_weight, vertex_weights)
+
+    rows = known.table_rows.get(table, known.edges)
+    # Shards are sized for edges without weights, and a vertex with a twin may have each edge twice.
+    cost = rows * (2 if recipe.weighted else 1) * (2 if settings.min_hops else 1)
+    written = regroup(job, cost, order, partial(_graph_of, recipe), partial(_write, recipe), apart=False)
+    edges, loops = map(sum, zip(*written, strict=True))
+    if known.edges and not edges:
+        job.warn(f"{view.key}.follow holds for no edge: check its values against those of the edges")
+    return {
+        "rows": edges,
+        "vertices": order,
+        "edges": edges,
+        "self_loops": loops,
+        "weighted": recipe.weighted,
+        "id_bytes": known.id_bytes * (3 if settings.has_twins else 1),  # the view's own, beside the whole graph's
+        "first_query": view.key.removeprefix("queries."),
+    }
+
+
+def _find_avoided(job: Job, view: View) -> VertexSet | None:
+    if view.settings.avoid is None:
+        return None
+    pieces = job.inputs[0].dataset(job).pieces() if job.inputs else None
+    found = find_set(job, view.settings.avoid, pieces, "id", f"{view.key}.avoid")
+    found.unknown.warn(job, "row", f"{view.key}.avoid has no effect there")
+    return found.known
+
+
+def _find_weights(work: Work, name: str, key: str) -> tuple[str | None, Stash | None]:
+    """The column of `edge_columns`, or else the weight of each vertex."""
+    edges, vertices = kept_columns(work, "edges"), kept_columns(work, "vertices")
+    if not vertices.has(name):
+        return (vertices if name in vertices.notes.in_input else edges).field(name, key), None
+    if edges.has(name):
+        raise in_both_tables(key, name)
+    field, marks = vertices.field(name, key), Marks()
+    weights = [vertices.weights(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]
+    vertices.judge(marks)
+    return None, work.stash({"weight": np.concatenate(weights)})
+
+
+def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
+    followed, splitting = Followed(work, recipe.view, recipe.table), recipe.splitting(work)
+    starts = followed.table.part_starts().tolist()
+    first, stop = (starts[-1] * number // shard.total for number in (shard.number, shard.number + 1))
+
+    def weights_of(rows: pa.Table) -> Float64s:
+        if recipe.vertex_weights:
+            leaving = arrow.to_numpy(rows["target" if splitting.backward else "source"])
+            return work.fetch_array(recipe.vertex_weights)[leaving]
+        if recipe.edge_weight:
+            return followed.columns.weights(recipe.edge_weight, rows, followed.new_marks(), f"{recipe.view.key}.weight")
+        return NO_WEIGHTS
+
+    def edges_in(part: int) -> list[Edges]:
+        span = slice(max(first - starts[part], 0), stop - starts[part])
+        rows = followed.read(part, [recipe.edge_weight] if recipe.edge_weight else [], span)
+        weights = weights_of(rows)
+        return [
+            Edges(source, target, weights[own] if recipe.weighted else weights)
+            for own, source, target in splitting.links(rows)
+        ]
+
+    parts = [part for part in range(len(starts) - 1) if max(starts[part], first) < min(starts[part + 1], stop)]
+    chunks = [chunk for own in spread_in_order(edges_in, parts) for chunk in own]
+    followed.judge()
+    return work.on_cpu().compute(group_edges, recipe.order, chunks)
+
+
+def _write(recipe: _Recipe, work: Work, block: Block) -> tuple[int, int]:
+    """Returns the number of edges, and of self loops."""
+    graph, first, task = block.graph, block.first, block.shard.number
+
+    def edge_rows(start: int, stop: int) -> Columns:
+        weights = {"weight": graph.weights[start:stop]} if recipe.weighted else {}
+        return {"source": block.sources(start, stop), "target": graph.indices[start:stop], **weights}
+
+    work.write("edges", len(graph.indices), edge_rows, task)
+    twins, is_avoided, _ = recipe.splitting(work)
+    vertices, has_loop = np.arange(first, first + graph.order, dtype=np.int32), self_loops(graph, first)
+    original = vertices if twins is None else twins.original[vertices]
+    columns = {
+        "vertex": vertices,
+        "original": original,
+        "degree": graph.degrees.astype(np.int32),
+        "self_loop": has_loop,
+        "avoided": is_avoided[original],
+    }
+    weights = {"weight": work.fetch_array(recipe.vertex_weights)[original]} if recipe.vertex_weights else {}
+    work.write_columns("vertices", columns | weights, task)
+    if block.is_whole:
+        load.edges.keep(work, Adjacency(graph))
+    return len(graph.indices), int(has_loop.sum())

@@ -1,0 +1,117 @@
+"""Answers any query on a tiny graph by trying every walk. It shares nothing with the pipeline."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+# Each condition as SQL, and in Python.
+ON_EDGES = {
+    "kind <> 'dev'": lambda edge: edge.kind is not None and edge.kind != "dev",
+    "amount >= 3 OR kind IS NULL": lambda edge: edge.amount >= 3 or edge.kind is None,
+    "false": lambda edge: False,
+}
+ON_VERTICES = {"tier = 1": lambda vertex: vertex.tier == 1, "tier IS DISTINCT FROM 0": lambda vertex: vertex.tier != 0}
+
+
+class Edge(NamedTuple):
+    source: int
+    target: int
+    w: float
+    t: int
+    amount: int
+    kind: str | None
+
+
+class Vertex(NamedTuple):
+    tier: int | None
+    cost: int
+
+
+class Brute:
+    def __init__(self, edges, vertices, keys, has_weights, has_times):
+        """`keys` are those of the query, with vertices by their numbers."""
+        self.vertices, self.keys = vertices, keys
+        self.edges = [edge for edge in edges if ON_EDGES.get(keys.get("follow"), lambda _: True)(edge)]
+        self.avoided = self.chosen(keys.get("avoid", []))
+        self.timed = keys.get("timed", has_times)
+        may_weigh = keys["kind"] in ("distance", "traverse") and not self.timed
+        self.weighted = may_weigh and keys.get("weighted", has_weights or "weight" in keys)
+        if self.timed:
+            self.edges = [e for e in self.edges if keys.get("start", -math.inf) <= e.t <= keys.get("end", math.inf)]
+        self.best = {source: self._from(source) for source in range(len(vertices))}
+
+    def chosen(self, choice):
+        if isinstance(choice, list):
+            return {vertex for vertex in choice if vertex < len(self.vertices)}
+        holds = ON_VERTICES.get((choice or {}).get("where"), lambda _: True)
+        return {number for number, vertex in enumerate(self.vertices) if holds(vertex)}
+
+    def length(self, source, walk):
+        """Hops, a distance or an arrival. The walk of no edges arrives before all others."""
+        if self.timed:
+            return walk[-1].t if walk else -math.inf
+        if not self.weighted:
+            return len(walk)
+        if self.keys.get("weight") == "cost":
+            return self.vertices[source].cost + sum(self.vertices[edge.target].cost for edge in walk)
+        return sum(getattr(edge, self.keys.get("weight", "w")) for edge in walk)
+
+    def may_go_on(self, walk, edge):
+        if len(walk) >= self.keys.get("max_hops", math.inf) or (walk and edge.source in self.avoided):
+            return False
+        if not (self.timed and walk):
+            return True
+        wait = edge.t - walk[-1].t
+        return (wait > 0 or (wait == 0 and self.keys.get("same_time", False))) and wait <= self.keys.get(
+            "max_wait", math.inf
+        )
+
+    def walks(self, source, path):
+        """Every walk along these vertices that the query allows."""
+        found = [()] if path[0] == source else []
+        for step in pairwise(path):
+            found = [
+                (*w, e) for w in found for e in self.edges if (e.source, e.target) == step and self.may_go_on(w, e)
+            ]
+        return [walk for walk in found if len(walk) >= self.keys.get("min_hops", 0)]
+
+    def _from(self, source):
+        """The least length to each vertex. Of the walks with one last edge and number of hops, the best goes on."""
+        best = {} if self.keys.get("min_hops") else {source: self.length(source, ())}
+        walks = [()]
+        for _ in self.edges:
+            longer = [
+                (*w, e)
+                for w in walks
+                for e in self.edges
+                if e.source == (w[-1].target if w else source) and self.may_go_on(w, e)
+            ]
+            walks = list({walk[-1]: walk for walk in sorted(longer, key=lambda w: -self.length(source, w))}.values())
+            for walk in walks:
+                best[walk[-1].target] = min(best.get(walk[-1].target, math.inf), self.length(source, walk))
+        return best
+
+    def between(self, sources, targets):
+        """The edges on a walk from a source to a target. Either set may be None, for all."""
+        limit, every = self.keys.get("max_hops", math.inf), range(len(self.vertices))
+        sources, targets = (set(every) if each is None else each for each in (sources, targets))
+
+        def before(vertex):
+            starts = sources & {vertex} if vertex in self.avoided else sources
+            return min((self.best[start].get(vertex, math.inf) for start in starts), default=math.inf)
+
+        def after(vertex):
+            ends = targets & {vertex} if vertex in self.avoided else targets
+            return min((self.best[vertex].get(end, math.inf) for end in ends), default=math.inf)
+
+        return [edge for edge in self.edges if before(edge.source) + after(edge.target) < limit]
+
+    def not_implied(self):
+        def together(one, other):
+            return other in self.best[one] and one in self.best[other]
+
+        def is_third(vertex, edge):
+            is_between = vertex in self.best[edge.source] and edge.target in self.best[vertex]
+            return is_between and not together(vertex, edge.source) and not together(vertex, edge.target)
+
+        return [edge for edge in self.edges if not any(is_third(vertex, edge) for vertex in self.best)]

@@ -1,0 +1,220 @@
+"""Every kind with every option, on every type of id: a query agrees with brute force, or is refused by name."""
+
+import math
+import os
+import random
+import uuid
+from collections import Counter
+
+import pyarrow as pa
+import pytest
+
+import reachline
+from reachline.pipeline.config import load_config
+from reachline.stages.query.kinds import KINDS
+from reachline.stages.shared.inputs.settings import FileSettings
+from tests.brute_force import ON_EDGES, ON_VERTICES, Brute, Edge, Vertex
+
+ORDER = 7
+# The id of each vertex, in the order of the vertices. One more is unknown to the graph.
+IDS = {
+    "integer": lambda vertex: 10 * vertex - 30,
+    "string": lambda vertex: f"é{vertex}",
+    "binary": lambda vertex: bytes([65 + vertex, 0]),
+    "uuid": lambda vertex: uuid.UUID(int=vertex),
+    "composite": lambda vertex: (vertex // 2, "ab"[vertex % 2]),
+}
+
+
+def some_vertices(draw):
+    return draw.choice([draw.sample(range(ORDER + 1), draw.randint(1, 4)), {"where": draw.choice(list(ON_VERTICES))}])
+
+
+OPTIONS = {
+    "follow": lambda draw: draw.choices(list(ON_EDGES), [5, 5, 1])[0],
+    "avoid": some_vertices,
+    "sources": some_vertices,
+    "targets": some_vertices,
+    "weight": lambda draw: draw.choice(["amount", "cost"]),
+    "min_hops": lambda draw: 1,
+    "max_hops": lambda draw: draw.randint(0, 4),
+    "max_rows": lambda draw: 1000,
+    "witness": lambda draw: True,
+    "direction": lambda draw: "backward",
+    "nearest": lambda draw: True,
+    "weighted": lambda draw: draw.random() < 0.5,
+    "timed": lambda draw: False,
+    "same_time": lambda draw: draw.random() < 0.7,
+    "start": lambda draw: draw.randint(0, 2),
+    "end": lambda draw: draw.randint(4, 7),
+}
+OF_TIMES = {"same_time", "start", "end"}
+
+
+class Trial:
+    """A random graph with its files, and random queries about it."""
+
+    def __init__(self, project, seed):
+        self.project, self.draw = project, (draw := random.Random(seed))
+        self.id_type = list(IDS)[seed % len(IDS)]
+        self.has_weights, self.has_times = draw.random() < 0.5, seed % 2 == 1
+        self.vertices = [Vertex(draw.choice([0, 1, None]), draw.randint(0, 4)) for _ in range(ORDER)]
+        self.edges = [
+            Edge(
+                *draw.choices(range(ORDER), k=2),
+                draw.randint(0, 8) / 2,
+                draw.randint(0, 7),
+                draw.randint(1, 5),
+                draw.choice(["dev", "run", None]),
+            )
+            for _ in range(draw.randint(8, 18))
+        ]
+        self.pairs = [(source, target) for source in range(ORDER + 1) for target in range(ORDER)]
+        self.number = {IDS[self.id_type](vertex): vertex for vertex in range(ORDER + 1)}
+
+        roles = {
+            key: column
+            for key, column, has in (("weight", "w", self.has_weights), ("time", "t", self.has_times))
+            if has
+        }
+        project.config["edges"] = self._input("edges", Edge._fields, self.edges, ("source", "target")) | roles
+        listed = [(number, *vertex) for number, vertex in enumerate(self.vertices)]
+        project.config["vertices"] = self._input("vertices", ("id", *Vertex._fields), listed, ("id",))
+        self.pairs_input = self._input("pairs", ("source", "target"), self.pairs, ("source", "target"))
+
+    def _input(self, name, fields, rows, ends):
+        columns, keys = dict(zip(fields, map(list, zip(*rows, strict=True)), strict=True)), {}
+        for end in ends:
+            ids = [IDS[self.id_type](vertex) for vertex in columns.pop(end)]
+            if self.id_type == "composite":
+                keys[end] = [f"{end}_0", f"{end}_1"]
+                columns |= dict(zip(keys[end], map(list, zip(*ids, strict=True)), strict=True))
+            else:
+                columns[end] = pa.array([each.bytes for each in ids], pa.uuid()) if self.id_type == "uuid" else ids
+        return {"path": self.project.write(f"{name}.parquet", columns), **keys}
+
+    def some_keys(self, kind):
+        """Mostly such as go together."""
+        known = [key for key in OPTIONS if key in KINDS[kind].settings.model_fields or self.draw.random() < 0.01]
+        keys = {key: OPTIONS[key](self.draw) for key in known if self.draw.random() < 0.4}
+        if self.draw.random() < 0.9:
+            is_timed = self.has_times and "timed" not in keys and "start" in known
+            keys = {
+                key: value
+                for key, value in keys.items()
+                if key not in ({"weight", "weighted"} if is_timed else OF_TIMES)
+            }
+            keys |= {} if is_timed else {"timed": False}
+        return {"kind": kind, **keys}
+
+    def as_query(self, keys):
+        def spelt(vertex):
+            name = IDS[self.id_type](vertex)
+            return {"composite": list, "uuid": str, "binary": bytes.decode}.get(self.id_type, lambda name: name)(name)
+
+        sets = {
+            key: list(map(spelt, keys[key]))
+            for key in ("sources", "targets", "avoid")
+            if isinstance(keys.get(key), list)
+        }
+        return keys | sets | (self.pairs_input if keys["kind"] in ("reach", "distance") else {})
+
+    def rows(self, table):
+        """With vertices in place of ids."""
+
+        def vertex(name):
+            return self.number[tuple(name.values()) if isinstance(name, dict) else name]
+
+        rows = table.to_pylist()
+        for row in rows:
+            row |= {end: vertex(row[end]) for end in ("source", "target", "id", "parent") if end in row}
+            row |= {"path": list(map(vertex, row["path"]))} if row.get("path") else {}
+        return rows
+
+
+def length_in(row):
+    length = next(row[name] for name in ("hops", "distance", "arrival") if name in row)
+    return -math.inf if length is None else length
+
+
+def check_witness(brute, row, source, target, length):
+    if not brute.keys.get("witness"):
+        return
+    walks = [walk for walk in brute.walks(source, row["path"]) if brute.length(source, walk) == length]
+    assert row["path"][-1] == target
+    assert any(row.get("times", [edge.t for edge in walk]) == [edge.t for edge in walk] for walk in walks)
+
+
+def check_pairs(trial, brute, rows):
+    for (source, target), row in zip(trial.pairs, rows, strict=True):
+        length = brute.best.get(source, {}).get(target)
+        assert (row["reachable"], row["status"]) == (length is not None, "ok" if source < ORDER else "unknown_source")
+        if length is not None:
+            assert not row.keys() & {"hops", "distance", "arrival"} or length_in(row) == length
+            check_witness(brute, row, source, target, length)
+
+
+def check_per_source(trial, brute, rows):
+    keys = brute.keys
+    sources, targets = (sorted(brute.chosen(keys.get(name))) for name in ("sources", "targets"))
+    way = -1 if keys.get("direction") == "backward" else 1
+
+    def length(source, vertex):
+        first, last = (source, vertex)[::way]
+        return brute.best[first].get(last)
+
+    reached = [(source, vertex) for source in sources for vertex in targets if length(source, vertex) is not None]
+    if keys["kind"] == "count":
+        counts = Counter(source for source, _ in reached)
+        assert [(row["source"], row["count"]) for row in rows] == [(source, counts[source]) for source in sources]
+        return
+    if keys.get("nearest"):
+        nearest = {
+            vertex: source for source, vertex in sorted(reached, key=lambda pair: (length(*pair), pair), reverse=True)
+        }
+        reached = [(nearest[vertex], vertex) for vertex in sorted(nearest)]
+    assert [(row["source"], row["id"]) for row in rows] == reached
+    for pair, row in zip(reached, rows, strict=True) if keys["kind"] == "traverse" else ():
+        assert length_in(row) == length(*pair)
+        is_trivial = row["parent"] == row["id"] == row["source"] and not keys.get("min_hops")
+        assert is_trivial or (row["parent"], row["id"])[::way] in [(edge.source, edge.target) for edge in brute.edges]
+        check_witness(brute, row, *pair[::way], length(*pair))
+
+
+def check_edges(trial, brute, rows):
+    sets = (brute.chosen(brute.keys[name]) if name in brute.keys else None for name in ("sources", "targets"))
+    edges = brute.between(*sets) if brute.keys["kind"] == "subgraph" else brute.not_implied()
+    lightest = {(edge.source, edge.target): edge.w for edge in sorted(edges, key=lambda edge: -edge.w)}
+    expected = [(*ends, lightest[ends])[: 3 if trial.has_weights else 2] for ends in sorted(lightest)]
+    assert [
+        (row["source"], row["target"], row.get("weight"))[: 3 if trial.has_weights else 2] for row in rows
+    ] == expected
+
+
+CHECKS = {"reach": check_pairs, "distance": check_pairs, "subgraph": check_edges, "reduction": check_edges}
+CHECKS |= dict.fromkeys(("traverse", "closure", "count"), check_per_source)
+
+
+def test_every_kind_and_option_is_tried():
+    keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - set(FileSettings.model_fields)
+    assert (keys - {"kind", "source", "target", "keep"}, set(KINDS)) == (set(OPTIONS), set(CHECKS))
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", range(20 if os.environ.get("REACHLINE_EXAMPLES") == "all" else 5))
+def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
+    trial, accepted = Trial(project, seed), {}
+    for number, kind in enumerate(list(KINDS) * 4):
+        keys = trial.some_keys(kind)
+        try:
+            load_config(project.config | {"queries": {"q": trial.as_query(keys)}})
+            accepted[f"q{number}"] = keys
+        except reachline.BadInput as error:
+            assert any(f"queries.q.{key}" in str(error) for key in (*keys, "timed"))
+    assert len(accepted) > 2 * len(KINDS)
+
+    run = project.run(queries={name: trial.as_query(keys) for name, keys in accepted.items()})
+    for name, keys in accepted.items():
+        print(name, keys)
+        brute = Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times)
+        CHECKS[keys["kind"]](trial, brute, trial.rows(run[name]))
