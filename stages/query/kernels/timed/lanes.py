@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.query.kernels.sweep import LANES, WORDS
+from reachline.stages.query.kernels.sweep import WORDS
 from reachline.stages.query.kernels.timed.events import Events, end_of_tie, first_from
 from reachline.stages.shared.cpu.instructions import is_raised, prefetch, trailing_zeros
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
@@ -35,13 +35,33 @@ class CountedLanes(NamedTuple):
         """Returns the choice in which `lane[i]` counts at `target[i]`. It takes 64 bytes for each distinct target."""
         slot, distinct = np.zeros(order, np.int32), np.unique(target)
         slot[distinct] = np.arange(1, len(distinct) + 1)
-        return CountedLanes(slot, _with_bits(len(distinct) + 1, slot[target], lane))
+        return CountedLanes(slot, with_bits(len(distinct) + 1, slot[target], lane))
 
 
 class Arrivals(NamedTuple):
     counts: Int64s  # by lane
     key: Int64s  # of each arrival: its lane << 32 | its vertex
     event: Int64s  # -1 for a source's own
+
+    @staticmethod
+    def at_sources(sources: Int32s, wanted: CountedLanes, room: int) -> "Arrivals":
+        """Returns room for so many arrivals, which starts with those that are wanted of each source at itself."""
+        lanes = np.arange(len(sources))
+        found = Arrivals(np.zeros(len(sources), np.int64), np.empty(room, np.int64), np.full(room, -1))
+        own = lanes[wanted.lanes[wanted.slot[sources], lanes >> 6] >> (lanes & 63).astype(np.uint64) & ONE == ONE]
+        found.counts[own] = 1
+        if room:
+            found.key[: len(own)] = own << 32 | sources[own]
+        return found
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    def in_order(self) -> "Arrivals":
+        """Returns them by lane and then by vertex, without the room that is left."""
+        order = np.argsort(self.key[: self.total])
+        return Arrivals(self.counts, self.key[order], self.event[order])
 
 
 class _State(NamedTuple):
@@ -60,22 +80,17 @@ def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLa
     lane. It costs one pass over the events, a sort of the arrivals, and up to 136 bytes for each vertex. With
     `same_time`, an event may be taken several times.
     """
-    n, lanes, room = len(wanted.slot), np.arange(len(sources)), expected or 0
-    found = Arrivals(np.zeros(LANES, np.int64), np.empty(room, np.int64), np.full(room, -1))
-    own = lanes[wanted.lanes[wanted.slot[sources], lanes >> 6] >> (lanes & 63).astype(np.uint64) & ONE == ONE]
-    found.counts[own] = 1
-    if room:
-        found.key[: len(own)] = own << 32 | sources[own]
+    n, lanes, found = len(wanted.slot), np.arange(len(sources)), Arrivals.at_sources(sources, wanted, expected or 0)
     fresh, ring = aligned(0 if same_time else n, WORDS, np.uint64), np.empty(n if same_time else 0, np.int32)
     state = _State(
-        _with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64), stop_flag()
+        with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64), stop_flag()
     )
-    count = _scan(events, same_time, wanted, state, found, len(own), -1 if expected is None else expected)
-    order = np.argsort(found.key[:count])
-    return Arrivals(found.counts[: len(sources)], found.key[order], found.event[order])
+    _scan(events, same_time, wanted, state, found, found.total, -1 if expected is None else expected)
+    return found.in_order()
 
 
-def _with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
+def with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
+    """Returns so many rows, in which `row[i]` has the bit of `lane[i]`."""
     rows = aligned(count, WORDS, np.uint64)
     np.bitwise_or.at(rows, (row, lane >> 6), ONE << (lane & 63).astype(np.uint64))
     return rows
@@ -84,7 +99,7 @@ def _with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
 @kernel
 def _scan(
     events: Events, same_time: bool, wanted: CountedLanes, state: _State, found: Arrivals, count: int, expected: int
-) -> int:
+) -> None:
     (source, target, time), (rows, fresh, stamp, ring, gained, flag) = events, state
     first, last = 0, len(time) - 1
     while first <= last and count != expected and not is_raised(flag):
@@ -94,7 +109,7 @@ def _scan(
         while event < end or head < tail:
             if event == end:
                 if is_raised(flag):
-                    return count
+                    return
                 vertex, head = ring[head % len(ring)], head + 1
                 stamp[vertex], event = 0, first_from(source, vertex, first, stop)
                 end = first_from(source, vertex + 1, event, stop)
@@ -111,12 +126,11 @@ def _scan(
                 for word in range(WORDS):
                     rows[v, word] |= gained[word]
                 if wanted.slot[v]:
-                    count = _note(v, event, gained, wanted.lanes[wanted.slot[v]], found, count)
+                    count = note(v, event, gained, wanted.lanes[wanted.slot[v]], found, count)
                 if takes_again and not stamp[v]:
                     stamp[v], ring[tail % len(ring)], tail = 1, v, tail + 1
             event += 1
         first = stop
-    return count
 
 
 @inline
@@ -131,7 +145,8 @@ def _keep_apart(u: int, v: int, now: int, fresh: UInt64Rows, stamp: Int64s, gain
 
 
 @inline
-def _note(vertex: int, event: int, gained: UInt64s, wanted: UInt64s, found: Arrivals, count: int) -> int:
+def note(vertex: int, event: int, gained: UInt64s, wanted: UInt64s, found: Arrivals, count: int) -> int:
+    """Adds an arrival for each lane that is gained and wanted, after the first `count`. Returns the new count."""
     for word in range(WORDS):
         bits = gained[word] & wanted[word]
         while bits != ZERO:
