@@ -26,6 +26,7 @@ class Terms(NamedTuple):
     same_time: bool | None = None
     start: str | None = None
     end: str | None = None
+    max_wait: str | None = None
 
     @staticmethod
     def of(table: str, settings: QuerySettings, edges_have_weights: bool) -> "Terms":
