@@ -4,7 +4,7 @@ Times are compared by their *places*: the first event that has each.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import count
 from typing import Any, NamedTuple
@@ -62,6 +62,9 @@ class Timeline(NamedTuple):
         """Infinity where there is no path. Backward, it is the latest departure, negated."""
         arrival, rounds = np.full(order, np.inf), count() if query.max_hops is None else range(query.max_hops)
         arrival[sources] = -np.inf
+        if query.max_wait is not None:
+            self._walk(arrival, rounds, query, forward)
+            return arrival
         for _ in rounds:
             before = arrival.copy()
             for place, start, end in self._blocks(forward):
@@ -70,6 +73,56 @@ class Timeline(NamedTuple):
             if np.array_equal(arrival, before):
                 break
         return arrival
+
+    def is_soon_enough(self, earlier: Float64s, later: Float64s, query: Terms) -> Bools:
+        """Whether `max_wait` allows each wait between two places. It has no say where one of them is not finite."""
+        allowed = np.ones(len(earlier), np.bool_)
+        if query.max_wait is None:
+            return allowed
+        is_wait = np.isfinite(earlier) & np.isfinite(later)
+        start, end = (self.time[place[is_wait].astype(np.int64)] for place in (earlier, later))
+        if pa.types.is_floating(self.kind):
+            with np.errstate(over="ignore"):
+                allowed[is_wait] = end <= start + start.dtype.type(query.max_wait)
+        else:  # without a sign, the difference of any two times fits
+            longest = np.uint64(min(_steps(query.max_wait, self.kind), 2**64 - 1))
+            allowed[is_wait] = end.astype(np.uint64) - start.astype(np.uint64) <= longest
+        return allowed
+
+    def _walk(self, arrival: Float64s, rounds: Iterable[int], query: Terms, forward: bool) -> None:
+        """Lowers `arrival` by a breadth-first search of the events: a round takes those that may follow the last's."""
+        is_taken, width = np.zeros(len(self.time), np.bool_), len(self.time)
+        start, end = (self.source, self.target) if forward else (self.target, self.source)
+        is_visited = np.isneginf(arrival)
+        visits = None  # where and when the last round's events end, as vertex * width + place, in order
+        for _ in rounds:
+            found = [np.empty(0, np.int64)]
+            for first in range(0, width, BLOCK_EDGES):
+                rows = slice(first, first + BLOCK_EDGES)
+                event = first + np.flatnonzero(is_visited[start[rows]] & ~is_taken[rows])
+                place = np.searchsorted(self.time, self.time[event])
+                if visits is not None:
+                    follows = self._follows(visits, start[event], place, query, forward)
+                    event, place = event[follows], place[follows]
+                is_taken[event] = True
+                np.minimum.at(arrival, end[event], (place if forward else -place).astype(np.float64))
+                found.append(end[event].astype(np.int64) * width + place)
+            if not len(visits := np.sort(np.concatenate(found))):
+                return
+            is_visited[:] = False
+            is_visited[visits // width] = True
+
+    def _follows(self, visits: Integers, vertex: Integers, place: Integers, query: Terms, forward: bool) -> Bools:
+        """Whether an event may follow the closest visit to its vertex: the last before it, or backward the next."""
+        width, gap = len(self.time), 0 if query.same_time else 1
+        own = vertex.astype(np.int64) * width + place
+        at = np.searchsorted(visits, own - gap, "right") - 1 if forward else np.searchsorted(visits, own + gap)
+        closest = visits.take(at, mode="clip")
+        is_there = (at >= 0) & (at < len(visits)) & (closest // width == vertex)
+        visit, event = (closest % width).astype(np.float64), place.astype(np.float64)
+        earlier, later = (visit, event) if forward else (event, visit)
+        follows: Bools = is_there & self.is_soon_enough(earlier, later, query)
+        return follows
 
     def _blocks(self, forward: bool) -> Iterator[tuple[Float64s, Integers, Integers]]:
         for first in range(0, len(self.time), BLOCK_EDGES):
@@ -95,6 +148,14 @@ def _value(text: str, kind: pa.DataType) -> Fraction:
         )
     bound = read_times(pa.array([text.strip()]), str, None)
     return Fraction(arrow.to_numpy(bound)[0].item()) * _nanoseconds(bound.type)
+
+
+def _steps(wait: str, kind: pa.DataType) -> int:
+    """How many whole steps of the times a wait has."""
+    if not pa.types.is_temporal(kind):
+        return int(Fraction(wait))
+    seconds = {"s": 1, "m": 60, "h": 60 * 60, "d": 24 * 60 * 60}[wait[-1]]
+    return Fraction(wait[:-1]) * seconds * 10**9 // _nanoseconds(kind)
 
 
 def _nanoseconds(kind: pa.DataType) -> int:
