@@ -99,4 +99,6 @@ class Oracle:
         table.require(is_event | ~is_step, "its path takes an edge at a time that it has not", np.repeat(rows, sizes))
         is_later = place >= np.roll(place, 1) if self.query.same_time else place > np.roll(place, 1)
         table.require(is_later | ~is_step, "its path does not go forward in time", np.repeat(rows, sizes))
+        is_soon = self.events.is_soon_enough(np.roll(place, 1), place, self.query)
+        table.require(is_soon, "its path waits too long", np.repeat(rows, sizes))
         return place[starts[1:] - 1]
