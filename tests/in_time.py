@@ -29,7 +29,8 @@ def install(project, events, order, **keys):
 
 
 class Walks:
-    def __init__(self, events, same_time=False, max_hops=None, start=ITSELF, end=NEVER):
+    def __init__(self, events, same_time=False, max_hops=None, start=ITSELF, end=NEVER, max_wait=NEVER):
+        self.max_wait = max_wait
         self.events = {event for event in events if start <= event[2] <= end}
         self.same_time, self.max_hops, self._leaving, self._known = same_time, max_hops, defaultdict(list), {}
         for source, target, time in self.events:
@@ -58,6 +59,8 @@ class Walks:
         assert self.max_hops is None or len(times) <= self.max_hops, row
 
     def _follows(self, before, time):
+        if before != ITSELF and time > before + self.max_wait:
+            return False
         return before <= time if self.same_time else before < time
 
 

@@ -48,7 +48,7 @@ def sets(project):
 def timed(project):
     events = random_events(1, 10, 40, 4)
     run = reachline.index(dict(zip(("src", "dst", "t"), np.array(events).T, strict=True)), vertices=range(10), time="t")
-    for rules in {"same_time": True}, {"same_time": False, "max_hops": 3}:
+    for rules in {"same_time": True}, {"same_time": False, "max_hops": 3}, {"same_time": True, "max_wait": 1}:
         walks = Walks(events, **rules)
         test_time.check_pairs(run, walks, 10, rules)
         for direction in "forward", "backward":

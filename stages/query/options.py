@@ -1,11 +1,13 @@
 """The options that several kinds of query take. A kind's settings inherit from those that it has."""
 
-from datetime import date
+import re
+from datetime import date, timedelta
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
-from reachline.stages.query.methods.question import TimeRules
+from reachline.stages.query.methods.question import SECONDS_IN, TimeRules
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.query.shapes.vertex_choice import VertexChoice, kept_by
 from reachline.stages.shared.rules.settings import Text
@@ -76,10 +78,11 @@ class InTime(QuerySettings):
     same_time: bool | None = None
     start: Text | None = None
     end: Text | None = None
+    max_wait: Text | None = None
 
     @property
     def times(self) -> TimeRules | None:
-        return TimeRules(self.start, self.end, self.same_time) if self.timed else None
+        return TimeRules(self.start, self.end, self.same_time, self.max_wait) if self.timed else None
 
     @field_validator("start", "end", mode="before")
     @classmethod
@@ -89,3 +92,19 @@ class InTime(QuerySettings):
         if isinstance(value, list | dict | bool):  # these are no times, and pydantic refuses them
             return value
         return str(value)
+
+    @field_validator("max_wait", mode="before")
+    @classmethod
+    def _wait_as_text(cls, value: object) -> str | None:
+        if value is None:
+            return None
+        if isinstance(value, timedelta):  # that of pandas has nanoseconds too
+            nanoseconds = value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0)
+            value = f"{Decimal(nanoseconds) / 10**9:f}s"
+        number = r"([0-9]{1,99}(\.[0-9]{0,99})?|\.[0-9]{1,99})([eE][-+]?[0-9]{1,3})?"
+        if not re.fullmatch(f"{number}[{''.join(SECONDS_IN)}]?", text := str(value).strip()):
+            raise ValueError(
+                "must be a number that is not negative, such as 7, or for dates and timestamps one with the unit "
+                "s, m, h or d, such as 90s, 45m, 12h or 3d"
+            )
+        return text

@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple
 # The functions of `Method` that answer. Each method offers some of them.
 Ask = Literal["decide", "routes", "count", "list_reached", "trees", "nearest", "hops_from", "reduce"]
 
+# The units of a wait between dates or timestamps.
+SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+
 
 class TimeRules(NamedTuple):
     """For paths that must go forward in time."""
@@ -12,6 +15,7 @@ class TimeRules(NamedTuple):
     start: str | None = None  # only edges from this time on count; as the config has it
     end: str | None = None
     same_time: bool | None = None  # whether an edge may be as late as the one before; None if the config is silent
+    max_wait: str | None = None  # how much later than the one before an edge may be: a number, with or without a unit
 
 
 class Question(NamedTuple):

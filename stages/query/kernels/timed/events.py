@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.cpu.jit import inline
+from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 
 
@@ -18,6 +18,21 @@ class Events(NamedTuple):
     def keys_at(self, places: Int64s) -> Int64s:
         """Returns the time of the event at each of the places, or an arbitrary time where there is no such event."""
         return self.time.take(places, mode="clip") if len(self.time) else np.zeros_like(places)
+
+
+def count_up_to(values: Int64s, bounds: Int64s) -> Int64s:
+    """Returns how many values are at most each bound. Both ascend, so it costs one bisection and a merge."""
+    counts = np.empty_like(bounds)
+    _merge(values, bounds, int(np.searchsorted(values, bounds[0])), counts)
+    return counts
+
+
+@kernel
+def _merge(values: Int64s, bounds: Int64s, count: int, counts: Int64s) -> None:
+    for place in range(len(bounds)):
+        while count < len(values) and values[count] <= bounds[place]:
+            count += 1
+        counts[place] = count
 
 
 @inline

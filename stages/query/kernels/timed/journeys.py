@@ -3,6 +3,9 @@
 The first way to a vertex is not the only one that matters. A later one may have hops to spare, or come from a smaller
 source; and on the mirror, it may reach the source earlier. So each vertex has a list of links, none better than
 another in both hops and *cost*, which is the source, and on the mirror first of all the time of reaching it.
+
+Under a limit on waits a link also expires, so a later one is worth having even if it is worse in both. A vertex's list
+can then be as long as its visits within one wait, if each comes from a larger source than the one before.
 """
 
 from collections.abc import Callable
@@ -28,6 +31,7 @@ class JourneyRules(NamedTuple):
     same_time: bool
     is_mirror: bool
     max_hops: int  # negative for any number
+    until: Int64s  # by event, the last event that is not too late to follow it; empty if a path may wait for ever
 
 
 class Journeys(NamedTuple):
@@ -103,14 +107,14 @@ def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, 
     used, first = 1, 0
     for number in range(len(sources)):
         root = sources[number]
-        _add(links, used, root, -1, -1, 0, root, 0)
+        _add(links, used, root, -1, -1, 0, root, _NEVER, 0)
         newest[root], best[root], used, missing = used, used, used + 1, missing - is_awaited[root]
     while first < len(time) and missing != 0 and not is_raised(flag):
         stop, taken = end_of_tie(time, first), used
         for event in range(first, stop):
             link = newest[unsigned(source[event])]
             while link:
-                if links[link, _BORN] < first <= links[link, _UNTIL]:
+                if _is_worth_taking(links, link, first):
                     used, missing = _extend(link, target[event], first, len(time), rules, state, used, missing)
                     if used == _FULL:
                         return _FULL
@@ -129,11 +133,22 @@ def _travel(events: Events, rules: JourneyRules, sources: Int32s, missing: int, 
 
 
 @inline
+def _is_worth_taking(links: Int64Rows, link: int, now: int) -> bool:
+    """A link that only outlasts the next in its list, and is no better, is not needed until that one has expired."""
+    if not links[link, _BORN] < now <= links[link, _UNTIL]:
+        return False
+    older = links[link, _NEXT]
+    if not older or links[older, _BORN] < 0 or links[older, _UNTIL] < now:
+        return True
+    return bool(links[link, _HOPS] < links[older, _HOPS] or links[link, _COST] < links[older, _COST])
+
+
+@inline
 def _add(
-    links: Int64Rows, at: int, vertex: int, previous: int, born: int, hops: int, cost: int, following: int
+    links: Int64Rows, at: int, vertex: int, previous: int, born: int, hops: int, cost: int, until: int, following: int
 ) -> None:
     links[at, _VERTEX], links[at, _PREVIOUS], links[at, _BORN] = vertex, previous, born
-    links[at, _HOPS], links[at, _COST], links[at, _UNTIL], links[at, _NEXT] = hops, cost, _NEVER, following
+    links[at, _HOPS], links[at, _COST], links[at, _UNTIL], links[at, _NEXT] = hops, cost, until, following
 
 
 @inline
@@ -151,14 +166,15 @@ def _extend(
     hops, cost = links[link, _HOPS] + (rules.max_hops >= 0), _cost(links, link, events - now, rules.is_mirror)
     if hops > rules.max_hops >= 0:
         return used, missing
-    rival = newest[vertex]
+    rival, until = newest[vertex], rules.until[now] if len(rules.until) else _NEVER
     while rival:
-        if links[rival, _HOPS] <= hops and _cost(links, rival, events - now, rules.is_mirror) <= cost:
+        lasts_as_long = links[rival, _UNTIL] >= until
+        if lasts_as_long and links[rival, _HOPS] <= hops and _cost(links, rival, events - now, rules.is_mirror) <= cost:
             return used, missing
         rival = links[rival, _NEXT]
     if used == len(links):
         return _FULL, missing
-    _add(links, used, vertex, link, now, hops, cost, newest[vertex])
+    _add(links, used, vertex, link, now, hops, cost, until, newest[vertex])
     newest[vertex], kept = used, used
     while links[kept, _NEXT]:
         rival = links[kept, _NEXT]

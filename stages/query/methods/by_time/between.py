@@ -11,7 +11,7 @@ from reachline.stages.query.methods.by_time.searches import (
     OneSearch,
     events_of,
     in_blocks,
-    time_rules,
+    scan_for,
     travel,
     witness_columns,
 )
@@ -55,7 +55,7 @@ def _in_runs(work: Work, columns: dict[str, ChainColumn]) -> PathRuns:
 def _earliest_arrivals(work: Work, question: Question, pairs: Int64s) -> tuple[Int64s, Int64s]:
     """Of distinct pairs in order, those that have a path of any length; and when it arrives."""
     events, order = events_of(work, question), work.tables["vertices"].rows
-    same_time = bool(time_rules(question).same_time)
+    arrivals = scan_for(work, question)
     sources, starts, source_of_pair = np.unique(pairs >> 32, return_index=True, return_inverse=True)
     starts = np.append(starts, len(pairs))
 
@@ -63,7 +63,7 @@ def _earliest_arrivals(work: Work, question: Question, pairs: Int64s) -> tuple[I
         own = slice(starts[block.start], starts[block.stop])
         counted = lanes.CountedLanes.by_pairs(order, source_of_pair[own] - block.start, pairs[own].astype(np.int32))
         roots = sources[block].astype(np.int32)
-        _, key, event = lanes.arrivals(events, same_time, roots, counted, int(own.stop - own.start))
+        _, key, event = arrivals(roots, counted, int(own.stop - own.start))
         lane, target = key >> 32, key & 0xFFFFFFFF
         return sources[block][lane] << 32 | target, events.keys_at(event)
 

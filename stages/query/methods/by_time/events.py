@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels.timed.events import Events
+from reachline.stages.query.kernels.timed.waiting import WaitLimit
+from reachline.stages.query.methods.by_time.waits import check_unit, limit_of
 from reachline.stages.query.methods.question import TimeRules
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
@@ -28,7 +30,7 @@ _SORTING_BYTES = 40
 
 
 def check_window(job: Job, rules: TimeRules, key: str) -> None:
-    """Refuses a `start` or an `end` that does not suit the times, and warns where `same_time` is worth saying."""
+    """Refuses a `start`, `end` or `max_wait` that does not suit the times. Warns where `same_time` is worth saying."""
     job.run(_check_bounds, rules, key)
     chained, events = job.known.chained_ties, job.known.events
     if rules.same_time is None and chained > _MANY_TIES * events:
@@ -53,6 +55,13 @@ def events_for(work: Work, rules: TimeRules, forward: bool) -> Events:
         first, last = ~last, ~first
     window = slice(_place(events.time, first), _place(events.time, last + 1))
     return Events(events.source[window], events.target[window], events.time[window])
+
+
+def wait_limit(work: Work, rules: TimeRules, forward: bool) -> WaitLimit | None:
+    """For the events that `events_for` gives. None if `max_wait` rules nothing out."""
+    if rules.max_wait is None:
+        return None
+    return limit_of(rules.max_wait, events_for(work, rules, True).time, time_type(work), forward, work.budget)
 
 
 @loader("events")
@@ -99,6 +108,8 @@ def _check_bounds(work: Work, rules: TimeRules, key: str) -> None:
     first, last = _bounds(work, rules, key)
     if first > last + 1:
         raise BadInput(f"{key}.start is after {key}.end: swap them")
+    if rules.max_wait is not None and work.tables["events"].rows:
+        check_unit(rules.max_wait, time_type(work), key)
     if rules.end and pa.types.is_timestamp(time_type(work)) and _typed(rules.end, "").type == pa.date32():
         work.warn(
             f"{key}.end is a date, which stands for the midnight that starts it: to take in that day, set "

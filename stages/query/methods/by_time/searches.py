@@ -1,15 +1,16 @@
-"""Runs the two timed kernels for a task: `lanes` where it will do, and `journeys` for paths, hops and sets."""
+"""Runs the timed kernels for a task: `journeys` for paths, hops and sets, and otherwise `lanes` or `waiting`."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from reachline.stages.query.kernels.sweep import LANES
-from reachline.stages.query.kernels.timed import lanes
+from reachline.stages.query.kernels.timed import lanes, waiting
 from reachline.stages.query.kernels.timed.events import Events
 from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, JourneyRules, Journeys, Traveller
-from reachline.stages.query.methods.by_time.events import events_for, time_type
+from reachline.stages.query.methods.by_time.events import events_for, time_type, wait_limit
 from reachline.stages.query.methods.question import Question, TimeRules
 from reachline.stages.shared.cpu.threads import Spares, spread, thread_count
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64Rows, Int64s
@@ -20,6 +21,10 @@ from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 T = TypeVar("T")
+# One pass over the events, which takes the last three arguments of `lanes.arrivals`.
+Scan = Callable[[Int32s, lanes.CountedLanes, int | None], lanes.Arrivals]
+# A vertex or a visit of `waiting` takes the room that the budget allows for so many edges.
+_EDGES_IN_A_ROW = 4
 
 
 class OneSearch(NamedTuple):
@@ -36,6 +41,19 @@ def events_of(work: Work, question: Question) -> Events:
     return events_for(work, time_rules(question), question.forward)
 
 
+def scan_for(work: Work, question: Question) -> Scan:
+    events, rules, budget = events_of(work, question), time_rules(question), work.budget
+    if (limit := wait_limit(work, rules, question.forward)) is None:
+        return partial(lanes.arrivals, events, bool(rules.same_time))
+    rows = work.tables["vertices"].rows + 2 * limit.widest
+    mapped = None if budget.holds(_EDGES_IN_A_ROW * rows * thread_count()) else budget
+
+    def zeros(rows: int, columns: int) -> Int64Rows:
+        return Shelf((rows, columns), np.int64, mapped).values
+
+    return partial(waiting.arrivals, events, limit, bool(rules.same_time), zeros)
+
+
 def in_blocks(work: Work, sources: int, scan: Callable[[slice], T]) -> list[T]:
     """What `scan` gives for each block of as many sources as one pass over the events can take."""
     blocks = [slice(first, min(first + LANES, sources)) for first in range(0, max(sources, 1), LANES)]
@@ -49,12 +67,12 @@ def scan_from(
 
     It costs one pass over the events for each 512 sources.
     """
-    events, same_time = events_of(work, question), bool(time_rules(question).same_time)
+    arrivals = scan_for(work, question)
     counted = lanes.CountedLanes.by_all(work.tables["vertices"].rows, is_target)
 
     def scan(block: slice) -> lanes.Arrivals:
         expected = None if starts is None else int(starts[block.stop] - starts[block.start])
-        return lanes.arrivals(events, same_time, sources[block], counted, expected)
+        return arrivals(sources[block], counted, expected)
 
     return lanes.Arrivals(*map(np.concatenate, zip(*in_blocks(work, len(sources), scan), strict=True)))
 
@@ -62,8 +80,11 @@ def scan_from(
 def travel(work: Work, question: Question, searches: Sequence[OneSearch], keep: Callable[[Journeys], T]) -> list[T]:
     """What `keep` takes from the journeys of each search. Each search costs one pass over the events."""
     events, order, budget = events_of(work, question), work.tables["vertices"].rows, work.budget
-    max_hops = -1 if question.max_hops is None or question.max_hops >= order else question.max_hops
-    rules = JourneyRules(bool(time_rules(question).same_time), not question.forward, max_hops)
+    limit = wait_limit(work, time_rules(question), question.forward)
+    longest = order if limit is None else len(events.time)  # only a limit on waits makes a walk pass a vertex twice
+    max_hops = -1 if question.max_hops is None or question.max_hops >= longest else question.max_hops
+    until = np.empty(0, np.int64) if limit is None else limit.until
+    rules = JourneyRules(bool(time_rules(question).same_time), not question.forward, max_hops, until)
     if rules.is_mirror and len(events.time) > MOST_MIRRORED:
         raise BadInput(f"a backward search takes at most {MOST_MIRRORED:,} events: narrow it with start and end")
 
