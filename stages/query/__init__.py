@@ -26,6 +26,10 @@ def declare(name: str, plan: QueryPlan) -> Stage:
     def check(graph: GraphInputs) -> None:
         for use in plan.uses:
             use.check(graph)
+        if (times := plan.question.times) and times.max_wait is not None and (edges := graph.opened("edges")):
+            from reachline.stages.query.methods.by_time.waits import check_wait
+
+            check_wait(times, edges, key)
 
     result = Table(
         RESULTS + name,

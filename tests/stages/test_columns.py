@@ -85,3 +85,39 @@ def test_shards_give_the_same_rows(project, monkeypatch):
         (s, t, str(n)) for s, t, n in sorted(zip(source, target, range(4000), strict=True))
     ]
     assert stored(project, "vertex_columns") == [(v, (299 - v) // 2 if v % 2 else None) for v in range(300)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"follow": "knid = 'x'"}, "the columns are 'src', 'dst', 'kind', 'day', 'cost'"),
+        ({"follow": "kind = "}, "queries.q.follow is not a SQL condition"),
+        ({"follow": "kind"}, "which holds 'card' and must be true or false"),
+        ({"follow": "cost + 1"}, "queries.q.follow gives BIGINT"),
+        ({"follow": "random() < 0.5"}, "changes between runs"),
+        ({"avoid": {"where": "teir = 1"}}, "the columns are 'id', 'tier', 'cost'"),
+        (
+            {"weight": "price", "timed": False},
+            "the edges have 'src', 'dst', 'kind', 'day', 'cost'; the vertices have 'id'",
+        ),
+        ({"weight": "cost", "timed": False}, "a column of both the edges and the vertices"),
+        ({"weight": "cost"}, "queries.q.weight cannot be used with times"),
+        ({"max_wait": "3d"}, "queries.q.max_wait"),
+        ({"min_hops": 2}, "queries.q.min_hops must be 0 or 1"),
+        ({"witness": "kind"}, "queries.q.witness must be true or false, or a list of columns"),
+        ({"avoid": {"keep": "tier"}}, "queries.q.avoid has the key keep"),
+    ],
+)
+def test_what_does_not_suit_the_columns_is_refused_before_any_stage(project, keys, message):
+    project.edges("src,dst,kind,day,cost\na,b,card,1,2\n", "e.csv", time="day").query("q", kind="traverse", **keys)
+    assert message in project.refusal(vertices={"path": project.write("v.csv", "id,tier,cost\na,1,3\n")})
+    assert not (project.output / "run.json").exists() or {stage["status"] for stage in project.record["stages"]} == {
+        "skipped"
+    }
+
+
+@pytest.mark.parametrize("flags", [("true", "False", ""), ("1", "0", ""), ("yes", "no", "")])
+def test_a_column_of_flags_is_a_condition(project, flags):
+    vertices = {"path": project.write("v.csv", "id,pii\na,{}\nb,{}\nc,{}\n".format(*flags))}
+    project.edges(PAYMENTS, "e.csv").query("q", kind="count", sources={"where": "pii"}).run(vertices=vertices)
+    assert project.columns("results/q") == {"source": ["a"], "count": [3]}

@@ -45,10 +45,11 @@ OPTIONS = {
     "weighted": lambda draw: draw.random() < 0.5,
     "timed": lambda draw: False,
     "same_time": lambda draw: draw.random() < 0.7,
+    "max_wait": lambda draw: draw.randint(0, 3),
     "start": lambda draw: draw.randint(0, 2),
     "end": lambda draw: draw.randint(4, 7),
 }
-OF_TIMES = {"same_time", "start", "end"}
+OF_TIMES = {"same_time", "max_wait", "start", "end"}
 
 
 class Trial:

@@ -44,9 +44,20 @@ class GraphInputs:
             raise BadInput(
                 f"{key} is about the columns of the vertices, and there are none: name their file in vertices"
             )
-        if opened.parts:
-            columns = row_columns(opened.parts, opened.wanted)
-            self.doubts += Condition.on(text, key, columns, opened.wanted, opened.parts[0].shown).sql.doubts
+        if not opened.parts:
+            return
+        first, words = opened.parts[0], opened.wanted.settings.null_values or ()
+
+        def sample(name: str) -> list[str]:
+            return (
+                [value for value in first.sample([name]).get(name, ()) if value not in words]
+                if name in first.names
+                else []
+            )
+
+        condition = Condition.on(text, key, row_columns(opened.parts, opened.wanted), opened.wanted, first.shown)
+        condition.require_true_or_false(opened.wanted, sample)
+        self.doubts += condition.sql.doubts
 
 
 def columns_in(opened: OpenInput) -> list[str]:

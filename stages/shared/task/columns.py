@@ -23,6 +23,7 @@ from reachline.stages.shared.inputs.named_columns import names_in_condition, spe
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.pieces import Batch
 from reachline.stages.shared.inputs.settings import FileSettings
+from reachline.stages.shared.inputs.typed_part import as_sample
 from reachline.stages.shared.inputs.values import Marks, is_text, read_numbers
 from reachline.stages.shared.inputs.wanted import Wanted
 from reachline.stages.shared.rules.errors import BadInput, listing, quote
@@ -98,11 +99,13 @@ class KeptColumns:
         ]
         columns = [column._replace(sample=tuple(column.sample)) for column in columns]
         try:
-            return Condition.on(text, key, columns, self._wanted, f"the {self.of}")
+            condition = Condition.on(text, key, columns, self._wanted, f"the {self.of}")
         except BadInput:
             if lacking := names_in_condition(text, key) - set(map(fold, self.names)):
                 self.field(min(lacking), key)
             raise
+        condition.require_true_or_false(self._wanted, self._first_values)
+        return condition
 
     def fields_of(self, condition: Condition) -> list[str]:
         return [KEPT + name for name in condition.columns(self.names)]
@@ -140,6 +143,9 @@ class KeptColumns:
     def _wanted(self) -> Wanted:
         keys = {"decimal": self.notes.decimal, "null_values": self.notes.null_values}
         return Wanted(self.of, FileSettings.model_validate(keys), {})
+
+    def _first_values(self, name: str) -> list[str]:
+        return as_sample(arrow.whole(self.read(self.parts[0], [KEPT + name])[KEPT + name]))
 
     def _where(self, rows: pa.Table, name: str, row: int) -> str:
         ends = self.ids.names(np.array([rows[end][row].as_py() for end in _KEYS[self.of]]))

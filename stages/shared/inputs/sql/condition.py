@@ -1,6 +1,6 @@
 """The keys `where` and `follow`: a SQL condition on one row, which is evaluated for a block of rows at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import duckdb
@@ -15,13 +15,14 @@ from reachline.stages.shared.inputs.parts import InputPart
 from reachline.stages.shared.inputs.pieces import Batch
 from reachline.stages.shared.inputs.sql.engine import thread_connection
 from reachline.stages.shared.inputs.sql.scope import SqlColumn, columns_of, time_formats
-from reachline.stages.shared.inputs.sql.syntax import BEFORE_CONDITION, names_in, parse_condition
+from reachline.stages.shared.inputs.sql.syntax import BEFORE_CONDITION, Node, is_column, names_in, parse_condition
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.inputs.wanted import Wanted
-from reachline.stages.shared.rules.errors import BadInput, cause_in, listing
+from reachline.stages.shared.rules.errors import BadInput, cause_in, listing, quote
 
 _TABLE = ""
+_FLAGS = ("", "0", "1", "0.0", "1.0", "nan", "true", "false", "t", "f", "yes", "no", "y", "n")
 
 
 def row_columns(parts: Sequence[InputPart], wanted: Wanted) -> list[SqlColumn]:
@@ -31,6 +32,7 @@ def row_columns(parts: Sequence[InputPart], wanted: Wanted) -> list[SqlColumn]:
 
 class Condition(NamedTuple):
     sql: TypedSql
+    tree: Node
 
     @staticmethod
     def of(wanted: Wanted, first: InputPart) -> "Condition":
@@ -44,7 +46,9 @@ class Condition(NamedTuple):
         """Refuses a condition that cannot be evaluated on these columns of an input."""
         syntax = parse_condition(text, key)
         named = names_in(syntax)
-        condition = Condition(TypedSql.of(syntax, key, [column for column in every if fold(column.name) in named]))
+        condition = Condition(
+            TypedSql.of(syntax, key, [column for column in every if fold(column.name) in named]), syntax.tree
+        )
 
         empty = {handing.column.name: pa.nulls(0, handing.column.type) for handing in condition.sql.handings}
         try:
@@ -52,6 +56,24 @@ class Condition(NamedTuple):
         except BadInput as error:
             raise BadInput(f"{error} (the columns are {listing([column.name for column in every])})") from None
         return condition
+
+    def require_true_or_false(self, wanted: Wanted, sample: Callable[[str], list[str]]) -> None:
+        """Refuses a number or a text that is no flag. `where` takes any number but 0 as true, as it always has."""
+        rows = thread_connection().from_arrow(
+            self.sql.empty_table(_TABLE, TextStyle(wanted, True, Marks()))
+            if self.sql.handings
+            else pa.table({"_": pa.nulls(0)})
+        )
+        kind, tree = str(rows.project(self.sql.text.removeprefix(BEFORE_CONDITION)).types[0]), self.tree
+        if kind == "BOOLEAN":
+            return
+        if not is_column(tree) or not self.sql.handings:
+            raise BadInput(f"{self.sql.key} gives {kind}, and must be true or false: compare it with something")
+        name = self.sql.handings[0].column.name
+        if others := [value for value in sample(name) if value.strip().lower() not in _FLAGS]:
+            raise BadInput(
+                f"{self.sql.key} is the column {quote(name)}, which holds {quote(others[0])} and must be true or false: compare it with something"
+            )
 
     def columns(self, names: Sequence[str]) -> list[str]:
         """Those of a part's columns that the condition names."""
