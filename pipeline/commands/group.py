@@ -113,18 +113,22 @@ def inspect(path: str, overrides: tuple[str, ...]) -> None:
     "--timed/--untimed", default=None, help="Whether it must go forward in time.  [default: if there are times]"
 )
 @click.option("--same-time", is_flag=True, default=None, help="An edge may be as late as the one before.")
+@click.option("--follow", metavar="CONDITION", help="Only along the edges whose stored columns meet it.")
+@click.option("--avoid", metavar="ID", multiple=True, help="Not through this vertex. Give it once for each.")
 @click.option("--all", "in_full", is_flag=True, help="Print a long route in full.")
-def ask(output: str, source: str, target: str, in_full: bool, **keys: Any) -> None:
+def ask(output: str, source: str, target: str, in_full: bool, avoid: tuple[str, ...], **keys: Any) -> None:
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
     from reachline.pipeline.display.progress import console_log
     from reachline.pipeline.notebook import api
-    from reachline.pipeline.notebook.finished_run import route_between
+    from reachline.pipeline.notebook.finished_run import ids_as_typed, route_between
 
     with console_log(notes_to_stderr=True):
-        route, times = route_between(api.open(output), source, target, **keys)
+        run = api.open(output)
+        route, times = route_between(run, source, target, avoid=ids_as_typed(run, avoid) or None, **keys)
     within = "" if keys["max_hops"] is None else f" within {counted(keys['max_hops'], 'hop')}"
     in_time = "" if times is None else " in time"
-    refusal = f"no: {source} does not reach {target}{within}{in_time}"
+    that_way = " that way" if avoid or keys["follow"] else ""
+    refusal = f"no: {source} does not reach {target}{within}{in_time}{that_way}"
     for line in route_lines(route, times or (), in_full) if route else [refusal]:
         click.echo(printable(line))
 

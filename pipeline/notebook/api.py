@@ -12,11 +12,18 @@ from pydantic import TypeAdapter, ValidationError
 
 from reachline.pipeline.config import Config, load_config
 from reachline.pipeline.config.model import Size, validate
+from reachline.pipeline.config.secrets import storage_errors
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.notebook.arguments import Call
 from reachline.pipeline.notebook.finished_run import Run, UnknownId, temporary_run
 from reachline.pipeline.running.runner import run_config
+from reachline.stages.shared.inputs.dataset import OpenInput
+from reachline.stages.shared.inputs.finding import find_with_tables
 from reachline.stages.shared.inputs.frames import ID_NAMES, PAIR_NAMES
+from reachline.stages.shared.inputs.named_columns import GraphInputs
+from reachline.stages.shared.inputs.names import fold
+from reachline.stages.shared.inputs.opening import open_input
+from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 
@@ -74,7 +81,8 @@ def index(
     """Index the edges in a path or a frame: pandas, Polars, DuckDB, Arrow, a dict of columns or a list of rows.
 
     `keys` are those of the config's `edges`. With `sql` among them, the edges are its table `input`, and `tables` names
-    further paths or frames. Without `output`, what is built goes with the `Run`.
+    further paths or frames. `keep` may name columns of the vertices too, and `label` names one. Without `output`, what
+    is built goes with the `Run`.
     """
     unless_kept = ExitStack()
     folder = tempfile.mkdtemp(prefix="reachline-")
@@ -83,6 +91,7 @@ def index(
         if "path" in keys:
             raise BadInput("path is the first argument of index: leave the key out")
         storage_options = keys.pop("storage_options", None)  # which serve the vertices and the output too
+        label = keys.pop("label", None)
         is_sql_alone = edges is None and "sql" in keys
         document = {
             "edges": {"path": None if is_sql_alone else call.paths_of(edges, "the frame", PAIR_NAMES), **keys},
@@ -91,13 +100,35 @@ def index(
             "output": os.path.join(folder, "out") if output is None else os.fspath(output),
             "storage_options": storage_options,
         }
-        config = validate(document, "edges", os.getcwd())
+        config = _with_columns_of_vertices(validate(document, "edges", os.getcwd()), label)
         run_config(config, call, None, False)
         if output is not None:
             return Run(config.output_location())
         finished = temporary_run(config.output_location(), partial(shutil.rmtree, folder, ignore_errors=True))
         unless_kept.pop_all()
     return finished
+
+
+def _with_columns_of_vertices(config: Config, label: object) -> Config:
+    """Each name in the `keep` of the edges goes to whichever inputs have such a column."""
+    edges, vertices = config.edges, config.vertices
+    if not isinstance(label, str | None) or label == "":
+        raise BadInput("label must be the name of one column of the vertices")
+    if vertices is None and label:
+        raise BadInput("label names a column of the vertices, and there are none: give them as vertices")
+    if vertices is None or not (edges.keep or label):
+        return config
+    further, opened = frozenset(map(fold, edges.keep)), dict[str, OpenInput]()
+    with storage_errors(config):
+        for wanted in config.stages()[0].inputs:
+            source = find_with_tables(wanted._replace(further=further), config.storage_options, config.tables)
+            opened[wanted.key] = open_input(source, roles_in(opened["edges"].reading.record()) if opened else None)
+    graph = GraphInputs(opened.get)
+    for name in edges.keep:
+        graph.require(("edges", "vertices"), name, "keep")
+    of_edges, of_vertices = (tuple(name for name in edges.keep if graph.has(table, name)) for table in opened)
+    vertices = vertices.model_copy(update={"keep": (*vertices.keep, *of_vertices), "label": label or vertices.label})
+    return config.model_copy(update={"edges": edges.model_copy(update={"keep": of_edges}), "vertices": vertices})
 
 
 def open(

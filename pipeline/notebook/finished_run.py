@@ -17,11 +17,12 @@ import pyarrow as pa
 from reachline.pipeline.display.picture import Picture
 from reachline.pipeline.display.text import graph_counts
 from reachline.pipeline.notebook.arguments import SECTION, Call
-from reachline.pipeline.notebook.planner import NO_FILE, Planner
+from reachline.pipeline.notebook.planner import NO_FILE, ONE_SOURCE, Answerer, Planner
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import ON_DEMAND, is_public
 from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import Route, RouteFinder
+from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.per_pair import beside, result_columns
 from reachline.stages.shared.cpu.stopping import open_to_signals
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
@@ -39,6 +40,7 @@ from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts
 
 _LOG = logging.getLogger("reachline")
+_PLANS_KEPT = 32
 
 
 class UnknownId(BadInput, LookupError):
@@ -49,7 +51,7 @@ class Run:
     """The output of a run, as it was when it was opened: later runs do not change its answers.
 
     `run["components"]` is a table. The methods answer questions from the stored index, on the CPU. Where the
-    edges have times, they go forward in time unless `timed` is False.
+    edges have times, they go forward in time unless `timed` is False. `follow` and `avoid` are as in a query.
     """
 
     def __init__(self, output: Location, memory_limit: int | None = None, scratch: str | None = None) -> None:
@@ -59,6 +61,7 @@ class Run:
         self._planner, self._lock = Planner(output, self._snapshot), threading.Lock()
         self._affordable_threads = self._planner.budget.threads
         self._route_finders: dict[object, RouteFinder] = {}  # by the arguments of `path`
+        self._view_plans: dict[str, QueryPlan] = {}  # of the latest single questions, by their keys
         if self._snapshot.is_stale:
             _LOG.warning("%s", _STALE)
 
@@ -89,9 +92,11 @@ class Run:
     def __iter__(self) -> Iterator[str]:
         return iter(self.tables)
 
-    def reaches(self, source: Id, target: Id, *, timed: bool | None = None) -> bool:
+    def reaches(
+        self, source: Id, target: Id, *, timed: bool | None = None, follow: str | None = None, avoid: Any = None
+    ) -> bool:
         """Whether there is a path. Raises `UnknownId` for an id that is not in the graph."""
-        method, work = self._planner.answerer(kind="reach", path=NO_FILE, timed=self._is_timed(timed))
+        method, work = self._answerer(follow, avoid, kind="reach", path=NO_FILE, timed=self._is_timed(timed))
         sources, targets = self._ends(source, target)
         with self._threads():
             return bool(method.decide(work, sources, targets).reachable[0])
@@ -103,13 +108,15 @@ class Run:
         source: str | Sequence[str] | None = None,
         target: str | Sequence[str] | None = None,
         timed: bool | None = None,
+        follow: str | None = None,
+        avoid: Any = None,
     ) -> pa.Table:
         """The frame's columns, then `reachable` and `status`, as for a query of kind `reach`.
 
         `frame` is a pandas, Polars, DuckDB or Arrow table, a dict of columns or a list of pairs. `source` and `target`
         name its columns, where they are not found as in a query file.
         """
-        method, work = self._planner.answerer(kind="reach", path=NO_FILE, timed=self._is_timed(timed))
+        method, work = self._answerer(follow, avoid, kind="reach", path=NO_FILE, timed=self._is_timed(timed))
         for role, names in ("source", source), ("target", target):
             if not isinstance(names, str | Sequence | None):
                 raise BadInput(f"{role} must name a column of the frame, or several, and not be {quote(names)}")
@@ -117,7 +124,7 @@ class Run:
         with call.errors():
             wanted = Wanted(SECTION, FileSettings(), roles, edge_names=self._snapshot.edge_names())
             batch = frame_as_batch(frame, wanted, call.warn)
-            ends = load.ids(work).find(batch.ids("source")), load.ids(work).find(batch.ids("target"))
+            ends = self._ids.find(batch.ids("source")), self._ids.find(batch.ids("target"))
         if unknown := int((np.minimum(*ends) < 0).sum()):
             _LOG.warning(
                 "%s with an unknown id: see the column status%s", counted(unknown, "row"), self._where_as_a_cause()
@@ -128,9 +135,21 @@ class Run:
         return beside(batch.columns, columns, with_nulls)
 
     def path(
-        self, source: Id, target: Id, *, weighted: bool = False, max_hops: int | None = None, timed: bool | None = None
+        self,
+        source: Id,
+        target: Id,
+        *,
+        weighted: bool = False,
+        max_hops: int | None = None,
+        timed: bool | None = None,
+        follow: str | None = None,
+        avoid: Any = None,
     ) -> list[Id] | None:
         """A path with the fewest hops, the least weight or the earliest arrival, with both ends; or None."""
+        if follow is not None or avoid is not None:
+            return route_between(
+                self, source, target, weighted, max_hops=max_hops, timed=timed, follow=follow, avoid=avoid
+            ).ids
         arguments = weighted, max_hops, timed
         try:
             find = self._route_finders[arguments]
@@ -139,13 +158,17 @@ class Run:
             self._route_finders[arguments] = find
         return find(self._vertex(source), self._vertex(target)).ids
 
-    def descendants(self, source: Id, *, timed: bool | None = None) -> list[Id]:
+    def descendants(
+        self, source: Id, *, timed: bool | None = None, follow: str | None = None, avoid: Any = None
+    ) -> list[Id]:
         """Every id that `source` reaches, in order. As in a closure, it is among them."""
-        return self._closure(source, "forward", timed)
+        return self._closure(source, "forward", timed, follow, avoid)
 
-    def ancestors(self, target: Id, *, timed: bool | None = None) -> list[Id]:
+    def ancestors(
+        self, target: Id, *, timed: bool | None = None, follow: str | None = None, avoid: Any = None
+    ) -> list[Id]:
         """Every id that reaches `target`, in order. As in a closure, it is among them."""
-        return self._closure(target, "backward", timed)
+        return self._closure(target, "backward", timed, follow, avoid)
 
     def query(self, frame: Any = None, **keys: Any) -> pa.Table:
         """The result of a query with these keys, of any kind. `frame` stands for its file. Nothing is published."""
@@ -197,14 +220,33 @@ class Run:
     def _facts(self) -> dict[str, Facts]:
         return {name: build.facts for name, build in self._snapshot.builds.items()}
 
-    def _closure(self, start: Id, direction: Literal["forward", "backward"], timed: bool | None) -> list[Id]:
-        method, work = self._planner.answerer(kind="closure", direction=direction, timed=self._is_timed(timed))
+    def _closure(
+        self, start: Id, direction: Literal["forward", "backward"], timed: bool | None, follow: str | None, avoid: Any
+    ) -> list[Id]:
         (sources,) = self._ends(start)
+        method, work = self._answerer(
+            follow, avoid, kind="closure", sources=ONE_SOURCE, direction=direction, timed=self._is_timed(timed)
+        )
         with self._threads():
             found = method.list_reached(work, sources, offsets(method.count(work, sources, None)), None)
         return self._ids.names(found)
 
-    def _route_finder(self, weighted: bool, **keys: Any) -> RouteFinder:
+    def _answerer(self, follow: str | None, avoid: Any, **keys: Any) -> Answerer:
+        if follow is None and avoid is None:
+            return self._planner.answerer(**keys)
+        from reachline.pipeline.notebook.asking import plan_with_view
+
+        keys |= {"follow": follow, "avoid": avoid}
+        # A frame or a file may hold other ids each time. Its view is found again by its content.
+        is_plain = isinstance(avoid, list | tuple | None) or (isinstance(avoid, dict) and avoid.keys() == {"where"})
+        with self._lock:
+            if not (is_plain and (plan := self._view_plans.get(repr(keys))) and self._planner.views.is_ready(plan)):
+                plan = plan_with_view(self._snapshot, self._planner, keys)
+                if is_plain:
+                    self._view_plans = dict([*self._view_plans.items(), (repr(keys), plan)][-_PLANS_KEPT:])
+            return self._planner.on_view(plan)
+
+    def _route_finder(self, weighted: bool, follow: str | None = None, avoid: Any = None, **keys: Any) -> RouteFinder:
         """For a `reach` with these keys and a witness, or for a `distance`. The lightest path ignores times."""
         given = {key: value for key, value in keys.items() if value is not None}
         if weighted and not self._planner.traits.has_weights:
@@ -219,7 +261,7 @@ class Run:
             if type(max_hops := given.get("max_hops", 0)) is not int or max_hops < 0:
                 plan, _ = self._planner.plan(query)  # which converts or refuses it, as in a config
                 query["max_hops"] = plan.question.max_hops
-            method, work = self._planner.answerer(**query)
+            method, work = self._answerer(follow, avoid, **query)
         with self._threads():
             return method.route_finder(work)
 
@@ -262,6 +304,11 @@ def temporary_run(output: Location, remove: Callable[[], None]) -> Run:
 def route_between(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Route:
     """For `reachline ask`: as `Run.path`, with any keys of a `reach`, and with the times of the route's edges."""
     return run._route_finder(weighted, **keys)(run._vertex(source), run._vertex(target))
+
+
+def ids_as_typed(run: Run, typed: Sequence[str]) -> list[Id]:
+    """For `reachline ask`. Raises `UnknownId`."""
+    return [run._ids.name_of(run._vertex(text)) for text in typed]
 
 
 _STALE = (

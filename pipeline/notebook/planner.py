@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from reachline.pipeline.config.model import validate
 from reachline.pipeline.notebook.arguments import NAME, SECTION
+from reachline.pipeline.notebook.views import RunViews
 from reachline.pipeline.output.manifest import known_from
 from reachline.pipeline.output.snapshot import Snapshot
 from reachline.pipeline.scheduling.task import return_free_memory
@@ -25,6 +26,8 @@ from reachline.stages.shared.task.work import Work
 
 # Stands for the file of a query whose pairs are handed to its method directly.
 NO_FILE = ("pairs",)
+# Likewise for a question about one source.
+ONE_SOURCE = ("source",)
 
 
 class Answerer(NamedTuple):
@@ -39,6 +42,7 @@ class Planner:
         known = known_from(snapshot.builds.values())
         self.traits = EdgeTraits(has_weights=known.weighted, has_times="events" in snapshot.tables)
         self.budget = replace(snapshot.budget, need=memory_of(EVERYTHING, known))
+        self.views = RunViews(snapshot, self._memo, self.budget)
         self._answerers: dict[object, Answerer] = {}
 
     def plan(self, keys: dict[str, Any], tables: Mapping[str, Any] | None = None) -> tuple[QueryPlan, Tables]:
@@ -67,6 +71,10 @@ class Planner:
             self._answerers[key] = Answerer(plan.answering(), self.work().on(plan.graph))
         return self._answerers[key]
 
+    def on_view(self, plan: QueryPlan) -> Answerer:
+        """Its work has the tables as they are now, whichever views are forgotten while it is in use."""
+        return Answerer(plan.answering(), replace(self.work(), run_tables=dict(self._snapshot.tables)).on(plan.graph))
+
     def work(self) -> Work:
         """With all tables. What any work loads stays in memory for the next question."""
         clock.expect_compiling()
@@ -75,7 +83,7 @@ class Planner:
         )
 
     def _require_tables(self, plan: QueryPlan) -> QueryPlan:
-        missing = [table for table in TABLES if plan.graph.table(table) in set(plan.reads) - set(self._snapshot.tables)]
+        missing = [table for table in TABLES if table in set(plan.reads) - set(self._snapshot.tables)]
         if missing:
             stage = STAGE_OF_TABLE[missing[-1]]
             raise BadInput(f"the run at {self._output} stopped before the stage {stage}: run it without --until")

@@ -219,3 +219,22 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
         print(name, keys)
         brute = Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times)
         CHECKS[keys["kind"]](trial, brute, trial.rows(run[name]))
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", range(100, 110 if os.environ.get("REACHLINE_EXAMPLES") == "all" else 102))
+def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
+    trial = Trial(project, seed)
+    project.config["edges"]["keep"], project.config["vertices"]["keep"] = ["amount", "kind"], list(Vertex._fields)
+    run, answered = project.run(), 0
+    monkeypatch.chdir(project.folder)
+    for keys in map(trial.some_keys, list(KINDS) * 4):
+        try:
+            rows = trial.rows(run.query(**trial.as_query(keys)))
+        except reachline.BadInput as error:
+            assert any(key in str(error) for key in (*keys, "timed"))
+            continue
+        print(keys)
+        CHECKS[keys["kind"]](trial, Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times), rows)
+        answered += 1
+    assert answered > 2 * len(KINDS)

@@ -72,7 +72,8 @@ class Condition(NamedTuple):
         name = self.sql.handings[0].column.name
         if others := [value for value in sample(name) if value.strip().lower() not in _FLAGS]:
             raise BadInput(
-                f"{self.sql.key} is the column {quote(name)}, which holds {quote(others[0])} and must be true or false: compare it with something"
+                f"{self.sql.key} is the column {quote(name)}, which holds {quote(others[0])} and must be "
+                "true or false: compare it with something"
             )
 
     def columns(self, names: Sequence[str]) -> list[str]:
