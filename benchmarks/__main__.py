@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading, routes, waits
+from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading, routes, views, waits
 from benchmarks.harness import Bench
 from reachline.pipeline.gpu.choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -26,6 +26,7 @@ SECTIONS = {
     "scaling": pipeline_costs.scaling,
     "dimensions": pipeline_costs.dimensions,
     "time": analysts.in_time,
+    "views": views.views,
     "waits": waits.limited_waits,
     "reduction": analysts.reduction,
     "path": analysts.single_paths,

@@ -7,6 +7,7 @@ from tests.cuda.test_pipeline import assert_tables_are_the_cpus
 from tests.graphs import random_graph, with_weights
 from tests.in_time import install, random_events
 from tests.stages.test_sets import add_every_set
+from tests.stages.test_views import with_every_sort_of_view
 
 
 @pytest.mark.parametrize("weights", [None, "whole"])
@@ -27,3 +28,11 @@ def test_times_are_followed_on_the_cpu_after_the_index_has_refuted(project, gpu)
     )
     assert_tables_are_the_cpus(project)
     assert [backends(project)[name] for name in ("ingest", "query:q", "query:c")] == ["cuda", "cuda+cpu", "cpu"]
+
+
+def test_a_view_is_indexed_and_searched_on_the_device(project, gpu):
+    with_every_sort_of_view(project, order=30, edges=400)
+    project.query("few", kind="traverse", sources=[0, 1], follow="size < 3", avoid=[2], timed=False, weighted=False)
+    assert_tables_are_the_cpus(project)
+    used = backends(project)
+    assert {used[name] for name in used if name.startswith(("scc:", "layers:", "query:few", "query:avoid"))} == {"cuda"}

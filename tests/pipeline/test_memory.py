@@ -168,3 +168,13 @@ def test_more_deletes_than_fit_are_refused(project):
     assert "applying 2,999,000 deletes" in run_within_limit(project)
     assert run_within_limit(project, 1_000_000_000) is None
     assert rows_of(project, "edges") == 1000
+
+
+def test_views_of_a_graph_with_columns(project):
+    edges = long_graph(6_000_000)
+    project.edges(edges | {"note": pa.array(edges["source"]).cast(pa.string()), "time": edges["target"]}, time="time")
+    for number in range(3):
+        keys = {"sources": SOURCES, "follow": f"note NOT LIKE '%{number}'", "min_hops": number % 2}
+        project.query(f"q{number}", kind="count", timed=number == 2, **keys)
+    assert run_within_limit(project) is None
+    assert rows_of(project, "edge_columns") == 6_000_000
