@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import reachline
@@ -18,7 +19,7 @@ from reachline.stages.shared.graph.arrays import Array
 _FOLLOW = "share < 80"
 _REACHED_IN_DUCKDB = """
 WITH RECURSIVE reached(id) AS (
-    SELECT $source::BIGINT UNION SELECT target FROM reached JOIN edges ON source = id WHERE {follow}
+    SELECT {source}::BIGINT UNION SELECT target FROM reached JOIN edges ON source = id WHERE {follow}
 )
 SELECT id FROM reached ORDER BY id
 """
@@ -57,7 +58,7 @@ def _in_jobs(bench: Bench, inputs: Path) -> list[str]:
     def answers(job: Job) -> Array:
         """A vertex without an edge is unknown under `where`, and so does not even reach itself."""
         rows = pq.read_table(job.output / "results/q")
-        return np.asarray(rows["reachable"])[np.asarray(rows["source"]) != np.asarray(rows["target"])]
+        return np.asarray(rows.filter(pc.field("source") != pc.field("target"))["reachable"])
 
     def one_round() -> list[float]:
         alone = bench.job(inputs, "--set", f"edges.where={_FOLLOW}")
@@ -86,8 +87,8 @@ def _from_an_open_run(bench: Bench, inputs: Path) -> list[list[str]]:
             return run.descendants(source, follow=f"{_FOLLOW} OR share = {next(numbers)}")
 
         def theirs(source: int) -> list[int]:
-            rows = connection.execute(_REACHED_IN_DUCKDB.format(follow=_FOLLOW), {"source": source})
-            return list(pa.table(rows.to_arrow_table())["id"].to_pylist())
+            rows = connection.sql(_REACHED_IN_DUCKDB.format(follow=_FOLLOW, source=source))
+            return list(rows.to_arrow_table()["id"].to_pylist())
 
         for source in counts["source"].take([len(counts) - 1, len(counts) // 2]).to_pylist():
             require_equal(np.array(reached := ours(source)), np.array(theirs(source)), "DuckDB")

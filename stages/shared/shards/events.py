@@ -14,6 +14,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, runs_within
 from reachline.stages.shared.graph.times import keys_of, times_of
 from reachline.stages.shared.inputs.times import in_type
+from reachline.stages.shared.shards.rows import tied_places
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Stash, Work, as_table
 
@@ -102,7 +103,7 @@ def _write(kind: pa.DataType, directed: bool, work: Work, item: tuple[int, list[
 def _sorted(events: _Events) -> _Events:
     """The distinct ones, in order. It changes the arrays that it is given, so as to hold no second copy."""
     events.reorder(slice(None), np.argsort(events.key))
-    if not len(tied := _tied(events.key)):
+    if not len(tied := tied_places(events.key)):
         return events
     events.reorder(tied, tied[np.lexsort((_joined(events.source[tied], events.target[tied]), events.key[tied]))])
     del tied
@@ -119,18 +120,13 @@ def _joined(high: Integers, low: Int32s) -> Int64s:
     return both
 
 
-def _tied(keys: Int64s) -> Int64s:
-    same = np.concatenate([[False], keys[1:] == keys[:-1], [False]])
-    return np.flatnonzero((same[1:] | same[:-1])[: len(keys)])
-
-
 def _chained(events: _Events, directed: bool) -> int:
-    key, source, target = events.take(_tied(events.key))
+    key, source, target = events.take(tied_places(events.key))
     moment = np.cumsum(np.append(False, key[1:] != key[:-1])[: len(key)], dtype=np.int32)
     del key
     leaving = _joined(moment, source)  # which ascends
     if not directed:  # each has its own reverse
-        return len(_tied(leaving))
+        return len(tied_places(leaving))
     entering = _joined(moment, target)
     entering[source == target] = -1  # a loop enters nothing new
     entering.sort()

@@ -79,7 +79,21 @@ def _cuts(batches: list[RowBatch], sizes: Int64s, count: int) -> list[int]:
 def _sorted(order: RowOrder, work: Work, stashes: list[Stash]) -> pa.Table:
     rows = pa.concat_tables(order.conform(work.take(stash)) for stash in stashes)
     rows = pa.table([arrow.whole(column) for column in rows.columns], rows.column_names)
-    return rows.take(arrow.from_numpy(np.argsort(order.keys(rows), kind="stable")))
+    return rows.take(arrow.from_numpy(_stable_order(order.keys(rows))))
+
+
+def tied_places(keys: Int64s) -> Int64s:
+    """Those of sorted keys that equal a neighbour."""
+    same = np.concatenate([[False], keys[1:] == keys[:-1], [False]])
+    return np.flatnonzero((same[1:] | same[:-1])[: len(keys)])
+
+
+def _stable_order(keys: Int64s) -> Int64s:
+    """NumPy's stable sort takes three times as long as its other one. So only the rows that tie are put back in order."""
+    order = np.argsort(keys)
+    tied = tied_places(keys := keys[order])
+    order[tied] = order[tied][np.lexsort((order[tied], keys[tied]))]
+    return order
 
 
 def _deal(order: RowOrder, cuts: list[int], work: Work, stashes: list[Stash]) -> list[Stash]:
