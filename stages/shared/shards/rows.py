@@ -89,7 +89,7 @@ def tied_places(keys: Int64s) -> Int64s:
 
 
 def _stable_order(keys: Int64s) -> Int64s:
-    """NumPy's stable sort takes three times as long as its other one. So only the rows that tie are put back in order."""
+    """NumPy's stable sort is much slower than its other one. So only the rows that tie are put back in order."""
     order = np.argsort(keys)
     tied = tied_places(keys := keys[order])
     order[tied] = order[tied][np.lexsort((order[tied], keys[tied]))]
