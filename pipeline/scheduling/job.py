@@ -17,7 +17,7 @@ from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.tables.parts import AwaitedParts, Part
 from reachline.stages.shared.tables.stored import StoredTable
-from reachline.stages.shared.task.stage import Known
+from reachline.stages.shared.task.stage import Known, Succession
 from reachline.stages.shared.task.work import Receipt, Work
 
 P = ParamSpec("P")
@@ -42,6 +42,7 @@ class StageJob:
     receipts: list[Receipt] = field(default_factory=list)
     shards: int = 1  # the most that it has cut edges into
     shard_tasks: Counter[object] = field(default_factory=Counter)  # by process
+    succession: Succession | None = None
 
     @property
     def budget(self) -> Budget:

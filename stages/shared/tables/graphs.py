@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from typing import NamedTuple, TypeVar
 
-from reachline.stages.shared.tables.schema import EDGE_COLUMNS, RESULTS, VERTEX_COLUMNS
+from reachline.stages.shared.tables.schema import EDGE_COLUMNS, OF_QUERIES, VERTEX_COLUMNS
 
 T = TypeVar("T")
 
 GRAPHS = "graphs/"
 # The tables that belong to the run, and to none of its graphs, start with one of these.
-_OF_THE_RUN = (RESULTS, EDGE_COLUMNS, VERTEX_COLUMNS)
+_OF_THE_RUN = (*OF_QUERIES, EDGE_COLUMNS, VERTEX_COLUMNS)
 
 
 class StoredGraph(NamedTuple):

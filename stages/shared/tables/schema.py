@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 FORMAT_VERSION = 1
 RESULTS = "results/"
+CHANGES = "changes/"
+OF_QUERIES = (RESULTS, CHANGES)  # the folders with a table for each query
 # The columns of the user's that stay with the graph.
 EDGE_COLUMNS, VERTEX_COLUMNS = "edge_columns", "vertex_columns"
 KEPT = "kept:"  # stands before their names there, which may be any

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from reachline.stages.shared.inputs.dataset import OpenInput
     from reachline.stages.shared.inputs.files import Input
     from reachline.stages.shared.inputs.named_columns import GraphInputs
+    from reachline.stages.shared.tables.stored import StoredTable
     from reachline.stages.shared.task.work import Work
 
 P = ParamSpec("P")
@@ -71,10 +72,27 @@ class Known(NamedTuple):
         return self.id_bytes + self.vertices * (_KEPT_BYTES + per_vertex) + self.components * per_component
 
 
+class Built(NamedTuple):
+    """The one table of a finished build."""
+
+    table: StoredTable
+    facts: Facts
+
+
+class Succession(NamedTuple):
+    """A query's new result, and the published one that it is about to replace."""
+
+    new: Built
+    old: Built | None
+    why_not: str  # why there is no old one to compare with
+    standing: Built | None  # the changes that were published for the same input. They stay, unless rows differ now
+
+
 class Job(Protocol):
     table: str  # the first that the stage writes
     inputs: list[OpenInput]
     known: Known
+    succession: Succession | None  # only for the stage that compares them
 
     @property
     def budget(self) -> Budget: ...
