@@ -11,6 +11,7 @@ from reachline.stages.shared.inputs.files import Input, locations, split_pattern
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.parts import part_name
+from reachline.stages.shared.tables.schema import OF_QUERIES
 
 # The files beside the tables, and how each begins.
 OWN_FILES = {
@@ -67,7 +68,8 @@ def _overlaps(location: Location, output: Location) -> bool:
     # The pattern must not match, now or after the run, the output or a folder that holds it.
     below = output.path[len(root.path) :].strip("/")
     part = part_name(0, 0, "0" * 12)
-    written = [f"{below}/{name}".split("/") for name in (f"components/{part}", f"results/name/{part}", *OWN_FILES)]
+    files = (f"components/{part}", *(f"{folder}name/{part}" for folder in OF_QUERIES), *OWN_FILES)
+    written = [f"{below}/{name}".split("/") for name in files]
     paths = ("/".join(parts[:end]) for parts in written for end in range(1, len(parts) + 1))
     return not pattern or any(re.match(glob_translate(pattern), path) for path in paths)
 

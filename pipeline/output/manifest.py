@@ -56,6 +56,8 @@ class Build:
 class Manifest:
     current: dict[str, Build] = field(default_factory=dict)
     pending: dict[str, Build] = field(default_factory=dict)
+    # Results with changes that are published no more. The next result of the same query is still compared with them.
+    retired: dict[str, Build] = field(default_factory=dict)
     is_damaged: bool = False  # there was a file, and it could not be trusted
 
     @staticmethod
@@ -77,18 +79,20 @@ class Manifest:
             # The first release wrote no checksum, and had version 1 of every stage.
             is_first_release = all(b.description["version"] == 1 for b in (*current.values(), *pending.values()))
             if stored.get("checksum") == _checksum(stored) or ("checksum" not in stored and is_first_release):
-                return Manifest(current, pending)
+                return Manifest(current, pending, {name: _build(b) for name, b in stored.get("retired", {}).items()})
         return Manifest(is_damaged=Manifest.location(output).info() is not None)
 
     def write(self, output: Location) -> None:
-        current, pending = (
+        current, pending, retired = (
             "{" + ", ".join(f"{json.dumps(name)}: {build.as_json}" for name, build in builds.items()) + "}"
-            for builds in (self.current, self.pending)
+            for builds in (self.current, self.pending, self.retired)
         )
-        checksum = _hash(f"[{current}, {pending}]")
+        checksum = _hash(f"[{current}, {pending}, {retired}]" if self.retired else f"[{current}, {pending}]")
         text = (
             f'"format_version": {FORMAT_VERSION}, "current": {current}, "pending": {pending}, "checksum": "{checksum}"'
         )
+        if self.retired:
+            text += f', "retired": {retired}'
         Manifest.location(output).write_bytes(f"{{{text}}}".encode())
 
 
@@ -109,7 +113,7 @@ def parse_json(data: bytes) -> dict[str, Any]:
 
 
 def _checksum(stored: dict[str, Any]) -> str:
-    return _hash(json.dumps([stored["current"], stored["pending"]]))
+    return _hash(json.dumps([stored[key] for key in ("current", "pending", "retired") if key in stored]))
 
 
 def _hash(text: str) -> str:

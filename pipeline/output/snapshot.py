@@ -12,7 +12,7 @@ from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
 from reachline.stages.shared.rules.limits import usable_memory
 from reachline.stages.shared.storage.location import Location, without_credentials
-from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.schema import OF_QUERIES
 from reachline.stages.shared.tables.stored import StoredTable
 
 # Files move for some milliseconds while a run publishes.
@@ -73,4 +73,4 @@ def reader_budget(output: Location, limit: int | None, scratch: str | None, conf
 def _hold(store: Store, build: Build, name: str, mapped: Budget | None) -> StoredTable:
     """Holding costs nothing locally. From an object store it is a download, so results wait until they are read."""
     table = StoredTable(store.folder_of(build, name), tuple(build.tables[name]))
-    return table if name.startswith(RESULTS) and not store.output.is_local else table.hold(mapped)
+    return table if name.startswith(OF_QUERIES) and not store.output.is_local else table.hold(mapped)

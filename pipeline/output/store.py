@@ -16,7 +16,7 @@ from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.tables.graphs import GRAPHS, StoredGraph
 from reachline.stages.shared.tables.parts import Part, is_part_name
-from reachline.stages.shared.tables.schema import EDGE_COLUMNS, RESULTS, VERTEX_COLUMNS
+from reachline.stages.shared.tables.schema import CHANGES, EDGE_COLUMNS, OF_QUERIES, RESULTS, VERTEX_COLUMNS
 
 STALE = "stale"
 MARKER = "STALE.txt"
@@ -46,7 +46,11 @@ class Store:
 
     def folder_of(self, build: Build, table: str) -> Location:
         aside = self.builds / build.token / table
-        return aside if _holds(aside, build.tables[table]) else self.output / table
+        if _holds(aside, build.tables[table]):
+            return aside
+        if build in self.manifest.retired.values() and _holds(self.output / STALE / table, build.tables[table]):
+            return self.output / STALE / table
+        return self.output / table
 
     def damage(self, build: Build) -> str | None:
         """What is wrong with the build's files, if anything."""
@@ -78,12 +82,13 @@ class Store:
         self.confirm()
         (self.builds / build.token / "scratch").remove()
         self._remember_digests(build)
-        self._commit(Manifest(self.manifest.current, self.manifest.pending | {stage: build}))
+        self._commit(Manifest(self.manifest.current, self.manifest.pending | {stage: build}, self.manifest.retired))
 
-    def publish(self, builds: dict[str, Build]) -> None:
-        """Make exactly these builds the published ones."""
-        if builds != self.manifest.current or self.manifest.pending:
-            self._commit(Manifest(builds, {}))
+    def publish(self, builds: dict[str, Build], waiting: Collection[str] = ()) -> None:
+        """Make exactly these builds the published ones. Of the others, those of the `waiting` stages are kept."""
+        pending = {stage: build for stage, build in self.manifest.pending.items() if stage in waiting}
+        if builds != self.manifest.current or pending != self.manifest.pending:
+            self._commit(Manifest(builds, pending, self._retired_by(builds)))
         self._settle()
 
     def retire_others(self) -> list[str]:
@@ -137,6 +142,13 @@ class Store:
             self.confirm()
             marker.remove()
 
+    def _retired_by(self, builds: dict[str, Build]) -> dict[str, Build]:
+        """The tables of changes that are published no more once these builds are, and their results."""
+        earlier = self.manifest.retired | self.manifest.current
+        changes = [table for build in earlier.values() for table in build.tables if table.startswith(CHANGES)]
+        wanted = {*changes, *(RESULTS + table.removeprefix(CHANGES) for table in changes)}
+        return {stage: build for stage, build in earlier.items() if stage not in builds and wanted & set(build.tables)}
+
     def _settle(self) -> None:
         if (moving := self.unsettled()) and not (self.output / MARKER).info():
             self.mark_stale(moving)  # the run removes it, once it has written its record
@@ -178,7 +190,7 @@ class Store:
         for table in [
             *TABLES,
             *(table for view in views for table in view.tables(TABLES) if table not in TABLES),
-            *(RESULTS + name for name in (folder / RESULTS.rstrip("/")).children()),
+            *(prefix + name for prefix in OF_QUERIES for name in (folder / prefix.rstrip("/")).children()),
         ]:
             if any(map(is_part_name, (folder / table).children())):
                 yield table
