@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from reachline.pipeline.config import Config
@@ -12,13 +13,14 @@ from reachline.pipeline.display.record import StageRecord
 from reachline.pipeline.output.guard import check_input_files
 from reachline.pipeline.output.manifest import Build, Description
 from reachline.pipeline.output.store import Store
+from reachline.pipeline.planning.changes import belongs_to, describe_changes
 from reachline.pipeline.planning.fingerprint import describe, difference, hash_of
 from reachline.stages.shared.inputs.files import Input
 from reachline.stages.shared.inputs.finding import find_with_tables
 from reachline.stages.shared.inputs.named_columns import GraphInputs
 from reachline.stages.shared.inputs.reading import InputRecord, roles_in
 from reachline.stages.shared.rules.errors import BadInput, quote
-from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.schema import CHANGES, OF_QUERIES
 from reachline.stages.shared.task.stage import Stage
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ class Step:
     fingerprint: str = ""
     build: Build | None = None  # one that is up to date
     reason: str = ""  # why there is none
+    query: Step | None = None  # for a stage of changes, the one whose result it compares
     record: StageRecord = field(init=False)
 
     def __post_init__(self) -> None:
@@ -65,6 +68,8 @@ class Step:
 
 def list_steps(config: Config, until: str | None) -> list[Step]:
     steps = [Step(stage) for stage in config.stages()]
+    for before, step in pairwise(steps):
+        step.query = before if step.stage.table_names[0].startswith(CHANGES) else None
     names = [step.name for step in steps if step.is_listed]
     if until is not None and until != "query":
         if (last := until if until in names else f"query:{until}") not in names:
@@ -72,13 +77,13 @@ def list_steps(config: Config, until: str | None) -> list[Step]:
             hint = f"did you mean {near[0]}?" if near else f"the stages are {', '.join(names)}"
             raise BadInput(f"--until {quote(until)} is not a stage: {hint}")
         for step in steps[[step.name for step in steps].index(last) + 1 :]:
-            step.wanted = False
+            step.wanted = step.query is not None and step.query.wanted  # a result comes with its changes
     return steps
 
 
 def without_queries(steps: list[Step]) -> list[Step]:
-    """The steps that others build on. A config may have thousands of queries, and no stage reads their results."""
-    return [step for step in steps if not step.stage.table_names[0].startswith(RESULTS)]
+    """The steps that others build on. A config may have thousands of queries, and the index reads nothing of theirs."""
+    return [step for step in steps if not step.stage.table_names[0].startswith(OF_QUERIES)]
 
 
 def assess(steps: list[Step], config: Config, store: Store, force: bool, as_published: bool = False) -> None:
@@ -97,6 +102,11 @@ def assess(steps: list[Step], config: Config, store: Store, force: bool, as_publ
             if step.wanted:
                 raise
             continue
+        if step.query:
+            if step.query.description is None:
+                continue
+            described = {each.name: each.description for each in (*of_the_index, step.query) if each.description}
+            step.description = describe_changes(step.stage.version, step.query.name, step.query.fingerprint, described)
         if as_published and step.name in store.manifest.current:
             step.description["version"] = store.manifest.current[step.name].description["version"]
         step.fingerprint = hash_of(step.description)
@@ -172,6 +182,8 @@ def _fingerprints_read(step: Step, steps: list[Step]) -> dict[str, str]:
 
 def _unfit(step: Step, build: Build, store: Store) -> str:
     """Why a build with the right fingerprint cannot be used; empty if it can."""
+    if step.query and not belongs_to(build, step.query.build):
+        return "its result is built again"
     objection = step.stage.objection
     return store.damage(build) or (objection(build.facts) if objection else None) or ""
 
