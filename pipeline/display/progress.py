@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import cast
 
 from reachline.pipeline.display.record import RunRecord, StageRecord
-from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
+from reachline.pipeline.display.text import change_counts, duration, graph_counts, printable, result_counts
+from reachline.stages.changes import ChangeFacts
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
@@ -95,6 +96,9 @@ def summary(record: RunRecord) -> str:
         if "kind" in stage.facts:
             name = stage.name.removeprefix("query:")
             rows.append((name, f"{result_counts(cast(ResultFacts, stage.facts))}: {record.output}/results/{name}"))
+        elif "added" in stage.facts:
+            name = stage.name.removeprefix("changes:")
+            rows.append(("", f"{change_counts(cast(ChangeFacts, stage.facts))}: {record.output}/changes/{name}"))
     rows += [("tables", record.output), ("report", f"{record.output}/report.html")]
     width = max(len(name) for name, _ in rows)
     headline = f"Done in {duration(record.seconds)}: {counted(ran, 'stage')} ran, {cached} cached"

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from reachline.pipeline.display.inputs import basis_of
 from reachline.pipeline.display.picture import as_svg
-from reachline.pipeline.display.text import duration, graph_counts, printable, result_counts
+from reachline.pipeline.display.text import change_counts, duration, graph_counts, printable, result_counts
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.shapes.facts import ResultFacts, Spread
 from reachline.stages.shared.inputs.wanted import as_yaml
@@ -74,6 +74,7 @@ def template(name: str) -> jinja2.Template:
         "text": printable,
         "yaml": as_yaml,
         "basis": basis_of,
+        "change_counts": change_counts,
         "result_counts": result_counts,
     }
     return environment.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from reachline.stages.changes import ChangeFacts
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.shared.rules.errors import counted
 
@@ -46,6 +47,12 @@ def graph_counts(stages: Mapping[str, Mapping[str, object]]) -> list[tuple[int, 
     ]
     known = ((stages.get(stage, {}).get(fact), one, many) for stage, fact, one, many in wanted)
     return [(count, one if count == 1 else many) for count, one, many in known if isinstance(count, int)]
+
+
+def change_counts(facts: ChangeFacts) -> str:
+    if why := facts["all_added_because"]:
+        return f"{facts['added']:,} added (every row, since {why})"
+    return f"{facts['added']:,} added, {facts['removed']:,} removed, {facts['changed']:,} changed"
 
 
 def result_counts(facts: ResultFacts) -> str:

@@ -20,6 +20,7 @@ from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.output.manifest import Build
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.steps import Step, changed_input, readings_of, refuse_doubts, without_queries
+from reachline.pipeline.running.changes import run_changes
 from reachline.pipeline.scheduling.engine import Engine, Made, known_after
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.pipeline.scheduling.threads import compute
@@ -129,7 +130,7 @@ class Builder:
         try:
             job = self._engine.job(step, self._made_before(step), partial(self._demand, step), behind)
             job.known = job.known._replace(edge_input=self._steps[0].inputs[0])
-            facts = step.stage.run(job)
+            facts = run_changes(step, job, self._store) if step.query else step.stage.run(job)
             if step.opened:
                 self._refuse_changed_input(step)
                 facts["inputs"] = readings_of(step)

@@ -93,6 +93,21 @@ def _check(steps: list[Step], config: Config, store: Store) -> None:
     check_against_the_graph(steps, config)
 
 
+def _held_back(steps: list[Step], store: Store, has_failed: bool) -> set[str]:
+    """The stages whose new builds must not be published yet.
+
+    A result waits for its changes. After a failure both wait: whoever reads the changes of each run that succeeds
+    would never see these, if the retry had newer input.
+    """
+    names = {
+        each.name: each.build
+        for step in steps
+        if step.query and (has_failed or step.build is None)
+        for each in (step.query, step)
+    }
+    return {name for name, build in names.items() if build != store.manifest.current.get(name)}
+
+
 def _prepare_report() -> Callable[[dict[str, Any]], str]:
     """This takes a tenth of a second, the first time."""
     from reachline.pipeline.display.report import render_report, template
@@ -200,7 +215,8 @@ class _Runner:
 
     def _publish(self) -> None:
         self._is_publishing = True
-        self.store.publish({step.name: step.build for step in self.steps if step.build})
+        waiting = _held_back(self.steps, self.store, has_failed=False)
+        self.store.publish({s.name: s.build for s in self.steps if s.build and s.name not in waiting}, waiting)
         if retired := self.store.retire_others():
             self._warn(f"moved to {STALE}/, as they do not match this config and input: {', '.join(retired)}")
         for table in self.store.unlisted_tables():
@@ -208,9 +224,10 @@ class _Runner:
 
     def _publish_what_fits(self) -> None:
         """After a failure. A new graph is held back rather than stand beside the last good results."""
-        current, finished = self.store.manifest.current, {s.name: s.build for s in self.steps if s.build}
+        current, waiting = self.store.manifest.current, _held_back(self.steps, self.store, has_failed=True)
+        finished = {s.name: s.build for s in self.steps if s.build and s.name not in waiting}
         if finished and len({build.graph for build in (current | finished).values()}) == 1:
-            self.store.publish(current | finished)
+            self.store.publish(current | finished, waiting)
 
     def _fail(self, error: BaseException) -> BaseException:
         """Saves what can be saved, if the output is still this run's, and returns what to raise."""
