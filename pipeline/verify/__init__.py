@@ -13,6 +13,7 @@ from reachline.pipeline.output.snapshot import reader_budget
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.steps import Step, assess, list_steps, open_inputs
 from reachline.pipeline.verify import index, structure
+from reachline.pipeline.verify.changes import check_changes
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
 from reachline.pipeline.verify.results import check_result
@@ -73,6 +74,9 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
             _require_up_to_date(step, current)
             if step.name in _CHECKS:
                 finding = checks[step.name](graph, tables)
+            elif step.query:
+                own = step.query.stage.writes[0].columns
+                finding = check_changes(current[step.name], current[step.query.name], own, tables, sample, seed)
             else:
                 settings, facts = config.queries[step.name.removeprefix("query:")], current[step.name].facts
                 table = step.stage.writes[0].name
