@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from reachline.stages import condense, cycles, ingest, labels, layers, query, scc, shortcuts
+from reachline.stages import changes, condense, cycles, ingest, labels, layers, query, scc, shortcuts
 from reachline.stages.ingest.settings import GraphSettings
 from reachline.stages.labels.settings import LabelSettings
 from reachline.stages.query import view
@@ -14,7 +14,7 @@ from reachline.stages.query.plan import EdgeTraits, QueryPlan, plan_query
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.tables.graphs import StoredGraph
-from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.schema import OF_QUERIES
 from reachline.stages.shared.task.stage import Stage
 
 _OF_THE_GRAPH = (ingest, scc, condense, layers, labels, cycles, shortcuts)
@@ -58,6 +58,8 @@ class StageSettings(GraphSettings):
             new = [stage for stage in view_stages(plan, self.labels) if stage.name not in of_views]
             of_views.update(stage.name for stage in new)
             stages += [*new, query.declare(name, plan)]
+            if plan.settings.changes:
+                stages.append(changes.declare(stages[-1]))
         return stages
 
 
@@ -87,4 +89,4 @@ def _used_columns(plans: Iterable[QueryPlan]) -> dict[str, set[str]]:
 
 
 def is_public(table: str) -> bool:
-    return table.startswith(RESULTS) or (table in TABLES and TABLES[table].public)
+    return table.startswith(OF_QUERIES) or (table in TABLES and TABLES[table].public)

@@ -54,6 +54,8 @@ class Planner:
         }
         document = {"edges": edges, "output": "out", "queries": {NAME: keys}, "tables": tables}
         config = validate(document, SECTION, os.getcwd())
+        if config.queries[NAME].changes:
+            raise BadInput("changes needs an earlier result to compare with, and a call has none: use it in a config")
         return self._require_tables(config.plans()[NAME]), config.tables
 
     def answerer(self, **keys: Any) -> Answerer:

@@ -15,7 +15,7 @@ from reachline.stages.shared.rules.settings import Settings, Text
 class QuerySettings(Settings):
     """Each kind has a subclass, with the keys that it takes. `key`, below, is where the config has the query."""
 
-    not_in_fingerprint = FileSettings.not_in_fingerprint | {"max_rows"}
+    not_in_fingerprint = FileSettings.not_in_fingerprint | {"max_rows", "changes"}
     released_defaults: ClassVar[Mapping[str, object]] = {
         **FileSettings.released_defaults,
         "kind": "reach",
@@ -27,6 +27,7 @@ class QuerySettings(Settings):
     kind: str = "reach"
     timed: bool | None = None  # None until the plan has seen whether the edges have times
     follow: Text | None = None
+    changes: bool = False
 
     def inputs(self, key: str) -> list[Wanted]:
         """The user's files that the query reads."""
