@@ -14,13 +14,14 @@ from tests.sharded import partly_cyclic, tight
 
 NEW_EDGES = {"source": ["d", "b", "c", "e"], "target": ["a", "f", "f", "b"]}
 NEW_ANSWERS = [False, True, False, True]
-PUBLIC = ["components", "condensation", "layers", "cycles", "results/q"]
+PUBLIC = ["components", "condensation", "layers", "cycles", "results/q", "changes/q"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["kill", "full"])
 def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
     project = Project(tmp_path / "job").small().query("gone", SMALL_PAIRS)
+    project.config["queries"]["q"]["changes"] = True
     project.run(dask={"workers": 1})
     old = {name: project.table(name) for name in PUBLIC}
     del project.config["queries"]["gone"]
@@ -30,6 +31,7 @@ def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
     stops = int(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=900).stdout)
     assert stops > 60
     new = {name: Project(tmp_path / f"job-{stops}").table(name) for name in PUBLIC}
+    assert new["changes/q"]["change"].to_pylist() == ["added", "added", "removed", "removed"]
 
     resumed_from = set()
     for stop in range(1, stops):
@@ -53,7 +55,7 @@ def test_a_run_that_is_stopped_at_any_change_to_the_disk(tmp_path, how):
         assert sorted(os.listdir(stopped.output / ".reachline")) == ["builds", "digests.json", "lock", "manifest.json"]
         assert os.listdir(stopped.output / ".reachline/builds") == []
         assert not (stopped.output / "STALE.txt").exists()
-    assert resumed_from == set(range(8))
+    assert resumed_from == set(range(9))
 
 
 STUCK_IN_LAYERS = """

@@ -95,6 +95,17 @@ def test_every_kind(project, kind):
     assert all(rows_of(project, f"results/{name}") for name in project.config["queries"])
 
 
+def test_changes(project):
+    """A result that is sorted is compared in windows, and one of pairs at once."""
+    edges, random = pa.table(long_graph(1_000_000)), np.random.default_rng(1)
+    pairs = {"source": random.integers(1000, size=2_000_000), "target": random.integers(VERTICES, size=2_000_000)}
+    project.query("pairs", pairs, changes=True).query("sources", kind="closure", sources=list(range(50)), changes=True)
+    for night in edges[:600_000], edges[400_000:]:
+        assert run_within_limit(project.edges(night)) is None
+    for name in project.config["queries"]:
+        assert min(project.stage(f"changes:{name}")[change] for change in ("added", "removed")) > 10_000
+
+
 @pytest.mark.parametrize("name", sorted({*get_args(Format), *STORE_FORMATS}))
 def test_every_format(project, name):
     path = project.folder / f"input.{name}"

@@ -88,6 +88,21 @@ def bucket(project, store, options):
 
 
 @pytest.mark.slow
+def test_changes_on_s3_by_worker_processes_against_a_result_in_stale(project, store, bucket):
+    project.config["queries"]["q"]["changes"] = True
+    project.run()
+    store.pipe_file(f"{bucket}/asked.csv", b"src,dst\na,d\na,c\n")
+    project.run(until="scc")
+    changes = project.run(dask={"scheduler": "processes", "workers": 1})["changes/q"]
+    assert changes.select(["src", "dst", "change"]).to_pydict() == {
+        "src": ["a", "c"],
+        "dst": ["c", "b"],
+        "change": ["added", "removed"],
+    }
+    assert not store.find(f"{bucket}/out/stale")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["threads", "processes"])
 def test_a_job_from_s3_to_s3_keeps_its_secrets(project, store, bucket, scheduler):
     project.config["dask"] = {"scheduler": scheduler, "workers": 2}
