@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import analysts, kernels, large, pipeline_costs, reachability, reading, routes, views, waits
+from benchmarks import analysts, changes, kernels, large, pipeline_costs, reachability, reading, routes, views, waits
 from benchmarks.harness import Bench
 from reachline.pipeline.gpu.choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -27,6 +27,7 @@ SECTIONS = {
     "dimensions": pipeline_costs.dimensions,
     "time": analysts.in_time,
     "views": views.views,
+    "changes": changes.nightly_closure,
     "waits": waits.limited_waits,
     "reduction": analysts.reduction,
     "path": analysts.single_paths,

@@ -6,8 +6,9 @@ from reachline.pipeline.config.model import _SECTIONS, Config
 from reachline.stages.catalog import TABLES
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods import METHODS
+from reachline.stages.query.options import InTime
 from reachline.stages.query.shapes.settings import OfPairs, OfSources
-from reachline.stages.query.shapes.vertex_choice import SetFile
+from reachline.stages.query.shapes.vertex_choice import SetCondition, SetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from tests.project import ROOT
 
@@ -38,7 +39,7 @@ def test_each_key_of_a_file_has_its_row():
 
 def test_each_key_of_a_query_has_its_row_and_no_row_is_for_another():
     keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - FILE_KEYS
-    of_targets = {f"targets.{key}" for key in set(SetFile.model_fields) - FILE_KEYS}
+    of_targets = {f"targets.{key}" for key in (set(SetFile.model_fields) - FILE_KEYS) | set(SetCondition.model_fields)}
     assert described("queries.md") == {"path", "targets.path", *keys, *of_targets}
 
 
@@ -66,7 +67,10 @@ def test_every_kind_is_listed_with_its_options():
     for name, kind in KINDS.items():
         reads = {OfPairs: "pairs", OfSources: "sources"}.get(kind.settings.__mro__[1], "nothing")
         row = re.search(rf"^\| `{name}`.* \| {reads} \| (.*?) \|", PAGES[ROOT / "docs/queries.md"], re.MULTILINE)
-        options = set(kind.settings.model_fields) - FILE_KEYS - {"kind", "timed", "source", "target", "sources"}
+        options = (
+            set(kind.settings.model_fields) - FILE_KEYS - set(InTime.model_fields) - {"source", "target", "sources"}
+        )
+        options -= {"keep"} if name == "subgraph" else set()  # which refuses it
         assert set(re.findall(r"\w+", row[1])) == options
 
 
