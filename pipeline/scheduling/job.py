@@ -11,7 +11,7 @@ from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.task import Gate, Outcome, Task
 from reachline.stages.shared.graph.structures import Shard
-from reachline.stages.shared.inputs.dataset import OpenInput
+from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 from reachline.stages.shared.rules.budget import Budget, Need
 from reachline.stages.shared.rules.limits import require_memory
 from reachline.stages.shared.rules.rounding import divide_up
@@ -43,6 +43,7 @@ class StageJob:
     shards: int = 1  # the most that it has cut edges into
     shard_tasks: Counter[object] = field(default_factory=Counter)  # by process
     succession: Succession | None = None
+    datasets: dict[str, Dataset] = field(default_factory=dict)  # by the key of the input
 
     @property
     def budget(self) -> Budget:
@@ -90,6 +91,21 @@ class StageJob:
         else:
             self.run(_require_memory, need.least)
         self.work = replace(self.work, budget=replace(self.budget, need=need))
+
+    def dataset(self, source: OpenInput) -> Dataset:
+        if (key := source.wanted.key) not in self.datasets:
+            self.datasets[key] = source.dataset(self)
+        return self.datasets[key]
+
+    def draft(self, write: Callable[[], T]) -> tuple[T, StoredTable]:
+        build = self.work.build
+        self.work.scratch.make_folder()
+        self.work = replace(self.work, build=self.work.scratch / build.name)
+        value, table = write(), self.stored(self.table)
+        self.work = replace(self.work, build=build)
+        for receipt in self.receipts:
+            receipt.parts = [(name, part) for name, part in receipt.parts if name != self.table]
+        return value, table
 
     def adopt(self, table: str) -> None:
         table = self.work.graph.table(table)

@@ -11,6 +11,8 @@ import tempfile
 import threading
 import time
 import weakref
+from collections.abc import Iterable
+from itertools import pairwise
 from math import prod
 from typing import Generic
 
@@ -64,6 +66,19 @@ class Shelf(Generic[Scalar]):
 
 def mapped_zeros(budget: Budget, rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     return Shelf((rows, columns), dtype, budget).values
+
+
+def mapped_bytes(blocks: Iterable[memoryview], budget: Budget) -> list[memoryview]:
+    """The blocks again, from one mapped file. It holds one at a time, and their size need not be known before."""
+    with open(_nameless_file(1, budget.folder), "r+b") as file:
+        ends = [0]
+        for block in blocks:
+            ends.append(ends[-1] + file.write(block))
+        file.flush()
+        mapping = mmap.mmap(file.fileno(), 0)
+    if budget.limit:
+        _watch(mapping, budget.total)
+    return [memoryview(mapping)[start:stop] for start, stop in pairwise(ends)]
 
 
 def untouched(count: int, dtype: type[Scalar]) -> NDArray[Scalar]:

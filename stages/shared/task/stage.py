@@ -20,7 +20,7 @@ from reachline.stages.shared.tables.schema import Table
 
 if TYPE_CHECKING:
     from reachline.stages.shared.graph.structures import Shard
-    from reachline.stages.shared.inputs.dataset import OpenInput
+    from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
     from reachline.stages.shared.inputs.files import Input
     from reachline.stages.shared.inputs.named_columns import GraphInputs
     from reachline.stages.shared.tables.stored import StoredTable
@@ -111,6 +111,12 @@ class Job(Protocol):
 
     def require(self, need: Need) -> None:
         """Refuse if it does not fit a process; else take it out of the budget of the tasks from here on."""
+
+    def dataset(self, source: OpenInput) -> Dataset:
+        """The pieces of one of its inputs, which is converted only once."""
+
+    def draft(self, write: Callable[[], T]) -> tuple[T, StoredTable]:
+        """Have `write` write the stage's table among its scratch files, so that the table itself is still to write."""
 
     def adopt(self, table: str) -> None:
         """Let the tasks from here on read a table that this stage has written."""
