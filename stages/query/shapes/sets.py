@@ -39,7 +39,7 @@ class FoundSet(NamedTuple):
 def find_sets(job: Job, settings: OfSources) -> tuple[QuerySets, ResultFacts]:
     """The sets, and the facts of a result that has no rows yet. It warns of unknown ids, which give no rows."""
     key = f"queries.{job.table.removeprefix(RESULTS)}"
-    files = {next(iter(source.wanted.roles)): source.dataset(job).pieces() for source in job.inputs}
+    files = {next(iter(source.wanted.roles)): job.dataset(source).pieces() for source in job.inputs}
     found = {"source": find_set(job, settings.sources, files.get("source"), "source", f"{key}.sources")}
     facts: ResultFacts = {"rows": 0, "sources": found["source"].known.size}
     targets = None
