@@ -145,7 +145,7 @@ def check_against_the_graph(steps: list[Step], config: Config) -> None:
     def open_table(key: str) -> OpenInput | None:
         from reachline.stages.shared.inputs.opening import open_input
 
-        readers = [step for step in steps if step.stage.rereads] + steps[:1]  # the former see more columns
+        readers = [step for step in steps if step.stage.rereads] + steps  # the former see more columns
         for reader in readers:
             if source := next((each for each in reader.inputs if each.wanted.key == key), None):
                 opened = next((each for each in reader.opened if each.wanted.key == key), None)
