@@ -46,6 +46,10 @@ class PairSchema(NamedTuple):
             {name: common_column_type(name, kinds, name in id_names) for name, kinds in seen.items()}, roles, with_nulls
         )
 
+    def places_of(self, role: str) -> list[int]:
+        """Of the columns of its id, in the result. Their names there may have become `<name>_input`."""
+        return [list(self.types).index(name) for name in self.roles[role]]
+
     def stored_names(self, piece: Piece) -> list[str]:
         return list(_names(piece, self.roles).values())
 

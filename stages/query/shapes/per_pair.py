@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -58,10 +58,13 @@ class _Writing(NamedTuple):
     on_cpu: bool
 
 
+def pair_schema(job: Job) -> PairSchema:
+    return PairSchema.of(job.dataset(job.inputs[0]), job.known.integer_parts)
+
+
 def write_pairs(job: Job, method: Method, answer: AnswerPairs) -> ResultFacts:
     """Answers every row of the query's files, and returns the counts. A task holds one batch of rows at a time."""
-    dataset = job.inputs[0].dataset(job)
-    schema, pieces = PairSchema.of(dataset, job.known.integer_parts), dataset.pieces()
+    schema, pieces = pair_schema(job), job.dataset(job.inputs[0]).pieces()
     by_shortcuts = method.prepare_for_pairs(job, pieces)
     trial = hold_trial(job, pieces, partial(_answer_batch, answer)) if method.may_switch_back_end else None
     on_cpu = trial is not None and trial["cpu_seconds"] < trial["cuda_seconds"]
@@ -107,9 +110,14 @@ def result_columns(answers: PairAnswers, sources: Int32s, targets: Int32s) -> It
         done += rows
 
 
-def beside(inputs: dict[str, pa.Array], results: dict[str, pa.Array], with_nulls: set[str]) -> pa.Table:
+def beside(
+    inputs: dict[str, pa.Array],
+    results: dict[str, pa.Array],
+    with_nulls: set[str],
+    nullable_results: Collection[str] = ("hops", "arrival"),
+) -> pa.Table:
     """The input columns, then the results. An input column with a result's name becomes `<name>_input`."""
-    columns, nullable = {}, {"hops", "arrival"} & results.keys()
+    columns, nullable = {}, results.keys() & nullable_results
     for name, column in inputs.items():
         kept = name
         while kept in results or (kept != name and kept in inputs):

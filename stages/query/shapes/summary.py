@@ -29,7 +29,7 @@ def summarise(
     while sum(map(len, heads)) < _ROWS and len(heads) < len(parts):
         heads.append(table.read_part(parts[len(heads)], first=_ROWS))
     head = pa.concat_tables(heads)[:_ROWS]
-    names = head.column_names if head.num_columns <= _COLUMNS else [*head.column_names[:4], *columns]
+    names = head.column_names if head.num_columns <= _COLUMNS else [*dict.fromkeys([*head.column_names[:4], *columns])]
     cells = zip(*(_cells(arrow.whole(head[name])) for name in names), strict=True)
     preview: Preview = {"columns": [_short(name) for name in names], "rows": list(map(list, cells))}
     if table.rows and largest_of:
