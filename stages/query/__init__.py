@@ -38,6 +38,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
         optional=shape.optional,
         nullable=("arrival",),
         after_input=shape.after_input,
+        before_kept=bool(plan.added.names),
     )
     return Stage(
         f"query:{name}",

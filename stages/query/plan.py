@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from reachline.stages.query.added import AddedColumns, added_columns
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods import DeclaredMethod, choose_method
@@ -44,6 +45,7 @@ class QueryPlan(NamedTuple):
     view: View | None
     method: DeclaredMethod
     uses: tuple[ColumnUse, ...]
+    added: AddedColumns = AddedColumns({}, {}, {})  # the user's columns that follow `columns`
 
     @property
     def graph(self) -> StoredGraph:
@@ -96,7 +98,8 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
     view, sources = view_of(settings, key), getattr(settings, "sources", None)
     is_few = view is not None and isinstance(sources, tuple) and len(sources) <= _FEW_SOURCES
     method = choose_method(question, repays_an_index=not is_few)
-    return QueryPlan(kind, settings, question, view, method, tuple(uses_of(settings, key)))
+    plan = QueryPlan(kind, settings, question, view, method, tuple(uses_of(settings, key)))
+    return plan._replace(added=added_columns(settings, key, kind.shape, plan.columns))
 
 
 def _check_name(name: str) -> None:
