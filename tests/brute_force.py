@@ -43,8 +43,19 @@ class Brute:
     def chosen(self, choice):
         if isinstance(choice, list):
             return {vertex for vertex in choice if vertex < len(self.vertices)}
+        if "rows" in (choice or {}):
+            return self.chosen([vertex for vertex, _, _ in choice["rows"]])
         holds = ON_VERTICES.get((choice or {}).get("where"), lambda _: True)
         return {number for number, vertex in enumerate(self.vertices) if holds(vertex)}
+
+    def kept(self, choice, vertex):
+        """The values that a set keeps for a vertex: for each row that it has in the set's file, sorted, nulls last."""
+        if not isinstance(choice, dict) or "keep" not in choice:
+            return [()]
+        in_file = [{"note": note, "cost": cost} for own, note, cost in choice.get("rows", ()) if own == vertex]
+        rows = [self.vertices[vertex]._asdict() | row for row in in_file or [{}]]
+        values = [tuple(row[name] for name in choice["keep"]) for row in rows]
+        return sorted(values, key=lambda row: [(value is None, value) for value in row])
 
     def length(self, source, walk):
         """Hops, a distance or an arrival. The walk of no edges arrives before all others."""

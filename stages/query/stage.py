@@ -1,3 +1,7 @@
+from collections.abc import Callable
+from functools import partial
+
+from reachline.stages.query.options import MaxRows
 from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.summary import summarise
@@ -8,11 +12,24 @@ def run(job: Job, plan: QueryPlan, key: str) -> ResultFacts:
     """`key` is where the config has the query."""
     method = plan.answering()
     method.check(job, key)
-    facts: ResultFacts = {"kind": plan.settings.kind, **plan.kind.run(job, plan.settings, method)}
+    answer = partial(plan.kind.run, job, plan.settings, method)
+    found = _with_added_columns(job, plan, key, answer) if plan.added.names else answer()
+    facts: ResultFacts = {"kind": plan.settings.kind, **found}
 
     job.adopt(job.table)
     length = next((name for name in plan.method.length_columns if name in plan.columns), None)
     facts["preview"], spread = job.run(summarise, job.table, list(plan.columns), length, plan.kind.largest_of)
     if spread:
         facts["spread"] = spread
+    return facts
+
+
+def _with_added_columns(job: Job, plan: QueryPlan, key: str, answer: Callable[[], ResultFacts]) -> ResultFacts:
+    from reachline.stages.query.added.origins import find_origins
+    from reachline.stages.query.added.rewrite import rewrite
+
+    additions = find_origins(job, plan.added, list(plan.columns), plan.settings, plan.question, key)
+    facts, draft = job.draft(answer)
+    max_rows = plan.settings.max_rows if isinstance(plan.settings, MaxRows) else None
+    facts["rows"] = rewrite(job, additions, draft, max_rows)
     return facts

@@ -8,7 +8,7 @@ from reachline.stages.query.shapes.settings import OfPairs, OfSources, QuerySett
 from reachline.stages.query.shapes.vertex_choice import SetFile, condition_of, kept_by
 from reachline.stages.shared.inputs.named_columns import GraphInputs, names_in_condition
 from reachline.stages.shared.inputs.names import fold
-from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.rules.errors import BadInput, listing, quote
 
 EDGES, VERTICES = ("edges",), ("vertices",)
 
@@ -18,7 +18,7 @@ class ColumnUse(NamedTuple):
     tables: tuple[str, ...]  # of which one must have the column, and only one may
     text: str  # the name of a column, or a condition
     is_condition: bool = False
-    is_optional: bool = False  # a set's own file may have the column instead
+    own_file: str | None = None  # the key of a set's input, which may have the column instead
 
     def names(self) -> frozenset[str]:
         """Folded."""
@@ -27,10 +27,21 @@ class ColumnUse(NamedTuple):
     def check(self, graph: GraphInputs) -> None:
         if self.is_condition:
             graph.require_condition(self.tables[0], self.text, self.key)
-        elif not self.is_optional:
+        elif self.own_file:
+            self._check_in_set(graph, self.own_file)
+        else:
             graph.require(self.tables, self.text, self.key)
             if sum(graph.has(table, self.text) for table in self.tables) > 1:
                 raise in_both_tables(self.key, self.text)
+
+    def _check_in_set(self, graph: GraphInputs, file: str) -> None:
+        """A file without even a header has no row to lack the column."""
+        if not graph.names(file) or graph.has(file, self.text) or graph.has("vertices", self.text):
+            return
+        there = f"the set has {listing(graph.names(file), 50)}"
+        if graph.opened("vertices"):
+            there += f"; the vertices have {listing(graph.names('vertices'), 50)}"
+        raise BadInput(f"{self.key} names {quote(self.text)}, which is no column: {there}")
 
 
 def in_both_tables(key: str, name: str) -> BadInput:
@@ -51,6 +62,7 @@ def uses_of(settings: QuerySettings, key: str) -> Iterator[ColumnUse]:
         yield from (ColumnUse(f"{key}.keep", VERTICES, name) for name in settings.keep)
     if isinstance(settings, OfSources):
         for name in settings.keep:
-            yield ColumnUse(f"{key}.sources.keep", VERTICES, name, is_optional=settings.is_given)
+            yield ColumnUse(f"{key}.sources.keep", VERTICES, name, own_file=key if settings.is_given else None)
         for name in kept_by(settings.targets):
-            yield ColumnUse(f"{key}.targets.keep", VERTICES, name, is_optional=isinstance(settings.targets, SetFile))
+            file = f"{key}.targets" if isinstance(settings.targets, SetFile) else None
+            yield ColumnUse(f"{key}.targets.keep", VERTICES, name, own_file=file)

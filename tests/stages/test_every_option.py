@@ -5,6 +5,7 @@ import os
 import random
 import uuid
 from collections import Counter
+from itertools import islice, product
 
 import pyarrow as pa
 import pytest
@@ -30,16 +31,25 @@ def some_vertices(draw):
     return draw.choice([draw.sample(range(ORDER + 1), draw.randint(1, 4)), {"where": draw.choice(list(ON_VERTICES))}])
 
 
+def some_set(draw):
+    """It may keep columns: of the vertices, or of a file whose `rows` have a vertex, a `note` and a `cost`."""
+    rows = [(draw.randint(0, ORDER), draw.choice(["x", "y", None]), draw.randint(5, 7)) for _ in range(6)]
+    in_file = {"rows": rows, "keep": draw.choice([["note"], ["tier", "note", "cost"]])}
+    of_vertices = {"where": draw.choice(list(ON_VERTICES)), "keep": draw.choice([["tier"], ["cost", "tier"]])}
+    return draw.choices([some_vertices(draw), in_file, of_vertices], [3, 2, 1])[0]
+
+
 OPTIONS = {
     "follow": lambda draw: draw.choices(list(ON_EDGES), [5, 5, 1])[0],
     "avoid": some_vertices,
-    "sources": some_vertices,
-    "targets": some_vertices,
+    "sources": some_set,
+    "targets": some_set,
+    "keep": lambda draw: draw.choice([["tier"], ["cost", "tier"]]),
     "weight": lambda draw: draw.choice(["amount", "cost"]),
     "min_hops": lambda draw: 1,
     "max_hops": lambda draw: draw.randint(0, 4),
     "max_rows": lambda draw: 1000,
-    "witness": lambda draw: True,
+    "witness": lambda draw: draw.choice([True, ["amount", "kind"], ["kind", "w", "t", "amount"]]),
     "direction": lambda draw: "backward",
     "nearest": lambda draw: True,
     "weighted": lambda draw: draw.random() < 0.5,
@@ -49,6 +59,7 @@ OPTIONS = {
     "start": lambda draw: draw.randint(0, 2),
     "end": lambda draw: draw.randint(4, 7),
 }
+OF_PAIRS = ("reach", "distance")
 OF_TIMES = {"same_time", "max_wait", "start", "end"}
 
 
@@ -106,6 +117,11 @@ class Trial:
                 if key not in ({"weight", "weighted"} if is_timed else OF_TIMES)
             }
             keys |= {} if is_timed else {"timed": False}
+        if kind not in OF_PAIRS:
+            keys.pop("keep", None)
+        for name in {"subgraph": ("sources", "targets"), "count": ("targets",)}.get(kind, ()):
+            if isinstance(keys.get(name), dict) and self.draw.random() < 0.9:
+                keys[name].pop("keep", None)
         return {"kind": kind, **keys}
 
     def as_query(self, keys):
@@ -118,7 +134,13 @@ class Trial:
             for key in ("sources", "targets", "avoid")
             if isinstance(keys.get(key), list)
         }
-        return keys | sets | (self.pairs_input if keys["kind"] in ("reach", "distance") else {})
+        for key in ("sources", "targets"):
+            if "rows" in keys.get(key, ()):
+                file = self._input(
+                    f"set{self.draw.getrandbits(64)}", ("id", "note", "cost"), keys[key]["rows"], ("id",)
+                )
+                sets[key] = {"id": "id", **file, "keep": keys[key].get("keep", [])}
+        return keys | sets | (self.pairs_input if keys["kind"] in OF_PAIRS else {})
 
     def rows(self, table):
         """With vertices in place of ids."""
@@ -143,14 +165,44 @@ def check_witness(brute, row, source, target, length):
         return
     walks = [walk for walk in brute.walks(source, row["path"]) if brute.length(source, walk) == length]
     assert row["path"][-1] == target
-    assert any(row.get("times", [edge.t for edge in walk]) == [edge.t for edge in walk] for walk in walks)
+    lists = {"times": "t"} if "times" in row else {}
+    lists |= {f"path_{name}": name for name in path_columns(brute)}
+    assert any(
+        all(row[each] == [getattr(edge, name) for edge in walk] for each, name in lists.items()) for walk in walks
+    )
+
+
+def path_columns(brute):
+    return brute.keys["witness"] if isinstance(brute.keys.get("witness"), list) else []
+
+
+def check_kept(brute, rows, ends):
+    """`ends` has the source, and any target, of each row that there is without `keep`. Returns a row for each."""
+    sets = [brute.keys.get(name) for name in ("sources", "targets")]
+    source_names, target_names = (each.get("keep", []) if isinstance(each, dict) else [] for each in sets)
+    names = [f"source_{name}" if name in target_names else name for name in source_names]
+    names += [f"target_{name}" if name in source_names else name for name in target_names]
+    rest, firsts = iter(rows), []
+    for pair in ends:
+        expected = [sum(values, ()) for values in product(*map(brute.kept, sets, pair))]
+        own = list(islice(rest, len(expected)))
+        assert [tuple(row.values())[len(row) - len(names) :] for row in own] == expected
+        assert all(list(row)[len(row) - len(names) :] == names for row in own)
+        assert all(row[name] == own[0][name] for row in own for name in row if name not in names)
+        firsts.append(own[0])
+    assert next(rest, None) is None
+    return firsts
 
 
 def check_pairs(trial, brute, rows):
     for (source, target), row in zip(trial.pairs, rows, strict=True):
         length = brute.best.get(source, {}).get(target)
         assert (row["reachable"], row["status"]) == (length is not None, "ok" if source < ORDER else "unknown_source")
-        if length is not None:
+        for name, (end, vertex) in product(brute.keys.get("keep", ()), {"source": source, "target": target}.items()):
+            assert row[f"{end}_{name}"] == (getattr(brute.vertices[vertex], name) if vertex < ORDER else None)
+        if length is None:
+            assert all(row[f"path_{name}"] is None for name in path_columns(brute))
+        else:
             assert not row.keys() & {"hops", "distance", "arrival"} or length_in(row) == length
             check_witness(brute, row, source, target, length)
 
@@ -167,6 +219,7 @@ def check_per_source(trial, brute, rows):
     reached = [(source, vertex) for source in sources for vertex in targets if length(source, vertex) is not None]
     if keys["kind"] == "count":
         counts = Counter(source for source, _ in reached)
+        rows = check_kept(brute, rows, [(source,) for source in sources])
         assert [(row["source"], row["count"]) for row in rows] == [(source, counts[source]) for source in sources]
         return
     if keys.get("nearest"):
@@ -174,6 +227,7 @@ def check_per_source(trial, brute, rows):
             vertex: source for source, vertex in sorted(reached, key=lambda pair: (length(*pair), pair), reverse=True)
         }
         reached = [(nearest[vertex], vertex) for vertex in sorted(nearest)]
+    rows = check_kept(brute, rows, reached)
     assert [(row["source"], row["id"]) for row in rows] == reached
     for pair, row in zip(reached, rows, strict=True) if keys["kind"] == "traverse" else ():
         assert length_in(row) == length(*pair)
@@ -198,7 +252,7 @@ CHECKS |= dict.fromkeys(("traverse", "closure", "count"), check_per_source)
 
 def test_every_kind_and_option_is_tried():
     keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - set(FileSettings.model_fields)
-    assert (keys - {"kind", "source", "target", "keep"}, set(KINDS)) == (set(OPTIONS), set(CHECKS))
+    assert (keys - {"kind", "source", "target"}, set(KINDS)) == (set(OPTIONS), set(CHECKS))
 
 
 @pytest.mark.sampled
