@@ -17,6 +17,7 @@ class ShownCycle(TypedDict):
     size: int
     hops: int
     path: list[str]
+    vertices: list[int]  # of those ids
 
 
 class CycleFacts(Facts):
@@ -36,7 +37,13 @@ def _find_cycles(work: Work) -> CycleFacts:
     def shown(row: int) -> ShownCycle:
         path = vertices[starts[row] : starts[row + 1]]
         names = [str(name)[:_SHOWN_LETTERS] for name in ids.names(path[:_SHOWN_IDS])]
-        return {"component": int(cyclic[row]), "size": int(size[row]), "hops": len(path) - 1, "path": names}
+        return {
+            "component": int(cyclic[row]),
+            "size": int(size[row]),
+            "hops": len(path) - 1,
+            "path": names,
+            "vertices": path[:_SHOWN_IDS].tolist(),
+        }
 
     paths = PathColumn(ids, starts, vertices, np.arange(len(cyclic)))
     work.write_columns("cycles", {"component": cyclic, "size": size, "path": paths})

@@ -4,7 +4,8 @@ from functools import partial
 from reachline.stages.query.options import MaxRows
 from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.facts import ResultFacts
-from reachline.stages.query.shapes.summary import summarise
+from reachline.stages.query.shapes.summary import Summarised, summarise
+from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Job
 
 
@@ -13,18 +14,22 @@ def run(job: Job, plan: QueryPlan, key: str) -> ResultFacts:
     method = plan.answering()
     method.check(job, key)
     answer = partial(plan.kind.run, job, plan.settings, method)
-    found = _with_added_columns(job, plan, key, answer) if plan.added.names else answer()
+    found, draft = _with_added_columns(job, plan, key, answer) if plan.added.names else (answer(), None)
     facts: ResultFacts = {"kind": plan.settings.kind, **found}
 
     job.adopt(job.table)
     length = next((name for name in plan.method.length_columns if name in plan.columns), None)
-    facts["preview"], spread = job.run(summarise, job.table, list(plan.columns), length, plan.kind.largest_of)
+    columns = plan.columns | dict.fromkeys(plan.added.path, "list")
+    result = Summarised(columns, _pair_ids(job, plan), length, plan.kind.largest_of, draft)
+    facts["preview"], spread = job.run(summarise, job.table, result)
     if spread:
         facts["spread"] = spread
     return facts
 
 
-def _with_added_columns(job: Job, plan: QueryPlan, key: str, answer: Callable[[], ResultFacts]) -> ResultFacts:
+def _with_added_columns(
+    job: Job, plan: QueryPlan, key: str, answer: Callable[[], ResultFacts]
+) -> tuple[ResultFacts, StoredTable]:
     from reachline.stages.query.added.origins import find_origins
     from reachline.stages.query.added.rewrite import rewrite
 
@@ -32,4 +37,14 @@ def _with_added_columns(job: Job, plan: QueryPlan, key: str, answer: Callable[[]
     facts, draft = job.draft(answer)
     max_rows = plan.settings.max_rows if isinstance(plan.settings, MaxRows) else None
     facts["rows"] = rewrite(job, additions, draft, max_rows)
-    return facts
+    return facts, draft
+
+
+def _pair_ids(job: Job, plan: QueryPlan) -> list[int]:
+    """No one column holds a composite id."""
+    if not plan.kind.shape.after_input:
+        return []
+    from reachline.stages.query.shapes.per_pair import pair_schema
+
+    schema = pair_schema(job)
+    return [places[0] for places in map(schema.places_of, ("source", "target")) if len(places) == 1]

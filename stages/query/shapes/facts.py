@@ -1,8 +1,11 @@
 """What a query says of its result, for run.json, the report and the closing summary."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from reachline.stages.shared.task.stage import Facts
+
+# Among the vertices of a long path, it stands for those that are not shown.
+LEFT_OUT = -1
 
 
 class Trial(TypedDict):
@@ -18,6 +21,7 @@ class Preview(TypedDict):
 
     columns: list[str]
     rows: list[list[str]]
+    vertices: list[tuple[int, int, list[int]]]  # for each cell that shows ids: its row, its column, and their vertices
 
 
 class Spread(TypedDict):
@@ -25,12 +29,14 @@ class Spread(TypedDict):
 
     title: str
     bars: list[tuple[str, int]]
+    vertices: NotRequired[list[int]]  # if each bar is about one
 
 
 class Sketch(TypedDict):
     """As much of a graph as a picture can show. Vertices go by their places in `names`."""
 
     names: list[str]
+    vertices: list[int]  # the same, by their numbers in the whole graph
     components: list[int]
     edges: list[tuple[int, int]]
     sources: list[int]

@@ -66,6 +66,7 @@ def sketch(
     sources, targets = ([] if mask is None else np.flatnonzero(mask[shown]).tolist() for mask in marked)
     return {
         "names": [spelt(name)[:_DRAWN_LETTERS] for name in load.ids(work).names(shown)],
+        "vertices": (load.twins(work).original[shown] if work.graph.name else shown).tolist(),
         "components": load.components(work).of_vertex[shown].tolist(),
         "edges": list(zip(source.tolist(), target.tolist(), strict=True)),
         "sources": sources,

@@ -1,50 +1,112 @@
 """What the report shows of a result: its first rows, and the bars that sum it up."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.shapes.facts import Preview, Spread
+from reachline.stages.query.shapes.facts import LEFT_OUT, Preview, Spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array
 from reachline.stages.shared.graph.times import as_text, keys_of, times_of
+from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.python_ids import spelt, to_python
+from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.tables.stored import StoredTable
+from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
+
+T = TypeVar("T")
 
 _ROWS, _COLUMNS, _LETTERS, _LISTED, _BARS = 5, 12, 80, 8, 12
 # A histogram is of evenly spaced parts, with about so many rows at most.
 _COUNTED_ROWS = 2**22
 
 
-def summarise(
-    work: Work, name: str, columns: list[str], histogram_of: str | None, largest_of: str | None
-) -> tuple[Preview, Spread | None]:
-    """The first rows of a result with these columns of its own; and bars for the column that is named, if one is."""
+class Summarised(NamedTuple):
+    """What the summary must know of a result."""
+
+    columns: Mapping[str, str]  # its own and those of its paths, with their types
+    pair_ids: list[int]  # the places of the user's columns that each hold a whole id
+    histogram_of: str | None
+    largest_of: str | None
+    draft: StoredTable | None  # its rows before `keep` may have repeated them
+
+
+def summarise(work: Work, name: str, result: Summarised) -> tuple[Preview, Spread | None]:
+    """The first rows of a result; and bars for the column that is named, if one is."""
     table = work.tables[name]
+    preview = _preview(load.whole_ids(work), table, result)
+    if table.rows and result.largest_of:
+        return preview, _largest(load.whole_ids(work), result.draft or table, result.largest_of)
+    if table.rows and result.histogram_of:
+        return preview, _histogram(table, result.histogram_of)
+    return preview, None
+
+
+def as_cells(column: pa.Array, separator: str = ", ") -> list[str]:
+    """Each value as a short text. A null is empty."""
+    if arrow.is_list(column.type):
+        lists = (cell.values for cell in column)
+        return ["" if values is None else separator.join(_abridged(values, as_cells, "…")) for values in lists]
+    values = as_text(column) if pa.types.is_timestamp(column.type) else _values(column)
+    return ["" if value is None else _short(spelt(value)) for value in values]
+
+
+def _preview(ids: Ids, table: StoredTable, result: Summarised) -> Preview:
     parts = [part for part in table.parts if part.rows][:_ROWS] or table.parts[:1]
     heads = [table.read_part(parts[0], first=_ROWS)]
     while sum(map(len, heads)) < _ROWS and len(heads) < len(parts):
         heads.append(table.read_part(parts[len(heads)], first=_ROWS))
     head = pa.concat_tables(heads)[:_ROWS]
-    names = head.column_names if head.num_columns <= _COLUMNS else [*dict.fromkeys([*head.column_names[:4], *columns])]
-    cells = zip(*(_cells(arrow.whole(head[name])) for name in names), strict=True)
-    preview: Preview = {"columns": [_short(name) for name in names], "rows": list(map(list, cells))}
-    if table.rows and largest_of:
-        return preview, _largest(table, largest_of)
-    if table.rows and histogram_of:
-        return preview, _histogram(table, histogram_of)
-    return preview, None
+    names = head.column_names
+    if len(names) > _COLUMNS:
+        names = list(dict.fromkeys([*names[:4], *(name for name in result.columns if name in names)]))
+    columns = {name: arrow.whole(head[name]) for name in names}
+    cells = (as_cells(column, " → " if name in result.columns else ", ") for name, column in columns.items())
+
+    of_ids = {name for name, kind in result.columns.items() if kind.endswith("id")}
+    of_ids.update(head.column_names[place] for place in result.pair_ids)
+    vertices = [
+        (row, place, own)
+        for place, name in enumerate(names)
+        if name in of_ids
+        for row, own in enumerate(_vertices_in_cells(ids, columns[name]))
+        if own
+    ]
+    return {
+        "columns": list(map(_short, names)),
+        "rows": list(map(list, zip(*cells, strict=True))),
+        "vertices": vertices,
+    }
 
 
-def _cells(column: pa.Array) -> list[str]:
-    if arrow.is_list(column.type):
-        lists = (cell.values for cell in column)
-        return ["" if values is None else _listed(values) for values in lists]
-    values = as_text(column) if pa.types.is_timestamp(column.type) else _values(column)
-    return ["" if value is None else _short(spelt(value)) for value in values]
+def _vertices_in_cells(ids: Ids, column: pa.Array) -> list[list[int]]:
+    """A null or an unknown id has none."""
+    if not arrow.is_list(column.type):
+        return [[vertex] if vertex >= 0 else [] for vertex in _vertices(ids, column)]
+    paths = (cell.values for cell in column)
+    return [[] if path is None else _abridged(path, partial(_vertices, ids), LEFT_OUT) for path in paths]
+
+
+def _vertices(ids: Ids, column: pa.Array) -> list[int]:
+    """As `Ids.find`, but by bisection: a few ids do not repay a table."""
+
+    def id_of(vertex: int) -> Any:
+        return to_python(ids.values[vertex : vertex + 1])[0]
+
+    def find(value: Any) -> int:
+        if value is None or (isinstance(value, tuple) and None in value):
+            return -1
+        vertex = bisect_left(range(len(ids)), value, key=id_of)
+        return vertex if vertex < len(ids) and id_of(vertex) == value else -1
+
+    return list(map(find, to_python(id_types.convert(id_types.canonical(column, str), ids.values.type))))
 
 
 def _values(column: pa.Array) -> list[object]:
@@ -54,26 +116,30 @@ def _values(column: pa.Array) -> list[object]:
         return [f"({column.type})"] * len(column)
 
 
-def _listed(values: pa.Array) -> str:
+def _abridged(values: pa.Array, show: Callable[[pa.Array], list[T]], gap: T) -> list[T]:
     if len(values) <= _LISTED:
-        return " → ".join(_cells(values))
-    return " → ".join([*_cells(values[: _LISTED - 2]), "…", *_cells(values[-1:])])
+        return show(values)
+    return [*show(values[: _LISTED - 2]), gap, *show(values[-1:])]
 
 
 def _short(text: str) -> str:
     return text if len(text) <= _LETTERS else text[: _LETTERS - 1] + "…"
 
 
-def _largest(table: StoredTable, measure: str) -> Spread:
+def _largest(ids: Ids, table: StoredTable, measure: str) -> Spread:
     best = []
     for part in table.parts:
         counts = arrow.to_numpy(table.read_part(part, [measure])[measure])
         best += [(-int(counts[row]), part, row) for row in np.argsort(-counts, kind="stable")[:_BARS].tolist()]
-    bars = [
-        (_cells(arrow.whole(table.read_part(part, ["source"])["source"][row : row + 1]))[0], -count)
-        for count, part, row in sorted(best)[:_BARS]
+    best = sorted(best)[:_BARS]
+    sources = [  # copies, since a slice would keep its whole part in memory
+        pa.concat_arrays(table.read_part(part, ["source"])["source"][row : row + 1].chunks) for _, part, row in best
     ]
-    return {"title": f"Largest {measure}s", "bars": bars}
+    return {
+        "title": f"Largest {measure}s",
+        "bars": [(as_cells(source)[0], -count) for source, (count, _, _) in zip(sources, best, strict=True)],
+        "vertices": [_vertices(ids, source)[0] for source in sources],
+    }
 
 
 def _histogram(table: StoredTable, measure: str) -> Spread | None:

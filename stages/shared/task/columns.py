@@ -52,6 +52,10 @@ class ColumnNotes(NamedTuple):
     point_is_sure: bool
     label: str | None
 
+    @staticmethod
+    def of(schema: pa.Schema) -> ColumnNotes:
+        return ColumnNotes(**json.loads(schema.metadata[_FOOTER_KEY]))
+
     def as_metadata(self) -> dict[bytes, str]:
         return {_FOOTER_KEY: json.dumps(self._asdict())}
 
@@ -177,6 +181,6 @@ def kept_columns(work: Work, of: str) -> KeptColumns:
         if (table := work.tables.get(name)) is None:
             return KeptColumns(of, None, pa.schema([]), ColumnNotes([], {}, None, None, True, None), load.ids(work))
         schema = table.schema()
-        return KeptColumns(of, table, schema, ColumnNotes(**json.loads(schema.metadata[_FOOTER_KEY])), load.ids(work))
+        return KeptColumns(of, table, schema, ColumnNotes.of(schema), load.ids(work))
 
     return work.remember((KeptColumns, of, name in work.tables), (name,), open_table)
