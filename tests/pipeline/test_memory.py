@@ -12,6 +12,7 @@ from typing import get_args
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
@@ -151,6 +152,31 @@ def test_wide_rows_through_sql(project, rows):
         assert "raise memory_limit" in refusal
     else:
         assert rows_of(project, "results/q") == rows
+
+
+def test_kept_columns_that_do_not_fit(project):
+    """Those of the edges take 300 MB, those of the vertices 200 MB, and one source has 4,000,000 rows."""
+
+    def texts(rows, letters):
+        return pc.utf8_lpad(pa.array(np.arange(rows)).cast(pa.string()), letters, "x")
+
+    edges = long_graph(1_000_000)
+    project.edges(edges | {"note": texts(1_000_000, 300)})
+    vertices = {"id": np.arange(VERTICES), "about": texts(VERTICES, 2000)}
+    project.config["vertices"] = {"path": project.write("vertices.parquet", vertices)}
+    pairs = {"source": np.zeros(10_000, np.int64), "target": np.arange(VERTICES - 10_000, VERTICES)}
+    project.query("paths", pairs, witness=["note"]).query(
+        "wide", kind="closure", sources=[0], targets={"keep": "about"}
+    )
+    sources = {"path": project.write("sources.parquet", {"id": [0] * 40, "case": range(40)}), "keep": "case"}
+    assert run_within_limit(project.query("many", kind="closure", sources=sources)) is None
+
+    assert rows_of(project, "results/many") == 40 * rows_of(project, "results/wide") > 3_000_000
+    wide = pq.read_table(max((project.output / "results/wide").iterdir())).to_pydict()
+    assert [int(text.lstrip("x")) for text in wide["about"]] == wide["id"]
+    paths = pq.read_table(max((project.output / "results/paths").iterdir())).drop_null()
+    rows = [int(text.lstrip("x")) for text in pc.list_flatten(paths["path_note"]).to_pylist()]
+    assert edges["target"][rows].tolist() == pc.list_flatten(pc.list_slice(paths["path"], 1)).to_pylist() != []
 
 
 def test_events_with_tied_times(project):
