@@ -28,6 +28,7 @@ from reachline.pipeline.planning.steps import (
 from reachline.stages.shared.cpu import clock
 from reachline.stages.shared.inputs.reading import doubts_and_warnings
 from reachline.stages.shared.rules.errors import Disagreement, OutputLocked, ReachlineError
+from reachline.stages.shared.tables.schema import VERTEX_COLUMNS
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -288,10 +289,27 @@ class _Runner:
             self.store.mark_stale(self.record.stale)
         self.store.confirm()
         (output / "run.json").write_bytes(self.record.as_json(), aside=output / PRIVATE)
-        (output / "report.html").write_bytes(_prepare_report()(self.record.as_dict()).encode(), aside=output / PRIVATE)
+        (output / "report.html").write_bytes(_prepare_report()(self._as_shown()).encode(), aside=output / PRIVATE)
         if not self.record.stale:
             self.store.mark_stale([])
         self.store.digests.save()
+
+    def _as_shown(self) -> dict[str, Any]:
+        """The record for the report, with the names of `vertices.label` if their tables are there."""
+        record = self.record.as_dict()
+        if self.config.vertices and self.config.vertices.label:
+            from reachline.pipeline.display.vertex_names import record_with_names
+            from reachline.stages.shared.tables.stored import StoredTable
+
+            tables = {
+                name: StoredTable(self.store.folder_of(step.build, name), step.build.tables[name])
+                for step in self.steps
+                for name in ("vertices", VERTEX_COLUMNS)
+                if step.build and name in step.build.tables
+            }
+            with suppress(ReachlineError):  # a failed run has a report too
+                return record_with_names(tables, record) if "vertices" in tables else record
+        return record
 
     def _stale_tables(self) -> list[str]:
         planned = {step.name: step.fingerprint for step in self.steps}
