@@ -120,7 +120,7 @@ def ask(output: str, source: str, target: str, in_full: bool, avoid: tuple[str, 
     """Say whether SOURCE reaches TARGET in the finished run at OUTPUT, and by which route."""
     from reachline.pipeline.display.progress import console_log
     from reachline.pipeline.notebook import api
-    from reachline.pipeline.notebook.finished_run import ids_as_typed, route_between
+    from reachline.pipeline.notebook.finished_run import as_shown, ids_as_typed, route_between
 
     with console_log(notes_to_stderr=True):
         run = api.open(output)
@@ -128,8 +128,8 @@ def ask(output: str, source: str, target: str, in_full: bool, avoid: tuple[str, 
     within = "" if keys["max_hops"] is None else f" within {counted(keys['max_hops'], 'hop')}"
     in_time = "" if times is None else " in time"
     that_way = " that way" if avoid or keys["follow"] else ""
-    refusal = f"no: {source} does not reach {target}{within}{in_time}{that_way}"
-    for line in route_lines(route, times or (), in_full) if route else [refusal]:
+    refusal = "no: {} does not reach {}".format(*as_shown(run, (source, target))) + within + in_time + that_way
+    for line in route_lines(as_shown(run, route), times or (), in_full) if route else [refusal]:
         click.echo(printable(line))
 
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from reachline.pipeline.display.picture import Picture
 from reachline.pipeline.display.text import graph_counts
+from reachline.pipeline.display.vertex_names import names_of, sketch_with_names
 from reachline.pipeline.notebook.arguments import SECTION, Call
 from reachline.pipeline.notebook.planner import NO_FILE, ONE_SOURCE, Answerer, Planner
 from reachline.pipeline.output.snapshot import take_snapshot
@@ -36,6 +37,7 @@ from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import BadInput, counted, listing, quote
 from reachline.stages.shared.storage.location import Location
+from reachline.stages.shared.tables.schema import VERTEX_COLUMNS
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Facts
 
@@ -189,7 +191,7 @@ class Run:
             _LOG.warning("max_rows has no effect, since a picture is cut to what can be shown")
         with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
             _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.answering())
-            return Picture(facts["sketch"])
+            return Picture(sketch_with_names(self._snapshot.tables, facts["sketch"]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the way to open the output again, and none of its tables."""
@@ -304,6 +306,15 @@ def temporary_run(output: Location, remove: Callable[[], None]) -> Run:
 def route_between(run: Run, source: Id, target: Id, weighted: bool, **keys: Any) -> Route:
     """For `reachline ask`: as `Run.path`, with any keys of a `reach`, and with the times of the route's edges."""
     return run._route_finder(weighted, **keys)(run._vertex(source), run._vertex(target))
+
+
+def as_shown(run: Run, ids: Sequence[Id]) -> Sequence[object]:
+    """For `reachline ask`: by their names, if the run has a label."""
+    if VERTEX_COLUMNS not in run._snapshot.tables:
+        return ids
+    vertices = list(map(run._vertex, ids))
+    names = names_of(run._snapshot.tables, vertices)
+    return [names[vertex] for vertex in vertices] if names else ids
 
 
 def ids_as_typed(run: Run, typed: Sequence[str]) -> list[Id]:
