@@ -252,7 +252,7 @@ CHECKS |= dict.fromkeys(("traverse", "closure", "count"), check_per_source)
 
 def test_every_kind_and_option_is_tried():
     keys = {key for kind in KINDS.values() for key in kind.settings.model_fields} - set(FileSettings.model_fields)
-    assert (keys - {"kind", "source", "target"}, set(KINDS)) == (set(OPTIONS), set(CHECKS))
+    assert (keys - {"kind", "source", "target", "changes"}, set(KINDS)) == (set(OPTIONS), set(CHECKS))
 
 
 @pytest.mark.sampled
