@@ -90,9 +90,22 @@ def test_make_run_with_spaces_brackets_and_shell_signs_in_paths(tmp_path):
     assert project.answers() == SMALL_ANSWERS
 
 
+# In place of Debian's list, which test_debian.py reads.
+SOME_PACKAGES = """Package: viewer
+Section: graphics
+Maintainer: The viewer team
+Depends: libwebp7 (>= 1.2), liblzma5 | xz
+Recommends: libcurl4
+
+Package: libcurl4
+Depends: libc6
+"""
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "configs").glob("*.yaml")))
 def test_the_example_configs_run_and_verify(tmp_path, name):
     config = shutil.copytree(ROOT / "configs", tmp_path / "configs") / name
+    (config.parent / "data/Packages").write_text(SOME_PACKAGES)
     smaller = [f"--set=generate.{key}=3000" for key in ("vertices", "edges", "pairs")] if name == "million.yaml" else []
     assert command("run", config, "--dry-run", *smaller).returncode == 0
     assert command("run", config, *smaller).returncode == 0
