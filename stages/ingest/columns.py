@@ -18,6 +18,8 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.sql.condition import row_columns
 from reachline.stages.shared.inputs.times import in_type
 from reachline.stages.shared.inputs.typed_part import without_views
+from reachline.stages.shared.inputs.values import is_text
+from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.shards.rows import RowBatch, RowOrder, SortedRange, sort_rows, sortable_bytes
 from reachline.stages.shared.shards.scratch import require_scratch
@@ -50,7 +52,7 @@ def run(job: Job, edges: EdgeSettings, label: str | None) -> ColumnFacts:
     read = [each for own in job.map(partial(_read, edges, names, on_disk), pieces) for each in own]
 
     schema = job.run(_schema, list(source.wanted.roles), _declared_types(source, names), [each.schema for each in read])
-    schema = schema.with_metadata(_notes(source, names, label).as_metadata())
+    schema = _with_ids_as_written(schema, source).with_metadata(_notes(source, names, label).as_metadata())
     order = RowOrder(_keys, partial(_conform, schema, source.wanted.key))
     write = _write_edges if job.table == EDGE_COLUMNS else _write_vertices
     return {"rows": sum(sort_rows(job, [each.batch for each in read], order, partial(write, schema))), "columns": names}
@@ -124,6 +126,21 @@ def _schema(work: Work, roles: list[str], declared: dict[str, pa.DataType], sche
         found = [schema.field(KEPT + name).type for schema in schemas] or [kind]
         fields.append((KEPT + name, common_column_type(name, found, is_id=False)))
     return pa.schema(fields)
+
+
+def _with_ids_as_written(schema: pa.Schema, source: OpenInput) -> pa.Schema:
+    """Ids that were text are text to a condition, though the graph may have them as integers."""
+    as_text = {
+        KEPT + name
+        for part in source.parts
+        for role in id_roles(part.roles)
+        for name in part.roles[role]
+        if name in part.untyped and is_text((part.types() or pa.schema([(name, pa.string())])).field(name).type)
+    }
+    return pa.schema(
+        field.with_type(pa.string()) if field.name in as_text and pa.types.is_integer(field.type) else field
+        for field in schema
+    )
 
 
 def _declared_types(source: OpenInput, names: list[str]) -> dict[str, pa.DataType]:

@@ -121,3 +121,9 @@ def test_a_column_of_flags_is_a_condition(project, flags):
     vertices = {"path": project.write("v.csv", "id,pii\na,{}\nb,{}\nc,{}\n".format(*flags))}
     project.edges(PAYMENTS, "e.csv").query("q", kind="count", sources={"where": "pii"}).run(vertices=vertices)
     assert project.columns("results/q") == {"source": ["a"], "count": [3]}
+
+
+@pytest.mark.parametrize("follow", ["dst LIKE '1%'", "dst >= 10", "dst <> '2'"])
+def test_a_condition_sees_the_ids_of_a_text_file_as_where_does(project, follow):
+    project.edges("src,dst\n1,2\n1,10\n", "e.csv").query("q", kind="closure", sources=[1], follow=follow).run()
+    assert project.columns("results/q")["id"] == [1, 10]

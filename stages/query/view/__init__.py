@@ -55,6 +55,7 @@ class View(NamedTuple):
 def view_of(settings: QuerySettings, key: str) -> View | None:
     """None for a query about the whole graph."""
     avoid = settings.avoid if isinstance(settings, Avoid) and settings.avoid != () else None
+    avoid = tuple(sorted(set(avoid), key=repr)) if isinstance(avoid, tuple) else avoid  # so that more queries share it
     weight = settings.weight if isinstance(settings, Weighted) else None
     min_hops = settings.min_hops if isinstance(settings, MinHops) else 0
     if settings.follow is None and avoid is None and weight is None and not min_hops:
