@@ -1,17 +1,35 @@
 """A graph as plain arrays, and the textbook searches on it. They take its edges in blocks, so those may be mapped."""
 
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int64s, Integers, offsets, runs_within
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, Integers, offsets, runs_within
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.storage.mapped import Shelf
 
 # Below this many vertices in a frontier, a Python loop beats the overhead of NumPy calls.
 _SMALL_FRONTIER = 16
 BLOCK_EDGES = 2**20
+
+
+class PathRules(NamedTuple):
+    """Which walks count as paths."""
+
+    avoided: Bools | None = None  # by vertex: a path may start or end there, and not pass through
+    min_hops: int = 0
+
+    def passable(self, vertices: Integers) -> Integers:
+        return vertices if self.avoided is None else vertices[~self.avoided[vertices]]
+
+    def avoids(self, vertices: Integers) -> Bools:
+        return np.zeros(len(vertices), np.bool_) if self.avoided is None else self.avoided[vertices]
+
+
+ANY_PATH = PathRules()
 
 
 class Graph:
@@ -87,41 +105,80 @@ class Graph:
         low, high = self.starts[np.maximum(source, 0)], self.starts[source + 1]
         return find_between(lambda edges: self.target[edges], low, high, target)
 
-    def hops_from(self, sources: Integers, limit: int | None = None, within: Integers | None = None) -> Float64s:
+    def hops_from(
+        self, sources: Integers, limit: int | None = None, within: Integers | None = None, rules: PathRules = ANY_PATH
+    ) -> Float64s:
         """Breadth-first search, along edges whose ends are alike in `within`. Infinity where there is no path."""
         hops, frontier, level = np.full(self.order, np.inf), np.asarray(sources), 0
-        hops[frontier] = 0
+        hops[frontier] = np.inf if rules.min_hops else 0
         while len(frontier) and level != limit:
             level, found = level + 1, []
             for reached in self._neighbours(frontier, within):
                 new = reached[hops[reached] == np.inf]
                 found.append(self._distinct(new) if len(new) > 1 else new)
                 hops[new] = level
-            frontier = np.concatenate(found)
+            frontier = rules.passable(np.concatenate(found))
         return hops
 
-    def distances_from(self, sources: Integers, allowed: Bools | None = None) -> Float64s:
+    def distances_from(
+        self,
+        sources: Integers,
+        allowed: Bools | None = None,
+        rules: PathRules = ANY_PATH,
+        first: Float64s | float = 0.0,
+    ) -> Float64s:
         """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds.
 
         With no negative weight, the farther half of the frontier waits, since most of it will be improved again.
+        The sum of a path starts at its source's `first`.
         """
         assert self.weight is not None
         distance, frontier = np.full(self.order, np.inf), sources
-        distance[sources], may_wait = 0, self.weight.min(initial=0) >= 0
+        distance[sources], may_wait = first, self.weight.min(initial=0) >= 0
+        onward = distance.copy()  # the least length with which a path may leave each vertex
+        if rules.min_hops:
+            distance[sources] = np.inf
         for _ in range(self.order):
             if not len(frontier):
                 break
-            reached = distance[frontier]
+            reached = onward[frontier]
             waits = may_wait & (reached > np.partition(reached, half := len(frontier) // 2)[half])
             improved = frontier[waits]
             for edges, origin in self.edges_from(frontier[~waits]):
-                through, target = distance[origin] + self.weight[edges], self.target[edges]
+                through, target = onward[origin] + self.weight[edges], self.target[edges]
                 better = through < distance[target] - self.rounding * 2**-10
                 better &= True if allowed is None else allowed[target]
                 np.minimum.at(distance, target[better], through[better])
-                improved = self._distinct(np.append(improved, target[better]))
+                passed = rules.passable(target[better])
+                passed = passed[distance[passed] < onward[passed]]
+                onward[passed] = distance[passed]
+                improved = self._distinct(np.append(improved, passed))
             frontier = improved
         return distance
+
+    def components(self) -> Int32s:
+        """Kosaraju's two searches, in plain Python: the component of each vertex."""
+        finished, _ = self._depth_first(range(self.order))
+        _, tree = self.reversed._depth_first(finished[::-1].data)
+        return tree
+
+    def _depth_first(self, roots: Iterable[int]) -> tuple[Int32s, Int32s]:
+        """The vertices in the order in which they are finished, and the number of each one's tree."""
+        finished, trees = array("i"), np.full(self.order, -1, np.int32)
+        # Python reads single numbers from these views several times as fast as from the arrays.
+        tree, target = trees.data, self.target.data
+        following, stop = self.starts[:-1].copy().data, self.starts[1:].data
+        for number, root in enumerate(root for root in roots if tree[root] < 0):
+            tree[root], stack = number, array("i", [root])
+            while stack:
+                if (edge := following[stack[-1]]) == stop[stack[-1]]:
+                    finished.append(stack.pop())
+                    continue
+                following[stack[-1]] += 1
+                if tree[target[edge]] < 0:
+                    tree[target[edge]] = number
+                    stack.append(target[edge])
+        return np.array(finished, np.int32), trees
 
     @cached_property
     def rounding(self) -> float:

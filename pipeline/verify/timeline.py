@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from reachline.pipeline.verify.graph import BLOCK_EDGES, find_between
+from reachline.pipeline.verify.graph import ANY_PATH, BLOCK_EDGES, PathRules, find_between
 from reachline.pipeline.verify.terms import Terms
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
@@ -50,25 +50,31 @@ class Timeline(NamedTuple):
         return np.where(arrow.valid(times), np.where(first < stop, first, np.nan), -np.inf)
 
     def has(self, place: Float64s, source: Integers, target: Integers) -> Bools:
+        return self.find(place, source, target) >= 0
+
+    def find(self, place: Float64s, source: Integers, target: Integers) -> Integers:
+        """The number of each event, or -1 where there is no such event."""
         first = np.where(is_real := np.isfinite(place), place, 0).astype(np.int64)
         stop = first.copy()
         stop[is_real] = np.searchsorted(self.time, self.time[first[is_real]], "right")
         pairs = source.astype(np.int64) << 32 | target
-        return (
-            find_between(lambda at: self.source[at].astype(np.int64) << 32 | self.target[at], first, stop, pairs) >= 0
-        )
+        return find_between(lambda at: self.source[at].astype(np.int64) << 32 | self.target[at], first, stop, pairs)
 
-    def arrivals(self, order: int, sources: Integers, query: Terms, forward: bool = True) -> Float64s:
+    def arrivals(
+        self, order: int, sources: Integers, query: Terms, forward: bool = True, rules: PathRules = ANY_PATH
+    ) -> Float64s:
         """Infinity where there is no path. Backward, it is the latest departure, negated."""
         arrival, rounds = np.full(order, np.inf), count() if query.max_hops is None else range(query.max_hops)
-        arrival[sources] = -np.inf
+        arrival[sources] = np.inf if rules.min_hops else -np.inf
         if query.max_wait is not None:
-            self._walk(arrival, rounds, query, forward)
+            self._walk(arrival, sources, rounds, query, forward, rules)
             return arrival
         for _ in rounds:
             before = arrival.copy()
+            onward = np.where(False if rules.avoided is None else rules.avoided, np.inf, arrival)
+            onward[sources] = -np.inf
             for place, start, end in self._blocks(forward):
-                is_in_time = before[start] <= place if query.same_time else before[start] < place
+                is_in_time = onward[start] <= place if query.same_time else onward[start] < place
                 np.minimum.at(arrival, end[is_in_time], place[is_in_time])
             if np.array_equal(arrival, before):
                 break
@@ -89,11 +95,14 @@ class Timeline(NamedTuple):
             allowed[is_wait] = end.astype(np.uint64) - start.astype(np.uint64) <= longest
         return allowed
 
-    def _walk(self, arrival: Float64s, rounds: Iterable[int], query: Terms, forward: bool) -> None:
+    def _walk(
+        self, arrival: Float64s, sources: Integers, rounds: Iterable[int], query: Terms, forward: bool, rules: PathRules
+    ) -> None:
         """Lowers `arrival` by a breadth-first search of the events: a round takes those that may follow the last's."""
         is_taken, width = np.zeros(len(self.time), np.bool_), len(self.time)
         start, end = (self.source, self.target) if forward else (self.target, self.source)
-        is_visited = np.isneginf(arrival)
+        is_visited = np.zeros(len(arrival), np.bool_)
+        is_visited[sources] = True
         visits = None  # where and when the last round's events end, as vertex * width + place, in order
         for _ in rounds:
             found = [np.empty(0, np.int64)]
@@ -110,7 +119,7 @@ class Timeline(NamedTuple):
             if not len(visits := np.sort(np.concatenate(found))):
                 return
             is_visited[:] = False
-            is_visited[visits // width] = True
+            is_visited[rules.passable(visits // width)] = True
 
     def _follows(self, visits: Integers, vertex: Integers, place: Integers, query: Terms, forward: bool) -> Bools:
         """Whether an event may follow the closest visit to its vertex: the last before it, or backward the next."""
