@@ -1,6 +1,7 @@
 """`reachline verify`: holds the published tables against the input, with plain NumPy and Python.
 
-Nothing here calls a kernel of the stages. Only the decoding of the input files is shared with them.
+Nothing here calls a kernel of the stages. They share only the decoding of the input files, and the evaluation
+of a condition on those rows.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.steps import Step, assess, list_steps, open_inputs
 from reachline.pipeline.verify import index, structure
 from reachline.pipeline.verify.changes import check_changes
+from reachline.pipeline.verify.columns import InputColumns, check_stored
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published
 from reachline.pipeline.verify.results import check_result
@@ -22,7 +24,13 @@ from reachline.pipeline.verify.sampled import Sampler
 from reachline.pipeline.verify.shortcuts import check_shortcuts
 from reachline.pipeline.verify.terms import Terms
 from reachline.stages.ingest.stage import GraphFacts
+from reachline.stages.query.shapes.vertex_choice import inputs_of
+from reachline.stages.shared.inputs.dataset import OpenInput
+from reachline.stages.shared.inputs.finding import find_with_tables
+from reachline.stages.shared.inputs.opening import open_input
+from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import BadInput, ReachlineError
+from reachline.stages.shared.tables.graphs import WHOLE_GRAPH
 
 USUAL_SAMPLE, _LEAST_SAMPLE = 200, 4
 # A search with NumPy takes about 25 s for 10^9 edges.
@@ -70,6 +78,12 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
         else:
             sampler = Sampler(budget, seed, reader, steps[0].opened, config.edges)
             checks, graph = _CHECKS | _sampled_checks(sampler), sampler.graph(tables)
+        columns = {
+            source.wanted.key: InputColumns(source, reader, config.edges, graph)
+            for step in steps
+            if step.stage.rereads
+            for source in step.opened
+        }
         for step in (step for step in steps if step.name in current or not step.stage.on_demand):
             _require_up_to_date(step, current)
             if step.name in _CHECKS:
@@ -77,6 +91,10 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
             elif step.query:
                 own = step.query.stage.writes[0].columns
                 finding = check_changes(current[step.name], current[step.query.name], own, tables, sample, seed)
+            elif step.stage.rereads:
+                finding = check_stored(columns[step.opened[0].wanted.key], tables, budget.room, seed)
+            elif step.stage.graph != WHOLE_GRAPH and not step.name.startswith("query:"):
+                finding = "up to date and undamaged; the results that use it are held against the input"
             else:
                 settings, facts = config.queries[step.name.removeprefix("query:")], current[step.name].facts
                 table = step.stage.writes[0].name
@@ -86,11 +104,14 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
                         table,
                         terms,
                         step.opened,
+                        _open_avoided(terms, step, steps[0], config),
+                        columns,
                         "by_shortcuts" in facts,
                         graph,
                         tables,
                         reader,
                         budget.room,
+                        None if is_full else budget,
                         sample,
                         seed,
                     )
@@ -99,6 +120,17 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
             if damage := store.damage(current[step.name]):
                 raise ReachlineError(f"{damage}: it is not as it was written, so run the config again")
             yield f"{step.name}: ok, {finding}"
+
+
+def _open_avoided(terms: Terms, query: Step, ingest: Step, config: Config) -> list[OpenInput]:
+    """By the query's own keys, so that it shows if it was given the view of another."""
+    return [
+        open_input(
+            find_with_tables(wanted, config.storage_options, config.tables, config.memory_limit),
+            roles_in(ingest.opened[0].reading.record()) or None,
+        )
+        for wanted in inputs_of(terms.avoid, f"queries.{query.name.removeprefix('query:')}.avoid")
+    ]
 
 
 def _sampled_checks(sampler: Sampler) -> dict[str, Check]:

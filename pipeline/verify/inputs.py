@@ -15,6 +15,7 @@ from reachline.stages.ingest.cpu import declared_batches
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.query.shapes.pair_schema import PairSchema
+from reachline.stages.query.shapes.vertex_choice import IdList
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.ids import id_types
@@ -80,11 +81,11 @@ class InputReader(LocalJob):
             )
         return InputGraph(ids, Graph.of(len(ids), source, target, weight), events)
 
-    def named(self, listed: object, inputs: list[OpenInput], role: str, graph: InputGraph) -> Bools:
+    def named(self, listed: IdList | None, inputs: list[OpenInput], role: str, graph: InputGraph) -> Bools:
         """By vertex, whether it is in the list, or in the file that has this role. With neither, all are."""
         files = [source for source in inputs if role in source.wanted.roles]
         is_named = np.full(len(graph.ids) + 1, not files and listed is None)
-        if isinstance(listed, tuple):
+        if listed is not None:
             is_named[graph.vertices(from_python(listed, graph.ids.type))] = True
         for piece in (piece for source in files for piece in source.dataset(self).pieces()):
             for batch in piece.batches(piece.names_of(role)):

@@ -61,8 +61,13 @@ class PublishedRows:
     def wrong(self, row: int, problem: str) -> ReachlineError:
         values = self.rows.slice(row, 1).to_pylist()
         shown = ", ".join(f"{name}={quote(value)}" for name, value in values[0].items()) if values else "missing"
-        place = self._places + row if isinstance(self._places, int) else int(self._places[row])
-        return ReachlineError(f"{self.name}, row {place + 1:,} ({shown}): {problem}")
+        return ReachlineError(f"{self.name}, row {self.place(row) + 1:,} ({shown}): {problem}")
+
+    def place(self, row: int) -> int:
+        """In the whole table. A row that is missing at the end comes after the last."""
+        if isinstance(self._places, int):
+            return self._places + row
+        return int(self._places[row] if row < len(self) else self._places.max(initial=-1) + 1)
 
 
 class File(NamedTuple):

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from reachline.stages.query.shapes.settings import QuerySettings
+from reachline.stages.query.shapes.vertex_choice import VertexChoice
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import ReachlineError
 
@@ -15,12 +16,17 @@ class Terms(NamedTuple):
 
     edges_have_weights: bool
     kind: str
-    sources: object = None  # a list of ids, or else they are in a file or not named
-    targets: object = None
+    sources: VertexChoice | None = None  # None if they are in the query's file, or not named
+    targets: VertexChoice | None = None
+    keep: tuple[str, ...] = ()
+    follow: str | None = None
+    avoid: VertexChoice | None = None
+    weight: str | None = None
+    min_hops: int = 0
     direction: str = "forward"
     max_hops: int | None = None
     weighted: bool = False
-    witness: bool = False
+    witness: bool | tuple[str, ...] = False
     nearest: bool = False
     timed: bool = False
     same_time: bool | None = None

@@ -1,11 +1,12 @@
 """What a plain search says to a query. A *length* is hops, a distance, or the place of a time of arrival."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from reachline.pipeline.verify.inputs import InputGraph
+from reachline.pipeline.verify.meaning import MeantGraph
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.structure import follow_paths
 from reachline.pipeline.verify.terms import Terms
@@ -21,30 +22,50 @@ def draw(count: int, sample: int | None, seed: int) -> Int64s:
 
 
 class Oracle:
-    def __init__(self, graph: InputGraph, query: Terms, by_shortcuts: bool = False) -> None:
+    def __init__(self, meant: MeantGraph, query: Terms, by_shortcuts: bool = False) -> None:
         """Of paths that tie but for rounding, shortcuts may take any. Every other search finds the least sum."""
-        self.graph, self.query = graph, query
+        self.graph, self.query = (graph := meant.graph), query
+        self.rules, self._vertex_weights = meant.rules, meant.vertex_weights
         self._excess = graph.edges.order * 2.0**-52 if by_shortcuts else 0.0
         self.events = graph.events.within(query) if graph.events and query.timed else None
         self.edges = graph.edges if query.forward or self.events else graph.edges.reversed
         self.measure = query.length_column
         self.null = -np.inf if self.events else np.inf
 
+    def at_the_start(self, sources: Integers) -> Float64s:
+        """The length of the path of no edges."""
+        if self._vertex_weights is not None:
+            return self._vertex_weights[sources]
+        return np.full(len(sources), -np.inf if self.events else 0.0)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether all sums are exact."""
+        return self.edges.is_whole and (self._vertex_weights is None or not (self._vertex_weights % 1).any())
+
     def lengths(self, sources: Integers, targets: Integers | None = None) -> Float64s:
         """From the nearest source. Backward in time they only tell what is reached: see `arrival_at`."""
         if self.events:
-            return self.events.arrivals(self.edges.order, sources, self.query, self.query.forward)
+            return self.events.arrivals(self.edges.order, sources, self.query, self.query.forward, self.rules)
         if not self.query.weighted:
-            return self.edges.hops_from(sources, self.query.max_hops)
+            return self.edges.hops_from(sources, self.query.max_hops, rules=self.rules)
         assert self.edges.weight is not None
         # A negative cycle that leads to no target is allowed, and must be kept out of the search.
+        allowed, first = None, self.at_the_start(sources)
         if targets is not None and self.edges.weight.min(initial=0) < 0:
-            return self.edges.distances_from(sources, allowed=self.edges.reversed.hops_from(targets) < np.inf)
-        return self.edges.distances_from(sources)
+            allowed = self.edges.reversed.hops_from(targets, rules=self.rules._replace(min_hops=0)) < np.inf
+        distance = self.edges.distances_from(sources, allowed, self.rules, first)
+        # A source is at no distance from itself, even if it is avoided and a negative round trip ends there.
+        is_undercut = self.rules.avoids(sources) & (distance[sources] < first) & (not self.rules.min_hops)
+        for source, own in zip(sources[is_undercut], first[is_undercut], strict=True):
+            others = sources != source
+            from_others = self.edges.distances_from(sources[others], allowed, self.rules, first[others])
+            distance[source] = min(own, from_others[source])
+        return distance
 
     def arrivals_from(self, vertex: int) -> Float64s:
         assert self.events
-        return self.events.arrivals(self.edges.order, np.array([vertex]), self.query)
+        return self.events.arrivals(self.edges.order, np.array([vertex]), self.query, rules=self.rules)
 
     def found_in(self, table: PublishedRows) -> Float64s:
         column = table.column(self.measure)
@@ -58,7 +79,7 @@ class Oracle:
             rounding = self.edges.rounding if self.query.weighted else 0.0
             same: Bools = (found == expected) | (np.abs(found - expected) <= rounding)
             if self._excess:
-                may_round = (expected >= 2**53) | (not self.edges.is_whole)
+                may_round = (expected >= 2**53) | (not self.is_whole)
                 same |= may_round & (expected <= found) & (found <= expected * (1 + self._excess))
         return same
 
@@ -75,7 +96,11 @@ class Oracle:
         starts, vertices, edges = follow_paths(table, rows, self.graph)
         has_ends = (vertices[starts[:-1]] == first) & (vertices[starts[1:] - 1] == last)
         table.require(has_ends, "its path does not lead from the one end to the other", rows)
+        is_barred = self.rules.avoids(vertices)
+        is_barred[starts[:-1]] = is_barred[starts[1:] - 1] = False
+        table.require(~is_barred, "its path passes through a vertex that is avoided", np.repeat(rows, np.diff(starts)))
         walked = np.diff(starts) - 1.0
+        table.require(walked >= self.rules.min_hops, "its path has no edge", rows)
         table.require(
             walked <= (np.inf if self.query.max_hops is None else self.query.max_hops), "its path is too long", rows
         )
@@ -84,7 +109,9 @@ class Oracle:
         elif self.query.weighted and (weight := self.graph.edges.weight) is not None:
             # Added up in order, as a search does: `sum` would round differently.
             way = 1 if self.query.forward else -1
-            walked = np.array([np.cumsum([0, *weight[edges[a + 1 : b]][::way]])[-1] for a, b in pairwise(starts)])
+            steps = (weight[edges[a + 1 : b]][::way] for a, b in pairwise(starts))
+            own = self.at_the_start(first if self.query.forward else last)
+            walked = np.array([np.cumsum([start, *rest])[-1] for start, rest in zip(own, steps, strict=True)])
         table.require(self.same(walked, length), "its path is not a best one", rows)
 
     def _follow_times(self, table: PublishedRows, rows: Integers, starts: Integers, vertices: Integers) -> Float64s:

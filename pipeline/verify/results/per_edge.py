@@ -4,28 +4,37 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reachline.pipeline.verify.graph import Graph, PathRules
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import Published
 from reachline.pipeline.verify.results.case import Case
-from reachline.stages.shared.graph.arrays import Bools, Integers
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Integers
 from reachline.stages.shared.rules.errors import ReachlineError, counted, quote
 
 
 def check_subgraph(case: Case) -> str:
-    graph, name, query = case.graph, case.table, case.terms
+    graph, name, query = case.meant.graph, case.table, case.terms
     edges, is_listed = graph.edges, _listed(graph, case.tables, name)
-    before = edges.hops_from(case.sources)
-    after = np.zeros(edges.order) if query.targets is None else edges.reversed.hops_from(np.flatnonzero(case.is_target))
+    before, after = _hops_to_go_on(edges, case.sources, case.meant.rules), np.zeros(edges.order)
+    if query.targets is not None:
+        after = _hops_to_go_on(edges.reversed, np.flatnonzero(case.is_target), case.meant.rules)
     for source, block in edges.blocks():
         belongs = before[source] + after[edges.target[block]] < (np.inf if query.max_hops is None else query.max_hops)
         _expect(graph, name, np.arange(block.start, block.stop), source, is_listed, belongs)
     return f"{counted(len(edges.target), 'edge')} of the graph checked by search"
 
 
+def _hops_to_go_on(edges: Graph, starts: Integers, rules: PathRules) -> Float64s:
+    """A walk goes on from an avoided vertex only if it starts there."""
+    hops = edges.hops_from(starts, rules=rules)
+    return hops if rules.avoided is None else np.where(rules.avoided & (hops > 0), np.inf, hops)
+
+
 def check_reduction(case: Case) -> str:
     """For a component, one search from all that is two steps away finds the edges that must be left out."""
-    graph, tables, name = case.graph, case.tables, case.table
-    edges, is_listed, component = graph.edges, _listed(graph, tables, name), tables.read("components")["component"]
+    graph, tables, name = case.meant.graph, case.tables, case.table
+    edges, is_listed = graph.edges, _listed(graph, tables, name)
+    component = edges.components() if case.terms.follow else tables.read("components")["component"]
     total = int(component.max(initial=-1)) + 1
     for number in (chosen := case.draw(total)).tolist():
         members, is_child = np.flatnonzero(component == number), np.zeros(total, np.bool_)

@@ -122,7 +122,7 @@ def _check_nearest(case: Case) -> str:
                 _search(case, s)[0][found.vertex[rows]] for s in (np.array([source]), sources[sources < source])
             )
         table.require(oracle.same(own, found.length[rows]), "its source is not so near", rows)
-        is_exact = not query.weighted or oracle.edges.is_whole  # or paths may tie but for rounding
+        is_exact = not query.weighted or oracle.is_whole  # or paths may tie but for rounding
         table.require((smaller > own) | (not is_exact), "a smaller source is as near", rows)
     return f"{counted(len(table), 'row')} checked by search, and {len(chosen):,} of their {len(named):,} sources"
 
@@ -146,14 +146,17 @@ def _check_tree(oracle: Oracle, table: PublishedRows, found: _TreeRows, rows: In
         is_tight = edges.find_edges(vertex, parent) >= 0
     else:
         table.require(oracle.same(own, length[vertex]), "a search finds another length", rows)
+        before = np.where(parent == source, oracle.at_the_start(source), length[parent])
         if oracle.events:
-            is_there = length[parent] <= length[vertex] if query.same_time else length[parent] < length[vertex]
+            is_there = before <= length[vertex] if query.same_time else before < length[vertex]
             is_tight = is_there & oracle.events.has(length[vertex], parent, vertex)
         else:
             edge = edges.find_edges(parent, vertex)
             step = edges.weight[edge] if query.weighted and edges.weight is not None and len(edges.weight) else 1
-            is_tight = (edge >= 0) & oracle.same(length[parent] + step, length[vertex])
-    table.require(np.where(vertex == source, parent == source, is_tight), "its parent is not on a best path", rows)
+            is_tight = (edge >= 0) & oracle.same(before + step, length[vertex])
+    is_tight &= (parent == source) | ~oracle.rules.avoids(parent)
+    has_no_edge = (vertex == source) & (not query.min_hops)
+    table.require(np.where(has_no_edge, parent == source, is_tight), "its parent is not on a best path", rows)
     if query.targets is None and not query.timed:
         table.require(_leads_to(source, vertex, parent), "its parents do not lead to the source", rows)
     if query.witness:
@@ -174,8 +177,9 @@ def _expect_reached(
 
 def _leads_to(source: Integers, vertex: Integers, parent: Integers) -> Bools:
     """Edges of weight zero can be tight and still form a cycle."""
-    place = np.searchsorted(vertex, parent)
+    place = np.where(parent == source, np.arange(len(vertex)), np.searchsorted(vertex[:-1], parent))
+    has_a_row = (parent == source) | (vertex[place] == parent)
     for _ in range(len(vertex).bit_length()):
         place = place[place]
-    leads: Bools = vertex[place] == source
+    leads: Bools = has_a_row & (parent[place] == source)
     return leads
