@@ -55,8 +55,8 @@ class InputColumns:
         return self._meeting(where, names)
 
     def of_vertices(self, names: Sequence[str], vertices: Integers) -> pa.Table:
-        """A row for each of the vertices, with nulls where the input has none."""
-        is_wanted = np.zeros(len(self.graph.ids), np.bool_)
+        """A row for each of the vertices, with nulls where the input has none, and for -1."""
+        is_wanted = np.zeros(len(self.graph.ids) + 1, np.bool_)
         is_wanted[vertices] = True
         found = [rows.filter(is_wanted[arrow.to_numpy(rows["vertex"])]) for rows in self._read(names)]
         rows, row_of = joined([self._nulls(names, np.empty(0, np.int32)), *found]), np.full(len(is_wanted), -1)

@@ -63,6 +63,10 @@ class PublishedRows:
         shown = ", ".join(f"{name}={quote(value)}" for name, value in values[0].items()) if values else "missing"
         return ReachlineError(f"{self.name}, row {self.place(row) + 1:,} ({shown}): {problem}")
 
+    def only(self, rows: Integers) -> "PublishedRows":
+        places = self._places + rows if isinstance(self._places, int) else self._places[rows]
+        return PublishedRows(self.name, self.rows.take(rows), places)
+
     def place(self, row: int) -> int:
         """In the whole table. A row that is missing at the end comes after the last."""
         if isinstance(self._places, int):

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int64s, Integers
+from reachline.stages.shared.graph.arrays import Bools, Int64s, Integers
 from reachline.stages.shared.inputs.column_types import common_column_type, plain_column
 
 
@@ -32,13 +32,19 @@ def row_numbers(found: Sequence[pa.Array], expected: Sequence[pa.Array]) -> tupl
     return numbers[: len(found[0])], numbers[len(found[0]) :]
 
 
+def is_among(found: Sequence[pa.Array], expected: Sequence[pa.Array]) -> Bools:
+    """Whether each row is expected at least as often as it is found."""
+    own, other = row_numbers(found, expected)
+    size = len(own) + len(other)
+    is_expected: Bools = np.bincount(own, minlength=size) <= np.bincount(other, minlength=size)
+    return is_expected[own]
+
+
 def require_same_rows(found: PublishedRows, expected: pa.Table, problem: str) -> None:
     """In the columns of `expected`, each row as often, in any order."""
-    own, other = row_numbers([found.column(name) for name in expected.column_names], expected.columns)
-    size = len(own) + len(other)
-    found.require((np.bincount(own, minlength=size) <= np.bincount(other, minlength=size))[own], problem)
-    if len(own) < len(other):
-        raise found.wrong(len(own), "the input has more rows")
+    found.require(is_among([found.column(name) for name in expected.column_names], expected.columns), problem)
+    if len(found) < len(expected):
+        raise found.wrong(len(found), "the input has more rows")
 
 
 def _value_numbers(found: pa.Array, expected: pa.Array) -> Integers:

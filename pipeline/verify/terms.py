@@ -3,12 +3,20 @@
 from typing import Any, NamedTuple
 
 from reachline.stages.query.shapes.settings import QuerySettings
-from reachline.stages.query.shapes.vertex_choice import VertexChoice
+from reachline.stages.query.shapes.vertex_choice import VertexChoice, kept_by
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.rules.errors import ReachlineError
 
 # They say how the query's file is read, and the checks share that reading with the stage.
 FILE_KEYS = {"source", "target", *FileSettings.model_fields}
+
+
+class AddedNames(NamedTuple):
+    """The user's columns that follow a result's own, in order. Each maps a name in the result to one in the config."""
+
+    path: dict[str, str]
+    source: dict[str, str]
+    target: dict[str, str]
 
 
 class Terms(NamedTuple):
@@ -57,3 +65,19 @@ class Terms(NamedTuple):
         if not self.witness:
             return []
         return ["path", "times"] if self.timed else ["path"]
+
+    def added(self, own: list[str], is_of_pairs: bool) -> AddedNames:
+        path = {f"path_{name}": name for name in self.witness} if isinstance(self.witness, tuple) else {}
+        if is_of_pairs:
+            return AddedNames(path, *({f"{end}_{name}": name for name in self.keep} for end in ("source", "target")))
+        kept = {"source": dict.fromkeys(self.keep), "target": dict.fromkeys(kept_by(self.targets))}
+        every = [*own, *path, *kept["source"], *kept["target"]]
+        renamed: dict[str, dict[str, str]] = {"source": {}, "target": {}}
+        for end, name in ((end, name) for end, names in kept.items() for name in names):
+            in_result = name
+            if every.count(name) > 1:
+                while in_result in every:
+                    in_result = f"{end}_{in_result}"
+                every.append(in_result)
+            renamed[end][in_result] = name
+        return AddedNames(path, **renamed)

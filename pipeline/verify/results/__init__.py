@@ -4,6 +4,7 @@ A result with another kind, key or column than the checks know is refused, and n
 """
 
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
 from reachline.pipeline.verify.inputs import pair_schema
@@ -17,6 +18,7 @@ class KindCheck(NamedTuple):
     run: Callable[[Case], str]  # raises for the first wrong row, or says what it has checked
     columns: Callable[[Terms], list[str]]  # all that it checks, in the order of the result
     after_input: bool = False  # whether the columns of a file of pairs come before these, and are checked too
+    with_added: bool = False  # whether it checks the user's columns that follow these
 
 
 def _reach_columns(terms: Terms) -> list[str]:
@@ -36,11 +38,11 @@ def _edge_columns(terms: Terms) -> list[str]:
 
 
 CHECKS = {
-    "reach": KindCheck(per_pair.check_reach, _reach_columns, after_input=True),
-    "distance": KindCheck(per_pair.check_distance, _distance_columns, after_input=True),
-    "traverse": KindCheck(per_source.check_traverse, _traverse_columns),
-    "closure": KindCheck(per_source.check_closure, lambda terms: ["source", "id"]),
-    "count": KindCheck(per_source.check_count, lambda terms: ["source", "count"]),
+    "reach": KindCheck(per_pair.check_reach, _reach_columns, after_input=True, with_added=True),
+    "distance": KindCheck(per_pair.check_distance, _distance_columns, after_input=True, with_added=True),
+    "traverse": KindCheck(per_source.check_traverse, _traverse_columns, with_added=True),
+    "closure": KindCheck(per_source.check_closure, lambda terms: ["source", "id"], with_added=True),
+    "count": KindCheck(per_source.check_count, lambda terms: ["source", "count"], with_added=True),
     "subgraph": KindCheck(per_edge.check_subgraph, _edge_columns),
     "reduction": KindCheck(per_edge.check_reduction, _edge_columns),
 }
@@ -50,7 +52,11 @@ def check_result(case: Case) -> str:
     """Says what was checked. Raises a `ReachlineError` for a wrong row, and for whatever it cannot check."""
     if (check := CHECKS.get(case.terms.kind)) is None:
         raise ReachlineError(f"{case.table} cannot be verified: there is no check for the kind {case.terms.kind}")
-    checked = check.columns(case.terms)
+    own = check.columns(case.terms)
+    case.added = case.terms.added(own, check.after_input)
+    if any(case.added) and not check.with_added:
+        raise ReachlineError(f"{case.table} cannot be verified: no check knows the columns that it keeps")
+    checked = [*own, *chain(*case.added)]
     input_columns = len(pair_schema(case.pairs, case.graph).types) if check.after_input else 0
     for file in case.files:
         stored = file.columns[input_columns:]

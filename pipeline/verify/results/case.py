@@ -1,6 +1,6 @@
 """One result that is to be checked, with all that its check may use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.meaning import MeantGraph, meant_by
 from reachline.pipeline.verify.published import File, Published
 from reachline.pipeline.verify.results.oracle import Oracle, draw
-from reachline.pipeline.verify.terms import Terms
+from reachline.pipeline.verify.terms import AddedNames, Terms
 from reachline.stages.query.shapes.vertex_choice import SetCondition, VertexChoice
 from reachline.stages.shared.graph.arrays import Bools, Int64s
 from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
@@ -32,6 +32,7 @@ class Case:
     mapped: Budget | None  # for arrays as long as the edges, if memory cannot hold them
     sample: int | None  # how many rows or sources to search for; None for all
     seed: int
+    added: AddedNames = field(init=False)  # `check_result` names them
 
     @cached_property
     def files(self) -> list[File]:

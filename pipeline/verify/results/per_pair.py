@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from reachline.pipeline.verify.inputs import AskedPairs, pairs_in
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.added import check_kept_of_pairs, check_path_columns
 from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.oracle import Oracle
 from reachline.pipeline.verify.results.windows import Windows
@@ -29,7 +30,9 @@ def _check_pairs(case: Case, has_length: bool) -> str:
         files = windows.files[window]
         asked = pairs_in(case.pairs, case.graph, range(files[0].first_row, files[-1].stop_row))
         drawn = case.draw(len(asked.sources))
-        _check_rows(case.oracle, case.tables.read(case.table, files), asked, drawn, has_length)
+        _check_rows(case.oracle, table := case.tables.read(case.table, files), asked, drawn, has_length)
+        check_kept_of_pairs(case, table, asked.sources, asked.targets)
+        check_path_columns(case, table)
         searched += len(drawn)
     return windows.finding(case, searched, total, "row")
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import PublishedRows
+from reachline.pipeline.verify.results.added import check_path_columns, without_repeats
 from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.oracle import Oracle, draw
 from reachline.pipeline.verify.results.windows import Windows
@@ -58,7 +59,9 @@ def _check_in_windows(case: Case, check: Callable[[Case, PublishedRows, Integers
     for window in windows.chosen:
         sources = case.sources[(case.sources >= first_source(window)) & (case.sources < first_source(window + 1))]
         drawn = case.draw(len(sources))
-        check(case, case.tables.read(case.table, windows.files[window]), sources, drawn)
+        table = without_repeats(case, case.tables.read(case.table, windows.files[window]))
+        check(case, table, sources, drawn)
+        check_path_columns(case, table)
         searched += len(drawn)
     return windows.finding(case, searched, len(case.sources), "source")
 
@@ -104,11 +107,12 @@ def _check_reached(
 
 def _check_nearest(case: Case) -> str:
     graph, query, oracle, sources = case.graph, case.terms, case.oracle, case.sources
-    table = case.tables.read(case.table)
+    table = without_repeats(case, case.tables.read(case.table))
     found, (length, reached) = _TreeRows.of(oracle, table), _search(case, sources)
     _expect_reached(graph, table, "the set", 0, found.vertex, reached)
     table.require(np.isin(found.source, sources), "its source was not asked for")
     _check_tree(oracle, table, found, np.arange(len(table)), length)
+    check_path_columns(case, table)
     named = np.unique(found.source)
     for source in (chosen := named[case.draw(len(named))]).tolist():
         rows = np.flatnonzero(found.source == source)
