@@ -48,10 +48,11 @@ def require_same_rows(found: PublishedRows, expected: pa.Table, problem: str) ->
 
 
 def _value_numbers(found: pa.Array, expected: pa.Array) -> Integers:
+    kind = common_column_type("value", [found.type, expected.type], is_id=False)  # so that a narrowed value shows
     try:
-        expected = expected.cast(found.type)
+        found, expected = found.cast(kind), expected.cast(kind)
         encoded = arrow.whole(pa.chunked_array([found, expected])).dictionary_encode(null_encoding="encode")
-    except pa.ArrowException:  # Arrow cannot hash lists and structs, or the type cannot hold what is expected
+    except pa.ArrowException:  # Arrow cannot hash lists and structs, nor join every two types
         texts = [repr(value) for column in (found, expected) for value in column.to_pylist()]
         encoded = pa.array(texts, pa.large_string()).dictionary_encode()
     return arrow.to_numpy(encoded.indices)

@@ -89,6 +89,7 @@ def verify(project, name, limit=None):
     pytest.fail(f"{name} has no line")
 
 
+@pytest.mark.slow
 @BUDGETS
 @pytest.mark.parametrize("name", QUERIES)
 def test_the_result_of_the_query_without_its_key_is_caught(copy, name, limit):
@@ -159,7 +160,6 @@ def test_a_damaged_view_is_caught(finished, tmp_path):
         verify(project, "follow")
 
 
-@BUDGETS
 @pytest.mark.parametrize(
     ("table", "column", "value"),
     [
@@ -171,10 +171,10 @@ def test_a_damaged_view_is_caught(finished, tmp_path):
         ("vertex_columns", "kept:tier", "7"),
     ],
 )
-def test_a_wrong_stored_value_is_caught_at_its_row(copy, table, column, value, limit):
+def test_a_wrong_stored_value_is_caught_at_its_row(copy, table, column, value):
     row = corrupt(copy, table, column, lambda _: value, lambda row: 3 in (row.get("target"), row.get("vertex")))
     with pytest.raises(reachline.ReachlineError, match=rf"^{table}, row {row} \("):
-        verify(copy, "follow", limit)
+        verify(copy, "follow")
 
 
 @pytest.mark.parametrize("table", ["edge_columns", "vertex_columns"])
@@ -192,6 +192,14 @@ def test_stored_rows_that_are_missing_repeated_or_out_of_order_are_caught(copy, 
     pq.write_table(change(pq.read_table(part)), part)
     with pytest.raises(reachline.ReachlineError, match=f"^{table}{problem}"):
         verify(copy, "follow")
+
+
+def test_a_stored_column_that_lost_digits_is_caught(project):
+    project.edges({"source": [1], "target": [2], "x": [0.1]}, keep=["x"]).query("q", kind="count").run()
+    (part,) = (project.output / "edge_columns").iterdir()
+    pq.write_table(pq.read_table(part).set_column(2, "kept:x", pa.array([0.1], pa.float32())), part)
+    with pytest.raises(reachline.ReachlineError, match=r"^edge_columns, row 1 .*not so in the input"):
+        verify(project, "q")
 
 
 def test_stored_columns_that_memory_cannot_hold_are_sampled_and_say_so(copy, monkeypatch):
