@@ -292,3 +292,5 @@ def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
         CHECKS[keys["kind"]](trial, Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times), rows)
         answered += 1
     assert answered > 2 * len(KINDS)
+    verified = project.cli("--sample", "all", verb="verify")
+    assert (verified.returncode, verified.stderr) == (0, "")
