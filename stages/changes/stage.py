@@ -32,6 +32,8 @@ def run(job: Job, result: Table, settings: Mapping[str, object]) -> ChangeFacts:
     if isinstance(windows, str):
         if standing:
             return _leave_as_it_is(job, standing)
+        if old:
+            job.warn(f"every row counts as added, since {windows}")
         side = job.run(_alone, result, settings, new)
         counts = job.map(partial(_write_all_added, job.table, side), list(enumerate(new.table.parts)))
         return _facts(counts, all_added_because=windows)

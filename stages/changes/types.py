@@ -15,14 +15,14 @@ _DOES_NOT_FIT = (pa.ArrowException, BadInput)
 
 
 def shared_type(new: pa.DataType, old: pa.DataType, values: Callable[[], Iterable[pa.Array]]) -> pa.DataType | None:
-    """The new type if it holds all `values`, which are of both results; else a wider one, or text, or None."""
+    """The new type if it holds all `values`, which are of both results; else a wider one, text, the old, or None."""
     if new == old:
         return new
     candidates = [new]
     for widen in (_promoted, _as_text):
         with suppress(*_DOES_NOT_FIT):
             candidates.append(widen(new, old))
-    for kind in candidates:
+    for kind in (*candidates, old):  # the last for an empty result, whose types tell nothing
         with suppress(*_DOES_NOT_FIT):
             for column in values():
                 without_loss(column, kind)

@@ -161,6 +161,12 @@ def test_times_of_another_unit_are_compared_to_the_nanosecond(project):
     assert (project.columns("changes/q")["id"], project.stage("changes:q")["changed"]) == (["c"], 1)
 
 
+def test_a_night_without_rows_removes_every_row_whatever_the_type_of_its_times(project):
+    for rows in ("a,b,2024-03-01\n", ""):
+        project.edges("src,dst,day\n" + rows, "e.csv", time="day").query("q", kind="traverse", changes=True).run()
+    assert project.columns("changes/q")["change"] == ["removed"] * 3
+
+
 def test_numbers_are_not_compared_with_times(project):
     edges = {"source": ["a"], "target": ["b"]}
     two_nights(project, edges | {"t": [1]}, edges | {"t": [datetime.date(1970, 1, 2)]}, {"time": "t"}, kind="traverse")
