@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -23,6 +24,7 @@ class Call(Progress):
     def __init__(self, section: str, folder: str = "") -> None:
         """The arguments are the keys of `section`. Frames are saved in `folder`."""
         self._folder, self._section, self._saved = folder, section, dict[str, str]()
+        self._last_line = time.monotonic()  # a short call logs no progress
 
     def paths_of(self, given: Any, shown: str, column_names: Sequence[str]) -> list[str]:
         """Those that are given, or that of a file with the frame, which messages then call `shown`."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 from reachline.pipeline.verify.inputs import InputGraph, InputReader
 from reachline.pipeline.verify.published import Published, PublishedRows
 from reachline.pipeline.verify.rows import joined, require_same_rows, taken
+from reachline.stages.ingest.own_ids import id_names_of, with_own_ids
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.graph import arrow
@@ -17,7 +18,7 @@ from reachline.stages.shared.graph.arrays import Bools, Float64s, Integers
 from reachline.stages.shared.inputs.column_types import as_weights, plain_type
 from reachline.stages.shared.inputs.dataset import OpenInput
 from reachline.stages.shared.inputs.named_columns import columns_in, spelling
-from reachline.stages.shared.inputs.pieces import Batch, Origin, Piece
+from reachline.stages.shared.inputs.pieces import AS_WRITTEN, Batch, Origin, Piece
 from reachline.stages.shared.inputs.typed_part import without_views
 from reachline.stages.shared.inputs.values import Marks, is_text, read_numbers
 from reachline.stages.shared.rules.errors import ReachlineError, counted, listing, quote
@@ -61,7 +62,7 @@ class InputColumns:
         found = [rows.filter(is_wanted[arrow.to_numpy(rows["vertex"])]) for rows in self._read(names)]
         rows, row_of = joined([self._nulls(names, np.empty(0, np.int32)), *found]), np.full(len(is_wanted), -1)
         row_of[arrow.to_numpy(rows["vertex"])] = np.arange(len(rows))
-        return taken(rows, row_of[vertices]).set_column(0, "vertex", pa.array(vertices, pa.int32()))
+        return self._with_ids(taken(rows, row_of[vertices]).set_column(0, "vertex", pa.array(vertices, pa.int32())))
 
     def vertices_where(self, where: str) -> Bools:
         is_chosen = np.zeros(len(self.graph.ids), np.bool_)
@@ -121,11 +122,22 @@ class InputColumns:
         for rows in self._read(names):
             is_listed[arrow.to_numpy(rows["vertex"])] = True
             yield rows
-        yield self._nulls(names, np.flatnonzero(~is_listed).astype(np.int32))
+        yield self._with_ids(self._nulls(names, np.flatnonzero(~is_listed).astype(np.int32)))
+
+    def _with_ids(self, rows: pa.Table) -> pa.Table:
+        vertices = arrow.to_numpy(rows["vertex"])
+        return with_own_ids(
+            rows, id_names_of(self.opened), lambda: self.graph.ids.take(arrow.from_numpy(vertices, vertices >= 0))
+        )
 
     def _nulls(self, names: Sequence[str], vertices: Integers) -> pa.Table:
         schema = self._pieces[0].schema if self._pieces else pa.schema([])
-        kinds = {name: schema.field(own).type if (own := spelling(name, schema.names)) else pa.null() for name in names}
+        kinds = {
+            name: schema.field(own).type
+            if (own := spelling(AS_WRITTEN + name, schema.names) or spelling(name, schema.names))
+            else pa.null()
+            for name in names
+        }
         nulls = {KEPT + name: pa.nulls(len(vertices), without_views(plain_type(kind))) for name, kind in kinds.items()}
         return pa.table({"vertex": vertices} | nulls)
 

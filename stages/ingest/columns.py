@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from reachline.stages.ingest.own_ids import id_names_of, with_own_ids
 from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.ingest.settings import EdgeSettings
 from reachline.stages.shared.cpu.threads import spread
@@ -18,8 +19,7 @@ from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.sql.condition import row_columns
 from reachline.stages.shared.inputs.times import in_type
 from reachline.stages.shared.inputs.typed_part import without_views
-from reachline.stages.shared.inputs.values import is_text
-from reachline.stages.shared.inputs.wanted import id_roles
+from reachline.stages.shared.inputs.wanted import Names
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.shards.rows import RowBatch, RowOrder, SortedRange, sort_rows, sortable_bytes
 from reachline.stages.shared.shards.scratch import require_scratch
@@ -52,9 +52,9 @@ def run(job: Job, edges: EdgeSettings, label: str | None) -> ColumnFacts:
     read = [each for own in job.map(partial(_read, edges, names, on_disk), pieces) for each in own]
 
     schema = job.run(_schema, list(source.wanted.roles), _declared_types(source, names), [each.schema for each in read])
-    schema = _with_ids_as_written(schema, source).with_metadata(_notes(source, names, label).as_metadata())
+    schema = schema.with_metadata(_notes(source, names, label).as_metadata())
     order = RowOrder(_keys, partial(_conform, schema, source.wanted.key))
-    write = _write_edges if job.table == EDGE_COLUMNS else _write_vertices
+    write = _write_edges if job.table == EDGE_COLUMNS else partial(_write_vertices, id_names_of(source))
     return {"rows": sum(sort_rows(job, [each.batch for each in read], order, partial(write, schema))), "columns": names}
 
 
@@ -128,21 +128,6 @@ def _schema(work: Work, roles: list[str], declared: dict[str, pa.DataType], sche
     return pa.schema(fields)
 
 
-def _with_ids_as_written(schema: pa.Schema, source: OpenInput) -> pa.Schema:
-    """Ids that were text are text to a condition, though the graph may have them as integers."""
-    as_text = {
-        KEPT + name
-        for part in source.parts
-        for role in id_roles(part.roles)
-        for name in part.roles[role]
-        if name in part.untyped and is_text((part.types() or pa.schema([(name, pa.string())])).field(name).type)
-    }
-    return pa.schema(
-        field.with_type(pa.string()) if field.name in as_text and pa.types.is_integer(field.type) else field
-        for field in schema
-    )
-
-
 def _declared_types(source: OpenInput, names: list[str]) -> dict[str, pa.DataType]:
     types = {
         column.name: without_views(plain_type(column.type)) for column in row_columns(source.parts[:1], source.wanted)
@@ -179,8 +164,8 @@ def _write_edges(schema: pa.Schema, work: Work, found: SortedRange) -> int:
     return _write(work, EDGE_COLUMNS, found.rows[0] if found.rows else schema.empty_table(), schema, found.number)
 
 
-def _write_vertices(schema: pa.Schema, work: Work, found: SortedRange) -> int:
-    """A row for each vertex of the range, with nulls where the input has none."""
+def _write_vertices(id_names: Names, schema: pa.Schema, work: Work, found: SortedRange) -> int:
+    """A row for each vertex of the range, with its id and nulls where the input has none."""
     rows = found.rows[0] if found.rows else schema.empty_table()
     first, stop = found.keys.start, min(found.keys.stop, len(load.ids(work)))
     vertices = _keys(rows)
@@ -189,6 +174,7 @@ def _write_vertices(schema: pa.Schema, work: Work, found: SortedRange) -> int:
     row_of[vertices - first] = np.arange(len(vertices))
     rows = rows.take(arrow.from_numpy(row_of, row_of >= 0))
     rows = rows.set_column(0, "vertex", arrow.from_numpy(np.arange(first, stop, dtype=np.int32)))
+    rows = with_own_ids(rows, id_names, lambda: load.ids(work).slice(first, stop))
     return _write(work, VERTEX_COLUMNS, rows, schema, found.number)
 
 

@@ -11,7 +11,7 @@ from reachline.stages.ingest.settings import Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools
 from reachline.stages.shared.inputs.column_types import as_weights, plain_column
-from reachline.stages.shared.inputs.pieces import Batch, Piece
+from reachline.stages.shared.inputs.pieces import AS_WRITTEN, Batch, Piece
 from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.wanted import id_roles
 from reachline.stages.shared.rules.errors import BadInput
@@ -20,6 +20,8 @@ from reachline.stages.shared.tables.schema import KEPT
 # By role: canonical ids without nulls as `source` and `target`, or as `id`; float64 as `weight`; and `time`.
 # The columns that are kept stand beside the ids of their rows, as `KEPT + name`.
 Decoded = dict[str, pa.Array]
+
+_CELLS = "\0kept "
 
 
 @dataclass
@@ -38,7 +40,12 @@ class Rows:
         return self.batches
 
     def one_by_one(self) -> Iterator[Decoded]:
-        for batch in self.piece.batches(list(dict.fromkeys([*self.piece.names_of(), *self.kept]))):
+        stored = {
+            name: AS_WRITTEN + name if AS_WRITTEN + name in self.piece.schema.names else name for name in self.kept
+        }
+        for batch in self.piece.batches(list(dict.fromkeys([*self.piece.names_of(), *stored.values()]))):
+            # Beside the ids, so that a cell of several is kept whole for each of them.
+            batch.columns.update({_CELLS + name: plain_column(batch.columns[own]) for name, own in stored.items()})
             yield from self._decode(batch)
 
     def first(self, count: int) -> list[Decoded]:
@@ -49,7 +56,7 @@ class Rows:
     def _decode(self, batch: Batch) -> Iterator[Decoded]:
         batch, had_no_ids = _with_one_id_a_cell(batch)
         ends = {role: batch.ids(role) for role in id_roles(batch.roles)}
-        kept = {KEPT + name: plain_column(batch.columns[name]) for name in self.kept}
+        kept = {KEPT + name: batch.columns[_CELLS + name] for name in self.kept}
         if not any(column.null_count for column in ends.values()):
             yield ends | kept | _weights(batch, None) | self._times(batch, None)
             return

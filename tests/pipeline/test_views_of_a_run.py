@@ -88,5 +88,5 @@ def test_ask_uses_the_view_of_the_output_or_makes_its_own(project, built):
     )
     assert built == [AT_RUN_TIME]
     refused = command("ask", project.output, "app", "tls", "--avoid", "lib", "--avoid", "test")
-    assert refused.stdout == "no: app does not reach tls that way\n"
+    assert (refused.stdout, refused.stderr) == ("no: app does not reach tls that way\n", "")
     assert "'lob' is not an id" in command("ask", project.output, "app", "tls", "--avoid", "lob").stderr

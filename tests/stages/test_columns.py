@@ -127,3 +127,49 @@ def test_a_column_of_flags_is_a_condition(project, flags):
 def test_a_condition_sees_the_ids_of_a_text_file_as_where_does(project, follow):
     project.edges("src,dst\n1,2\n1,10\n", "e.csv").query("q", kind="closure", sources=[1], follow=follow).run()
     assert project.columns("results/q")["id"] == [1, 10]
+
+
+@pytest.mark.parametrize(
+    ("edges", "keys", "follow"),
+    [
+        ("src,dst\na,b; c\nd,b\n", {"name": "e.csv", "split": ";"}, "dst LIKE '%c%'"),
+        ({"src": ["a", "d"], "dst": [["b", "c"], ["b"]]}, {}, "list_contains(dst, 'c')"),
+    ],
+)
+def test_a_condition_sees_a_cell_of_several_ids_whole(project, edges, keys, follow):
+    project.edges(edges, **keys).query("q", kind="count", sources=["a", "d"], follow=follow).run()
+    assert project.columns("results/q")["count"] == [3, 1]
+    assert project.cli(verb="verify").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("edges", "keys", "vertices", "where"),
+    [
+        ("src,dst\nraw,mask\nmask,mart\n", {}, "name,n\nraw,1\n", "name LIKE 'mas%'"),
+        ("src,dst\n1,20\n20,3\n", {}, "id,n\n1,1\n", "id LIKE '2%'"),
+        (
+            "a,b,c,d\nx,1,y,2\ny,2,x,3\n",
+            {"source": ["a", "b"], "target": ["c", "d"]},
+            "b,a\n1,x\n",
+            "a = 'y' AND b = 2",
+        ),
+    ],
+)
+def test_a_vertex_without_a_row_still_has_its_id(project, edges, keys, vertices, where):
+    listed = {"path": project.write("v.csv", vertices), "id": ["b", "a"] if keys else vertices.partition(",")[0]}
+    project.edges(edges, "e.csv", **keys).query("q", kind="count", avoid={"where": where}).run(vertices=listed)
+    assert sorted(project.columns("results/q")["count"]) == [1, 2, 2]
+    assert project.cli(verb="verify").returncode == 0
+
+
+def test_avoiding_every_vertex_gets_a_warning(project):
+    project.edges(PAYMENTS, "e.csv").query("q", kind="count", avoid={"where": None}).run()
+    assert "avoids every vertex" in project.record["warnings"][0]
+
+
+@pytest.mark.parametrize("empty", ["edges", "vertices"])
+def test_an_empty_file_does_not_claim_the_column_of_a_weight(project, empty):
+    files = {"edges": "src,dst,w\na,b,2\n", "vertices": "id,w\na,2\nb,0\n"} | {empty: ""}
+    project.query("q", kind="traverse", weight="w", sources=["a"])
+    project.run(**{key: {"path": project.write(f"{key}.csv", text)} for key, text in files.items()})
+    assert project.columns("results/q")["distance"][-1] == 2

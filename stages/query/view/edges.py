@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from reachline.stages.query.methods.vertex_set import VertexSet
 from reachline.stages.query.shapes.sets import find_set
+from reachline.stages.query.shapes.vertex_choice import SetCondition
 from reachline.stages.query.uses import in_both_tables
 from reachline.stages.query.view import View
 from reachline.stages.query.view.rows import Followed, Splitting
@@ -100,6 +101,8 @@ def _find_avoided(job: Job, view: View) -> VertexSet | None:
         return None
     pieces = job.inputs[0].dataset(job).pieces() if job.inputs else None
     found = find_set(job, view.settings.avoid, pieces, "id", f"{view.key}.avoid")
+    if isinstance(view.settings.avoid, SetCondition) and not view.settings.avoid.where:
+        job.warn(f"{view.key}.avoid has no where, and so avoids every vertex: no path has more than one edge")
     found.unknown.warn(job, "row", f"{view.key}.avoid has no effect there")
     return found.known
 
@@ -107,9 +110,11 @@ def _find_avoided(job: Job, view: View) -> VertexSet | None:
 def _find_weights(work: Work, name: str, key: str) -> tuple[str | None, Stash | None]:
     """The column of `edge_columns`, or else the weight of each vertex."""
     edges, vertices = kept_columns(work, "edges"), kept_columns(work, "vertices")
-    if not vertices.has(name):
+    if not vertices.has(name) or (
+        edges.has(name) and not vertices.notes.in_input
+    ):  # an empty file seems to have any column
         return (vertices if name in vertices.notes.in_input else edges).field(name, key), None
-    if edges.has(name):
+    if edges.has(name) and edges.notes.in_input:
         raise in_both_tables(key, name)
     field, marks = vertices.field(name, key), Marks()
     weights = [vertices.weights(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]

@@ -22,6 +22,8 @@ from reachline.stages.shared.rules.errors import BadInput, listing
 BATCH_ROWS = 2**20
 # A column of converted rows, where some were left out: each one's place before that. No user's name has a zero byte.
 PLACE = "\0place"
+# Before the name of a column of ids that is also wanted for itself: its cells as they were, unsplit and unparsed.
+AS_WRITTEN = "\0as written "
 
 
 class Origin(NamedTuple):

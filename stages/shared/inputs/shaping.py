@@ -18,7 +18,7 @@ from reachline.stages.shared.ids.composite import is_composite
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.odd_rows import doubt_about_odd_rows
 from reachline.stages.shared.inputs.parts import InputPart, Watch
-from reachline.stages.shared.inputs.pieces import Batch
+from reachline.stages.shared.inputs.pieces import AS_WRITTEN, Batch
 from reachline.stages.shared.inputs.values import Marks, is_text, read_ids, read_integers, read_numbers, read_text
 from reachline.stages.shared.inputs.wanted import Wanted, id_roles
 from reachline.stages.shared.rules.errors import BadInput, quote
@@ -43,6 +43,7 @@ class Shaper:
         every = list(dict.fromkeys([*part.names, *part.constants, *(part.types() or pa.schema([])).names]))
         self._id_names = {name for role in id_roles(part.roles) for name in part.roles[role]}
         self._tested = condition.columns(every) if condition else []
+        self._as_written = sorted(name for name in self._id_names if fold(name) in wanted.further)
         self._raw = set(part.names) if part.types() is None else set()
         self._untyped = set(part.untyped)
         with_roles = list(dict.fromkeys(chain(*part.roles.values())))
@@ -63,14 +64,18 @@ class Shaper:
         if self._condition:
             batch = batch.take(self._rows_that_pass(self._condition, batch, marks))
         marks.odd_row = doubt_about_odd_rows(batch, self._wanted)
-        return Shaped(
-            batch._replace(columns={name: self._parse(name, batch, marks) for name in self.kept}), marks, varying
-        )
+        kept = {name: self._parse(name, batch, marks) for name in self.kept}
+        kept |= {AS_WRITTEN + name: batch.columns[name] for name in self._as_written}
+        return Shaped(batch._replace(columns=kept), marks, varying)
 
     def _plain_integers(self, name: str, column: pa.Array) -> pa.Array | None:
         """The usual case, which needs none of the steps that follow."""
         settings = self._wanted.settings
-        is_usual = name in self._raw & self._id_names and name not in self._tested and column.type == pa.binary()
+        is_usual = (
+            name in self._raw & self._id_names
+            and name not in (*self._tested, *self._as_written)
+            and column.type == pa.binary()
+        )
         is_usual &= settings.ids != "text" and not settings.null_values and not self._wanted.separator
         return id_types.as_integers(column) if is_usual else None
 
