@@ -1,6 +1,8 @@
 """DuckDB, with no access to files, the network or extensions."""
 
+import os
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -11,6 +13,7 @@ from reachline.stages.shared.cpu.stopping import current_stop
 
 _SWITCHED_OFF = ("autoinstall_known_extensions", "autoload_known_extensions", "python_enable_replacements")
 _THREAD = threading.local()
+_SPARES: dict[int, list[duckdb.DuckDBPyConnection]] = {}  # by process
 
 
 def connect(memory: int | None = None, spill_folder: str = "") -> duckdb.DuckDBPyConnection:
@@ -48,9 +51,21 @@ def settle(connection: duckdb.DuckDBPyConnection) -> None:
         connection.execute("SET enable_progress_bar = false")
 
 
+class _Loan:
+    """A thread's connection. Opening one takes 20 ms, so another thread gets it when this one ends."""
+
+    def __init__(self) -> None:
+        spares = _SPARES.setdefault(os.getpid(), [])
+        try:
+            self.connection = spares.pop()
+        except IndexError:
+            self.connection = connect()
+        weakref.finalize(self, spares.append, self.connection).atexit = False
+
+
 def thread_connection() -> duckdb.DuckDBPyConnection:
     """For parsing, and for one block of rows at a time. Each thread has its own."""
-    if not hasattr(_THREAD, "connection"):
-        _THREAD.connection = connect()
-    connection: duckdb.DuckDBPyConnection = _THREAD.connection
+    if not hasattr(_THREAD, "loan"):
+        _THREAD.loan = _Loan()
+    connection: duckdb.DuckDBPyConnection = _THREAD.loan.connection
     return connection
