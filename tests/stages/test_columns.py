@@ -173,3 +173,12 @@ def test_an_empty_file_does_not_claim_the_column_of_a_weight(project, empty):
     project.query("q", kind="traverse", weight="w", sources=["a"])
     project.run(**{key: {"path": project.write(f"{key}.csv", text)} for key, text in files.items()})
     assert project.columns("results/q")["distance"][-1] == 2
+
+
+@pytest.mark.parametrize("keys", [{"follow": "opened < closed"}, {"sources": {"where": "opened < closed"}}])
+def test_a_doubt_about_a_condition_is_a_warning_or_ends_a_strict_run(project, keys):
+    project.edges("src,dst,opened,closed\na,b,31/12/2023,01/02/2024\n", "e.csv").query("q", kind="count", **keys)
+    project.config["vertices"] = {"path": project.write("v.csv", "id,opened,closed\na,31/12/2023,01/02/2024\n")}
+    doubt = project.refusal(strict=True).partition("about the input: ")[2]
+    assert doubt.startswith("queries.q.")
+    assert any(doubt in warning for warning in project.run(strict=False).record["warnings"])

@@ -72,6 +72,8 @@ def _find_where(work: Work, text: str, key: str) -> FoundSet:
     condition, chosen = columns.condition(text, key), [np.empty(0, np.int32)]
     if columns.table is None:
         raise BadInput(f"{key} is about the columns of the vertices, and none is stored: name one in vertices.keep")
+    for doubt in condition.sql.doubts:
+        work.warn(doubt)
     for part in columns.parts:
         rows = columns.read(part, columns.fields_of(condition))
         chosen.append(arrow.to_numpy(rows["vertex"])[columns.rows_where(condition, rows, marks)])

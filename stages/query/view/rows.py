@@ -25,6 +25,8 @@ class Followed:
         follow, key = view.settings.follow, f"{view.key}.follow"
         self.columns, self.marks = kept_columns(work, "edges"), list[Marks]()
         self._condition = self.columns.condition(follow, key) if follow else None
+        for doubt in self._condition.sql.doubts if self._condition else ():
+            work.warn(doubt)
         if table == EDGE_COLUMNS and self.columns.table is None:
             raise BadInput(
                 f"{key} is about the rows of the edges, and those are not stored: name a column in edges.keep"
