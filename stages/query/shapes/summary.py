@@ -100,13 +100,18 @@ def _vertices(ids: Ids, column: pa.Array) -> list[int]:
     def id_of(vertex: int) -> Any:
         return to_python(ids.values[vertex : vertex + 1])[0]
 
-    def find(value: Any) -> int:
+    def find(cell: pa.Array) -> int:
+        try:
+            (value,) = to_python(cell)
+        except UnicodeDecodeError:  # bytes that are no text, and so equal no string
+            return -1
         if value is None or (isinstance(value, tuple) and None in value):
             return -1
         vertex = bisect_left(range(len(ids)), value, key=id_of)
         return vertex if vertex < len(ids) and id_of(vertex) == value else -1
 
-    return list(map(find, to_python(id_types.convert(id_types.canonical(column, str), ids.values.type))))
+    column = id_types.convert(id_types.canonical(column, str), ids.values.type)
+    return [find(column[row : row + 1]) for row in range(len(column))]
 
 
 def _values(column: pa.Array) -> list[object]:
