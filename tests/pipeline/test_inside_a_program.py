@@ -119,6 +119,7 @@ print(traced_after(1000) - before)
 """
 
 
+@pytest.mark.slow
 def test_a_run_does_not_grow_with_the_questions_that_it_is_asked():
     """In a process of its own, where no other test's threads allocate. One pointer for each question would fail it."""
     grown = subprocess.run([sys.executable, "-c", QUESTIONS], capture_output=True, text=True, check=True).stdout

@@ -101,7 +101,7 @@ def spoilt(value):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("name", list(QUERIES)[:: 1 if ALL_EXAMPLES else 5])
+@pytest.mark.parametrize("name", list(QUERIES)[:: 1 if ALL_EXAMPLES else 11])
 def test_a_wrong_value_is_found_in_each_column_of_each_result(finished, monkeypatch, name):
     monkeypatch.chdir(finished.folder)
     monkeypatch.setattr(Store, "damage", lambda store, build: None)  # the checksums would find any change

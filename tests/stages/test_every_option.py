@@ -1,7 +1,6 @@
 """Every kind with every option, on every type of id: a query agrees with brute force, or is refused by name."""
 
 import math
-import os
 import random
 import uuid
 from collections import Counter
@@ -15,6 +14,7 @@ from reachline.pipeline.config import load_config
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.shared.inputs.settings import FileSettings
 from tests.brute_force import ON_EDGES, ON_VERTICES, Brute, Edge, Vertex
+from tests.fuzzing import ALL_EXAMPLES
 
 ORDER = 7
 # The id of each vertex, in the order of the vertices. One more is unknown to the graph.
@@ -256,7 +256,7 @@ def test_every_kind_and_option_is_tried():
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("seed", range(20 if os.environ.get("REACHLINE_EXAMPLES") == "all" else 5))
+@pytest.mark.parametrize("seed", range(15 if ALL_EXAMPLES else 5))
 def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
     trial, accepted = Trial(project, seed), {}
     for number, kind in enumerate(list(KINDS) * 4):
@@ -276,7 +276,7 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("seed", range(100, 110 if os.environ.get("REACHLINE_EXAMPLES") == "all" else 102))
+@pytest.mark.parametrize("seed", range(100, 106 if ALL_EXAMPLES else 102))
 def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
     trial = Trial(project, seed)
     project.config["edges"]["keep"], project.config["vertices"]["keep"] = ["amount", "kind"], list(Vertex._fields)

@@ -86,6 +86,7 @@ def as_text(value):
     return "" if value is None else value.isoformat() if isinstance(value, date) else str(value)
 
 
+@pytest.mark.slow
 @examples(160)
 @given(first_row, later_rows, st.lists(comparisons, min_size=1, max_size=2), st.booleans(), st.booleans())
 def test_csv_and_parquet_keep_the_rows_that_python_keeps(project, first, later, chosen, either, in_sql):
