@@ -120,6 +120,13 @@ def in_shards(project):
     check_graph_tables(project, sample)
 
 
+def a_view_with_columns(project):
+    edges = {"src": list("aabbcd"), "dst": list("bdccac"), "amount": [5, 6, 1, 7, 8, 9]}
+    keys = {"follow": "amount > 2", "avoid": ["d"], "min_hops": 1, "witness": ["amount"]}
+    result = project.edges(edges).query("q", {"src": ["a"], "dst": ["a"]}, **keys).run()["q"]
+    assert (result["path"].to_pylist(), result["path_amount"].to_pylist()) == ([list("abca")], [[5, 7, 8]])
+
+
 JOBS = [
     every_kind,
     negative_weights,
@@ -131,6 +138,7 @@ JOBS = [
     shortcuts,
     each_way_to_decide,
     in_shards,
+    a_view_with_columns,
 ]
 
 if __name__ == "__main__":
