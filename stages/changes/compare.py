@@ -18,7 +18,7 @@ from reachline.stages.changes.windows import ResultWindow, in_step
 from reachline.stages.shared.cpu.stopping import current_stop
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s
-from reachline.stages.shared.inputs.sql.engine import connect, stoppable
+from reachline.stages.shared.inputs.sql.engine import connect, is_out_of_memory, stoppable
 from reachline.stages.shared.rules.errors import BadInput, cause_in, in_bytes
 from reachline.stages.shared.task.work import Work, as_table
 
@@ -47,7 +47,7 @@ def differences(new: ResultWindow, old: ResultWindow, work: Work) -> Iterator[tu
                 for block in database.sql(statement).to_arrow_reader(_BLOCK_ROWS):
                     yield arrow.to_numpy(block["place"]), arrow.to_numpy(block["change"])
         except (duckdb.Error, pa.ArrowException, OSError) as error:
-            if "Out of Memory" not in str(error) and "could not allocate block" not in str(error):
+            if not is_out_of_memory(error):
                 raise
             raise BadInput(
                 f"comparing the results needs more than {in_bytes(budget.task_bytes)} of memory and the room in the "

@@ -51,6 +51,11 @@ def settle(connection: duckdb.DuckDBPyConnection) -> None:
         connection.execute("SET enable_progress_bar = false")
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """By its words, since Arrow passes DuckDB's errors on under types of its own."""
+    return "Out of Memory" in str(error) or "could not allocate block" in str(error)
+
+
 class _Loan:
     """A thread's connection. Opening one takes 20 ms, so another thread gets it when this one ends."""
 

@@ -19,7 +19,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids.uuids import parse_uuids
 from reachline.stages.shared.inputs.parts import InputPart, Ledger
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.inputs.sql.engine import connect, stoppable
+from reachline.stages.shared.inputs.sql.engine import connect, is_out_of_memory, stoppable
 from reachline.stages.shared.inputs.sql.typed_sql import TextStyle, TypedSql
 from reachline.stages.shared.inputs.sql_words import identifier
 from reachline.stages.shared.inputs.values import Marks, is_text
@@ -166,7 +166,7 @@ def _as_bad_input(key: str, memory: int | None) -> Iterator[None]:
     except InterruptedError:
         raise
     except (duckdb.Error, pa.ArrowException, OSError) as error:  # Arrow passes on what fails while it reads a result
-        if memory and ("Out of Memory" in str(error) or "could not allocate block" in str(error)):
+        if memory and is_out_of_memory(error):
             raise BadInput(
                 f"{key} needs more than its {in_bytes(memory)} of memory and the room in the scratch folder: raise "
                 f"memory_limit, or simplify it ({cause_in(error)})"
