@@ -1,5 +1,4 @@
 import itertools
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -68,7 +67,8 @@ def _copy_part(table: str, standing: StoredTable, work: Work, item: tuple[int, P
 def _alone(work: Work, result: Table, settings: Mapping[str, object], built: Built) -> ResultSide:
     schema = built.table.schema()
     layout = ResultLayout.of(result, settings, schema, built.facts)
-    return ResultSide(built.table, layout, _marking(schema, _nullable(schema)), {name: name for name in schema.names})
+    marked = _marking(schema, arrow.nullable_integers(schema))
+    return ResultSide(built.table, layout, marked, {name: name for name in schema.names})
 
 
 def _plan(
@@ -97,14 +97,10 @@ def _plan(
                 return f"the earlier result has no column {quote(name)} of a type that can be compared"
             old_names.pop(name, None)  # so it is null in the rows that are removed
         fields.append((name, kind if shared is None else shared))
-    nullable = _nullable(new.schema) | _nullable(old.schema) | (set(new.schema.names) - set(old_names))
+    nullable = arrow.nullable_integers(new.schema) | arrow.nullable_integers(old.schema)
+    nullable |= set(new.schema.names) - set(old_names)
     schema = _marking(pa.schema(fields), nullable)
     return cut(new._replace(schema=schema), old._replace(schema=schema, stored_names=old_names))
-
-
-def _nullable(schema: pa.Schema) -> set[str]:
-    """The integer columns that pandas is told may have nulls."""
-    return {column["name"] for column in json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("columns", ())}
 
 
 def _marking(schema: pa.Schema, nullable: set[str]) -> pa.Schema:
@@ -172,4 +168,4 @@ def _with_change(side: ResultSide, rows: pa.Table, changes: Int64s) -> pa.Table:
     names = dict(zip(rows.column_names, with_room_for_change(rows.column_names), strict=True))
     words = arrow.strings(WORDS).take(arrow.from_numpy(changes))
     table = pa.Table.from_arrays([*rows.columns, words], names=[*names.values(), "change"])
-    return arrow.with_nullable_integers(table, {names[name] for name in _nullable(side.schema)})
+    return arrow.with_nullable_integers(table, {names[name] for name in arrow.nullable_integers(side.schema)})

@@ -105,7 +105,7 @@ def _with_columns(work: Work, additions: Additions, draft: pa.Table) -> Iterator
     paths = additions.paths.rows_on(work, draft) if additions.paths else None
     starts, own_sizes = offsets(_rows_each(matches, len(draft))), row_sizes(draft) + (paths.sizes() if paths else 0)
     total, at_once = int(starts[-1]), work.budget.rows_per_task(_ROW_BYTES, PART_ROWS)
-    nullable = {column["name"] for column in (draft.schema.pandas_metadata or {}).get("columns", ())}
+    nullable = arrow.nullable_integers(draft.schema)
 
     for first in range(0, max(total, 1), at_once):
         places = np.arange(first, min(first + at_once, total))

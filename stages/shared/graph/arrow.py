@@ -144,5 +144,10 @@ def with_nullable_integers(table: pa.Table, names: Collection[str]) -> pa.Table:
     return table.replace_schema_metadata({"pandas": json.dumps(hint)} if columns else None)
 
 
+def nullable_integers(schema: pa.Schema) -> set[str]:
+    """The columns that `with_nullable_integers` has marked."""
+    return {column["name"] for column in (schema.pandas_metadata or {}).get("columns", ())}
+
+
 def _bits(values: Array) -> pa.Buffer:
     return pa.py_buffer(np.packbits(values, bitorder="little"))
