@@ -39,7 +39,3 @@ WHOLE_GRAPH = StoredGraph()
 
 def graph_of(table: str) -> StoredGraph:
     return StoredGraph(table.split("/")[1]) if table.startswith(GRAPHS) else WHOLE_GRAPH
-
-
-def plain_name(table: str) -> str:
-    return table.rpartition("/")[2] if table.startswith(GRAPHS) else table
