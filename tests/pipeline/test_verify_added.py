@@ -1,13 +1,10 @@
 """`verify` holds the columns that `keep` and `witness: [..]` add against the input."""
 
-import shutil
-
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import reachline
-from reachline.pipeline.output.store import Store
 from tests.pipeline.test_verify import corrupt
 from tests.pipeline.test_verify_views import BUDGETS, EDGES, PLAIN, VERTICES, between, verify
 from tests.project import Project
@@ -37,14 +34,6 @@ def finished(tmp_path_factory):
     project.write("alerts.parquet", {"id": list("acaz"), "cve": [7, 8, 6, 5], "tags": [["x"], [], None, ["y"]]})
     project.write("teams.csv", "id,parent\nd,up\nf,down\nd,left\nd,up\n")
     project.run(queries=QUERIES)
-    return project
-
-
-@pytest.fixture
-def copy(finished, tmp_path, monkeypatch):
-    monkeypatch.setattr(Store, "damage", lambda store, build: None)  # the checksums would find any change
-    project = Project(shutil.copytree(finished.folder, tmp_path / "copy"))
-    project.config = finished.config
     return project
 
 

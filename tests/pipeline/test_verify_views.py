@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 import reachline
 from reachline.pipeline.config import load_config
-from reachline.pipeline.output.store import Store
 from reachline.pipeline.verify import verify_output
 from reachline.pipeline.verify.graph import Graph
 from tests.graphs import random_graph
@@ -67,14 +66,6 @@ def finished(tmp_path_factory):
     for name, (query, keys) in QUERIES.items():
         project.query(name, **query, **keys).query(f"{name}-without", **query)
     project.run()
-    return project
-
-
-@pytest.fixture
-def copy(finished, tmp_path, monkeypatch):
-    monkeypatch.setattr(Store, "damage", lambda store, build: None)  # the checksums would find any change
-    project = Project(shutil.copytree(finished.folder, tmp_path / "copy"))
-    project.config = finished.config
     return project
 
 
