@@ -34,7 +34,7 @@ _SHOWN_IDS = 6
 
 class Bar(NamedTuple):
     label: str
-    value: int
+    value: float
     share: float  # of the plot's full length
 
 
@@ -107,8 +107,8 @@ def _step_bars(query: ResultFacts) -> list[Bar]:
 
 
 def _spread_bars(spread: Spread) -> list[Bar]:
-    top = max(1, *(count for _, count in spread["bars"]))
-    return [Bar(printable(label), count, count / top) for label, count in spread["bars"]]
+    top = max((abs(value) for _, value in spread["bars"]), default=0) or 1
+    return [Bar(printable(label), value, abs(value) / top) for label, value in spread["bars"]]
 
 
 def _keys_asked(query: dict[str, Any]) -> dict[str, str]:

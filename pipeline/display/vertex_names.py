@@ -6,6 +6,7 @@ A stage's facts hold the vertex of each id that they show, and no name. So anoth
 import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,13 +71,18 @@ def _places(stage: dict[str, Any]) -> Iterator[_Place]:
     if "vertices" in (sketch := stage.get("sketch", {})):
         yield place(sketch, "names", sketch["vertices"], list)
     if "vertices" in (spread := stage.get("spread", {})):
-        counts = [count for _, count in spread["bars"]]
-        yield place(spread, "bars", spread["vertices"], lambda names: list(zip(names, counts, strict=True)))
+        yield place(spread, "bars", spread["vertices"], partial(_named_bars, spread["bars"]))
     for row, column, vertices in stage.get("preview", {}).get("vertices", ()):
         yield place(stage["preview"]["rows"][row], column, vertices, " → ".join)
     for cycle in stage.get("largest", ()) if stage["name"] == "cycles" else ():
         if "vertices" in cycle:
             yield place(cycle, "path", cycle["vertices"], list)
+
+
+def _named_bars(bars: list[tuple[str, float]], names: list[str]) -> list[tuple[str, float]]:
+    """Each bar has as many of the names."""
+    each = len(names) // len(bars)
+    return [(" → ".join(names[each * at : each * (at + 1)]), value) for at, (_, value) in enumerate(bars)]
 
 
 def _texts(table: StoredTable, column: str, ascending: list[int]) -> list[str]:

@@ -80,7 +80,7 @@ class QueryPlan(NamedTuple):
     def columns(self) -> dict[str, str]:
         """Those of the result, with their types, after any of the user's own."""
         witness = self.method.path_columns if self.question.witness else {}
-        return {**self.kind.shape.columns, **self.kind.columns(self.method), **witness}
+        return {**self.kind.shape.columns, **self.kind.columns(self.settings, self.method), **witness}
 
 
 def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryPlan:

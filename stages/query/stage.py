@@ -18,9 +18,8 @@ def run(job: Job, plan: QueryPlan, key: str) -> ResultFacts:
     facts: ResultFacts = {"kind": plan.settings.kind, **found}
 
     job.adopt(job.table)
-    length = next((name for name in plan.method.length_columns if name in plan.columns), None)
     columns = plan.columns | dict.fromkeys(plan.added.path, "list")
-    result = Summarised(columns, _pair_ids(job, plan), length, plan.kind.largest_of, draft)
+    result = Summarised(columns, _pair_ids(job, plan), plan.kind.bars(plan.settings, plan.method), draft)
     facts["preview"], spread = job.run(summarise, job.table, result)
     if spread:
         facts["spread"] = spread

@@ -57,7 +57,7 @@ def test_a_kind_with_no_check_is_refused(stub):
 def test_a_column_with_no_check_is_refused(stub, monkeypatch):
     counts = answer._counts
     monkeypatch.setattr(answer, "_counts", lambda *given: counts(*given) | {"score": np.full(len(given[-1]), -777)})
-    outcome = stub("count", columns=lambda method: {"count": "int64", "score": "int64"})
+    outcome = stub("count", columns=lambda settings, method: {"count": "int64", "score": "int64"})
     assert outcome == (1, "error: results/stub cannot be verified: no check knows its column 'score'\n")
 
 

@@ -1,6 +1,6 @@
 """What a query says of its result, for run.json, the report and the closing summary."""
 
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 from reachline.stages.shared.task.stage import Facts
 
@@ -24,12 +24,20 @@ class Preview(TypedDict):
     vertices: list[tuple[int, int, list[int]]]  # for each cell that shows ids: its row, its column, and their vertices
 
 
+class Bars(NamedTuple):
+    """Which column sums up a result: by its largest values if they are `named_by` ids, and else by a histogram."""
+
+    column: str
+    title: str
+    named_by: tuple[str, ...] = ()  # one column of ids; or two, and then rows in which they are the same are left out
+
+
 class Spread(TypedDict):
-    """The bars that sum up a result: a histogram, or the largest counts."""
+    """Those bars, as they are drawn."""
 
     title: str
-    bars: list[tuple[str, int]]
-    vertices: NotRequired[list[int]]  # if each bar is about one
+    bars: list[tuple[str, float]]
+    vertices: NotRequired[list[int]]  # for each bar in turn, those that name it
 
 
 class Sketch(TypedDict):

@@ -1,31 +1,26 @@
 """What the report shows of a result: its first rows, and the bars that sum it up."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.shapes.facts import LEFT_OUT, Preview, Spread
+from reachline.stages.query.shapes.bars import histogram, largest
+from reachline.stages.query.shapes.facts import LEFT_OUT, Bars, Preview, Spread
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array
-from reachline.stages.shared.graph.times import as_text, keys_of, times_of
+from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.python_ids import spelt, to_python
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 T = TypeVar("T")
 
-_ROWS, _COLUMNS, _LETTERS, _LISTED, _BARS = 5, 12, 80, 8, 12
-# A histogram is of evenly spaced parts, with about so many rows at most.
-_COUNTED_ROWS = 2**22
+_ROWS, _COLUMNS, _LETTERS, _LISTED = 5, 12, 80, 8
 
 
 class Summarised(NamedTuple):
@@ -33,20 +28,23 @@ class Summarised(NamedTuple):
 
     columns: Mapping[str, str]  # its own and those of its paths, with their types
     pair_ids: list[int]  # the places of the user's columns that each hold a whole id
-    histogram_of: str | None
-    largest_of: str | None
+    bars: Bars | None
     draft: StoredTable | None  # its rows before `keep` may have repeated them
 
 
 def summarise(work: Work, name: str, result: Summarised) -> tuple[Preview, Spread | None]:
-    """The first rows of a result; and bars for the column that is named, if one is."""
-    table = work.tables[name]
-    preview = _preview(load.whole_ids(work), table, result)
-    if table.rows and result.largest_of:
-        return preview, _largest(load.whole_ids(work), result.draft or table, result.largest_of)
-    if table.rows and result.histogram_of:
-        return preview, _histogram(table, result.histogram_of)
-    return preview, None
+    """The first rows of a result, and any bars."""
+    table, ids, bars = work.tables[name], load.whole_ids(work), result.bars
+    preview = _preview(ids, table, result)
+    if not (table.rows and bars and bars.column in result.columns):
+        return preview, None
+    if not bars.named_by:
+        return preview, histogram(table, bars)
+    values, ends = largest(result.draft or table, bars)
+    labels = [" → ".join(as_cells(end)[0] for end in row) for row in ends]
+    vertices = [_vertices(ids, end)[0] for row in ends for end in row]
+    spread: Spread = {"title": bars.title, "bars": list(zip(labels, values, strict=True)), "vertices": vertices}
+    return preview, spread if values else None
 
 
 def as_cells(column: pa.Array, separator: str = ", ") -> list[str]:
@@ -129,52 +127,3 @@ def _abridged(values: pa.Array, show: Callable[[pa.Array], list[T]], gap: T) -> 
 
 def _short(text: str) -> str:
     return text if len(text) <= _LETTERS else text[: _LETTERS - 1] + "…"
-
-
-def _largest(ids: Ids, table: StoredTable, measure: str) -> Spread:
-    best = []
-    for part in table.parts:
-        counts = arrow.to_numpy(table.read_part(part, [measure])[measure])
-        best += [(-int(counts[row]), part, row) for row in np.argsort(-counts, kind="stable")[:_BARS].tolist()]
-    best = sorted(best)[:_BARS]
-    sources = [  # copies, since a slice would keep its whole part in memory
-        pa.concat_arrays(table.read_part(part, ["source"])["source"][row : row + 1].chunks) for _, part, row in best
-    ]
-    return {
-        "title": f"Largest {measure}s",
-        "bars": [(as_cells(source)[0], -count) for source, (count, _, _) in zip(sources, best, strict=True)],
-        "vertices": [_vertices(ids, source)[0] for source in sources],
-    }
-
-
-def _histogram(table: StoredTable, measure: str) -> Spread | None:
-    parts = table.parts[:: divide_up(table.rows, _COUNTED_ROWS)]
-    column = arrow.whole(pa.concat_tables(table.read_part(part, [measure]) for part in parts)[measure])
-    if not len(column := column.drop_null()):
-        return None
-    starts, is_exact = _bins(column)
-    counts = np.bincount(np.searchsorted(starts, keys_of(column), side="right") - 1, minlength=len(starts))
-    labels = as_text(times_of(starts, column.type))
-    title = f"Rows by {measure}" + (
-        f", of {sum(part.rows for part in parts):,}" if len(parts) < len(table.parts) else ""
-    )
-    bars = [(f"{'' if is_exact else 'from '}{label}", int(count)) for label, count in zip(labels, counts, strict=True)]
-    return {"title": title, "bars": bars}
-
-
-def _bins(column: pa.Array) -> tuple[Array, bool]:
-    """The key at which each starts, and whether each is one value."""
-    keys = keys_of(column)
-    if len(distinct := np.unique(keys[:1000])) <= _BARS and len(distinct := np.unique(keys)) <= _BARS:
-        return distinct, True
-    if pa.types.is_floating(column.type):
-        values = arrow.to_numpy(column)
-        low, step = float(values.min()), (float(values.max()) - float(values.min())) / _BARS
-        starts = [low, *(round(low + step * bar, 1 - math.floor(math.log10(step))) for bar in range(1, _BARS))]
-        return np.unique(keys_of(arrow.from_numpy(np.array(starts)))), False
-    low, high, step = int(keys.min()), int(keys.max()), 1
-    if pa.types.is_timestamp(column.type):  # whole days, hours, minutes or seconds
-        second = 1000 ** ("s", "ms", "us", "ns").index(column.type.unit)
-        step = next((unit * second for unit in (86_400, 3600, 60, 1) if unit * second * _BARS <= high - low), 1)
-    low -= low % step
-    return np.array(range(low, high + 1, divide_up(high - low + 1, _BARS * step) * step)), False

@@ -31,5 +31,9 @@ def _run(job: Job, settings: ClosureSettings, method: Method) -> ResultFacts:
 
 
 KIND = Kind(
-    settings=ClosureSettings, question=_question, shape=PER_SOURCE, columns=lambda method: {"id": "id"}, run=_run
+    settings=ClosureSettings,
+    question=_question,
+    shape=PER_SOURCE,
+    columns=lambda settings, method: {"id": "id"},
+    run=_run,
 )

@@ -8,7 +8,7 @@ from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, MinHops
 from reachline.stages.query.shapes import PER_SOURCE
-from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.facts import Bars, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -34,7 +34,7 @@ KIND = Kind(
     settings=CountSettings,
     question=_question,
     shape=PER_SOURCE,
-    columns=lambda method: {"count": "int64"},
+    columns=lambda settings, method: {"count": "int64"},
     run=_run,
-    largest_of="count",
+    bars=lambda settings, method: Bars("count", "Largest counts", named_by=("source",)),
 )

@@ -34,6 +34,6 @@ KIND = Kind(
     settings=DistanceSettings,
     question=_question,
     shape=PER_PAIR,
-    columns=lambda method: method.length_columns,
+    columns=lambda settings, method: method.length_columns,
     run=_run,
 )

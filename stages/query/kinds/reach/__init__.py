@@ -31,5 +31,9 @@ def _run(job: Job, settings: ReachSettings, method: Method) -> ResultFacts:
 
 
 KIND = Kind(
-    settings=ReachSettings, question=_question, shape=PER_PAIR, columns=lambda method: method.decide_columns, run=_run
+    settings=ReachSettings,
+    question=_question,
+    shape=PER_PAIR,
+    columns=lambda settings, method: method.decide_columns,
+    run=_run,
 )

@@ -29,4 +29,6 @@ def _run(job: Job, settings: ReductionSettings, method: Method) -> ResultFacts:
     return answer.run(job, settings, method)
 
 
-KIND = Kind(settings=ReductionSettings, question=_question, shape=PER_EDGE, columns=lambda method: {}, run=_run)
+KIND = Kind(
+    settings=ReductionSettings, question=_question, shape=PER_EDGE, columns=lambda settings, method: {}, run=_run
+)

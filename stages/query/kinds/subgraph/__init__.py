@@ -30,4 +30,6 @@ def _run(job: Job, settings: SubgraphSettings, method: Method) -> ResultFacts:
     return answer.run(job, settings, method)
 
 
-KIND = Kind(settings=SubgraphSettings, question=_question, shape=PER_EDGE, columns=lambda method: {}, run=_run)
+KIND = Kind(
+    settings=SubgraphSettings, question=_question, shape=PER_EDGE, columns=lambda settings, method: {}, run=_run
+)

@@ -41,6 +41,6 @@ KIND = Kind(
     settings=TraverseSettings,
     question=_question,
     shape=PER_SOURCE,
-    columns=lambda method: {"id": "id", **method.length_columns, "parent": "id"},
+    columns=lambda settings, method: {"id": "id", **method.length_columns, "parent": "id"},
     run=_run,
 )
