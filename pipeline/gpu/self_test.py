@@ -18,6 +18,7 @@ from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import ALL_STEPS, DecidedBy, is_reachable, mask_of
+from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.locate.cpu import vertices_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network
@@ -93,6 +94,7 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
 
     view, many, few = built.condensed(), np.arange(80, dtype=np.int32), np.arange(0, _VERTICES, 55, dtype=np.int32)
     agreed(closure, view, many, offsets(agreed(count, view, many)))
+    agreed(greatest, built.layered, sources.take(range(built.layered.graph.order), mode="wrap"))
     starts = offsets(count(view, few))
     rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))
     for algorithm in Algorithm.DIJKSTRA, Algorithm.HOPS:

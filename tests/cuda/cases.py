@@ -11,6 +11,7 @@ from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import DecidedBy, is_reachable, mask_of
+from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network, block_edges
 from reachline.stages.query.kernels.reached.cpu import closure, count
@@ -165,6 +166,12 @@ def check_closure(gpu, sample, **options):
     same_on_both(gpu, closure, view, vertices[-600:], starts, **options)
 
 
+def check_folds(gpu, sample):
+    built, random = build_index(sample), np.random.default_rng(0)
+    for layered in built.layered, built.mirrored:
+        same_on_both(gpu, greatest, layered, random.permutation(layered.graph.order).astype(np.int32))
+
+
 def network_of(sample, algorithm):
     """With the sample's weights, as `views.network` would make it."""
     weight = () if algorithm == Algorithm.HOPS else (sample.weight,)
@@ -214,6 +221,7 @@ CHECKS = {
     "reach": check_reach,
     "searches": check_searches,
     "closure": check_closure,
+    "folds": check_folds,
     "hops": partial(_check_paths, Algorithm.HOPS, "whole"),
     "distances": partial(_check_paths, Algorithm.DIJKSTRA, "tenths"),
     "negative distances": partial(_check_paths, Algorithm.NEGATIVE, "negative"),

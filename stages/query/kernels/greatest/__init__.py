@@ -1,0 +1,1 @@
+"""The greatest key that each rank reaches: one fold over the layers."""
