@@ -57,6 +57,15 @@ class Brute:
         values = [tuple(row[name] for name in choice["keep"]) for row in rows]
         return sorted(values, key=lambda row: [(value is None, value) for value in row])
 
+    def measured(self, reached):
+        """The columns of a `count` that reaches these vertices."""
+        columns = {"count": len(reached)} if self.keys.get("count", True) else {}
+        for operation in sum, min, max:
+            for name in self.keys.get(operation.__name__, ()):
+                values = [value for vertex in reached if (value := getattr(self.vertices[vertex], name)) is not None]
+                columns[f"{operation.__name__}_{name}"] = operation(values) if values else None
+        return columns
+
     def length(self, source, walk):
         """Hops, a distance or an arrival. The walk of no edges arrives before all others."""
         if self.timed:

@@ -5,7 +5,7 @@ from itertools import combinations
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.shapes.settings import OfPairs
 
-# A value for each option that makes it matter, on a graph with weights and times.
+# A value for each option that makes it matter, on a graph with weights, times and a `cost` for its vertices.
 OPTIONS = {
     "witness": True,
     "weighted": True,
@@ -13,6 +13,7 @@ OPTIONS = {
     "direction": "backward",
     "max_hops": 2,
     "nearest": True,
+    "sum": "cost",
     "targets": [1, 2, 3, 4, 5, 8, 13],
 }
 

@@ -21,7 +21,7 @@ from tests.graphs import Sample, build_index, random_graph, with_weights
 from tests.in_time import Walks, random_events
 from tests.project import Project
 from tests.sharded import partly_cyclic, shards, tight
-from tests.stages import test_sets, test_shortcuts, test_time
+from tests.stages import test_measures, test_sets, test_shortcuts, test_time
 
 
 def every_kind(project, weights="tenths"):
@@ -127,6 +127,10 @@ def a_view_with_columns(project):
     assert (result["path"].to_pylist(), result["path_amount"].to_pylist()) == ([list("abca")], [[5, 7, 8]])
 
 
+def measures(project):
+    test_measures.check_against_networkx(random_graph(7, 80, 120, backward=0.05))
+
+
 JOBS = [
     every_kind,
     negative_weights,
@@ -139,6 +143,7 @@ JOBS = [
     each_way_to_decide,
     in_shards,
     a_view_with_columns,
+    measures,
 ]
 
 if __name__ == "__main__":

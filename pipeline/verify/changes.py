@@ -17,7 +17,7 @@ from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import ReachlineError, counted
 
 _WORDS = ("added", "removed", "changed")
-_VALUES = ("hops", "distance", "arrival", "count", "weight")
+_IDS = ("source", "target", "id")
 _NOT_COMPARED = ("reachable", "status", "parent", "path", "times")
 
 
@@ -66,7 +66,7 @@ def _roles(columns: list[str], schema: pa.Schema, own: Collection[str], result: 
             identity.append(columns.index(name if name in columns[:first_own] else max(renamed, key=len)))
     values = []
     for at, name in enumerate(columns[first_own:], first_own):
-        if name in own and name in _VALUES:
+        if name in own and name not in (*_IDS, *_NOT_COMPARED):
             values.append(at)
         elif not (
             (name in own and name in _NOT_COMPARED)

@@ -36,6 +36,10 @@ class Terms(NamedTuple):
     weighted: bool = False
     witness: bool | tuple[str, ...] = False
     nearest: bool = False
+    count: bool = True  # type: ignore[assignment]
+    sum: tuple[str, ...] = ()
+    min: tuple[str, ...] = ()
+    max: tuple[str, ...] = ()
     timed: bool = False
     same_time: bool | None = None
     start: str | None = None
@@ -65,6 +69,11 @@ class Terms(NamedTuple):
         if not self.witness:
             return []
         return ["path", "times"] if self.timed else ["path"]
+
+    @property
+    def measured(self) -> dict[str, tuple[str, str]]:
+        """The operation and the column of the vertices, by their name in the result."""
+        return {f"{key}_{name}": (key, name) for key in ("sum", "min", "max") for name in getattr(self, key)}
 
     def added(self, own: list[str], is_of_pairs: bool) -> AddedNames:
         path = {f"path_{name}": name for name in self.witness} if isinstance(self.witness, tuple) else {}

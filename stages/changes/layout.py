@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs.reading import roles_in
-from reachline.stages.shared.tables.schema import RESULTS, Table
+from reachline.stages.shared.tables.schema import Table, key_of_query
 from reachline.stages.shared.task.stage import Facts
 
 _IDS = ("source", "target", "id")
@@ -32,7 +32,7 @@ class ResultLayout(NamedTuple):
         kept = [name for name in counted if name not in result.columns]
         values = [name for name in own if name not in _IDS]
         if result.after_input:
-            roles = roles_in(facts["inputs"][f"queries.{result.name.removeprefix(RESULTS)}"])
+            roles = roles_in(facts["inputs"][key_of_query(result.name)])
             ids = [_as_stored(name, inputs) for role in ("source", "target") for name in roles.get(role, [role])]
             return ResultLayout(ids, kept, values, of_pairs=True, sorted_by=[])
         ids = [name for name in own if name in _IDS]

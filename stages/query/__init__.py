@@ -36,7 +36,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
         plan.columns,
         public=True,
         optional=shape.optional,
-        nullable=("arrival",),
+        nullable=("arrival", *(name for name, kind in plan.columns.items() if kind == "value")),
         after_input=shape.after_input,
         before_kept=bool(plan.added.names),
     )

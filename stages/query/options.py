@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field
 from reachline.stages.query.methods.question import SECONDS_IN, TimeRules
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.query.shapes.vertex_choice import VertexChoice, kept_by
+from reachline.stages.shared.inputs.settings import ColumnNames
 from reachline.stages.shared.rules.settings import Text
 
 
@@ -54,6 +55,20 @@ class MinHops(QuerySettings):
         if value not in (0, 1):
             raise ValueError("must be 0 or 1")
         return value
+
+
+class Measured(QuerySettings):
+    """Columns of the vertices, to be summed up over all that a source reaches."""
+
+    sum: ColumnNames = ()
+    min: ColumnNames = ()
+    max: ColumnNames = ()
+
+    @property
+    def measured(self) -> dict[str, tuple[str, str]]:
+        """The operation and the column, by their name in the result: `sum_cost` has `sum` and `cost`."""
+        named = {"sum": self.sum, "min": self.min, "max": self.max}
+        return {f"{operation}_{name}": (operation, name) for operation, names in named.items() for name in names}
 
 
 class Direction(QuerySettings):

@@ -90,7 +90,7 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
         *others, last = KINDS
         raise ValueError(f"{key}.kind must be {listing(others)} or {quote(last)}")
     _check_name(name)
-    settings.check_inputs(key)
+    settings.check_keys(key)
     settings = _decide_weighted(key, _decide_timed(key, settings, traits), traits)
     question = kind.question(settings)
     if question.weighted and question.max_hops is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from reachline.stages.query.options import Weighted, Witness
+from reachline.stages.query.options import Measured, Weighted, Witness
 from reachline.stages.query.shapes.settings import OfPairs, OfSources, QuerySettings
 from reachline.stages.query.shapes.vertex_choice import SetFile, condition_of, kept_by
 from reachline.stages.shared.inputs.named_columns import GraphInputs, names_in_condition
@@ -55,6 +55,8 @@ def uses_of(settings: QuerySettings, key: str) -> Iterator[ColumnUse]:
         yield ColumnUse(f"{key}.weight", EDGES + VERTICES, settings.weight)
     if isinstance(settings, Witness):
         yield from (ColumnUse(f"{key}.witness", EDGES, name) for name in settings.path_columns)
+    if isinstance(settings, Measured):
+        yield from (ColumnUse(f"{key}.{operation}", VERTICES, name) for operation, name in settings.measured.values())
     for name in ("sources", "targets", "avoid"):
         if text := condition_of(getattr(settings, name, None)):
             yield ColumnUse(f"{key}.{name}.where", VERTICES, text, is_condition=True)

@@ -35,7 +35,7 @@ QUERIES = {
     "distance": [{"path": "pairs.parquet"}],
     "traverse": [{"sources": SOURCES, "witness": True}, {"sources": SOURCES, "targets": [VERTICES - 1]}],
     "closure": [{"sources": list(range(100))}],
-    "count": [{"sources": list(range(2000))}],
+    "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
     "subgraph": [{"sources": SOURCES}],
     "reduction": [{}],
 }
@@ -87,6 +87,8 @@ def with_a_line(project):
 def test_every_kind(project, kind):
     random = np.random.default_rng(1)
     project.edges(long_graph(1_000_000))
+    vertices = {"id": np.arange(VERTICES), "x": random.random(VERTICES)}
+    project.config["vertices"] = {"path": project.write("vertices.parquet", vertices)}
     for name, rows, first in (("pairs", 2_000_000, 0), ("far", 200_000, VERTICES - 1000)):
         ends = {"source": np.sort(random.choice(SOURCES, rows)), "target": random.integers(first, VERTICES, size=rows)}
         project.write(f"{name}.parquet", ends)

@@ -84,6 +84,7 @@ def finished(tmp_path_factory):
         "t": random.permutation(60),
     }
     project.edges(columns, weight="w", time="t")
+    project.config["vertices"] = {"path": project.write("vertices.parquet", {"id": range(16), "cost": range(16)})}
     project.write("pairs.parquet", dict(zip(("source", "target"), sample.all_pairs(), strict=True)))
     project.run(queries=QUERIES)
     return project

@@ -3,7 +3,6 @@
 import math
 import random
 import uuid
-from collections import Counter
 from itertools import islice, product
 
 import pyarrow as pa
@@ -53,6 +52,8 @@ OPTIONS = {
     "direction": lambda draw: "backward",
     "nearest": lambda draw: True,
     "weighted": lambda draw: draw.random() < 0.5,
+    "count": lambda draw: False,
+    **dict.fromkeys(("sum", "min", "max"), lambda draw: draw.choice([["tier"], ["cost"], ["cost", "tier"]])),
     "timed": lambda draw: False,
     "same_time": lambda draw: draw.random() < 0.7,
     "max_wait": lambda draw: draw.randint(0, 3),
@@ -218,9 +219,9 @@ def check_per_source(trial, brute, rows):
 
     reached = [(source, vertex) for source in sources for vertex in targets if length(source, vertex) is not None]
     if keys["kind"] == "count":
-        counts = Counter(source for source, _ in reached)
-        rows = check_kept(brute, rows, [(source,) for source in sources])
-        assert [(row["source"], row["count"]) for row in rows] == [(source, counts[source]) for source in sources]
+        for source, row in zip(sources, check_kept(brute, rows, [(source,) for source in sources]), strict=True):
+            expected = {"source": source, **brute.measured([vertex for own, vertex in reached if own == source])}
+            assert list(row.items())[: len(expected)] == list(expected.items())
         return
     if keys.get("nearest"):
         nearest = {

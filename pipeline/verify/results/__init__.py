@@ -33,6 +33,10 @@ def _traverse_columns(terms: Terms) -> list[str]:
     return ["source", "id", terms.length_column, "parent", *terms.path_columns]
 
 
+def _count_columns(terms: Terms) -> list[str]:
+    return ["source", *(["count"] if terms.count else []), *terms.measured]
+
+
 def _edge_columns(terms: Terms) -> list[str]:
     return ["source", "target", "weight"] if terms.edges_have_weights else ["source", "target"]
 
@@ -42,7 +46,7 @@ CHECKS = {
     "distance": KindCheck(per_pair.check_distance, _distance_columns, after_input=True, with_added=True),
     "traverse": KindCheck(per_source.check_traverse, _traverse_columns, with_added=True),
     "closure": KindCheck(per_source.check_closure, lambda terms: ["source", "id"], with_added=True),
-    "count": KindCheck(per_source.check_count, lambda terms: ["source", "count"], with_added=True),
+    "count": KindCheck(per_source.check_count, _count_columns, with_added=True),
     "subgraph": KindCheck(per_edge.check_subgraph, _edge_columns),
     "reduction": KindCheck(per_edge.check_reduction, _edge_columns),
 }

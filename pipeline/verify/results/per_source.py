@@ -9,6 +9,7 @@ from reachline.pipeline.verify.inputs import InputGraph
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.results.added import check_path_columns, without_repeats
 from reachline.pipeline.verify.results.case import Case
+from reachline.pipeline.verify.results.measured import MeasuredValues
 from reachline.pipeline.verify.results.oracle import Oracle, draw
 from reachline.pipeline.verify.results.windows import Windows
 from reachline.pipeline.verify.structure import expect_ids
@@ -68,11 +69,13 @@ def _check_in_windows(case: Case, check: Callable[[Case, PublishedRows, Integers
 
 def _check_counts(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
     expect_ids(table, case.graph, source=sources)
-    counts = table["count"]
+    measured = {name: MeasuredValues(case, table, name) for name in case.terms.measured}
     for row in drawn.tolist():
         _, reached = _search(case, sources[row : row + 1])
-        if counts[row] != len(reached):
+        if case.terms.count and table["count"][row] != len(reached):
             raise table.wrong(row, f"count should be {len(reached):,}")
+        for values in measured.values():
+            values.check(row, reached)
 
 
 def _check_closures(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:

@@ -123,7 +123,7 @@ class KeptForPaths(NamedTuple):
             if self.timed:
                 rank = keys_of(arrow.whole(rows["time"]))
             elif self.weight:
-                rank = keys_of(arrow.from_numpy(columns.weights(self.weight, rows, marks, f"{self.key}.weight")))
+                rank = keys_of(arrow.from_numpy(columns.numbers(self.weight, rows, marks, f"{self.key}.weight")))
             yield as_table({name: rows[name] for name in ("source", "target", *self._values)} | {"rank": rank})
 
     def _one_each(self, rows: pa.Table) -> pa.Table:

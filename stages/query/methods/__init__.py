@@ -45,7 +45,13 @@ _THE_INDEX_AND_A_SCAN = (*_THE_INDEX, EVENTS)
 INDEX = DeclaredMethod(
     "index",
     "reachline.stages.query.methods.by_index:ByIndex",
-    offers={"decide": _THE_INDEX, "count": _A_SWEEP, "list_reached": _A_SWEEP, "reduce": _THE_INDEX},
+    offers={
+        "decide": _THE_INDEX,
+        "count": _A_SWEEP,
+        "measure": _A_SWEEP,
+        "list_reached": _A_SWEEP,
+        "reduce": _THE_INDEX,
+    },
 )
 HOPS = DeclaredMethod(
     "hops",
@@ -54,6 +60,7 @@ HOPS = DeclaredMethod(
         "decide": _THE_INDEX_AND_A_SEARCH,
         "routes": _THE_INDEX_AND_A_SEARCH,
         "count": _A_SEARCH,
+        "measure": _A_SEARCH,
         "list_reached": _A_SEARCH,
         "trees": _A_SEARCH,
         "nearest": _A_SEARCH,
@@ -66,7 +73,7 @@ SEARCH = replace(
     HOPS,
     name="search",
     code="reachline.stages.query.methods.by_hops:BySearchAlone",
-    offers=dict.fromkeys(("count", "list_reached", "trees", "nearest"), (IDS, REACHED, EDGES)),
+    offers=dict.fromkeys(("count", "measure", "list_reached", "trees", "nearest"), (IDS, REACHED, EDGES)),
 )
 WEIGHTS = DeclaredMethod(
     "weights",
@@ -89,6 +96,7 @@ TIME = DeclaredMethod(
         "decide": _THE_INDEX_AND_A_SCAN,
         "routes": _THE_INDEX_AND_A_SCAN,
         "count": _A_SCAN,
+        "measure": _A_SCAN,
         "list_reached": _A_SCAN,
         "trees": _A_SCAN,
         "nearest": _A_SCAN,

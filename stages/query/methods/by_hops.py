@@ -11,7 +11,9 @@ from reachline.stages.query.kernels.hops import FAR, hops_from
 from reachline.stages.query.kernels.paths import cpu as paths
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Network
 from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.by_listing import measure_by_listing
 from reachline.stages.query.methods.by_search import BySearch
+from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import PairAnswers, Route, RouteFinder
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
@@ -78,6 +80,9 @@ class ByHops(BySearch):
             targets_before_row = offsets(is_target[trees.vertex].view(np.int8))
             counts.append(np.diff(targets_before_row[starts]))
         return np.concatenate(counts)
+
+    def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
+        return measure_by_listing(self, work, sources, targets, measures)
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
         network = self.network(work, both_ways=False)

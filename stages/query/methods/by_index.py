@@ -1,9 +1,14 @@
 """Answers from the condensation and its labels alone, without a look at the edges of the graph itself."""
 
+import numpy as np
+
 from reachline.stages.query.kernels.decide import cpu as decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.reached import cpu as reached
+from reachline.stages.query.kernels.reached.totals import totals
 from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import EdgeFilter, Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
@@ -32,6 +37,21 @@ class ByIndex(Method):
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         return work.compute(reached.count, loaders.condensed(work, self.question.forward, targets), sources)
+
+    def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
+        """The greatest keys take one fold for all sources. The sums take the sweeps, which run on the CPU."""
+        view = loaders.condensed(work, self.question.forward, targets)
+
+        def by_rank() -> Measures:
+            amounts, keys = measures.by_vertex(work).take(view.members.indices).of_runs(view.members.indptr)
+            for column in keys.T:
+                column[:] = work.compute(greatest, view.layered, np.ascontiguousarray(column))
+            return Measures(amounts, keys)
+
+        amounts, keys = work.remember((measures, self.question.forward, targets), (), by_rank)
+        ranks = view.rank[sources]
+        sums = work.on_cpu().compute(totals, view.layered, amounts, ranks) if amounts.shape[1] else amounts[ranks]
+        return Measures(sums, keys[ranks])
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
         return work.compute(reached.closure, loaders.condensed(work, self.question.forward, targets), sources, starts)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
+from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
@@ -101,6 +102,10 @@ class Method:
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         """How many targets each source reaches."""
+        raise NotImplementedError
+
+    def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
+        """For each source, the sums of the amounts and the greatest keys of the distinct targets that it reaches."""
         raise NotImplementedError
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reachline.stages.query.methods.by_listing import listed_in_runs
+from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, offsets, runs_within
+from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.chains import ChainColumn
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
-
-_LISTED_ROWS = 2**21
 
 
 class _InView(NamedTuple):
@@ -43,6 +43,15 @@ class _InView(NamedTuple):
         return np.flatnonzero(self.mask(work)).astype(np.int32)
 
 
+class _MeasuresInView(NamedTuple):
+    """A twin has the values of its vertex."""
+
+    measures: VertexMeasures
+
+    def by_vertex(self, work: Work) -> Measures:
+        return work.remember(self, (), lambda: self.measures.by_vertex(work).take(load.twins(work).original))
+
+
 @dataclass(frozen=True)
 class OnTwins(Method):
     inner: Method
@@ -64,6 +73,14 @@ class OnTwins(Method):
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         counts = self.inner.count(work, load.twins(work).start[sources], self._targets(targets))
         return counts - self._has_round_trip(work, sources, targets)
+
+    def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
+        start = load.twins(work).start[sources]
+        found = self.inner.measure(work, start, self._targets(targets), _MeasuresInView(measures))
+        if found.amounts.shape[1]:
+            twice = self._has_round_trip(work, sources, targets)
+            found.amounts[twice] -= measures.by_vertex(work).amounts[sources[twice]]
+        return found
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
         twins, sizes = load.twins(work), np.diff(starts) + self._has_round_trip(work, sources, targets)
@@ -111,10 +128,8 @@ class OnTwins(Method):
         ends = _InView(targets, with_twins=False, only_if_twinned=True)
         if self.min_hops or not len(rows := np.flatnonzero(ends.mask(work)[twins.end[sources]])):
             return has_one
-        sizes = self.inner.count(work, twins.start[sources[rows]], ends)
-        for run in runs_within(sizes, work.budget.rows_per_task(self.bytes_per_reached, _LISTED_ROWS)):
-            found = self.inner.list_reached(work, twins.start[sources[rows[run]]], offsets(sizes[run]), ends)
-            row = np.repeat(rows[run], sizes[run])
+        for run, starts, found in listed_in_runs(self.inner, work, twins.start[sources[rows]], ends):
+            row = np.repeat(rows[run], np.diff(starts))
             has_one[row[_is_round_trip(work, sources[row], found)]] = True
         return has_one
 

@@ -18,7 +18,7 @@ from reachline.stages.shared.ids.python_ids import from_python
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.rules.errors import BadInput
-from reachline.stages.shared.tables.schema import RESULTS
+from reachline.stages.shared.tables.schema import key_of_query
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.columns import kept_columns
 from reachline.stages.shared.task.stage import Job
@@ -38,7 +38,7 @@ class FoundSet(NamedTuple):
 
 def find_sets(job: Job, settings: OfSources) -> tuple[QuerySets, ResultFacts]:
     """The sets, and the facts of a result that has no rows yet. It warns of unknown ids, which give no rows."""
-    key = f"queries.{job.table.removeprefix(RESULTS)}"
+    key = key_of_query(job.table)
     files = {next(iter(source.wanted.roles)): job.dataset(source).pieces() for source in job.inputs}
     found = {"source": find_set(job, settings.sources, files.get("source"), "source", f"{key}.sources")}
     facts: ResultFacts = {"rows": 0, "sources": found["source"].known.size}

@@ -33,8 +33,8 @@ class QuerySettings(Settings):
         """The user's files that the query reads."""
         return []
 
-    def check_inputs(self, key: str) -> None:
-        """Raises a `ValueError` if the keys do not say clearly what is asked about."""
+    def check_keys(self, key: str) -> None:
+        """Raises a `ValueError` if the keys do not go together, or do not say clearly what is asked about."""
 
     def idle_keys(self, key: str) -> list[str]:
         """A warning for each key that is given, and has no effect."""
@@ -56,7 +56,8 @@ class OfPairs(QuerySettings, FileSettings):
     def inputs(self, key: str) -> list[Wanted]:
         return [Wanted(key, self, roles_of(source=self.source, target=self.target), keep_others=True)]
 
-    def check_inputs(self, key: str) -> None:
+    def check_keys(self, key: str) -> None:
+        super().check_keys(key)
         if not self.is_given:
             raise ValueError(f"{key}.path is required for kind {self.kind}: name a file of pairs")
 
@@ -73,7 +74,8 @@ class OfSources(QuerySettings, FileSettings):
         own = Wanted(key, self, roles_of(source=self.source), further=frozenset(map(fold, self.keep)))
         return [*([own] if self.is_given else []), *inputs_of(self.targets, f"{key}.targets")]
 
-    def check_inputs(self, key: str) -> None:
+    def check_keys(self, key: str) -> None:
+        super().check_keys(key)
         if self.is_given:
             if self.sources is not None:
                 raise ValueError(f"{key} has both {'path' if self.path else 'sql'} and sources: keep one")

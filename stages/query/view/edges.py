@@ -117,7 +117,7 @@ def _find_weights(work: Work, name: str, key: str) -> tuple[str | None, Stash | 
     if edges.has(name) and edges.notes.in_input:
         raise in_both_tables(key, name)
     field, marks = vertices.field(name, key), Marks()
-    weights = [vertices.weights(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]
+    weights = [vertices.numbers(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]
     vertices.judge(marks)
     return None, work.stash({"weight": np.concatenate(weights)})
 
@@ -132,7 +132,7 @@ def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
             leaving = arrow.to_numpy(rows["target" if splitting.backward else "source"])
             return work.fetch_array(recipe.vertex_weights)[leaving]
         if recipe.edge_weight:
-            return followed.columns.weights(recipe.edge_weight, rows, followed.new_marks(), f"{recipe.view.key}.weight")
+            return followed.columns.numbers(recipe.edge_weight, rows, followed.new_marks(), f"{recipe.view.key}.weight")
         return NO_WEIGHTS
 
     def edges_in(part: int) -> list[Edges]:

@@ -50,7 +50,9 @@ def holds_numbers(kind: pa.DataType) -> bool:
     )
 
 
-def as_weights(column: pa.Array, where: id_types.Where, remedy: str, counts: Bools | None = None) -> Float64s:
+def as_weights(
+    column: pa.Array, where: id_types.Where, remedy: str, counts: Bools | None = None, noun: str = "weight"
+) -> Float64s:
     """Refuses a value that is no weight, among the rows that count."""
     if pa.types.is_decimal(column.type):  # through text, which rounds correctly
         column = column.cast(pa.string())
@@ -60,6 +62,6 @@ def as_weights(column: pa.Array, where: id_types.Where, remedy: str, counts: Boo
     if (wrong := wrong if counts is None else wrong & counts).any():
         row = int(wrong.argmax())
         value = "null" if (value := column[row].as_py()) is None else value
-        raise BadInput(f"{where(row)}: the weight is {value}, and must be a number within ±{MAX_WEIGHT:g}: {remedy}")
+        raise BadInput(f"{where(row)}: the {noun} is {value}, and must be a number within ±{MAX_WEIGHT:g}: {remedy}")
     weights: Float64s = values + 0.0  # makes -0.0 the same as 0.0
     return weights

@@ -12,10 +12,15 @@ EDGE_COLUMNS, VERTEX_COLUMNS = "edge_columns", "vertex_columns"
 KEPT = "kept:"  # stands before their names there, which may be any
 
 
+def key_of_query(result: str) -> str:
+    """Where the config has the query that writes this table."""
+    return f"queries.{result.removeprefix(RESULTS)}"
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
-    columns: Mapping[str, str]  # name to Arrow type; `id` and `time` are the user's types
+    columns: Mapping[str, str]  # name to Arrow type; `id`, `time` and `value` are the user's types
     public: bool = False  # documented, and written for other tools; the rest are written for speed
     optional: tuple[str, ...] = ()
     nullable: tuple[str, ...] = ()  # if these are integers, pandas is told so

@@ -122,7 +122,7 @@ def _check_columns(table: Table, schema: pa.Schema) -> None:
     first = schema.get_field_index(next(iter(columns))) if table.after_input else 0
     given = list(schema)[first : first + len(columns) if table.before_kept else None]
     wrong_type = any(
-        str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith(("id", "time"))
+        str(f.type) != columns[f.name] for f in given if not columns.get(f.name, "id").endswith(("id", "time", "value"))
     )
     if [column.name for column in given] != list(columns) or wrong_type:
         raise TypeError(f"{table.name} is declared as {columns}, and was given {schema.types} {schema.names}")

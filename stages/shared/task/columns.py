@@ -18,7 +18,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Float64s, Int64s
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
-from reachline.stages.shared.inputs.column_types import as_weights, holds_numbers
+from reachline.stages.shared.inputs.column_types import as_weights, holds_numbers, plain_column
 from reachline.stages.shared.inputs.named_columns import names_in_condition, spelling
 from reachline.stages.shared.inputs.names import fold
 from reachline.stages.shared.inputs.pieces import Batch
@@ -123,20 +123,24 @@ class KeptColumns:
         batch.describe = lambda name, row: self._where(rows, name, row)
         return condition.rows(batch, TextStyle(self._wanted, self.notes.point_is_sure, marks), f"the {self.of}")
 
-    def weights(self, field: str, rows: pa.Table, marks: Marks, key: str) -> Float64s:
-        """A column as numbers, none of which may be null."""
-        column, name = arrow.whole(rows[field]), field.removeprefix(KEPT)
+    def numbers(
+        self, field: str, rows: pa.Table, marks: Marks, key: str, noun: str = "weight", may_be_null: bool = False
+    ) -> Float64s:
+        """A column as finite numbers. `noun` is what a message calls one of them."""
+        column, name = plain_column(arrow.whole(rows[field])), field.removeprefix(KEPT)
 
         def where(row: int) -> str:
             return self._where(rows, name, row)
 
         if is_text(column.type):
             column = read_numbers(
-                arrow.pc.utf8_trim_whitespace(column), where, self._wanted, marks, self.notes.point_is_sure
+                arrow.pc.utf8_trim_whitespace(column), where, self._wanted, marks, self.notes.point_is_sure, noun
             )
         elif not holds_numbers(column.type):
             raise BadInput(f"{key} names {quote(name)}, which holds {column.type}: name a column of numbers")
-        return as_weights(column, where, "correct it, or leave the row out")
+        if may_be_null:
+            return as_weights(column, where, "correct it, or make it null", arrow.valid(column), noun)
+        return as_weights(column, where, "correct it, or leave the row out", noun=noun)
 
     def judge(self, marks: Marks) -> None:
         """Refuses numbers whose decimal mark the whole column leaves open."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reachline.stages.query.kernels.timed.journeys import Journeys
+from reachline.stages.query.methods.by_listing import measure_by_listing
 from reachline.stages.query.methods.by_time.between import answer_pairs
 from reachline.stages.query.methods.by_time.events import check_window, time_type
 from reachline.stages.query.methods.by_time.searches import (
@@ -13,6 +14,7 @@ from reachline.stages.query.methods.by_time.searches import (
     travel,
     witness_columns,
 )
+from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets, target_mask
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
@@ -43,6 +45,9 @@ class ByTime(Method):
             return scan_from(work, self.question, sources, None, target_mask(work, targets)).counts
         without_paths, searches = self.question._replace(witness=False), _one_by_one(work, sources, targets)
         return np.array(travel(work, without_paths, searches, lambda journeys: len(journeys.vertex)), np.int64)
+
+    def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
+        return measure_by_listing(self, work, sources, targets, measures)
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
         if self._scan_finds_the_reached:

@@ -1,0 +1,61 @@
+"""One stored column of the vertices, whole, as values that can be added or compared."""
+
+import pyarrow as pa
+
+from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.inputs.column_types import holds_numbers, plain_column
+from reachline.stages.shared.inputs.typed_part import as_sample
+from reachline.stages.shared.inputs.values import Marks, count_amounts, is_text
+from reachline.stages.shared.rules.errors import BadInput, quote
+from reachline.stages.shared.task.columns import KeptColumns, kept_columns
+from reachline.stages.shared.task.work import Work
+
+_MOST_DECIMAL_DIGITS = 38
+
+
+def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Array:
+    """Text is read as numbers, as a weight is. Only text that is compared, and shows no number, stays text."""
+    columns = kept_columns(work, "vertices")
+    field, parts, size = columns.field(name, key), [], 0
+    for part in columns.parts:
+        parts.append(columns.read(part, [field]))
+        work.budget.require(f"the column of {key}", 2 * (size := size + parts[-1].nbytes))
+    rows = pa.concat_tables(parts)
+    column = plain_column(arrow.whole(rows[field]))
+    if column.null_count == len(column) and (is_text(column.type) or pa.types.is_null(column.type)):
+        return pa.nulls(len(column), pa.int64())
+    if is_text(column.type) and not (must_add_up or count_amounts(as_sample(column.drop_null()))):
+        work.warn(f"{key} compares {quote(name)} as text, letter by letter: for another order, rank it in vertices.sql")
+        return column
+    if is_text(column.type) or pa.types.is_floating(column.type):
+        return _as_numbers(columns, field, rows, column, key)
+    if not _suits(column.type, must_add_up):
+        wanted = f"numbers, of at most {_MOST_DECIMAL_DIGITS} digits" if must_add_up else "numbers, times or text"
+        raise BadInput(f"{key} names {quote(name)}, which holds {column.type}: name a column of {wanted}")
+    is_narrow_decimal = pa.types.is_decimal(column.type) and column.type.bit_width < 128  # which Arrow cannot sort
+    return column.cast(pa.decimal128(column.type.precision, column.type.scale)) if is_narrow_decimal else column
+
+
+def _suits(kind: pa.DataType, must_add_up: bool) -> bool:
+    if not must_add_up:
+        return holds_numbers(kind) or pa.types.is_boolean(kind) or pa.types.is_temporal(kind)
+    if pa.types.is_decimal(kind):
+        return bool(kind.precision <= _MOST_DECIMAL_DIGITS)
+    return holds_numbers(kind) or pa.types.is_boolean(kind) or pa.types.is_duration(kind)
+
+
+def _as_numbers(columns: KeptColumns, field: str, rows: pa.Table, column: pa.Array, key: str) -> pa.Array:
+    """Refuses whatever is no finite number. Text that holds only integers gives integers, which stay exact."""
+    if is_text(column.type):
+        text = arrow.pc.utf8_trim_whitespace(column)
+        if arrow.pc.all(arrow.pc.match_substring_regex(text, "^[-+]?[0-9]+$")).as_py():
+            try:
+                return arrow.pc.utf8_ltrim(text, "+").cast(pa.int64())
+            except pa.ArrowInvalid:
+                raise BadInput(
+                    f"{key} names integers that do not fit int64: CAST them to DECIMAL(38) or DOUBLE in vertices.sql"
+                ) from None
+    marks = Marks()
+    values = columns.numbers(field, rows, marks, key, noun="value", may_be_null=True)
+    columns.judge(marks)
+    return arrow.from_numpy(values, arrow.valid(column)) if is_text(column.type) else column
