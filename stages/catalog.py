@@ -71,7 +71,8 @@ def view_stages(plan: QueryPlan, settings: LabelSettings) -> list[Stage]:
     """Those that the query needs for its view, in order. It has an index only if its method reads one."""
     if plan.view is None:
         return []
-    every = [*view.declare(plan.view), *(stage.on(plan.graph) for stage in (*_index_stages(settings), shortcuts.STAGE))]
+    index = _index_stages(settings) if plan.graph.has_own_index else []
+    every = [*view.declare(plan.view), *(stage.on(plan.graph) for stage in (*index, shortcuts.STAGE))]
     tables, needed = {*plan.reads, *plan.may_read}, []
     for stage in reversed(every):
         if tables.intersection(stage.table_names):

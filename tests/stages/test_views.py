@@ -121,3 +121,10 @@ def test_shards_and_workers_change_no_answer(project, scheduler):
     for name in project.config["queries"]:
         columns = [column for column in whole[name].column_names if column != "parent"]
         assert len(whole[name]) > 12 and sharded[name].select(columns) == whole[name].select(columns)
+
+
+def test_a_view_that_only_weighs_the_edges_anew_shares_the_index(project):
+    project.edges({"source": list("aab"), "target": list("bcc"), "km": [1, 5, 2]})
+    project.query("q", {"source": ["a"], "target": ["c"]}, kind="distance", weight="km").run()
+    assert [name.split(":")[0] for name in project.ran() if ":" in name] == ["view", "query"]
+    assert project.columns("results/q")["distance"] == [3]

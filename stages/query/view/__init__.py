@@ -14,7 +14,7 @@ from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.query.shapes.vertex_choice import VertexChoice, inputs_of
 from reachline.stages.shared.rules.budget import Need
 from reachline.stages.shared.rules.settings import Settings
-from reachline.stages.shared.tables.graphs import StoredGraph
+from reachline.stages.shared.tables.graphs import REWEIGHED, StoredGraph
 from reachline.stages.shared.tables.schema import EDGE_COLUMNS, VERTEX_COLUMNS, Table
 from reachline.stages.shared.task.stage import Facts, Job, Stage
 
@@ -66,7 +66,8 @@ def view_of(settings: QuerySettings, key: str) -> View | None:
         follow=settings.follow, avoid=avoid, weight=weight, min_hops=min_hops, backward=backward
     )
     described = json.dumps(own, sort_keys=True, default=_described)
-    return View(own, StoredGraph(hashlib.sha256(described.encode()).hexdigest()[:12]), key)
+    prefix = "" if own.follow or own.has_twins else REWEIGHED
+    return View(own, StoredGraph(prefix + hashlib.sha256(described.encode()).hexdigest()[:12]), key)
 
 
 def _described(value: object) -> object:

@@ -87,7 +87,8 @@ class Work:
 
     def remember(self, key: Hashable, tables: Collection[str], make: Callable[[], T]) -> T:
         """What `make` gives for this graph, once in each process. It is kept while a stage to come reads `tables`."""
-        return self.memo.get((self.graph, key), self.graph.tables(tables), make)
+        is_shared = tables and not self.graph.has_own_index and all(map(self.graph.shares, tables))
+        return self.memo.get((WHOLE_GRAPH if is_shared else self.graph, key), self.graph.tables(tables), make)
 
     def decoded(self, table: str, kind: type[T]) -> T:
         """A table as the stage that wrote it decodes it."""
