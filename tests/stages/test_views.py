@@ -128,3 +128,18 @@ def test_a_view_that_only_weighs_the_edges_anew_shares_the_index(project):
     project.query("q", {"source": ["a"], "target": ["c"]}, kind="distance", weight="km").run()
     assert [name.split(":")[0] for name in project.ran() if ":" in name] == ["view", "query"]
     assert project.columns("results/q")["distance"] == [3]
+
+
+def test_the_round_trip_of_an_avoided_vertex_counts_if_it_is_the_best_path(project):
+    project.edges({"source": list("abcc"), "target": list("baac"), "w": [1, -3, -1, 4]}, weight="w")
+    keys = {"avoid": ["a", "c"], "witness": True}
+    project.query("pairs", {"source": ["a", "c"], "target": ["a", "c"]}, kind="distance", **keys)
+    for name in "trees", "nearest":
+        project.query(name, kind="traverse", sources=["a", "c"], targets=["a"], nearest=name == "nearest", **keys)
+    run = project.run()
+    found = {
+        name: [("".join(row["path"]), row["distance"]) for row in run[name].to_pylist()]
+        for name in project.config["queries"]
+    }
+    assert found == {"pairs": [("aba", -2), ("c", 0)], "trees": [("aba", -2), ("ca", -1)], "nearest": [("aba", -2)]}
+    assert project.cli(verb="verify").returncode == 0

@@ -54,14 +54,7 @@ class Oracle:
         allowed, first = None, self.at_the_start(sources)
         if targets is not None and self.edges.weight.min(initial=0) < 0:
             allowed = self.edges.reversed.hops_from(targets, rules=self.rules._replace(min_hops=0)) < np.inf
-        distance = self.edges.distances_from(sources, allowed, self.rules, first)
-        # A source is at no distance from itself, even if it is avoided and a negative round trip ends there.
-        is_undercut = self.rules.avoids(sources) & (distance[sources] < first) & (not self.rules.min_hops)
-        for source, own in zip(sources[is_undercut], first[is_undercut], strict=True):
-            others = sources != source
-            from_others = self.edges.distances_from(sources[others], allowed, self.rules, first[others])
-            distance[source] = min(own, from_others[source])
-        return distance
+        return self.edges.distances_from(sources, allowed, self.rules, first)
 
     def arrivals_from(self, vertex: int) -> Float64s:
         assert self.events

@@ -162,7 +162,7 @@ def _check_tree(oracle: Oracle, table: PublishedRows, found: _TreeRows, rows: In
             step = edges.weight[edge] if query.weighted and edges.weight is not None and len(edges.weight) else 1
             is_tight = (edge >= 0) & oracle.same(before + step, length[vertex])
     is_tight &= (parent == source) | ~oracle.rules.avoids(parent)
-    has_no_edge = (vertex == source) & (not query.min_hops)
+    has_no_edge = (vertex == source) & (not query.min_hops) & (own == oracle.at_the_start(source))
     table.require(np.where(has_no_edge, parent == source, is_tight), "its parent is not on a best path", rows)
     if query.targets is None and not query.timed:
         table.require(_leads_to(source, vertex, parent), "its parents do not lead to the source", rows)

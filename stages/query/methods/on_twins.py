@@ -1,7 +1,8 @@
 """Puts a question to a view in which some vertices have twins, so that neither the shapes nor the methods know of them.
 
 It is asked in the vertices of the whole graph. A search starts in a source's twin, and a target is the vertex itself.
-With `min_hops: 1` that is all. Else a source also reaches itself in no hops: its twin counts, and no round trip.
+With `min_hops: 1` that is all. Else a source also reaches itself in no hops, and its twin counts for that. Of the
+twin and a round trip, the better is kept.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.arrays import Array, Bools, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.chains import ChainColumn
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
@@ -68,7 +69,13 @@ class OnTwins(Method):
         return self.inner.decide(work, *self._pairs(work, sources, targets))
 
     def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
-        return self.inner.routes(work, *self._pairs(work, sources, targets))
+        first, last = self._pairs(work, sources, targets)
+        end = load.twins(work).end[targets]
+        if self.question.weighted and len(rows := np.flatnonzero(last != end)):
+            staying, round_trip = (self.inner.routes(work, first[rows], to[rows]) for to in (last, end))
+            is_better = round_trip.reachable & (self._costs(round_trip.columns) < self._costs(staying.columns))
+            last[rows[is_better]] = end[rows[is_better]]
+        return self.inner.routes(work, first, last)
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         counts = self.inner.count(work, load.twins(work).start[sources], self._targets(targets))
@@ -94,26 +101,33 @@ class OnTwins(Method):
         columns = self.inner.trees(work, twins.start[sources], offsets(sizes), self._targets(targets), all_sources)
         if sizes.sum() == starts[-1]:
             return columns
-        return _take(columns, np.flatnonzero(~_is_round_trip(work, np.repeat(sources, sizes), columns["id"].vertices)))
+        source = np.repeat(sources, sizes)
+        round_trips = np.flatnonzero(_is_round_trip(work, source, columns["id"].vertices))
+        return _take(columns, self._without_the_worse(columns, source, round_trips - 1))
 
     def nearest(self, work: Work, sources: Int32s, targets: Targets) -> tuple[Int32s, Columns]:
-        """A source's twin and the source itself may both have a row. Only a weight can make the second the better."""
         twins = load.twins(work)
         origin, columns = self.inner.nearest(work, twins.start[sources], self._targets(targets))
         origin, vertex = twins.original[origin], twins.original[columns["id"].vertices]
-        own = np.flatnonzero(vertex[1:] == vertex[:-1])
-        is_beaten = np.zeros(len(own), np.bool_)
-        if self.question.weighted:
-            length, other = arrow.to_numpy(columns["distance"]), origin[own + 1]
-            is_beaten = (length[own + 1] < length[own]) | ((length[own + 1] == length[own]) & (other < origin[own]))
-            is_beaten &= other != origin[own]
-        rows = np.delete(np.arange(len(vertex)), own + ~is_beaten)
+        rows = self._without_the_worse(columns, origin, np.flatnonzero(vertex[1:] == vertex[:-1]))
         return origin[rows], _take(columns, rows)
 
     def hops_from(self, work: Work, sources: Int32s, forward: bool) -> Int32s:
         """By vertex of the view."""
         twins = load.twins(work)
         return self.inner.hops_from(work, (twins.start if forward else twins.end)[sources], forward)
+
+    def _without_the_worse(self, columns: Columns, source: Int32s, of_twins: Int64s) -> Int64s:
+        """All rows but one of each two: that of a twin, or that of its vertex, which only weights make better."""
+        is_beaten = np.zeros(len(of_twins), np.bool_)
+        if self.question.weighted:
+            own, other = (self._costs(columns)[rows] for rows in (of_twins, of_twins + 1))
+            is_beaten = (other < own) | ((other == own) & (source[of_twins + 1] < source[of_twins]))
+        return np.delete(np.arange(len(source)), of_twins + ~is_beaten)
+
+    def _costs(self, columns: Columns) -> Array:
+        """The less, the better."""
+        return arrow.to_numpy(columns["distance"])
 
     def _pairs(self, work: Work, sources: Int32s, targets: Int32s) -> tuple[Int32s, Int32s]:
         start, end, _ = load.twins(work)
