@@ -1,6 +1,6 @@
 """Every stage, in the order in which they run, and the sections of the config that they own."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
@@ -81,8 +81,10 @@ def view_stages(plan: QueryPlan, settings: LabelSettings) -> list[Stage]:
     return needed[::-1]
 
 
-def _used_columns(plans: Iterable[QueryPlan]) -> dict[str, set[str]]:
-    used: dict[str, set[str]] = {}
+def _used_columns(plans: Collection[QueryPlan]) -> dict[str, set[str]]:
+    """A table may be used, and none of its columns."""
+    needs_rows = any(plan.view and plan.view.settings.needs_parallel_rows for plan in plans)
+    used: dict[str, set[str]] = {"edges": set()} if needs_rows else {}
     for use in (use for plan in plans for use in plan.uses):
         for table in use.tables:
             used.setdefault(table, set()).update(use.names())

@@ -9,6 +9,8 @@ ON_EDGES = {
     "kind <> 'dev'": lambda edge: edge.kind is not None and edge.kind != "dev",
     "amount >= 3 OR kind IS NULL": lambda edge: edge.amount >= 3 or edge.kind is None,
     "false": lambda edge: False,
+    "rise > 0": lambda edge: edge.target > edge.source,
+    "rise > 0 OR into_first": lambda edge: edge.target > edge.source or edge.target == 0,
 }
 ON_VERTICES = {"tier = 1": lambda vertex: vertex.tier == 1, "tier IS DISTINCT FROM 0": lambda vertex: vertex.tier != 0}
 
@@ -38,6 +40,7 @@ class Brute:
         self.weighted = may_weigh and keys.get("weighted", has_weights or "weight" in keys)
         if self.timed:
             self.edges = [e for e in self.edges if keys.get("start", -math.inf) <= e.t <= keys.get("end", math.inf)]
+        self.sign = -1 if keys.get("longest") else 1
         self.best = {source: self._from(source) for source in range(len(vertices))}
 
     def chosen(self, choice):
@@ -96,7 +99,7 @@ class Brute:
         return [walk for walk in found if len(walk) >= self.keys.get("min_hops", 0)]
 
     def _from(self, source):
-        """The least length to each vertex. Of the walks with one last edge and number of hops, the best goes on."""
+        """The best length to each vertex. Of the walks with one last edge and number of hops, the best goes on."""
         best = {} if self.keys.get("min_hops") else {source: self.length(source, ())}
         walks = [()]
         for _ in self.edges:
@@ -106,9 +109,12 @@ class Brute:
                 for e in self.edges
                 if e.source == (w[-1].target if w else source) and self.may_go_on(w, e)
             ]
-            walks = list({walk[-1]: walk for walk in sorted(longer, key=lambda w: -self.length(source, w))}.values())
+            walks = list(
+                {walk[-1]: walk for walk in sorted(longer, key=lambda w: -self.sign * self.length(source, w))}.values()
+            )
             for walk in walks:
-                best[walk[-1].target] = min(best.get(walk[-1].target, math.inf), self.length(source, walk))
+                length = self.length(source, walk)
+                best[walk[-1].target] = min(best.get(walk[-1].target, length), length, key=lambda x: self.sign * x)
         return best
 
     def between(self, sources, targets):

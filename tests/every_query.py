@@ -13,6 +13,7 @@ OPTIONS = {
     "direction": "backward",
     "max_hops": 2,
     "nearest": True,
+    "longest": True,
     "sum": "cost",
     "targets": [1, 2, 3, 4, 5, 8, 13],
 }
@@ -30,5 +31,6 @@ def every_query():
             plain["sources"] = [0, 4, 7]
         for size in range(len(own) + 1):
             for chosen in combinations(own, size):
-                if not ("weighted" in chosen and {"timed", "max_hops"} & set(chosen)):
-                    yield plain | {key: OPTIONS[key] for key in chosen}
+                if not ({"weighted", "longest"} & set(chosen) and {"timed", "max_hops"} & set(chosen)):
+                    without_cycles = {"follow": "source < target"} if "longest" in chosen else {}
+                    yield plain | {key: OPTIONS[key] for key in chosen} | without_cycles

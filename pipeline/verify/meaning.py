@@ -30,23 +30,29 @@ class FollowedRows(NamedTuple):
     rows: pa.Table
     source: Integers
     target: Integers
-    weight: Float64s | None  # of the query's column of the edges, or else of `edges.weight`
+    weight: Float64s | None  # of the query's column of the edges, or else of `edges.weight`; negated for `longest`
 
 
 def meant_by(
     terms: Terms, graph: InputGraph, columns: dict[str, InputColumns], avoided: Bools | None, mapped: Budget | None
 ) -> MeantGraph:
     vertex_weights = None
-    if terms.follow or _edge_weight(terms, columns):
+    if terms.follow or _edge_weight(terms, columns) or (terms.longest and terms.weighted and not terms.weight):
         graph = _followed(terms, graph, columns, mapped)
     if terms.weight and not _edge_weight(terms, columns):
         values = columns["vertices"].of_vertices([terms.weight], np.arange(len(graph.ids)))
-        vertex_weights = columns["vertices"].numbers(values[KEPT + terms.weight])
-        edges, weights = graph.edges, Shelf((len(graph.edges.target),), np.float64, mapped)
-        for source, block in edges.blocks():
-            weights.put(block.start, vertex_weights[edges.target[block] if terms.forward else source])
-        graph = InputGraph(graph.ids, Graph(edges.starts, edges.target, weights.values, mapped))
+        vertex_weights = terms.sign * columns["vertices"].numbers(values[KEPT + terms.weight])
+        graph = _weighed_as_entered(graph, vertex_weights, terms.forward, mapped)
+    elif terms.longest and not terms.weighted:
+        graph = _weighed_as_entered(graph, np.full(len(graph.ids), -1.0), terms.forward, mapped)
     return MeantGraph(graph, PathRules(avoided, terms.min_hops), vertex_weights)
+
+
+def _weighed_as_entered(graph: InputGraph, of_vertex: Float64s, forward: bool, mapped: Budget | None) -> InputGraph:
+    edges, weights = graph.edges, Shelf((len(graph.edges.target),), np.float64, mapped)
+    for source, block in edges.blocks():
+        weights.put(block.start, of_vertex[edges.target[block] if forward else source])
+    return InputGraph(graph.ids, Graph(edges.starts, edges.target, weights.values, mapped))
 
 
 def followed_rows(terms: Terms, columns: dict[str, InputColumns], names: list[str]) -> Iterator[FollowedRows]:
@@ -54,7 +60,7 @@ def followed_rows(terms: Terms, columns: dict[str, InputColumns], names: list[st
     edges, own = columns["edges"], _edge_weight(terms, columns)
     for rows in edges.batches([*names, own] if own else names, terms.follow):
         field = KEPT + own if own else "weight"
-        weight = edges.numbers(rows[field]) if field in rows.column_names else None
+        weight = terms.sign * edges.numbers(rows[field]) if field in rows.column_names else None
         yield FollowedRows(rows, arrow.to_numpy(rows["source"]), arrow.to_numpy(rows["target"]), weight)
 
 

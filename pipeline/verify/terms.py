@@ -35,6 +35,7 @@ class Terms(NamedTuple):
     max_hops: int | None = None
     weighted: bool = False
     witness: bool | tuple[str, ...] = False
+    longest: bool = False
     nearest: bool = False
     count: bool = True  # type: ignore[assignment]
     sum: tuple[str, ...] = ()
@@ -57,6 +58,15 @@ class Terms(NamedTuple):
     @property
     def forward(self) -> bool:
         return self.direction == "forward"
+
+    @property
+    def by_weight(self) -> bool:
+        """The checks take the longest paths for the shortest by negated weights, and a hop then weighs -1."""
+        return self.weighted or self.longest
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.longest else 1.0
 
     @property
     def length_column(self) -> str:

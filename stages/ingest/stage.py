@@ -42,6 +42,7 @@ class GraphFacts(Facts):
     integer_parts: list[bool]  # of a composite id, or else of its one part
     weighted: bool
     input_rows: int
+    may_have_parallel_rows: NotRequired[bool]  # false if each edge has one row
     events: NotRequired[int]
     time_type: NotRequired[str]
     chained_ties: NotRequired[int]  # the events that leave a vertex at the very time that another enters it
@@ -87,6 +88,8 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
         "weighted": rules.weighted,
         "input_rows": sum(piece.rows for piece in pieces if "source" in piece.roles),
     }
+    distinct_rows = facts["edges"] if edges.directed else (facts["edges"] + facts["self_loops"]) // 2
+    facts["may_have_parallel_rows"] = facts["input_rows"] != distinct_rows
     if edges.time:
         from reachline.stages.ingest.events import write_events
 

@@ -33,6 +33,7 @@ class Witness(QuerySettings):
 class Weighted(QuerySettings):
     weighted: bool | None = None  # None until the plan has seen whether the edges have a weight
     weight: Text | None = None
+    longest: bool = False
 
 
 class Avoid(QuerySettings):

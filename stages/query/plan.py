@@ -93,6 +93,8 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
     settings.check_keys(key)
     settings = _decide_weighted(key, _decide_timed(key, settings, traits), traits)
     question = kind.question(settings)
+    if question.longest and question.max_hops is not None:
+        raise ValueError(f"{key}.max_hops cannot be used with longest: remove one")
     if question.weighted and question.max_hops is not None:
         raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
     view, sources = view_of(settings, key), getattr(settings, "sources", None)
@@ -141,5 +143,7 @@ def _decide_weighted(key: str, settings: QuerySettings, traits: EdgeTraits) -> Q
         raise ValueError(f"{key}.weight has no effect with weighted: false: remove one")
     if (settings.weighted or settings.weight) and settings.timed:
         raise ValueError(f"{key}.{asked_by} cannot be used with times: remove it, or set {key}.timed: false")
+    if settings.longest and settings.timed:
+        raise ValueError(f"{key}.longest cannot be used with times: remove it, or set {key}.timed: false")
     by_default = has_weights and not settings.timed
     return settings.model_copy(update={"weighted": by_default if settings.weighted is None else settings.weighted})

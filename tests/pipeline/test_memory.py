@@ -33,7 +33,11 @@ SOURCES = list(range(25))
 QUERIES = {
     "reach": [{"path": "pairs.parquet"}, {"path": "far.parquet", "witness": True}],
     "distance": [{"path": "pairs.parquet"}],
-    "traverse": [{"sources": SOURCES, "witness": True}, {"sources": SOURCES, "targets": [VERTICES - 1]}],
+    "traverse": [
+        {"sources": SOURCES, "witness": True},
+        {"sources": SOURCES, "targets": [VERTICES - 1]},
+        {"longest": True, "nearest": True, "weight": "x"},
+    ],
     "closure": [{"sources": list(range(100))}],
     "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
     "subgraph": [{"sources": SOURCES}],

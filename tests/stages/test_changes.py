@@ -26,6 +26,7 @@ QUERIES = {
     "subgraph": ({"kind": "subgraph", "timed": False}, ["source", "target"], "weight"),
     "reduction": ({"kind": "reduction", "timed": False}, ["source", "target"], "weight"),
     "nearest": ({"kind": "traverse", "nearest": True, "timed": False}, ["source", "id"], "distance"),
+    "longest": ({"kind": "traverse", "longest": True, "follow": "rises", "timed": False}, ["source", "id"], "distance"),
     "arrivals": ({"kind": "traverse", "witness": True, "same_time": False}, ["source", "id"], "arrival"),
 }
 AS_ID = {
@@ -76,6 +77,8 @@ def test_every_kind_in_many_parts_and_windows(project, monkeypatch, ids):
         return {end: list(map(AS_ID[ids], random.integers(24, size=count))) for end in ("source", "target")}
 
     edges = pa.table(ends(50) | {"weight": random.integers(1, 9, 50) / 4, "time": random.integers(20, size=50)})
+    rises = [str(row["source"]) < str(row["target"]) for row in edges.to_pylist()]
+    edges = edges.append_column("rises", pa.array(rises))
     pairs = project.write("pairs.parquet", ends(300) | {"note": np.arange(300)})
     sources = project.write("sources.parquet", edges.select(["source"])[10:14])
     for name, (keys, _, _) in QUERIES.items():

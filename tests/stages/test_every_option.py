@@ -39,7 +39,7 @@ def some_set(draw):
 
 
 OPTIONS = {
-    "follow": lambda draw: draw.choices(list(ON_EDGES), [5, 5, 1])[0],
+    "follow": lambda draw: draw.choices(list(ON_EDGES), [5, 5, 1, 0, 0])[0],
     "avoid": some_vertices,
     "sources": some_set,
     "targets": some_set,
@@ -54,12 +54,15 @@ OPTIONS = {
     "weighted": lambda draw: draw.random() < 0.5,
     "count": lambda draw: False,
     **dict.fromkeys(("sum", "min", "max"), lambda draw: draw.choice([["tier"], ["cost"], ["cost", "tier"]])),
+    "longest": lambda draw: True,
     "timed": lambda draw: False,
     "same_time": lambda draw: draw.random() < 0.7,
     "max_wait": lambda draw: draw.randint(0, 3),
     "start": lambda draw: draw.randint(0, 2),
     "end": lambda draw: draw.randint(4, 7),
 }
+# No walk passes a vertex twice under these, though an avoided one may have a round trip.
+WITHOUT_CYCLES = [{"follow": "rise > 0"}, {"follow": "rise > 0 OR into_first", "avoid": [0]}]
 OF_PAIRS = ("reach", "distance")
 OF_TIMES = {"same_time", "max_wait", "start", "end"}
 
@@ -90,7 +93,9 @@ class Trial:
             for key, column, has in (("weight", "w", self.has_weights), ("time", "t", self.has_times))
             if has
         }
-        project.config["edges"] = self._input("edges", Edge._fields, self.edges, ("source", "target")) | roles
+        rows = [(*edge, edge.target - edge.source, edge.target == 0) for edge in self.edges]
+        fields = (*Edge._fields, "rise", "into_first")
+        project.config["edges"] = self._input("edges", fields, rows, ("source", "target")) | roles
         listed = [(number, *vertex) for number, vertex in enumerate(self.vertices)]
         project.config["vertices"] = self._input("vertices", ("id", *Vertex._fields), listed, ("id",))
         self.pairs_input = self._input("pairs", ("source", "target"), self.pairs, ("source", "target"))
@@ -115,9 +120,11 @@ class Trial:
             keys = {
                 key: value
                 for key, value in keys.items()
-                if key not in ({"weight", "weighted"} if is_timed else OF_TIMES)
+                if key not in ({"weight", "weighted", "longest"} if is_timed else OF_TIMES)
             }
             keys |= {} if is_timed else {"timed": False}
+        if "longest" in keys:
+            keys |= self.draw.choice(WITHOUT_CYCLES)
         if kind not in OF_PAIRS:
             keys.pop("keep", None)
         for name in {"subgraph": ("sources", "targets"), "count": ("targets",)}.get(kind, ()):
@@ -225,7 +232,8 @@ def check_per_source(trial, brute, rows):
         return
     if keys.get("nearest"):
         nearest = {
-            vertex: source for source, vertex in sorted(reached, key=lambda pair: (length(*pair), pair), reverse=True)
+            vertex: source
+            for source, vertex in sorted(reached, key=lambda pair: (brute.sign * length(*pair), pair), reverse=True)
         }
         reached = [(nearest[vertex], vertex) for vertex in sorted(nearest)]
     rows = check_kept(brute, rows, reached)
@@ -280,7 +288,10 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
 @pytest.mark.parametrize("seed", range(100, 106 if ALL_EXAMPLES else 102))
 def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
     trial = Trial(project, seed)
-    project.config["edges"]["keep"], project.config["vertices"]["keep"] = ["amount", "kind"], list(Vertex._fields)
+    project.config["edges"]["keep"], project.config["vertices"]["keep"] = (
+        ["amount", "kind", "rise", "into_first"],
+        list(Vertex._fields),
+    )
     run, answered = project.run(), 0
     monkeypatch.chdir(project.folder)
     for keys in map(trial.some_keys, list(KINDS) * 4):

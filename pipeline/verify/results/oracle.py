@@ -47,7 +47,7 @@ class Oracle:
         """From the nearest source. Backward in time they only tell what is reached: see `arrival_at`."""
         if self.events:
             return self.events.arrivals(self.edges.order, sources, self.query, self.query.forward, self.rules)
-        if not self.query.weighted:
+        if not self.query.by_weight:
             return self.edges.hops_from(sources, self.query.max_hops, rules=self.rules)
         assert self.edges.weight is not None
         # A negative cycle that leads to no target is allowed, and must be kept out of the search.
@@ -65,11 +65,11 @@ class Oracle:
         if self.events:
             table.require(np.array([column.type == self.events.kind]), f"arrival should be {self.events.kind}")
             return self.events.places(column)
-        return arrow.to_numpy(column.cast(pa.float64()).fill_null(np.inf))
+        return self.query.sign * arrow.to_numpy(column.cast(pa.float64()).fill_null(self.query.sign * np.inf))
 
     def same(self, found: Array, expected: Array) -> Bools:
         with np.errstate(invalid="ignore"):
-            rounding = self.edges.rounding if self.query.weighted else 0.0
+            rounding = self.edges.rounding if self.query.by_weight else 0.0
             same: Bools = (found == expected) | (np.abs(found - expected) <= rounding)
             if self._excess:
                 may_round = (expected >= 2**53) | (not self.is_whole)
@@ -78,7 +78,7 @@ class Oracle:
 
     def shown(self, length: float) -> str:
         if not self.events:
-            return f"{self.measure} {length:.17g}"
+            return f"{self.measure} {self.query.sign * length + 0.0:.17g}"
         time = arrow.from_numpy(self.events.time[int(max(length, 0)) :][:1]).view(self.events.kind)
         return f"arrival {as_text(time)[0] if length >= 0 else 'null'}"
 
@@ -99,7 +99,7 @@ class Oracle:
         )
         if self.events:
             walked = self._follow_times(table, rows, starts, vertices)
-        elif self.query.weighted and (weight := self.graph.edges.weight) is not None:
+        elif self.query.by_weight and (weight := self.graph.edges.weight) is not None:
             # Added up in order, as a search does: `sum` would round differently.
             way = 1 if self.query.forward else -1
             steps = (weight[edges[a + 1 : b]][::way] for a, b in pairwise(starts))

@@ -129,7 +129,7 @@ def _check_nearest(case: Case) -> str:
                 _search(case, s)[0][found.vertex[rows]] for s in (np.array([source]), sources[sources < source])
             )
         table.require(oracle.same(own, found.length[rows]), "its source is not so near", rows)
-        is_exact = not query.weighted or oracle.is_whole  # or paths may tie but for rounding
+        is_exact = not query.by_weight or oracle.is_whole  # or paths may tie but for rounding
         table.require((smaller > own) | (not is_exact), "a smaller source is as near", rows)
     return f"{counted(len(table), 'row')} checked by search, and {len(chosen):,} of their {len(named):,} sources"
 
@@ -159,7 +159,7 @@ def _check_tree(oracle: Oracle, table: PublishedRows, found: _TreeRows, rows: In
             is_tight = is_there & oracle.events.has(length[vertex], parent, vertex)
         else:
             edge = edges.find_edges(parent, vertex)
-            step = edges.weight[edge] if query.weighted and edges.weight is not None and len(edges.weight) else 1
+            step = edges.weight[edge] if query.by_weight and edges.weight is not None and len(edges.weight) else 1
             is_tight = (edge >= 0) & oracle.same(before + step, length[vertex])
     is_tight &= (parent == source) | ~oracle.rules.avoids(parent)
     has_no_edge = (vertex == source) & (not query.min_hops) & (own == oracle.at_the_start(source))

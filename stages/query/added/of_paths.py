@@ -1,7 +1,7 @@
 """The columns that `witness: [..]` adds: for each edge of a path, the values of one of the rows that it was made of.
 
 Of parallel rows it is one that the query follows, with the step's time if the query is timed, and the lightest if it is
-weighted. Among those, it is the one with the least values.
+weighted, or with `longest` the heaviest. Among those, it is the one with the least values.
 """
 
 from collections.abc import Iterator, Mapping
@@ -54,6 +54,7 @@ class KeptForPaths(NamedTuple):
     follow: str | None
     timed: bool
     weight: str | None  # the column of `edge_columns` by which the query weighs the edges
+    takes_heaviest: bool
 
     def rows_on(self, work: Work, draft: pa.Table) -> PathRows:
         store, keys = work.remember((KeptForPaths, work.build.name), (), lambda: self._index(work))
@@ -123,7 +124,8 @@ class KeptForPaths(NamedTuple):
             if self.timed:
                 rank = keys_of(arrow.whole(rows["time"]))
             elif self.weight:
-                rank = keys_of(arrow.from_numpy(columns.numbers(self.weight, rows, marks, f"{self.key}.weight")))
+                weights = columns.numbers(self.weight, rows, marks, f"{self.key}.weight")
+                rank = keys_of(arrow.from_numpy(-weights if self.takes_heaviest else weights))
             yield as_table({name: rows[name] for name in ("source", "target", *self._values)} | {"rank": rank})
 
     def _one_each(self, rows: pa.Table) -> pa.Table:

@@ -66,4 +66,4 @@ def _for_paths(
         weight = "weight"
     elif question.weighted and own and columns.has(own):  # a weight of the vertices is the same for parallel rows
         weight = columns.field(own, f"{key}.weight")
-    return KeptForPaths(key, fields, settings.follow, question.times is not None, weight)
+    return KeptForPaths(key, fields, settings.follow, question.times is not None, weight, question.longest)

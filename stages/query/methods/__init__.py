@@ -1,4 +1,5 @@
-"""The ways to answer a question: by the index, by hops, by a search alone, by weights and by time.
+"""The ways to answer a question: by the index, by hops, by a search alone, by weights, for the longest paths,
+and by time.
 
 This file declares them, and imports none of their code, so that planning a query needs neither NumPy nor Arrow.
 """
@@ -89,6 +90,8 @@ WEIGHTS = DeclaredMethod(
     path_columns={"path": "list of id"},
     may_read={"routes": SHORTCUTS},
 )
+LONGEST = replace(WEIGHTS, name="longest", code="reachline.stages.query.methods.by_longest:ByLongest", may_read={})
+MOST_HOPS = replace(LONGEST, name="most_hops", length_columns=HOPS.length_columns)
 TIME = DeclaredMethod(
     "time",
     "reachline.stages.query.methods.by_time:ByTime",
@@ -105,13 +108,15 @@ TIME = DeclaredMethod(
     decide_columns={"arrival": "time"},
     path_columns={"path": "list of id", "times": "list of time"},
 )
-METHODS = (INDEX, HOPS, SEARCH, WEIGHTS, TIME)
+METHODS = (INDEX, HOPS, SEARCH, WEIGHTS, LONGEST, MOST_HOPS, TIME)
 
 
 def choose_method(question: Question, repays_an_index: bool = True) -> DeclaredMethod:
     """The cheapest method that answers the question exactly. Only a view's index may still have to be built."""
     if question.times is not None:
         return TIME
+    if question.longest:
+        return LONGEST if question.weighted else MOST_HOPS
     if question.weighted:
         return WEIGHTS
     if not repays_an_index and question.ask in SEARCH.offers:

@@ -56,7 +56,7 @@ class BySearch(Method, ABC):
         length, path_runs = find_routes(work, search, sources, targets, has_any_path, self.question.witness)
         if len(undefined := np.flatnonzero(length == -np.inf)):
             ends = sources[undefined[0]], targets[undefined[0]]
-            raise negative_cycle(work, self.network(work, both_ways=True), *ends, forward=True)
+            raise negative_cycle(work, self.network(work, both_ways=True), *ends, self.question)
         reachable = has_any_path if self.question.max_hops is None else length < np.inf
         return PairAnswers(verdicts, reachable, paths=path_runs), length
 
@@ -74,7 +74,7 @@ class BySearch(Method, ABC):
             if len(undefined := np.flatnonzero(trees.length[rows] == -np.inf)):
                 row = np.arange(tree_starts[-1])[rows][undefined[0]]
                 source = sources[done + np.searchsorted(tree_starts, row, side="right") - 1]
-                raise negative_cycle(work, network, source, trees.vertex[row], self.question.forward)
+                raise negative_cycle(work, network, source, trees.vertex[row], self.question)
             kept.append(self._keep_rows(trees, tree_starts, rows))
             done += len(tree_starts) - 1
         return self._columns(work, kept)

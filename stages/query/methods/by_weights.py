@@ -3,14 +3,13 @@
 import pyarrow as pa
 
 from reachline.stages.query.kernels.paths import climbing
-from reachline.stages.query.methods import shortcut_use
+from reachline.stages.query.methods import loaders, shortcut_use
 from reachline.stages.query.methods.by_search import BySearch
 from reachline.stages.query.methods.routes import PairSearch
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s
 from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
 
@@ -19,9 +18,7 @@ class ByWeights(BySearch):
     def length_column(
         self, work: Work, length: Float64s, ends: Int32s, valid: Bools | None = None
     ) -> dict[str, pa.Array]:
-        if (weights := load.vertex_weights(work)) is not None and len(weights):  # the edges count all but the last
-            length = length + weights[ends]
-        return {"distance": arrow.from_numpy(length, valid)}
+        return {"distance": arrow.from_numpy(loaders.with_last_vertex(work, length, ends), valid)}
 
     def prepare_for_pairs(self, job: Job, pieces: list[Piece]) -> bool:
         shortcut_use.call_for_shortcuts(job, pieces)

@@ -5,7 +5,7 @@ import numpy as np
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Blocks, Network, block_edges
 from reachline.stages.query.kernels.reached.condensed import Condensed
 from reachline.stages.query.methods.vertex_set import Targets
-from reachline.stages.shared.graph.arrays import Int32s, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, offsets
 from reachline.stages.shared.graph.structures import Csr, Index
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
@@ -49,6 +49,12 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
         return Network(int(algorithm), graph, against, view.rank, view.members, blocks, view.layered.layer_starts)
 
     return work.remember((Network, forward, weighted, both_ways), ("edges",), build)
+
+
+def with_last_vertex(work: Work, length: Float64s, ends: Int32s) -> Float64s:
+    """Where the weights are those of the vertices, the edges of a path count all of them but the last."""
+    weights = load.vertex_weights(work)
+    return length + weights[ends] if weights is not None and len(weights) else length
 
 
 def _for_weights(graph: Csr, view: Condensed) -> Algorithm:

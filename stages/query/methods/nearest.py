@@ -32,7 +32,7 @@ def nearest_tree(
     vertex, length, parent = work.compute(paths.trees, rooted, root, np.append(0, size), max_hops).take(slice(-1))
     is_defined = length > -np.inf
     if len(undefined := vertex[~is_defined & (True if is_target is None else is_target[vertex])]):
-        raise negative_cycle(work, rooted, n, undefined[0], question.forward)
+        raise negative_cycle(work, rooted, n, undefined[0], question)
 
     lengths, parents, origin = np.full(n, np.inf), np.full(n, -1, np.int32), np.full(n, -1, np.int32)
     vertex, length = vertex[is_defined], length[is_defined] - by_hops

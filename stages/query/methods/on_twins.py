@@ -71,7 +71,7 @@ class OnTwins(Method):
     def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         first, last = self._pairs(work, sources, targets)
         end = load.twins(work).end[targets]
-        if self.question.weighted and len(rows := np.flatnonzero(last != end)):
+        if self._may_gain_by_edges and len(rows := np.flatnonzero(last != end)):
             staying, round_trip = (self.inner.routes(work, first[rows], to[rows]) for to in (last, end))
             is_better = round_trip.reachable & (self._costs(round_trip.columns) < self._costs(staying.columns))
             last[rows[is_better]] = end[rows[is_better]]
@@ -118,16 +118,22 @@ class OnTwins(Method):
         return self.inner.hops_from(work, (twins.start if forward else twins.end)[sources], forward)
 
     def _without_the_worse(self, columns: Columns, source: Int32s, of_twins: Int64s) -> Int64s:
-        """All rows but one of each two: that of a twin, or that of its vertex, which only weights make better."""
+        """All rows but one of each two: that of a twin, or the next, which is that of its vertex."""
         is_beaten = np.zeros(len(of_twins), np.bool_)
-        if self.question.weighted:
+        if self._may_gain_by_edges:
             own, other = (self._costs(columns)[rows] for rows in (of_twins, of_twins + 1))
             is_beaten = (other < own) | ((other == own) & (source[of_twins + 1] < source[of_twins]))
         return np.delete(np.arange(len(source)), of_twins + ~is_beaten)
 
+    @property
+    def _may_gain_by_edges(self) -> bool:
+        """Whether a path can be better than that of no edges."""
+        return self.question.weighted or self.question.longest
+
     def _costs(self, columns: Columns) -> Array:
         """The less, the better."""
-        return arrow.to_numpy(columns["distance"])
+        length = arrow.to_numpy(columns["distance" if self.question.weighted else "hops"])
+        return -length if self.question.longest else length
 
     def _pairs(self, work: Work, sources: Int32s, targets: Int32s) -> tuple[Int32s, Int32s]:
         start, end, _ = load.twins(work)

@@ -25,3 +25,4 @@ class Question(NamedTuple):
     weighted: bool = False
     times: TimeRules | None = None  # None if the times of the edges do not matter
     witness: bool = False  # whether the paths are wanted too
+    longest: bool = False  # whether the greatest length is wanted, in place of the least

@@ -7,7 +7,7 @@ those edges itself, so that a path can only start or end there. With `min_hops: 
 
 import hashlib
 import json
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from reachline.stages.query.options import Avoid, Direction, MinHops, Weighted
 from reachline.stages.query.shapes.settings import QuerySettings
@@ -34,12 +34,20 @@ class ViewSettings(Settings):
     follow: str | None = None
     avoid: VertexChoice | None = None
     weight: str | None = None
+    # What an edge weighs: as the lightest of its rows; or, for the longest paths, as the heaviest, negated.
+    weighing: Literal["lightest", "negated"] = "lightest"
+    is_unweighted: bool = False  # whether every row weighs 1, whatever `edges.weight` says
     min_hops: int = 0
     backward: bool = False  # whether searches go against the edges, where that matters to the twins or the weights
 
     @property
     def has_twins(self) -> bool:
         return self.avoid is not None or self.min_hops > 0
+
+    @property
+    def needs_parallel_rows(self) -> bool:
+        """Whether it weighs by `edges.weight`, and not as the table `edges` has merged those."""
+        return self.weighing == "negated" and self.weight is None and not self.is_unweighted
 
 
 class View(NamedTuple):
@@ -56,18 +64,23 @@ def view_of(settings: QuerySettings, key: str) -> View | None:
     """None for a query about the whole graph."""
     avoid = settings.avoid if isinstance(settings, Avoid) and settings.avoid != () else None
     avoid = tuple(sorted(set(avoid), key=repr)) if isinstance(avoid, tuple) else avoid  # so that more queries share it
-    weight = settings.weight if isinstance(settings, Weighted) else None
     min_hops = settings.min_hops if isinstance(settings, MinHops) else 0
-    if settings.follow is None and avoid is None and weight is None and not min_hops:
+    own = ViewSettings.model_construct(follow=settings.follow, avoid=avoid, min_hops=min_hops, **_weights_of(settings))
+    if not own.fingerprinted():
         return None
-    has_a_way = avoid is not None or weight is not None or min_hops > 0
-    backward = has_a_way and isinstance(settings, Direction) and not settings.forward
-    own = ViewSettings.model_construct(
-        follow=settings.follow, avoid=avoid, weight=weight, min_hops=min_hops, backward=backward
-    )
+    if (own.has_twins or own.weight) and isinstance(settings, Direction) and not settings.forward:
+        own = own.model_copy(update={"backward": True})
     described = json.dumps(own, sort_keys=True, default=_described)
     prefix = "" if own.follow or own.has_twins else REWEIGHED
     return View(own, StoredGraph(prefix + hashlib.sha256(described.encode()).hexdigest()[:12]), key)
+
+
+def _weights_of(settings: QuerySettings) -> dict[str, Any]:
+    if not isinstance(settings, Weighted):
+        return {}
+    if settings.longest:
+        return {"weight": settings.weight, "weighing": "negated", "is_unweighted": not settings.weighted}
+    return {"weight": settings.weight}
 
 
 def _described(value: object) -> object:

@@ -52,7 +52,7 @@ class _Recipe(NamedTuple):
 
     @property
     def weighted(self) -> bool:
-        return self.edge_weight is not None or self.vertex_weights is not None
+        return self.edge_weight is not None or self.vertex_weights is not None or self.view.settings.is_unweighted
 
     def splitting(self, work: Work) -> Splitting:
         def make() -> Splitting:
@@ -71,11 +71,11 @@ def run(job: Job, view: View) -> ViewFacts:
     order = known.vertices + (known.vertices if settings.min_hops else avoided.size if avoided else 0)
     if order > MAX_VERTICES:
         raise BadInput(f"{view.key} needs {order:,} vertices for min_hops or avoid, and {MAX_VERTICES:,} are the most")
-    own_weight, vertex_weights = (
-        job.run(_find_weights, settings.weight, f"{view.key}.weight") if settings.weight else (None, None)
-    )
-    edge_weight = own_weight or ("weight" if known.weighted and not vertex_weights else None)
-    table = EDGE_COLUMNS if settings.follow or own_weight else "edges"
+    own_weight, vertex_weights = job.run(_find_weights, view, settings.weight) if settings.weight else (None, None)
+    has_other_weights = vertex_weights is not None or settings.is_unweighted
+    edge_weight = own_weight or ("weight" if known.weighted and not has_other_weights else None)
+    needs_rows = settings.follow or own_weight or (settings.needs_parallel_rows and known.may_have_parallel_rows)
+    table = EDGE_COLUMNS if needs_rows else "edges"
     recipe = _Recipe(view, table, order, avoided, edge_weight, vertex_weights)
 
     rows = known.table_rows.get(table, known.edges)
@@ -107,9 +107,9 @@ def _find_avoided(job: Job, view: View) -> VertexSet | None:
     return found.known
 
 
-def _find_weights(work: Work, name: str, key: str) -> tuple[str | None, Stash | None]:
+def _find_weights(work: Work, view: View, name: str) -> tuple[str | None, Stash | None]:
     """The column of `edge_columns`, or else the weight of each vertex."""
-    edges, vertices = kept_columns(work, "edges"), kept_columns(work, "vertices")
+    edges, vertices, key = kept_columns(work, "edges"), kept_columns(work, "vertices"), f"{view.key}.weight"
     if not vertices.has(name) or (
         edges.has(name) and not vertices.notes.in_input
     ):  # an empty file seems to have any column
@@ -119,7 +119,11 @@ def _find_weights(work: Work, name: str, key: str) -> tuple[str | None, Stash | 
     field, marks = vertices.field(name, key), Marks()
     weights = [vertices.numbers(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]
     vertices.judge(marks)
-    return None, work.stash({"weight": np.concatenate(weights)})
+    return None, work.stash({"weight": _signed(view, np.concatenate(weights))})
+
+
+def _signed(view: View, weights: Float64s) -> Float64s:
+    return 0.0 - weights if view.settings.weighing == "negated" else weights
 
 
 def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
@@ -132,8 +136,9 @@ def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
             leaving = arrow.to_numpy(rows["target" if splitting.backward else "source"])
             return work.fetch_array(recipe.vertex_weights)[leaving]
         if recipe.edge_weight:
-            return followed.columns.numbers(recipe.edge_weight, rows, followed.new_marks(), f"{recipe.view.key}.weight")
-        return NO_WEIGHTS
+            key = f"{recipe.view.key}.weight"
+            return _signed(recipe.view, followed.columns.numbers(recipe.edge_weight, rows, followed.new_marks(), key))
+        return _signed(recipe.view, np.ones(len(rows))) if recipe.weighted else NO_WEIGHTS
 
     def edges_in(part: int) -> list[Edges]:
         span = slice(max(first - starts[part], 0), stop - starts[part])

@@ -28,9 +28,8 @@ class Followed:
         for doubt in self._condition.sql.doubts if self._condition else ():
             work.warn(doubt)
         if table == EDGE_COLUMNS and self.columns.table is None:
-            raise BadInput(
-                f"{key} is about the rows of the edges, and those are not stored: name a column in edges.keep"
-            )
+            needs = f"{key} is about the rows of the edges" if follow else f"{view.key} needs each of the parallel rows"
+            raise BadInput(f"{needs}, and those are not stored: name a column in edges.keep")
         self.table: StoredTable = work.on(WHOLE_GRAPH).tables[table]
 
     def read(self, part: int, fields: list[str], span: slice = slice(None)) -> pa.Table:

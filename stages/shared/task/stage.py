@@ -49,6 +49,7 @@ class Known(NamedTuple):
     vertices: int = 0
     edges: int = 0
     self_loops: int = 0
+    may_have_parallel_rows: bool = True
     integer_parts: Sequence[bool] = ()
     weighted: bool = False
     id_bytes: int = 0

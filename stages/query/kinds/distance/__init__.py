@@ -21,7 +21,9 @@ class DistanceSettings(OfPairs, Witness, Weighted, Avoid, MinHops):
 
 
 def _question(settings: DistanceSettings) -> Question:
-    return Question("routes", weighted=bool(settings.weighted), witness=bool(settings.witness))
+    return Question(
+        "routes", weighted=bool(settings.weighted), witness=bool(settings.witness), longest=settings.longest
+    )
 
 
 def _run(job: Job, settings: DistanceSettings, method: Method) -> ResultFacts:

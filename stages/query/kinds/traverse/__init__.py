@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from reachline.stages.query.kind import Kind
+from reachline.stages.query.kind import Kind, by_length
+from reachline.stages.query.methods import DeclaredMethod
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, MaxRows, MinHops, Weighted, Witness
 from reachline.stages.query.shapes import PER_SOURCE
-from reachline.stages.query.shapes.facts import ResultFacts
+from reachline.stages.query.shapes.facts import Bars, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -28,7 +29,15 @@ def _question(settings: TraverseSettings) -> Question:
         weighted=bool(settings.weighted),
         times=settings.times,
         witness=bool(settings.witness),
+        longest=settings.longest,
     )
+
+
+def _bars(settings: TraverseSettings, method: DeclaredMethod) -> Bars | None:
+    """The first of the longest paths is the critical one."""
+    if not settings.longest:
+        return by_length(settings, method)
+    return Bars(next(iter(method.length_columns)), "Longest paths", named_by=("source", "id"))
 
 
 def _run(job: Job, settings: TraverseSettings, method: Method) -> ResultFacts:
@@ -43,4 +52,5 @@ KIND = Kind(
     shape=PER_SOURCE,
     columns=lambda settings, method: {"id": "id", **method.length_columns, "parent": "id"},
     run=_run,
+    bars=_bars,
 )
