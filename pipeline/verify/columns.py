@@ -34,7 +34,7 @@ class InputColumns:
     """The edges or the vertices, a batch of rows at a time.
 
     A batch has `source`, `target` and any `weight` and `time`, or else `vertex`. The columns that are asked for follow,
-    each as `KEPT + name`. An undirected edge has a row for each way.
+    each as `KEPT + name`. An undirected edge has a row for each way, unless it is a loop.
     """
 
     opened: OpenInput
@@ -106,7 +106,7 @@ class InputColumns:
                 source, target = self._vertices(batch["source"]), self._vertices(batch["target"])
                 yield pa.table({"source": source, "target": target} | others)
                 if not self.settings.directed:
-                    yield pa.table({"source": target, "target": source} | others)
+                    yield pa.table({"source": target, "target": source} | others).filter(source != target)
 
     def _vertices(self, ids: pa.Array) -> Integers:
         if ((vertices := self.graph.vertices(ids)) < 0).any():

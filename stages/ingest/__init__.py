@@ -79,7 +79,7 @@ def _declare_columns(edges: EdgeSettings, wanted: Wanted, used: Collection[str] 
 
     return Stage(
         _COLUMNS[key].name,
-        version=1,
+        version=2,
         reads=("vertices", "events"),
         writes=(_COLUMNS[key],),
         run=run,

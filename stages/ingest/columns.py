@@ -95,17 +95,17 @@ def _read(edges: EdgeSettings, names: list[str], on_disk: bool, work: Work, piec
         is_lone_end = "id" in batch and ("source" in piece.roles or len(batch) < 1 + len(own))
         if is_lone_end or not len(next(iter(batch.values()))):
             continue
-        if "id" in batch:
-            keys = [{"vertex": vertices(batch, "id")}]
-        else:
-            source, target = vertices(batch, "source"), vertices(batch, "target")
-            keys = [{"source": source, "target": target}, {"source": target, "target": source}][
-                : 1 if edges.directed else 2
-            ]
         others: Decoded = {role: batch[role] for role in ("weight", "time") if role in batch}
         others |= {KEPT + name: batch[KEPT + spelt] for name, spelt in zip(names, own, strict=True)}
-        for rows in (as_table(each | others) for each in keys):
-            read.append(_Read(RowBatch.of(work, rows, _keys(rows), on_disk), rows.schema))
+        if "id" in batch:
+            tables = [as_table({"vertex": vertices(batch, "id")} | others)]
+        else:
+            source, target = vertices(batch, "source"), vertices(batch, "target")
+            tables = [as_table({"source": source, "target": target} | others)]
+            if not edges.directed and len(no_loops := np.flatnonzero(source != target)):
+                turned = as_table({"source": target, "target": source} | others)
+                tables.append(turned if len(no_loops) == len(source) else turned.take(arrow.from_numpy(no_loops)))
+        read += [_Read(RowBatch.of(work, rows, _keys(rows), on_disk), rows.schema) for rows in tables]
     return read
 
 
