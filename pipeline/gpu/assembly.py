@@ -5,14 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ParamSpec, Protocol, TypeVar
 
+import numpy as np
+
 from reachline.stages.labels.choices import Labels, child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.labels.loaders import pack_intervals
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.reached.condensed import Condensed
+from reachline.stages.query.kernels.walks.factors import Factors
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.transposition import mirror
-from reachline.stages.shared.graph.arrays import Int32s
+from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Components, Csr, Index, LayeredEdges, Ranking, Side
 from reachline.stages.shared.shards.cpu import contract
 
@@ -55,3 +58,12 @@ def assemble(graph: Csr, dimensions: int = 1, seed: int = 0, compute: Compute = 
         pack_intervals(ranking, dimensions, labeling),
     )
     return Assembled(components, layered, mirrored, index, rank[components.of_vertex])
+
+
+def with_factors(layered: LayeredEdges, sources: int) -> tuple[Factors, Int32s, Int64s, Int32s]:
+    """The arguments for the sums of walks in a condensation, from its first few ranks to all, by random factors."""
+    graph, ranks = layered.graph, np.arange(layered.graph.order, dtype=np.int32)
+    along = graph._replace(weights=np.random.default_rng(0).uniform(-1, 1, len(graph.indices)))
+    members, chosen = Csr(np.arange(len(ranks) + 1), ranks), ranks[:sources]
+    factors = Factors(along, ranks, ranks, members, np.zeros(len(ranks), np.bool_), layered.layer_starts)
+    return factors, chosen, np.arange(len(chosen) + 1) * len(ranks), np.tile(ranks, len(chosen))

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.pipeline.gpu.assembly import Compute, assemble
+from reachline.pipeline.gpu.assembly import Compute, assemble, with_factors
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows
@@ -23,6 +23,7 @@ from reachline.stages.query.kernels.locate.cpu import vertices_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network
 from reachline.stages.query.kernels.reached.cpu import closure, count
+from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
@@ -95,6 +96,7 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
     view, many, few = built.condensed(), np.arange(80, dtype=np.int32), np.arange(0, _VERTICES, 55, dtype=np.int32)
     agreed(closure, view, many, offsets(agreed(count, view, many)))
     agreed(greatest, built.layered, sources.take(range(built.layered.graph.order), mode="wrap"))
+    agreed(sums, *with_factors(built.layered, 20))
     starts = offsets(count(view, few))
     rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))
     for algorithm in Algorithm.DIJKSTRA, Algorithm.HOPS:

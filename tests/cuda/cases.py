@@ -5,6 +5,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
+from reachline.pipeline.gpu.assembly import with_factors
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
@@ -15,6 +16,7 @@ from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network, block_edges
 from reachline.stages.query.kernels.reached.cpu import closure, count
+from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.transposition import transpose
@@ -170,6 +172,7 @@ def check_folds(gpu, sample):
     built, random = build_index(sample), np.random.default_rng(0)
     for layered in built.layered, built.mirrored:
         same_on_both(gpu, greatest, layered, random.permutation(layered.graph.order).astype(np.int32))
+        same_on_both(gpu, sums, *with_factors(layered, 70))
 
 
 def network_of(sample, algorithm):

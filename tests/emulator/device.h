@@ -43,6 +43,10 @@ ATOMICS(unsigned long long)
 
 inline long long min(long long a, long long b) { return a < b ? a : b; }
 inline long long max(long long a, long long b) { return a > b ? a : b; }
+inline double __dmul_rn(double a, double b) {
+  volatile double product = a * b;  // so that it is not fused with an addition
+  return product;
+}
 inline int __ffsll(long long word) { return __builtin_ffsll(word); }
 
 template <class To, class From>
