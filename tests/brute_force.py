@@ -1,8 +1,11 @@
 """Answers any query on a tiny graph by trying every walk. It shares nothing with the pipeline."""
 
 import math
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 # Each condition as SQL, and in Python.
 ON_EDGES = {
@@ -22,6 +25,11 @@ class Edge(NamedTuple):
     t: int
     amount: int
     kind: str | None
+
+    @property
+    def share(self):
+        """So small that the sums round every cycle converge, and of either sign."""
+        return (self.amount - 2) / 55
 
 
 class Vertex(NamedTuple):
@@ -116,6 +124,18 @@ class Brute:
                 length = self.length(source, walk)
                 best[walk[-1].target] = min(best.get(walk[-1].target, length), length, key=lambda x: self.sign * x)
         return best
+
+    @cached_property
+    def sums(self):
+        """By source and target, those of a `rollup`: by a dense inverse, or with `max_hops` by powers."""
+        eye = np.eye(len(self.vertices))
+        first = np.zeros_like(eye)
+        for edge in self.edges:
+            first[edge.source, edge.target] += getattr(edge, self.keys["factor"]) if "factor" in self.keys else 1
+        later = first * np.array([[vertex not in self.avoided] for vertex in range(len(eye))])
+        if "max_hops" not in self.keys:
+            return eye + first @ np.linalg.inv(eye - later)
+        return eye + sum(first @ np.linalg.matrix_power(later, hops) for hops in range(self.keys["max_hops"]))
 
     def between(self, sources, targets):
         """The edges on a walk from a source to a target. Either set may be None, for all."""

@@ -15,6 +15,7 @@ OPTIONS = {
     "nearest": True,
     "longest": True,
     "sum": "cost",
+    "factor": "w",
     "targets": [1, 2, 3, 4, 5, 8, 13],
 }
 
@@ -32,5 +33,5 @@ def every_query():
         for size in range(len(own) + 1):
             for chosen in combinations(own, size):
                 if not ({"weighted", "longest"} & set(chosen) and {"timed", "max_hops"} & set(chosen)):
-                    without_cycles = {"follow": "source < target"} if "longest" in chosen else {}
+                    without_cycles = {"follow": "source < target"} if "longest" in chosen or name == "rollup" else {}
                     yield plain | {key: OPTIONS[key] for key in chosen} | without_cycles

@@ -21,7 +21,7 @@ from tests.graphs import Sample, build_index, random_graph, with_weights
 from tests.in_time import Walks, random_events
 from tests.project import Project
 from tests.sharded import partly_cyclic, shards, tight
-from tests.stages import test_measures, test_sets, test_shortcuts, test_time
+from tests.stages import test_measures, test_rollup, test_sets, test_shortcuts, test_time
 
 
 def every_kind(project, weights="tenths"):
@@ -131,6 +131,11 @@ def measures(project):
     test_measures.check_against_networkx(random_graph(7, 80, 120, backward=0.05))
 
 
+def rollups(project):
+    for max_hops in None, 2:
+        test_rollup.check_against_a_dense_inverse(random_graph(8, 20, 40, backward=0.1), max_hops)
+
+
 JOBS = [
     every_kind,
     negative_weights,
@@ -144,6 +149,7 @@ JOBS = [
     in_shards,
     a_view_with_columns,
     measures,
+    rollups,
 ]
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ def meant_by(
     terms: Terms, graph: InputGraph, columns: dict[str, InputColumns], avoided: Bools | None, mapped: Budget | None
 ) -> MeantGraph:
     vertex_weights = None
-    if terms.follow or _edge_weight(terms, columns) or (terms.longest and terms.weighted and not terms.weight):
+    merges_anew = terms.kind == "rollup" or (terms.longest and terms.weighted and not terms.weight)
+    if terms.follow or _edge_weight(terms, columns) or merges_anew:
         graph = _followed(terms, graph, columns, mapped)
     if terms.weight and not _edge_weight(terms, columns):
         values = columns["vertices"].of_vertices([terms.weight], np.arange(len(graph.ids)))
@@ -61,35 +62,40 @@ def followed_rows(terms: Terms, columns: dict[str, InputColumns], names: list[st
     for rows in edges.batches([*names, own] if own else names, terms.follow):
         field = KEPT + own if own else "weight"
         weight = terms.sign * edges.numbers(rows[field]) if field in rows.column_names else None
+        if terms.kind == "rollup" and not own:
+            weight = np.ones(len(rows))
         yield FollowedRows(rows, arrow.to_numpy(rows["source"]), arrow.to_numpy(rows["target"]), weight)
 
 
 def _edge_weight(terms: Terms, columns: dict[str, InputColumns]) -> str | None:
-    """The query's `weight`, unless that is a column of the vertices."""
-    return None if terms.weight and "vertices" in columns and columns["vertices"].has(terms.weight) else terms.weight
+    """The query's `factor`; or its `weight`, unless that is a column of the vertices."""
+    is_of_vertices = terms.weight and "vertices" in columns and columns["vertices"].has(terms.weight)
+    return None if is_of_vertices else terms.weight or terms.factor
 
 
 def _followed(terms: Terms, graph: InputGraph, columns: dict[str, InputColumns], mapped: Budget | None) -> InputGraph:
     """Each followed row is looked up among all edges, which are sorted already. So nothing need fit in memory."""
     edges, events = graph.edges, graph.events if terms.timed else None
-    lightest = Shelf((len(edges.target),), np.float64, mapped).values
+    merge, nothing = (np.add, 0.0) if terms.kind == "rollup" else (np.minimum, np.inf)
+    merged = Shelf((len(edges.target),), np.float64, mapped).values
+    is_followed = Shelf((len(edges.target),), np.bool_, mapped).values
     happens = Shelf((len(events.time) if events else 0,), np.bool_, mapped).values
-    lightest[:], happens[:] = np.inf, False
+    merged[:], is_followed[:], happens[:] = nothing, False, False
     for rows, source, target, weight in followed_rows(terms, columns, []):
         found = edges.find_edges(source, target)
         _require_found("edges lacks", graph, found, source, target)
-        np.minimum.at(lightest, found, 0.0 if weight is None else weight)
+        merge.at(merged, found, 0.0 if weight is None else weight)
+        is_followed[found] = True
         if events:
             found = events.find(events.places(arrow.whole(rows["time"])), source, target)
             _require_found("events lacks a time of", graph, found, source, target)
             happens[found] = True
 
-    is_followed, degrees = Shelf(lightest.shape, np.bool_, mapped).values, np.zeros(edges.order, np.int64)
+    degrees = np.zeros(edges.order, np.int64)
     for source, block in edges.blocks():
-        is_followed[block] = lightest[block] < np.inf
         np.add.at(degrees, source[is_followed[block]], 1)
-    has_weights = terms.edges_have_weights or _edge_weight(terms, columns)
-    weights = _only(lightest, is_followed, mapped) if has_weights else None
+    has_weights = terms.edges_have_weights or _edge_weight(terms, columns) or terms.kind == "rollup"
+    weights = _only(merged, is_followed, mapped) if has_weights else None
     if events:
         time, source, target = (
             _only(column, happens, mapped) for column in (events.time, events.source, events.target)

@@ -30,6 +30,7 @@ class Terms(NamedTuple):
     follow: str | None = None
     avoid: VertexChoice | None = None
     weight: str | None = None
+    factor: str | None = None
     min_hops: int = 0
     direction: str = "forward"
     max_hops: int | None = None

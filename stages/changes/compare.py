@@ -24,8 +24,8 @@ from reachline.stages.shared.task.work import Work, as_table
 
 WORDS = ("added", "changed", "removed")
 ADDED, CHANGED, REMOVED = range(3)
-# A distance is a sum of floats, whose last digits depend on the order of the terms, and so on the back end.
-_SUMS, _ROUNDING = ("distance",), 1e-12
+# These are sums of floats, whose last digits depend on the order of the terms.
+_SUMS, _ROUNDING = ("distance", "value"), 1e-12
 _BLOCK_ROWS = 2**17  # that are joined at once, of a sorted window, and that DuckDB gives back at once
 
 

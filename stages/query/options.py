@@ -36,6 +36,10 @@ class Weighted(QuerySettings):
     longest: bool = False
 
 
+class Factor(QuerySettings):
+    factor: Text | None = None  # a column of the edges; without one, each row counts 1
+
+
 class Avoid(QuerySettings):
     avoid: VertexChoice | None = None
 

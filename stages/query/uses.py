@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from reachline.stages.query.options import Measured, Weighted, Witness
+from reachline.stages.query.options import Factor, Measured, Weighted, Witness
 from reachline.stages.query.shapes.settings import OfPairs, OfSources, QuerySettings
 from reachline.stages.query.shapes.vertex_choice import SetFile, condition_of, kept_by
 from reachline.stages.shared.inputs.named_columns import GraphInputs, names_in_condition
@@ -53,6 +53,8 @@ def uses_of(settings: QuerySettings, key: str) -> Iterator[ColumnUse]:
         yield ColumnUse(f"{key}.follow", EDGES, settings.follow, is_condition=True)
     if isinstance(settings, Weighted) and settings.weight:
         yield ColumnUse(f"{key}.weight", EDGES + VERTICES, settings.weight)
+    if isinstance(settings, Factor) and settings.factor:
+        yield ColumnUse(f"{key}.factor", EDGES, settings.factor)
     if isinstance(settings, Witness):
         yield from (ColumnUse(f"{key}.witness", EDGES, name) for name in settings.path_columns)
     if isinstance(settings, Measured):

@@ -40,6 +40,7 @@ QUERIES = {
     ],
     "closure": [{"sources": list(range(100))}],
     "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
+    "rollup": [{"sources": SOURCES}, {"sources": SOURCES, "max_hops": 20}],
     "subgraph": [{"sources": SOURCES}],
     "reduction": [{}],
 }

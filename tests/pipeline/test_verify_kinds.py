@@ -83,8 +83,11 @@ def finished(tmp_path_factory):
         "w": random.integers(1, 9, 60),
         "t": random.permutation(60),
     }
-    project.edges(columns, weight="w", time="t")
-    project.config["vertices"] = {"path": project.write("vertices.parquet", {"id": range(16), "cost": range(16)})}
+    project.edges(columns, weight="w", time="t", keep=["source", "target", "w"])  # all that any query uses
+    project.config["vertices"] = {
+        "keep": "cost",
+        "path": project.write("vertices.parquet", {"id": range(16), "cost": range(16)}),
+    }
     project.write("pairs.parquet", dict(zip(("source", "target"), sample.all_pairs(), strict=True)))
     project.run(queries=QUERIES)
     return project

@@ -27,6 +27,7 @@ QUERIES = {
     "reduction": ({"kind": "reduction", "timed": False}, ["source", "target"], "weight"),
     "nearest": ({"kind": "traverse", "nearest": True, "timed": False}, ["source", "id"], "distance"),
     "longest": ({"kind": "traverse", "longest": True, "follow": "rises", "timed": False}, ["source", "id"], "distance"),
+    "rollup": ({"kind": "rollup", "factor": "weight", "max_hops": 3, "timed": False}, ["source", "id"], "value"),
     "arrivals": ({"kind": "traverse", "witness": True, "same_time": False}, ["source", "id"], "arrival"),
 }
 AS_ID = {

@@ -55,6 +55,7 @@ OPTIONS = {
     "count": lambda draw: False,
     **dict.fromkeys(("sum", "min", "max"), lambda draw: draw.choice([["tier"], ["cost"], ["cost", "tier"]])),
     "longest": lambda draw: True,
+    "factor": lambda draw: draw.choice(["amount", "share"]),
     "timed": lambda draw: False,
     "same_time": lambda draw: draw.random() < 0.7,
     "max_wait": lambda draw: draw.randint(0, 3),
@@ -93,8 +94,8 @@ class Trial:
             for key, column, has in (("weight", "w", self.has_weights), ("time", "t", self.has_times))
             if has
         }
-        rows = [(*edge, edge.target - edge.source, edge.target == 0) for edge in self.edges]
-        fields = (*Edge._fields, "rise", "into_first")
+        rows = [(*edge, edge.share, edge.target - edge.source, edge.target == 0) for edge in self.edges]
+        fields = (*Edge._fields, "share", "rise", "into_first")
         project.config["edges"] = self._input("edges", fields, rows, ("source", "target")) | roles
         listed = [(number, *vertex) for number, vertex in enumerate(self.vertices)]
         project.config["vertices"] = self._input("vertices", ("id", *Vertex._fields), listed, ("id",))
@@ -123,7 +124,7 @@ class Trial:
                 if key not in ({"weight", "weighted", "longest"} if is_timed else OF_TIMES)
             }
             keys |= {} if is_timed else {"timed": False}
-        if "longest" in keys:
+        if "longest" in keys or (kind == "rollup" and "max_hops" not in keys and keys.get("factor") != "share"):
             keys |= self.draw.choice(WITHOUT_CYCLES)
         if kind not in OF_PAIRS:
             keys.pop("keep", None)
@@ -238,6 +239,8 @@ def check_per_source(trial, brute, rows):
         reached = [(nearest[vertex], vertex) for vertex in sorted(nearest)]
     rows = check_kept(brute, rows, reached)
     assert [(row["source"], row["id"]) for row in rows] == reached
+    if keys["kind"] == "rollup":
+        assert [row["value"] for row in rows] == pytest.approx([brute.sums[pair[::way]] for pair in reached], rel=1e-10)
     for pair, row in zip(reached, rows, strict=True) if keys["kind"] == "traverse" else ():
         assert length_in(row) == length(*pair)
         is_trivial = row["parent"] == row["id"] == row["source"] and not keys.get("min_hops")
@@ -256,7 +259,7 @@ def check_edges(trial, brute, rows):
 
 
 CHECKS = {"reach": check_pairs, "distance": check_pairs, "subgraph": check_edges, "reduction": check_edges}
-CHECKS |= dict.fromkeys(("traverse", "closure", "count"), check_per_source)
+CHECKS |= dict.fromkeys(("traverse", "closure", "count", "rollup"), check_per_source)
 
 
 def test_every_kind_and_option_is_tried():
@@ -289,7 +292,7 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
 def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
     trial = Trial(project, seed)
     project.config["edges"]["keep"], project.config["vertices"]["keep"] = (
-        ["amount", "kind", "rise", "into_first"],
+        ["amount", "kind", "share", "rise", "into_first"],
         list(Vertex._fields),
     )
     run, answered = project.run(), 0

@@ -1,6 +1,7 @@
 """Checks a result for sources: its shape in full, and the rows of some sources by searching the input."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from reachline.pipeline.verify.results.added import check_path_columns, without_
 from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.measured import MeasuredValues
 from reachline.pipeline.verify.results.oracle import Oracle, draw
+from reachline.pipeline.verify.results.walk_sums import WalkSums
 from reachline.pipeline.verify.results.windows import Windows
 from reachline.pipeline.verify.structure import expect_ids
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
@@ -19,6 +21,8 @@ from reachline.stages.shared.tables.parts import task_of
 
 # Backward in time each row takes a search of its own, so only so many of a source's are searched for.
 _BACKWARD_ROWS = 4
+# Twice what a `rollup` promises, since the check rounds too.
+_ROLLUP_ERROR = 2e-10
 
 
 class _TreeRows(NamedTuple):
@@ -39,6 +43,11 @@ def check_count(case: Case) -> str:
 
 def check_closure(case: Case) -> str:
     return _check_in_windows(case, _check_closures)
+
+
+def check_rollup(case: Case) -> str:
+    sums = WalkSums(case.oracle.edges, case.meant.rules, np.flatnonzero(case.is_target), case.terms.max_hops)
+    return _check_in_windows(case, partial(_check_rollups, sums))
 
 
 def check_traverse(case: Case) -> str:
@@ -83,6 +92,17 @@ def _check_closures(case: Case, table: PublishedRows, sources: Integers, drawn: 
     _require_sources_in_order(table, source_of_row, sources)
     for source in sources[drawn].tolist():
         _check_reached(case, table, source_of_row, vertex, source)
+
+
+def _check_rollups(sums: WalkSums, case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
+    source_of_row, vertex = (case.graph.vertices(table.column(name)) for name in ("source", "id"))
+    _require_sources_in_order(table, source_of_row, sources)
+    values = table["value"]
+    for source in sources[drawn].tolist():
+        rows, _ = _check_reached(case, table, source_of_row, vertex, source)
+        expected, size = (each[vertex[rows]] for each in sums.of(source))
+        if not (is_right := np.abs(values[rows] - expected) <= _ROLLUP_ERROR * size + 1e-290).all():
+            raise table.wrong(int(rows[is_right.argmin()]), f"value should be {expected[is_right.argmin()]:.12g}")
 
 
 def _check_trees(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:

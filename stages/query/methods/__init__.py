@@ -1,5 +1,5 @@
 """The ways to answer a question: by the index, by hops, by a search alone, by weights, for the longest paths,
-and by time.
+by all walks and by time.
 
 This file declares them, and imports none of their code, so that planning a query needs neither NumPy nor Arrow.
 """
@@ -92,6 +92,11 @@ WEIGHTS = DeclaredMethod(
 )
 LONGEST = replace(WEIGHTS, name="longest", code="reachline.stages.query.methods.by_longest:ByLongest", may_read={})
 MOST_HOPS = replace(LONGEST, name="most_hops", length_columns=HOPS.length_columns)
+WALKS = DeclaredMethod(
+    "walks",
+    "reachline.stages.query.methods.by_walks:ByWalks",
+    offers=dict.fromkeys(("count", "list_reached", "add_up_walks"), _A_SEARCH),
+)
 TIME = DeclaredMethod(
     "time",
     "reachline.stages.query.methods.by_time:ByTime",
@@ -108,13 +113,15 @@ TIME = DeclaredMethod(
     decide_columns={"arrival": "time"},
     path_columns={"path": "list of id", "times": "list of time"},
 )
-METHODS = (INDEX, HOPS, SEARCH, WEIGHTS, LONGEST, MOST_HOPS, TIME)
+METHODS = (INDEX, HOPS, SEARCH, WEIGHTS, LONGEST, MOST_HOPS, WALKS, TIME)
 
 
 def choose_method(question: Question, repays_an_index: bool = True) -> DeclaredMethod:
     """The cheapest method that answers the question exactly. Only a view's index may still have to be built."""
     if question.times is not None:
         return TIME
+    if question.ask == "add_up_walks":
+        return WALKS
     if question.longest:
         return LONGEST if question.weighted else MOST_HOPS
     if question.weighted:

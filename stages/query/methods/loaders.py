@@ -5,7 +5,7 @@ import numpy as np
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Blocks, Network, block_edges
 from reachline.stages.query.kernels.reached.condensed import Condensed
 from reachline.stages.query.methods.vertex_set import Targets
-from reachline.stages.shared.graph.arrays import Float64s, Int32s, offsets
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, offsets
 from reachline.stages.shared.graph.structures import Csr, Index
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
@@ -68,6 +68,11 @@ def _for_weights(graph: Csr, view: Condensed) -> Algorithm:
 def _blocks(work: Work, graph: Csr, view: Condensed) -> Blocks:
     if work.budget.holds(len(graph.indices), weighted=True):
         return block_edges(graph, view.rank, view.members.order)
+    return NO_BLOCKS._replace(starts=offsets(cyclic_ranks(work, view).view(np.int8)))
+
+
+def cyclic_ranks(work: Work, view: Condensed) -> Bools:
+    """By rank, whether it has several vertices or a self loop."""
     is_cyclic = view.members.degrees > 1
     is_cyclic[view.rank[work.tables["vertices"].column("self_loop", np.bool_)]] = True
-    return NO_BLOCKS._replace(starts=offsets(is_cyclic.view(np.int8)))
+    return is_cyclic

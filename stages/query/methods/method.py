@@ -14,7 +14,7 @@ from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, UInt8s
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids.python_ids import Id, to_python
 from reachline.stages.shared.inputs.pieces import Piece
@@ -117,6 +117,10 @@ class Method:
 
         `all_sources` is the number of sources in the whole query, which tells what is worth preparing for them.
         """
+        raise NotImplementedError
+
+    def add_up_walks(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, reached: Int32s) -> Float64s:
+        """For the rows that `list_reached` has given: the sum over all walks of the product of their weights."""
         raise NotImplementedError
 
     # For a set of sources.

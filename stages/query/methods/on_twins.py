@@ -15,7 +15,7 @@ from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Array, Bools, Int32s, Int64s, offsets
+from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Int32s, Int64s, offsets
 from reachline.stages.shared.ids.chains import ChainColumn
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.task import load
@@ -104,6 +104,13 @@ class OnTwins(Method):
         source = np.repeat(sources, sizes)
         round_trips = np.flatnonzero(_is_round_trip(work, source, columns["id"].vertices))
         return _take(columns, self._without_the_worse(columns, source, round_trips - 1))
+
+    def add_up_walks(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, reached: Int32s) -> Float64s:
+        """The walk of no edges ends in the twin, and any round trip in the source itself."""
+        start, end, _ = twins = load.twins(work)
+        values = self.inner.add_up_walks(work, start[sources], starts, self._targets(targets), end[reached])
+        values[(reached == np.repeat(sources, np.diff(starts))) & twins.has_twin[reached]] += 1
+        return values
 
     def nearest(self, work: Work, sources: Int32s, targets: Targets) -> tuple[Int32s, Columns]:
         twins = load.twins(work)

@@ -3,7 +3,9 @@
 from typing import Literal, NamedTuple
 
 # The functions of `Method` that answer. Each method offers some of them.
-Ask = Literal["decide", "routes", "count", "measure", "list_reached", "trees", "nearest", "hops_from", "reduce"]
+Ask = Literal[
+    "decide", "routes", "count", "measure", "list_reached", "trees", "add_up_walks", "nearest", "hops_from", "reduce"
+]
 
 # The units of a wait between dates or timestamps.
 SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}

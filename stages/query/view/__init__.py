@@ -9,7 +9,7 @@ import hashlib
 import json
 from typing import Any, Literal, NamedTuple
 
-from reachline.stages.query.options import Avoid, Direction, MinHops, Weighted
+from reachline.stages.query.options import Avoid, Direction, Factor, MinHops, Weighted
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.query.shapes.vertex_choice import VertexChoice, inputs_of
 from reachline.stages.shared.rules.budget import Need
@@ -34,8 +34,8 @@ class ViewSettings(Settings):
     follow: str | None = None
     avoid: VertexChoice | None = None
     weight: str | None = None
-    # What an edge weighs: as the lightest of its rows; or, for the longest paths, as the heaviest, negated.
-    weighing: Literal["lightest", "negated"] = "lightest"
+    # An edge weighs as the lightest of its rows; for `longest` as the heaviest, negated; for `rollup` as their sum.
+    weighing: Literal["lightest", "negated", "summed"] = "lightest"
     is_unweighted: bool = False  # whether every row weighs 1, whatever `edges.weight` says
     min_hops: int = 0
     backward: bool = False  # whether searches go against the edges, where that matters to the twins or the weights
@@ -46,8 +46,9 @@ class ViewSettings(Settings):
 
     @property
     def needs_parallel_rows(self) -> bool:
-        """Whether it weighs by `edges.weight`, and not as the table `edges` has merged those."""
-        return self.weighing == "negated" and self.weight is None and not self.is_unweighted
+        """Whether it weighs by no column of its own, and yet not as the table `edges` has merged the rows."""
+        is_by_heaviest = self.weighing == "negated" and not self.is_unweighted
+        return self.weight is None and (is_by_heaviest or self.weighing == "summed")
 
 
 class View(NamedTuple):
@@ -68,7 +69,8 @@ def view_of(settings: QuerySettings, key: str) -> View | None:
     own = ViewSettings.model_construct(follow=settings.follow, avoid=avoid, min_hops=min_hops, **_weights_of(settings))
     if not own.fingerprinted():
         return None
-    if (own.has_twins or own.weight) and isinstance(settings, Direction) and not settings.forward:
+    has_a_way = own.has_twins or (own.weight and isinstance(settings, Weighted))  # which may be of the vertices
+    if has_a_way and isinstance(settings, Direction) and not settings.forward:
         own = own.model_copy(update={"backward": True})
     described = json.dumps(own, sort_keys=True, default=_described)
     prefix = "" if own.follow or own.has_twins else REWEIGHED
@@ -76,6 +78,8 @@ def view_of(settings: QuerySettings, key: str) -> View | None:
 
 
 def _weights_of(settings: QuerySettings) -> dict[str, Any]:
+    if isinstance(settings, Factor):
+        return {"weight": settings.factor, "weighing": "summed", "is_unweighted": settings.factor is None}
     if not isinstance(settings, Weighted):
         return {}
     if settings.longest:

@@ -4,31 +4,27 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from reachline.stages.query.methods.vertex_set import VertexSet
 from reachline.stages.query.shapes.sets import find_set
 from reachline.stages.query.shapes.vertex_choice import SetCondition
-from reachline.stages.query.uses import in_both_tables
 from reachline.stages.query.view import View
 from reachline.stages.query.view.rows import Followed, Splitting
+from reachline.stages.query.view.weights import ViewWeights, summed
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.loops import self_loops
 from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Float64s
-from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges, Shard
+from reachline.stages.shared.graph.structures import Csr, Edges, Shard
 from reachline.stages.shared.graph.twins import TwinNumbers
-from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_VERTICES
 from reachline.stages.shared.shards.shuffle import Block, regroup
 from reachline.stages.shared.tables.adjacency import Adjacency
 from reachline.stages.shared.tables.schema import EDGE_COLUMNS
 from reachline.stages.shared.task import load
-from reachline.stages.shared.task.columns import kept_columns
 from reachline.stages.shared.task.stage import Facts, Job
-from reachline.stages.shared.task.work import Columns, Stash, Work
+from reachline.stages.shared.task.work import Columns, Work
 
 
 class ViewFacts(Facts):
@@ -47,12 +43,7 @@ class _Recipe(NamedTuple):
     table: str  # whose rows it is made from
     order: int
     avoided: VertexSet | None
-    edge_weight: str | None  # a column of that table
-    vertex_weights: Stash | None
-
-    @property
-    def weighted(self) -> bool:
-        return self.edge_weight is not None or self.vertex_weights is not None or self.view.settings.is_unweighted
+    weights: ViewWeights
 
     def splitting(self, work: Work) -> Splitting:
         def make() -> Splitting:
@@ -71,16 +62,15 @@ def run(job: Job, view: View) -> ViewFacts:
     order = known.vertices + (known.vertices if settings.min_hops else avoided.size if avoided else 0)
     if order > MAX_VERTICES:
         raise BadInput(f"{view.key} needs {order:,} vertices for min_hops or avoid, and {MAX_VERTICES:,} are the most")
-    own_weight, vertex_weights = job.run(_find_weights, view, settings.weight) if settings.weight else (None, None)
-    has_other_weights = vertex_weights is not None or settings.is_unweighted
-    edge_weight = own_weight or ("weight" if known.weighted and not has_other_weights else None)
-    needs_rows = settings.follow or own_weight or (settings.needs_parallel_rows and known.may_have_parallel_rows)
+    weights = ViewWeights.of(job, view)
+    has_own_column = settings.weight and weights.column
+    needs_rows = settings.follow or has_own_column or (settings.needs_parallel_rows and known.may_have_parallel_rows)
     table = EDGE_COLUMNS if needs_rows else "edges"
-    recipe = _Recipe(view, table, order, avoided, edge_weight, vertex_weights)
+    recipe = _Recipe(view, table, order, avoided, weights)
 
     rows = known.table_rows.get(table, known.edges)
     # Shards are sized for edges without weights, and a vertex with a twin may have each edge twice.
-    cost = rows * (2 if recipe.weighted else 1) * (2 if settings.min_hops else 1)
+    cost = rows * (2 if recipe.weights.exist else 1) * (2 if settings.min_hops else 1)
     written = regroup(job, cost, order, partial(_graph_of, recipe), partial(_write, recipe), apart=False)
     edges, loops = map(sum, zip(*written, strict=True))
     if known.edges and not edges:
@@ -90,7 +80,7 @@ def run(job: Job, view: View) -> ViewFacts:
         "vertices": order,
         "edges": edges,
         "self_loops": loops,
-        "weighted": recipe.weighted,
+        "weighted": recipe.weights.exist,
         "id_bytes": known.id_bytes * (3 if settings.has_twins else 1),  # the view's own, beside the whole graph's
         "first_query": view.key.removeprefix("queries."),
     }
@@ -107,51 +97,31 @@ def _find_avoided(job: Job, view: View) -> VertexSet | None:
     return found.known
 
 
-def _find_weights(work: Work, view: View, name: str) -> tuple[str | None, Stash | None]:
-    """The column of `edge_columns`, or else the weight of each vertex."""
-    edges, vertices, key = kept_columns(work, "edges"), kept_columns(work, "vertices"), f"{view.key}.weight"
-    if not vertices.has(name) or (
-        edges.has(name) and not vertices.notes.in_input
-    ):  # an empty file seems to have any column
-        return (vertices if name in vertices.notes.in_input else edges).field(name, key), None
-    if edges.has(name) and edges.notes.in_input:
-        raise in_both_tables(key, name)
-    field, marks = vertices.field(name, key), Marks()
-    weights = [vertices.numbers(field, vertices.read(part, [field]), marks, key) for part in vertices.parts]
-    vertices.judge(marks)
-    return None, work.stash({"weight": _signed(view, np.concatenate(weights))})
-
-
-def _signed(view: View, weights: Float64s) -> Float64s:
-    return 0.0 - weights if view.settings.weighing == "negated" else weights
-
-
 def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
-    followed, splitting = Followed(work, recipe.view, recipe.table), recipe.splitting(work)
-    starts = followed.table.part_starts().tolist()
+    """Of parallel edges, `group_edges` and the merging of shards keep the lightest. So sums are taken before."""
+    followed, splitting, weights = Followed(work, recipe.view, recipe.table), recipe.splitting(work), recipe.weights
+    starts, must_add_up = followed.table.part_starts().tolist(), recipe.view.settings.weighing == "summed"
     first, stop = (starts[-1] * number // shard.total for number in (shard.number, shard.number + 1))
+    if must_add_up:
+        first, stop = followed.start_of_an_edge(first), followed.start_of_an_edge(stop)
 
-    def weights_of(rows: pa.Table) -> Float64s:
-        if recipe.vertex_weights:
-            leaving = arrow.to_numpy(rows["target" if splitting.backward else "source"])
-            return work.fetch_array(recipe.vertex_weights)[leaving]
-        if recipe.edge_weight:
-            key = f"{recipe.view.key}.weight"
-            return _signed(recipe.view, followed.columns.numbers(recipe.edge_weight, rows, followed.new_marks(), key))
-        return _signed(recipe.view, np.ones(len(rows))) if recipe.weighted else NO_WEIGHTS
-
-    def edges_in(part: int) -> list[Edges]:
+    def rows_in(part: int) -> Edges:
         span = slice(max(first - starts[part], 0), stop - starts[part])
-        rows = followed.read(part, [recipe.edge_weight] if recipe.edge_weight else [], span)
-        weights = weights_of(rows)
-        return [
-            Edges(source, target, weights[own] if recipe.weighted else weights)
-            for own, source, target in splitting.links(rows)
-        ]
+        rows = followed.read(part, [weights.column] if weights.column else [], span)
+        ends = arrow.to_numpy(rows["source"]), arrow.to_numpy(rows["target"])
+        return Edges(*ends, weights.of_rows(work, followed, rows))
 
     parts = [part for part in range(len(starts) - 1) if max(starts[part], first) < min(starts[part + 1], stop)]
-    chunks = [chunk for own in spread_in_order(edges_in, parts) for chunk in own]
+    read = list(spread_in_order(rows_in, parts))
     followed.judge()
+    if must_add_up and read:
+        read = [summed(read)]
+    chunks = [
+        Edges(source, target, rows.weight[own] if weights.exist else rows.weight)
+        for rows in read
+        for own, source, target in splitting.links(rows.source, rows.target)
+    ]
+    del read
     return work.on_cpu().compute(group_edges, recipe.order, chunks)
 
 
@@ -160,7 +130,7 @@ def _write(recipe: _Recipe, work: Work, block: Block) -> tuple[int, int]:
     graph, first, task = block.graph, block.first, block.shard.number
 
     def edge_rows(start: int, stop: int) -> Columns:
-        weights = {"weight": graph.weights[start:stop]} if recipe.weighted else {}
+        weights = {"weight": graph.weights[start:stop]} if recipe.weights.exist else {}
         return {"source": block.sources(start, stop), "target": graph.indices[start:stop], **weights}
 
     work.write("edges", len(graph.indices), edge_rows, task)
@@ -174,7 +144,7 @@ def _write(recipe: _Recipe, work: Work, block: Block) -> tuple[int, int]:
         "self_loop": has_loop,
         "avoided": is_avoided[original],
     }
-    weights = {"weight": work.fetch_array(recipe.vertex_weights)[original]} if recipe.vertex_weights else {}
+    weights = {"weight": work.fetch_array(recipe.weights.of_vertices)[original]} if recipe.weights.of_vertices else {}
     work.write_columns("vertices", columns | weights, task)
     if block.is_whole:
         load.edges.keep(work, Adjacency(graph))

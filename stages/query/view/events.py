@@ -36,12 +36,12 @@ def _describe(work: Work, view: View, table: str) -> tuple[int, int, pa.DataType
 
 def _read(view: View, table: str, on_disk: bool, work: Work, part: int) -> list[EventBatch]:
     rows = Followed(work, view, table).read(part, ["time"])  # whose numbers the view's edges have judged
-    times = arrow.whole(rows["time"])
+    times, ends = arrow.whole(rows["time"]), (arrow.to_numpy(rows[end]) for end in ("source", "target"))
     return [
         EventBatch.of(
             work, times if isinstance(own, slice) else times.take(arrow.from_numpy(own)), source, target, on_disk
         )
-        for own, source, target in _splitting(work, view).links(rows)
+        for own, source, target in _splitting(work, view).links(*ends)
         if len(source)
     ]
 

@@ -42,6 +42,21 @@ class Followed:
         passing = self.columns.rows_where(self._condition, rows, self.new_marks())
         return rows.select(names).take(arrow.from_numpy(passing))
 
+    def start_of_an_edge(self, row: int) -> int:
+        """The first row from this one on that is not parallel to the row before it, or the number of rows."""
+        starts = self.table.part_starts()
+        if not 0 < row < starts[-1]:
+            return row
+        edge = None
+        for part in range(int(np.searchsorted(starts, row - 1, side="right")) - 1, len(starts) - 1):
+            skipped = max(row - 1 - starts[part], 0)
+            rows = self.table.read_part(self.table.parts[part], ["source", "target"])[skipped:]
+            ends = np.column_stack([arrow.to_numpy(column) for column in rows.columns])
+            edge = ends[0] if edge is None else edge
+            if len(others := np.flatnonzero((ends != edge).any(axis=1))):
+                return int(starts[part] + skipped + others[0])
+        return int(starts[-1])
+
     def new_marks(self) -> Marks:
         self.marks.append(marks := Marks())
         return marks
@@ -67,8 +82,7 @@ class Splitting(NamedTuple):
     is_avoided: Bools  # by vertex of the whole graph
     backward: bool
 
-    def links(self, rows: pa.Table) -> list[ViewLinks]:
-        source, target = arrow.to_numpy(rows["source"]), arrow.to_numpy(rows["target"])
+    def links(self, source: Int32s, target: Int32s) -> list[ViewLinks]:
         if self.twins is None:
             return [ViewLinks(slice(None), source, target)]
         start, end, _ = self.twins
