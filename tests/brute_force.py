@@ -137,6 +137,14 @@ class Brute:
             return eye + first @ np.linalg.inv(eye - later)
         return eye + sum(first @ np.linalg.matrix_power(later, hops) for hops in range(self.keys["max_hops"]))
 
+    def first_common(self, one, other):
+        def reaches(first, last):
+            first, last = (last, first) if self.keys.get("direction") == "backward" else (first, last)
+            return last in self.best[first]
+
+        common = [vertex for vertex in self.best if reaches(one, vertex) and reaches(other, vertex)]
+        return [vertex for vertex in common if all(reaches(vertex, each) for each in common if reaches(each, vertex))]
+
     def between(self, sources, targets):
         """The edges on a walk from a source to a target. Either set may be None, for all."""
         limit, every = self.keys.get("max_hops", math.inf), range(len(self.vertices))

@@ -73,7 +73,8 @@ def _places(stage: dict[str, Any]) -> Iterator[_Place]:
     if "vertices" in (spread := stage.get("spread", {})):
         yield place(spread, "bars", spread["vertices"], partial(_named_bars, spread["bars"]))
     for row, column, vertices in stage.get("preview", {}).get("vertices", ()):
-        yield place(stage["preview"]["rows"][row], column, vertices, " → ".join)
+        separator = ", " if column in stage["preview"].get("sets", ()) else " → "
+        yield place(stage["preview"]["rows"][row], column, vertices, separator.join)
     for cycle in stage.get("largest", ()) if stage["name"] == "cycles" else ():
         if "vertices" in cycle:
             yield place(cycle, "path", cycle["vertices"], list)

@@ -12,6 +12,7 @@ from reachline.pipeline.output.manifest import Build
 from reachline.pipeline.verify.published import Published, PublishedRows
 from reachline.stages.changes import ChangeFacts
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Bools
 from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import ReachlineError, counted
@@ -37,19 +38,21 @@ def check_changes(
             raise ReachlineError(f"{name} should have the columns of {result_name}, and then change")
         rows = tables.read(name, [file])
         rows.require(arrow.trues(pc.is_in(rows.column("change"), arrow.strings(_WORDS))), "change is no known word")
-        if result.facts.get("reachable") is not None:
-            rows.require(rows["reachable"], "a pair that is not reachable is not there")
+        if "status" in own:
+            rows.require(
+                _are_there(rows.rows, own), "a pair that is not reachable, or has no common vertex, is not there"
+            )
         counts.update({each["values"]: each["counts"] for each in rows.column("change").value_counts().to_pylist()})
         places = np.sort(random.choice(len(rows), min(len(rows), sample or len(rows)), replace=False))
         chosen.append(PublishedRows(name, rows.rows.take(arrow.from_numpy(places)), file.first_row + places))
         looked_for += len(places)
         if sum(map(len, chosen)) >= 2**18 or file is files[-1]:  # each pass over the result looks for so many
-            _look_for(chosen, _there(tables, result_name, result), *_roles(columns, rows.rows.schema, own, result))
+            _look_for(chosen, _there(tables, result_name, own), *_roles(columns, rows.rows.schema, own, result))
             chosen = []
 
     if wrong := [word for word in _WORDS if counts[word] != cast(dict[str, int], facts)[word]]:
         raise ReachlineError(f"{name} has {counted(counts[wrong[0]], wrong[0] + ' row')}, and run.json another number")
-    all_rows = result.facts.get("reachable", result.facts["rows"])
+    all_rows = result.facts.get("reachable", result.facts.get("with_common", result.facts["rows"]))
     if facts["all_added_because"] and not counts.total() == counts["added"] == all_rows:
         raise ReachlineError(f"{name} should have each row of {result_name} as added, and no other")
     return f"the counts, and {looked_for:,} of {counted(counts.total(), 'row')} against the result"
@@ -58,8 +61,8 @@ def check_changes(
 def _roles(columns: list[str], schema: pa.Schema, own: Collection[str], result: Build) -> tuple[list[int], list[int]]:
     """The places of the columns that tell rows apart, and of those that hold their values."""
     first_own, identity = 0, []
-    if "reachable" in result.facts:
-        first_own = columns.index("reachable")
+    if "status" in own:
+        first_own = columns.index(next(iter(own)))
         roles = roles_in(next(iter(result.facts["inputs"].values())))
         for name in (name for role in ("source", "target") for name in roles.get(role, [role])):
             renamed = [each for each in columns[:first_own] if each.startswith(f"{name}_input")]
@@ -76,10 +79,16 @@ def _roles(columns: list[str], schema: pa.Schema, own: Collection[str], result: 
     return identity, values
 
 
-def _there(tables: Published, name: str, result: Build) -> Iterator[pa.Table]:
+def _are_there(pairs: pa.Table, own: Collection[str]) -> Bools:
+    if "common" in own:
+        return arrow.list_sizes(arrow.whole(pairs["common"])) > 0
+    return arrow.trues(pairs["reachable"])
+
+
+def _there(tables: Published, name: str, own: Collection[str]) -> Iterator[pa.Table]:
     for file in tables.files(name):
         rows = tables.read(name, [file]).rows
-        yield rows.filter(rows["reachable"]) if "reachable" in result.facts else rows
+        yield rows.filter(_are_there(rows, own)) if "status" in own else rows
 
 
 def _look_for(chosen: list[PublishedRows], result: Iterator[pa.Table], identity: list[int], values: list[int]) -> None:

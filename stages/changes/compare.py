@@ -105,7 +105,9 @@ def _steps(new: ResultWindow, old: ResultWindow) -> Iterator[tuple["_Stream", "_
 
 
 def _rows(window: ResultWindow, layout: ResultLayout) -> Iterator[pa.Table]:
-    names = [*layout.identity, *layout.values, *(["reachable"] if layout.of_pairs else [])]
+    names = list(
+        dict.fromkeys([*layout.identity, *layout.values, *([layout.tells_presence] if layout.of_pairs else [])])
+    )
     return (_handed(layout, first, rows) for first, rows in window.rows(names))
 
 
@@ -113,7 +115,7 @@ def _handed(layout: ResultLayout, first: int, rows: pa.Table) -> pa.Table:
     """The rows that are there, as DuckDB gets them: the columns that count, and the number of each row."""
     columns = {f"c{n}": _exact(arrow.whole(rows[name])) for n, name in enumerate([*layout.identity, *layout.values])}
     handed = as_table(columns | {"place": np.arange(first, first + len(rows))})
-    return handed.filter(rows["reachable"]) if layout.of_pairs else handed
+    return handed.filter(layout.are_there(rows)) if layout.of_pairs else handed
 
 
 class _Stream:

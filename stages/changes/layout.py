@@ -19,7 +19,7 @@ class ResultLayout(NamedTuple):
     ids: list[str]  # what a row is about
     kept: list[str]  # the columns of `keep`, which also tell rows apart
     values: list[str]  # a row has changed if one of these differs
-    of_pairs: bool  # then only reachable rows are there, and a pair may have several rows
+    of_pairs: bool  # then only some rows are there, and a pair may have several rows
     sorted_by: list[str]
 
     @staticmethod
@@ -42,6 +42,16 @@ class ResultLayout(NamedTuple):
     @property
     def identity(self) -> list[str]:
         return [*self.ids, *self.kept]
+
+    @property
+    def tells_presence(self) -> str:
+        """The column that tells whether a pair is there."""
+        return "common" if "common" in self.values else "reachable"
+
+    def are_there(self, rows: pa.Table) -> pa.Array:
+        """Of pairs: those that are reachable, or that have a common vertex."""
+        column = arrow.whole(rows[self.tells_presence])
+        return arrow.from_numpy(arrow.list_sizes(column) > 0) if arrow.is_list(column.type) else column
 
 
 def with_room_for_change(names: list[str]) -> list[str]:

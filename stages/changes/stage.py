@@ -110,7 +110,7 @@ def _marking(schema: pa.Schema, nullable: set[str]) -> pa.Schema:
 def _write_all_added(table: str, side: ResultSide, work: Work, item: tuple[int, Part]) -> Counter[str]:
     rows = side.read(item[1], side.schema.names)
     if side.layout.of_pairs:
-        rows = rows.filter(rows["reachable"])
+        rows = rows.filter(side.layout.are_there(rows))
     work.write_part(table, _with_change(side, rows, np.full(len(rows), ADDED)), item[0])
     return Counter(added=len(rows))
 

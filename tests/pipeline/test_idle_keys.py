@@ -79,7 +79,7 @@ def test_a_key_for_what_the_job_does_not_use_gets_a_warning(project, keys, idle)
 def test_the_option_of_another_kind_is_refused_by_name_unless_it_has_no_value(project, kind):
     own = KINDS[kind].settings.model_fields
     foreign = {key for other in KINDS.values() for key in other.settings.model_fields} - set(own)
-    project.small()
+    project.small().edges({"source": list("abcd"), "target": list("bcde")})  # a cycle would make a rollup endless
     needed = {"kind": kind} | ({"path": "q.parquet"} if "target" in own else {})
     for key in foreign:
         assert f"queries.q.{key} does not apply to kind {kind}" in project.refusal(queries={"q": needed | {key: 1}})

@@ -41,6 +41,7 @@ QUERIES = {
     "closure": [{"sources": list(range(100))}],
     "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
     "rollup": [{"sources": SOURCES}, {"sources": SOURCES, "max_hops": 20}],
+    "common": [{"path": "pairs.parquet"}, {"path": "far.parquet", "direction": "backward"}],
     "subgraph": [{"sources": SOURCES}],
     "reduction": [{}],
 }

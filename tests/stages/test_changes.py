@@ -28,6 +28,7 @@ QUERIES = {
     "nearest": ({"kind": "traverse", "nearest": True, "timed": False}, ["source", "id"], "distance"),
     "longest": ({"kind": "traverse", "longest": True, "follow": "rises", "timed": False}, ["source", "id"], "distance"),
     "rollup": ({"kind": "rollup", "factor": "weight", "max_hops": 3, "timed": False}, ["source", "id"], "value"),
+    "common": ({"kind": "common", "timed": False}, ["source", "target"], "common"),
     "arrivals": ({"kind": "traverse", "witness": True, "same_time": False}, ["source", "id"], "arrival"),
 }
 AS_ID = {
@@ -42,7 +43,9 @@ def expected_changes(old, new, identity, value):
     def key(row):
         return repr([row[name] for name in identity])
 
-    old, new = ([row for row in rows.to_pylist() if row.get("reachable", True)] for rows in (old, new))
+    old, new = (
+        [row for row in rows.to_pylist() if row.get("reachable", row.get("common", True))] for rows in (old, new)
+    )
     before, now = {key(row): row.get(value) for row in old}, set(map(key, new))
     return [
         row | {"change": "changed" if key(row) in before else "added"}
@@ -83,7 +86,7 @@ def test_every_kind_in_many_parts_and_windows(project, monkeypatch, ids):
     pairs = project.write("pairs.parquet", ends(300) | {"note": np.arange(300)})
     sources = project.write("sources.parquet", edges.select(["source"])[10:14])
     for name, (keys, _, _) in QUERIES.items():
-        path = {"reach": pairs, "distance": pairs, "subgraph": sources, "nearest": sources}.get(name)
+        path = {"reach": pairs, "distance": pairs, "common": pairs, "subgraph": sources, "nearest": sources}.get(name)
         project.query(name, changes=True, **keys, **{"path": path} if path else {})
     first = project.edges(edges[:42], weight="weight", time="time").run()
     old = {name: first[name] for name in QUERIES}

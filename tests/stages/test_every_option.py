@@ -64,7 +64,7 @@ OPTIONS = {
 }
 # No walk passes a vertex twice under these, though an avoided one may have a round trip.
 WITHOUT_CYCLES = [{"follow": "rise > 0"}, {"follow": "rise > 0 OR into_first", "avoid": [0]}]
-OF_PAIRS = ("reach", "distance")
+OF_PAIRS = ("reach", "distance", "common")
 OF_TIMES = {"same_time", "max_wait", "start", "end"}
 
 
@@ -160,7 +160,7 @@ class Trial:
         rows = table.to_pylist()
         for row in rows:
             row |= {end: vertex(row[end]) for end in ("source", "target", "id", "parent") if end in row}
-            row |= {"path": list(map(vertex, row["path"]))} if row.get("path") else {}
+            row |= {name: list(map(vertex, row[name])) for name in ("path", "common") if row.get(name)}
         return rows
 
 
@@ -203,12 +203,23 @@ def check_kept(brute, rows, ends):
     return firsts
 
 
+def check_asked(brute, row, source, target):
+    assert row["status"] == ("ok" if source < ORDER else "unknown_source")
+    for name, (end, vertex) in product(brute.keys.get("keep", ()), {"source": source, "target": target}.items()):
+        assert row[f"{end}_{name}"] == (getattr(brute.vertices[vertex], name) if vertex < ORDER else None)
+
+
+def check_common(trial, brute, rows):
+    for (source, target), row in zip(trial.pairs, rows, strict=True):
+        check_asked(brute, row, source, target)
+        assert row["common"] == (brute.first_common(source, target) if source < ORDER else None)
+
+
 def check_pairs(trial, brute, rows):
     for (source, target), row in zip(trial.pairs, rows, strict=True):
+        check_asked(brute, row, source, target)
         length = brute.best.get(source, {}).get(target)
-        assert (row["reachable"], row["status"]) == (length is not None, "ok" if source < ORDER else "unknown_source")
-        for name, (end, vertex) in product(brute.keys.get("keep", ()), {"source": source, "target": target}.items()):
-            assert row[f"{end}_{name}"] == (getattr(brute.vertices[vertex], name) if vertex < ORDER else None)
+        assert row["reachable"] == (length is not None)
         if length is None:
             assert all(row[f"path_{name}"] is None for name in path_columns(brute))
         else:
@@ -259,6 +270,7 @@ def check_edges(trial, brute, rows):
 
 
 CHECKS = {"reach": check_pairs, "distance": check_pairs, "subgraph": check_edges, "reduction": check_edges}
+CHECKS |= {"common": check_common}
 CHECKS |= dict.fromkeys(("traverse", "closure", "count", "rollup"), check_per_source)
 
 

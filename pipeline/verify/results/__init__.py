@@ -48,6 +48,7 @@ CHECKS = {
     "closure": KindCheck(per_source.check_closure, lambda terms: ["source", "id"], with_added=True),
     "count": KindCheck(per_source.check_count, _count_columns, with_added=True),
     "rollup": KindCheck(per_source.check_rollup, lambda terms: ["source", "id", "value"], with_added=True),
+    "common": KindCheck(per_pair.check_common, lambda terms: ["status", "common"], after_input=True, with_added=True),
     "subgraph": KindCheck(per_edge.check_subgraph, _edge_columns),
     "reduction": KindCheck(per_edge.check_reduction, _edge_columns),
 }

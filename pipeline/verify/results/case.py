@@ -12,7 +12,7 @@ from reachline.pipeline.verify.published import File, Published
 from reachline.pipeline.verify.results.oracle import Oracle, draw
 from reachline.pipeline.verify.terms import AddedNames, Terms
 from reachline.stages.query.shapes.vertex_choice import SetCondition, VertexChoice
-from reachline.stages.shared.graph.arrays import Bools, Int64s
+from reachline.stages.shared.graph.arrays import Bools, Int64s, Integers
 from reachline.stages.shared.inputs.dataset import Dataset, OpenInput
 from reachline.stages.shared.rules.budget import Budget
 
@@ -46,6 +46,11 @@ class Case:
     @cached_property
     def oracle(self) -> Oracle:
         return Oracle(self.meant, self.terms, self.by_shortcuts)
+
+    @cached_property
+    def component(self) -> Integers:
+        """By vertex, in the graph that is followed. The table of the whole graph's has its own check."""
+        return self.meant.graph.edges.components() if self.terms.follow else self.tables.read("components")["component"]
 
     @cached_property
     def pairs(self) -> Dataset:

@@ -34,7 +34,7 @@ def check_reduction(case: Case) -> str:
     """For a component, one search from all that is two steps away finds the edges that must be left out."""
     graph, tables, name = case.meant.graph, case.tables, case.table
     edges, is_listed = graph.edges, _listed(graph, tables, name)
-    component = edges.components() if case.terms.follow else tables.read("components")["component"]
+    component = case.component
     total = int(component.max(initial=-1)) + 1
     for number in (chosen := case.draw(total)).tolist():
         members, is_child = np.flatnonzero(component == number), np.zeros(total, np.bool_)

@@ -19,6 +19,7 @@ from reachline.stages.shared.rules.rounding import divide_up
 
 WORDS = 8
 LANES = 64 * WORDS
+NO_SEED = -1  # leaves its lane empty
 
 _AHEAD = 8
 
@@ -90,6 +91,8 @@ def _sweep(
 ) -> int:
     count, first, highest = 0, len(rows), 0
     for lane in range(len(seeds)):
+        if seeds[lane] == NO_SEED:
+            continue
         seed = unsigned(seeds[lane])
         count = _touch(seed, row_of, reached, count)
         rows[row_of[seed], lane >> 6] |= bit(lane)

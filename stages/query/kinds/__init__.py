@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from reachline.stages.query.kind import Kind
-from reachline.stages.query.kinds import closure, count, distance, reach, reduction, rollup, subgraph, traverse
+from reachline.stages.query.kinds import closure, common, count, distance, reach, reduction, rollup, subgraph, traverse
 from reachline.stages.query.shapes.settings import QuerySettings
 
 KINDS: dict[str, Kind[Any]] = {
@@ -14,6 +14,7 @@ KINDS: dict[str, Kind[Any]] = {
     "closure": closure.KIND,
     "count": count.KIND,
     "rollup": rollup.KIND,
+    "common": common.KIND,
     "subgraph": subgraph.KIND,
     "reduction": reduction.KIND,
 }

@@ -48,6 +48,7 @@ INDEX = DeclaredMethod(
     "reachline.stages.query.methods.by_index:ByIndex",
     offers={
         "decide": _THE_INDEX,
+        "common": (*_THE_INDEX, REACHED),
         "count": _A_SWEEP,
         "measure": _A_SWEEP,
         "list_reached": _A_SWEEP,

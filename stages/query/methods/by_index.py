@@ -35,6 +35,11 @@ class ByIndex(Method):
     def decide(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         return ask_index(work, sources, targets)
 
+    def common(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        from reachline.stages.query.methods.common import find_common  # a plain query need not load this
+
+        return find_common(work, self.question.forward, sources, targets)
+
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
         return work.compute(reached.count, loaders.condensed(work, self.question.forward, targets), sources)
 

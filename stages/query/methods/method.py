@@ -32,7 +32,7 @@ class PairAnswers(NamedTuple):
     verdicts: UInt8s  # what the index says of each pair, and by which step
     reachable: Bools  # under the conditions of the question, which the index knows nothing of
     columns: Mapping[str, pa.Array] = {}  # such as `hops`
-    paths: PathRuns | None = None  # only with `witness`
+    paths: PathRuns | None = None  # only with `witness`, or for `common`
 
 
 class Route(NamedTuple):
@@ -77,6 +77,10 @@ class Method:
 
     def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         """As `decide`, and how far each target is."""
+        raise NotImplementedError
+
+    def common(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
+        """The first vertices that both reach, as `paths` with the column `common`."""
         raise NotImplementedError
 
     def route_finder(self, work: Work) -> RouteFinder:

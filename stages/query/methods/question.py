@@ -4,7 +4,17 @@ from typing import Literal, NamedTuple
 
 # The functions of `Method` that answer. Each method offers some of them.
 Ask = Literal[
-    "decide", "routes", "count", "measure", "list_reached", "trees", "add_up_walks", "nearest", "hops_from", "reduce"
+    "decide",
+    "routes",
+    "common",
+    "count",
+    "measure",
+    "list_reached",
+    "trees",
+    "add_up_walks",
+    "nearest",
+    "hops_from",
+    "reduce",
 ]
 
 # The units of a wait between dates or timestamps.

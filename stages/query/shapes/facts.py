@@ -22,6 +22,7 @@ class Preview(TypedDict):
     columns: list[str]
     rows: list[list[str]]
     vertices: list[tuple[int, int, list[int]]]  # for each cell that shows ids: its row, its column, and their vertices
+    sets: NotRequired[list[int]]  # the columns whose lists of ids are no paths
 
 
 class Bars(NamedTuple):
@@ -56,6 +57,7 @@ class Sketch(TypedDict):
 class ResultFacts(Facts, total=False):
     kind: str
     reachable: int  # for pairs
+    with_common: int  # in its place, for `common`
     decided_by: dict[str, int]
     trial: Trial
     by_shortcuts: bool  # whether they were at hand for weighted distances

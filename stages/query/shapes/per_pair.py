@@ -44,7 +44,7 @@ class Tally:
     unknown: Unknown = field(default_factory=Unknown)
 
 
-# `Method.decide` or `Method.routes`.
+# `Method.decide`, `Method.routes` or `Method.common`.
 AnswerPairs = Callable[[Work, Int32s, Int32s], PairAnswers]
 
 
@@ -62,7 +62,7 @@ def pair_schema(job: Job) -> PairSchema:
     return PairSchema.of(job.dataset(job.inputs[0]), job.known.integer_parts)
 
 
-def write_pairs(job: Job, method: Method, answer: AnswerPairs) -> ResultFacts:
+def write_pairs(job: Job, method: Method, answer: AnswerPairs, if_unknown: str = "reachable is false") -> ResultFacts:
     """Answers every row of the query's files, and returns the counts. A task holds one batch of rows at a time."""
     schema, pieces = pair_schema(job), job.dataset(job.inputs[0]).pieces()
     by_shortcuts = method.prepare_for_pairs(job, pieces)
@@ -78,7 +78,7 @@ def write_pairs(job: Job, method: Method, answer: AnswerPairs) -> ResultFacts:
     for tally in tallies:
         unknown.merge(tally.unknown)
     by_step = np.sum([tally.verdicts for tally in tallies], axis=0).reshape(-1, 2).sum(axis=1)
-    unknown.warn(job, "row", "reachable is false there, and status says which id")
+    unknown.warn(job, "row", f"{if_unknown} there, and status says which id")
     facts: ResultFacts = {
         "rows": sum(tally.rows for tally in tallies),
         "reachable": sum(tally.reachable for tally in tallies),
@@ -105,7 +105,7 @@ def result_columns(answers: PairAnswers, sources: Int32s, targets: Int32s) -> It
         return
     done = 0
     for paths in answers.paths:
-        rows = len(paths["path"])
+        rows = len(next(iter(paths.values())))
         yield {name: column.slice(done, rows) for name, column in columns.items()} | paths
         done += rows
 
@@ -156,6 +156,7 @@ def _answer_piece(writing: _Writing, work: Work, item: tuple[int, Piece | None])
     if writing.on_cpu:
         work = work.on_cpu()
     ids, schema, tally, part_numbers = load.whole_ids(work), writing.schema, Tally(), itertools.count()
+    declared = work.declared[writing.table].columns
 
     def vertices_of(batch: Batch | None, role: str) -> Int32s:
         if batch is None:
@@ -175,11 +176,9 @@ def _answer_piece(writing: _Writing, work: Work, item: tuple[int, Piece | None])
         answers = writing.answer(work, sources, targets)
         inputs, done = schema.conform(batch, ids.type), 0
         for results in result_columns(answers, sources, targets):
-            rows = len(results["reachable"])
-            write(
-                beside({name: column.slice(done, rows) for name, column in inputs.items()}, results, schema.with_nulls)
-            )
-            done += rows
+            own = {name: column.slice(done, len(results["status"])) for name, column in inputs.items()}
+            write(beside(own, {name: results[name] for name in results if name in declared}, schema.with_nulls))
+            done += len(results["status"])
             tally.reachable += results["reachable"].true_count
         tally.rows += done
         tally.verdicts += np.bincount(answers.verdicts, minlength=VERDICTS)

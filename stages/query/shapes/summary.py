@@ -66,7 +66,9 @@ def _preview(ids: Ids, table: StoredTable, result: Summarised) -> Preview:
     if len(names) > _COLUMNS:
         names = list(dict.fromkeys([*names[:4], *(name for name in result.columns if name in names)]))
     columns = {name: arrow.whole(head[name]) for name in names}
-    cells = (as_cells(column, " → " if name in result.columns else ", ") for name, column in columns.items())
+    sets = [place for place, name in enumerate(names) if result.columns.get(name) == "set of id"]
+    of_paths = {name for place, name in enumerate(names) if name in result.columns and place not in sets}
+    cells = (as_cells(column, " → " if name in of_paths else ", ") for name, column in columns.items())
 
     of_ids = {name for name, kind in result.columns.items() if kind.endswith("id")}
     of_ids.update(head.column_names[place] for place in result.pair_ids)
@@ -81,6 +83,7 @@ def _preview(ids: Ids, table: StoredTable, result: Summarised) -> Preview:
         "columns": list(map(_short, names)),
         "rows": list(map(list, zip(*cells, strict=True))),
         "vertices": vertices,
+        "sets": sets,
     }
 
 

@@ -24,10 +24,7 @@ def count(view: Condensed, sources: Int32s) -> Int64s:
     counts = np.empty(divide_up(len(seeds), LANES) * LANES, np.int64)
 
     def read(block: int, swept: Swept) -> None:
-        planes = np.zeros((_COUNT_BITS, WORDS), np.uint64)
-        _add_sizes(swept.rows[1:], swept.reached, view.members.indptr, planes, np.empty(WORDS, np.uint64))
-        bits = np.unpackbits(planes.view(np.uint8), axis=1, bitorder="little")
-        counts[block * LANES : (block + 1) * LANES] = (1 << np.arange(_COUNT_BITS)) @ bits
+        counts[block * LANES : (block + 1) * LANES] = count_lanes(view, swept.rows[1:], swept.reached)
 
     sweep_blocks(view.layered.graph.indptr, view.layered.graph.indices, seeds, read)
     return counts[seed_of_source]
@@ -43,20 +40,27 @@ def closure(view: Condensed, sources: Int32s, starts: Int64s) -> Int32s:
     vertices = np.empty(starts[-1], np.int32)
 
     def read(block: int, swept: Swept) -> None:
-        (indptr, members, _), reached = view.members, swept.reached
-        found = np.empty((indptr[reached + 1] - indptr[reached]).sum(), np.int32)
-        _list_members(reached, indptr, members, found)
-        found.sort()
-        _deal(
-            found,
-            swept.row_of[view.rank[found]],
-            swept.rows,
-            starts[block * LANES : (block + 1) * LANES].copy(),
-            vertices,
-        )
+        list_lanes(view, swept, starts[block * LANES : (block + 1) * LANES], vertices)
 
     sweep_blocks(view.layered.graph.indptr, view.layered.graph.indices, view.rank[sources], read)
     return vertices
+
+
+def count_lanes(view: Condensed, rows: UInt64Rows, ranks: Int32s) -> Int64s:
+    """Returns for each lane the number of members of those ranks whose rows have its bit."""
+    planes = np.zeros((_COUNT_BITS, WORDS), np.uint64)
+    _add_sizes(rows, ranks, view.members.indptr, planes, np.empty(WORDS, np.uint64))
+    counts: Int64s = (1 << np.arange(_COUNT_BITS)) @ np.unpackbits(planes.view(np.uint8), axis=1, bitorder="little")
+    return counts
+
+
+def list_lanes(view: Condensed, swept: Swept, starts: Int64s, vertices: Int32s) -> None:
+    """Writes those members to `vertices`, ascending, from each lane's start on."""
+    (indptr, members, _), reached = view.members, swept.reached
+    found = np.empty((indptr[reached + 1] - indptr[reached]).sum(), np.int32)
+    _list_members(reached, indptr, members, found)
+    found.sort()
+    _deal(found, swept.row_of[view.rank[found]], swept.rows, starts.copy(), vertices)
 
 
 @kernel
