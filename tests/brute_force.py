@@ -145,6 +145,17 @@ class Brute:
         common = [vertex for vertex in self.best if reaches(one, vertex) and reaches(other, vertex)]
         return [vertex for vertex in common if all(reaches(vertex, each) for each in common if reaches(each, vertex))]
 
+    def chokepoints(self):
+        """Removes each vertex in turn."""
+        sources, targets = (self.chosen(self.keys.get(name)) for name in ("sources", "targets"))
+        pairs, found = [(source, target) for source in sources for target in targets & self.best[source].keys()], []
+        for vertex in self.best:
+            edges = [edge for edge in self.edges if vertex not in (edge.source, edge.target)]
+            without = Brute(edges, self.vertices, self.keys, has_weights=False, has_times=False).best
+            lost = sum(vertex not in pair and pair[1] not in without[pair[0]] for pair in pairs)
+            found += [(vertex, lost)] if lost else []
+        return found
+
     def between(self, sources, targets):
         """The edges on a walk from a source to a target. Either set may be None, for all."""
         limit, every = self.keys.get("max_hops", math.inf), range(len(self.vertices))

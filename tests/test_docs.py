@@ -70,7 +70,7 @@ def test_every_kind_is_listed_with_its_options():
         options = (
             set(kind.settings.model_fields) - FILE_KEYS - set(InTime.model_fields) - {"source", "target", "sources"}
         )
-        options -= {"keep"} if name == "subgraph" else set()  # which refuses it
+        options -= {"keep"} if name in ("subgraph", "chokepoints") else set()  # which refuse it
         assert set(re.findall(r"\w+", row[1])) == options
 
 

@@ -21,7 +21,7 @@ from tests.graphs import Sample, build_index, random_graph, with_weights
 from tests.in_time import Walks, random_events
 from tests.project import Project
 from tests.sharded import partly_cyclic, shards, tight
-from tests.stages import test_common, test_measures, test_rollup, test_sets, test_shortcuts, test_time
+from tests.stages import test_chokepoints, test_common, test_measures, test_rollup, test_sets, test_shortcuts, test_time
 
 
 def every_kind(project, weights="tenths"):
@@ -140,6 +140,10 @@ def common(project):
     test_common.check_against_networkx(random_graph(9, 60, 100, backward=0.03), 100)
 
 
+def chokepoints(project):
+    test_chokepoints.check_against_networkx(random_graph(10, 40, 70, backward=0.2), range(20), range(40))
+
+
 JOBS = [
     every_kind,
     negative_weights,
@@ -155,6 +159,7 @@ JOBS = [
     measures,
     rollups,
     common,
+    chokepoints,
 ]
 
 if __name__ == "__main__":

@@ -58,6 +58,8 @@ def change_counts(facts: ChangeFacts) -> str:
 def result_counts(facts: ResultFacts) -> str:
     if "sketch" in facts:
         return counted(facts["rows"], "edge") + (f", {facts['left_out']:,} left out" if "left_out" in facts else "")
+    if "joined_pairs" in facts:
+        return f"{counted(facts['rows'], 'chokepoint')} on {counted(facts['joined_pairs'], 'reachable pair')}"
     if "with_common" in facts:
         return f"{counted(facts['rows'], 'pair')}, {facts['with_common']:,} with a common vertex"
     if "reachable" not in facts:

@@ -42,6 +42,7 @@ QUERIES = {
     "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
     "rollup": [{"sources": SOURCES}, {"sources": SOURCES, "max_hops": 20}],
     "common": [{"path": "pairs.parquet"}, {"path": "far.parquet", "direction": "backward"}],
+    "chokepoints": [{"sources": list(range(200))}],
     "subgraph": [{"sources": SOURCES}],
     "reduction": [{}],
 }

@@ -116,7 +116,8 @@ def test_a_wrong_value_is_found_in_each_column_of_each_result(finished, monkeypa
     for column in right.column_names:
         rows = right.to_pylist()
         row = next(
-            (row for row in reversed(rows) if row[column] is not None and row.get("target") != row["source"]), rows[-1]
+            (row for row in reversed(rows) if row[column] is not None and row.get("target") != row.get("source", "")),
+            rows[-1],
         )
         row[column] = spoilt(row[column]) if row[column] is not None else -777
         pq.write_table(pa.Table.from_pylist(rows, right.schema), part)

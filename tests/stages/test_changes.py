@@ -29,6 +29,7 @@ QUERIES = {
     "longest": ({"kind": "traverse", "longest": True, "follow": "rises", "timed": False}, ["source", "id"], "distance"),
     "rollup": ({"kind": "rollup", "factor": "weight", "max_hops": 3, "timed": False}, ["source", "id"], "value"),
     "common": ({"kind": "common", "timed": False}, ["source", "target"], "common"),
+    "chokepoints": ({"kind": "chokepoints", "timed": False}, ["id"], "pairs"),
     "arrivals": ({"kind": "traverse", "witness": True, "same_time": False}, ["source", "id"], "arrival"),
 }
 AS_ID = {

@@ -65,6 +65,7 @@ OPTIONS = {
 # No walk passes a vertex twice under these, though an avoided one may have a round trip.
 WITHOUT_CYCLES = [{"follow": "rise > 0"}, {"follow": "rise > 0 OR into_first", "avoid": [0]}]
 OF_PAIRS = ("reach", "distance", "common")
+WITHOUT_KEEP = {"subgraph": ("sources", "targets"), "chokepoints": ("sources", "targets"), "count": ("targets",)}
 OF_TIMES = {"same_time", "max_wait", "start", "end"}
 
 
@@ -128,7 +129,7 @@ class Trial:
             keys |= self.draw.choice(WITHOUT_CYCLES)
         if kind not in OF_PAIRS:
             keys.pop("keep", None)
-        for name in {"subgraph": ("sources", "targets"), "count": ("targets",)}.get(kind, ()):
+        for name in WITHOUT_KEEP.get(kind, ()):
             if isinstance(keys.get(name), dict) and self.draw.random() < 0.9:
                 keys[name].pop("keep", None)
         return {"kind": kind, **keys}
@@ -259,6 +260,10 @@ def check_per_source(trial, brute, rows):
         check_witness(brute, row, *pair[::way], length(*pair))
 
 
+def check_chokepoints(trial, brute, rows):
+    assert [(row["id"], row["pairs"]) for row in rows] == brute.chokepoints()
+
+
 def check_edges(trial, brute, rows):
     sets = (brute.chosen(brute.keys[name]) if name in brute.keys else None for name in ("sources", "targets"))
     edges = brute.between(*sets) if brute.keys["kind"] == "subgraph" else brute.not_implied()
@@ -270,7 +275,7 @@ def check_edges(trial, brute, rows):
 
 
 CHECKS = {"reach": check_pairs, "distance": check_pairs, "subgraph": check_edges, "reduction": check_edges}
-CHECKS |= {"common": check_common}
+CHECKS |= {"common": check_common, "chokepoints": check_chokepoints}
 CHECKS |= dict.fromkeys(("traverse", "closure", "count", "rollup"), check_per_source)
 
 

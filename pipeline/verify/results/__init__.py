@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from reachline.pipeline.verify.inputs import pair_schema
-from reachline.pipeline.verify.results import per_edge, per_pair, per_source
+from reachline.pipeline.verify.results import chokepoints, per_edge, per_pair, per_source
 from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.terms import Terms
 from reachline.stages.shared.rules.errors import ReachlineError, quote
@@ -49,6 +49,7 @@ CHECKS = {
     "count": KindCheck(per_source.check_count, _count_columns, with_added=True),
     "rollup": KindCheck(per_source.check_rollup, lambda terms: ["source", "id", "value"], with_added=True),
     "common": KindCheck(per_pair.check_common, lambda terms: ["status", "common"], after_input=True, with_added=True),
+    "chokepoints": KindCheck(chokepoints.check_chokepoints, lambda terms: ["id", "pairs"]),
     "subgraph": KindCheck(per_edge.check_subgraph, _edge_columns),
     "reduction": KindCheck(per_edge.check_reduction, _edge_columns),
 }

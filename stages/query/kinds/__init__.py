@@ -4,7 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from reachline.stages.query.kind import Kind
-from reachline.stages.query.kinds import closure, common, count, distance, reach, reduction, rollup, subgraph, traverse
+from reachline.stages.query.kinds import (
+    chokepoints,
+    closure,
+    common,
+    count,
+    distance,
+    reach,
+    reduction,
+    rollup,
+    subgraph,
+    traverse,
+)
 from reachline.stages.query.shapes.settings import QuerySettings
 
 KINDS: dict[str, Kind[Any]] = {
@@ -15,6 +26,7 @@ KINDS: dict[str, Kind[Any]] = {
     "count": count.KIND,
     "rollup": rollup.KIND,
     "common": common.KIND,
+    "chokepoints": chokepoints.KIND,
     "subgraph": subgraph.KIND,
     "reduction": reduction.KIND,
 }

@@ -11,7 +11,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from reachline.stages.query.methods.holdings import CONDENSATION, EDGES, EVENTS, IDS, LABELS, REACHED, Holding
+from reachline.stages.query.methods.holdings import (
+    CONDENSATION,
+    DOMINATORS,
+    EDGES,
+    EVENTS,
+    IDS,
+    LABELS,
+    REACHED,
+    Holding,
+)
 from reachline.stages.query.methods.question import Ask, Question
 
 if TYPE_CHECKING:
@@ -67,6 +76,7 @@ HOPS = DeclaredMethod(
         "trees": _A_SEARCH,
         "nearest": _A_SEARCH,
         "hops_from": (IDS, REACHED, EDGES),
+        "cut_off": (IDS, DOMINATORS),
     },
     length_columns={"hops": "int32"},
     path_columns={"path": "list of id"},

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.dominators import CutOff, TowardsEnds, cut_off
 from reachline.stages.query.kernels.hops import FAR, hops_from
 from reachline.stages.query.kernels.paths import cpu as paths
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Network
@@ -95,6 +96,16 @@ class ByHops(BySearch):
         graph = load.graph(work) if forward else load.reversed_graph(work)
         max_hops = FAR if self.question.max_hops is None else min(self.question.max_hops, FAR)
         return work.on_cpu().compute(hops_from, graph, sources, max_hops)
+
+    def cut_off(self, work: Work, roots: Int32s, ends: Targets, forward: bool, themselves: Int32s) -> CutOff:
+        def towards_ends() -> TowardsEnds:
+            along, against = (load.graph(work), load.reversed_graph(work))[:: 1 if forward else -1]
+            is_end = np.ones(along.order, np.bool_) if ends is None else ends.mask(work)
+            hops = self.hops_from(work, np.flatnonzero(is_end).astype(np.int32), not forward)
+            return TowardsEnds(along, against, is_end, hops < FAR)
+
+        graph = work.remember((TowardsEnds, forward, ends), (), towards_ends)
+        return work.on_cpu().compute(cut_off, graph, roots, themselves)
 
 
 class BySearchAlone(ByHops):

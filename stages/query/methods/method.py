@@ -3,9 +3,11 @@
 A method holds only its question, and so travels to a worker with each task. The graph comes with the task's `Work`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +22,9 @@ from reachline.stages.shared.ids.python_ids import Id, to_python
 from reachline.stages.shared.inputs.pieces import Piece
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
+
+if TYPE_CHECKING:
+    from reachline.stages.query.kernels.dominators import CutOff
 
 # A row of a tree while it is found and written; and what its witness adds, before the path is spelt out.
 _REACHED_BYTES, WITNESS_BYTES = 64, 160
@@ -135,6 +140,13 @@ class Method:
 
     def hops_from(self, work: Work, sources: Int32s, forward: bool) -> Int32s:
         """By vertex, the hops from the nearest source; `FAR` where there is no path."""
+        raise NotImplementedError
+
+    def cut_off(self, work: Work, roots: Int32s, ends: Targets, forward: bool, themselves: Int32s) -> CutOff:
+        """By vertex, how many pairs of a root and an end have no path without it, and are not it.
+
+        Paths lead from the roots if `forward`, and else to them. A root is not paired with its entry in `themselves`.
+        """
         raise NotImplementedError
 
     # For the whole graph.

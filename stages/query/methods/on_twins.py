@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reachline.stages.query.kernels.dominators import CutOff
 from reachline.stages.query.methods.by_listing import listed_in_runs
 from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import Method, PairAnswers
@@ -42,6 +43,21 @@ class _InView(NamedTuple):
 
     def vertices(self, work: Work) -> Int32s:
         return np.flatnonzero(self.mask(work)).astype(np.int32)
+
+
+class _AsStarts(NamedTuple):
+    """Some vertices of the whole graph, as those of the view in which their searches start."""
+
+    sources: Targets
+
+    def vertices(self, work: Work) -> Int32s:
+        start = load.twins(work).start[:-1]
+        return start if self.sources is None else start[self.sources.vertices(work)]
+
+    def mask(self, work: Work) -> Bools:
+        mask = np.zeros(len(load.twins(work).original), np.bool_)
+        mask[self.vertices(work)] = True
+        return mask
 
 
 class _MeasuresInView(NamedTuple):
@@ -123,6 +139,15 @@ class OnTwins(Method):
         """By vertex of the view."""
         twins = load.twins(work)
         return self.inner.hops_from(work, (twins.start if forward else twins.end)[sources], forward)
+
+    def cut_off(self, work: Work, roots: Int32s, ends: Targets, forward: bool, themselves: Int32s) -> CutOff:
+        """No path passes through a twin, so none cuts anything off."""
+        start, end, _ = load.twins(work)
+        if forward:
+            found = self.inner.cut_off(work, start[roots], _InView(ends, with_twins=False), forward, end[themselves])
+        else:
+            found = self.inner.cut_off(work, end[roots], _AsStarts(ends), forward, start[themselves])
+        return found._replace(by_vertex=found.by_vertex[end[:-1]])
 
     def _without_the_worse(self, columns: Columns, source: Int32s, of_twins: Int64s) -> Int64s:
         """All rows but one of each two: that of a twin, or the next, which is that of its vertex."""

@@ -14,6 +14,7 @@ Ask = Literal[
     "add_up_walks",
     "nearest",
     "hops_from",
+    "cut_off",
     "reduce",
 ]
 

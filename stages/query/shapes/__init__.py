@@ -1,5 +1,6 @@
-"""The three shapes that a result has. Each has a module that reads what is asked, cuts it into tasks and writes rows.
+"""The shapes that a result has.
 
+One that several kinds share has a module that reads what is asked, cuts it into tasks and writes the rows.
 This file declares them, and imports none of their code.
 """
 
@@ -20,5 +21,7 @@ class Shape(NamedTuple):
 PER_PAIR = Shape({"reachable": "bool", "status": "string"}, after_input=True)
 # A row, or a run of rows, for each source.
 PER_SOURCE = Shape({"source": "id"})
+# A row for each of some vertices.
+PER_VERTEX = Shape({"id": "id"})
 # Some of the graph's edges. The components are for the picture of them.
 PER_EDGE = Shape({"source": "id", "target": "id", "weight": "double"}, optional=("weight",), holds=(COMPONENTS, EDGES))

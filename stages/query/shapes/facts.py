@@ -65,6 +65,7 @@ class ResultFacts(Facts, total=False):
     unknown: int
     unknown_examples: list[str]
     targets: int
+    joined_pairs: int  # for `chokepoints`: a source and another vertex that is a target, with a path
     left_out: int  # of the graph's edges
     preview: Preview
     spread: Spread
