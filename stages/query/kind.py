@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 from reachline.stages.query.methods import DeclaredMethod
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.shapes import Shape
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import QuerySettings
 from reachline.stages.shared.task.stage import Job
 
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound=QuerySettings)
 
 
-def by_length(settings: QuerySettings, method: DeclaredMethod) -> Bars | None:
+def by_length(settings: QuerySettings, method: DeclaredMethod) -> Chart | None:
     """A histogram of the hops, distances or arrivals, if the result has any."""
-    return next((Bars(name, f"Rows by {name}") for name in method.length_columns), None)
+    return next((Chart(name, f"Rows by {name}") for name in method.length_columns), None)
 
 
 @dataclass(frozen=True)
@@ -31,4 +31,4 @@ class Kind(Generic[S]):
     shape: Shape
     columns: Callable[[S, DeclaredMethod], Mapping[str, str]]  # after those of the shape, and before those of a witness
     run: Callable[[Job, S, Method], ResultFacts]  # writes the rows
-    bars: Callable[[S, DeclaredMethod], Bars | None] = by_length  # how the report sums the rows up
+    bars: Callable[[S, DeclaredMethod], Chart | None] = by_length  # how the report sums the rows up

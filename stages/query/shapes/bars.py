@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.shapes.facts import Bars, Spread
+from reachline.stages.query.shapes.facts import Chart, Spread
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Int64s
@@ -22,7 +22,7 @@ _COUNTED_ROWS = 2**22
 _SHOWN_DIGITS = 6
 
 
-def largest(table: StoredTable, bars: Bars) -> tuple[list[float], list[list[pa.Array]]]:
+def largest(table: StoredTable, bars: Chart) -> tuple[list[float], list[list[pa.Array]]]:
     """The largest values, of equal ones the first; and for each, its cells in the columns that name it."""
 
     def values_in(part: Part) -> pa.Array:
@@ -49,7 +49,7 @@ def largest(table: StoredTable, bars: Bars) -> tuple[list[float], list[list[pa.A
     return [_rounded(-value) for value, *_ in best], [cells for *_, cells in best]
 
 
-def histogram(table: StoredTable, bars: Bars) -> Spread | None:
+def histogram(table: StoredTable, bars: Chart) -> Spread | None:
     """Of a column of lists, by their lengths. None for values that are neither numbers nor times."""
     parts = table.parts[:: divide_up(table.rows, _COUNTED_ROWS)]
     columns = (_as_numbers(arrow.whole(table.read_part(part, [bars.column])[bars.column])) for part in parts)

@@ -25,7 +25,7 @@ class Preview(TypedDict):
     sets: NotRequired[list[int]]  # the columns whose lists of ids are no paths
 
 
-class Bars(NamedTuple):
+class Chart(NamedTuple):
     """Which column sums up a result: by its largest values if they are `named_by` ids, and else by a histogram."""
 
     column: str

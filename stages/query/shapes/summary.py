@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import pyarrow as pa
 
 from reachline.stages.query.shapes.bars import histogram, largest
-from reachline.stages.query.shapes.facts import LEFT_OUT, Bars, Preview, Spread
+from reachline.stages.query.shapes.facts import LEFT_OUT, Chart, Preview, Spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.times import as_text
 from reachline.stages.shared.ids import id_types
@@ -28,7 +28,7 @@ class Summarised(NamedTuple):
 
     columns: Mapping[str, str]  # its own and those of its paths, with their types
     pair_ids: list[int]  # the places of the user's columns that each hold a whole id
-    bars: Bars | None
+    bars: Chart | None
     draft: StoredTable | None  # its rows before `keep` may have repeated them
 
 

@@ -8,7 +8,7 @@ from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid
 from reachline.stages.query.shapes import PER_VERTEX
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -32,5 +32,5 @@ KIND = Kind(
     shape=PER_VERTEX,
     columns=lambda settings, method: {"pairs": "int64"},
     run=_run,
-    bars=lambda settings, method: Bars("pairs", "Most pairs cut off", named_by=("id",)),
+    bars=lambda settings, method: Chart("pairs", "Most pairs cut off", named_by=("id",)),
 )

@@ -8,7 +8,7 @@ from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Direction
 from reachline.stages.query.shapes import PER_PAIR
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import OfPairs
 from reachline.stages.shared.task.stage import Job
 
@@ -36,5 +36,5 @@ KIND = Kind(
     shape=PER_PAIR._replace(columns={"status": "string"}),
     columns=lambda settings, method: {"common": "set of id"},
     run=_run,
-    bars=lambda settings, method: Bars("common", "Pairs by the number of their first common vertices"),
+    bars=lambda settings, method: Chart("common", "Pairs by the number of their first common vertices"),
 )

@@ -9,7 +9,7 @@ from reachline.stages.query.methods import DeclaredMethod
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, Measured, MinHops
 from reachline.stages.query.shapes import PER_SOURCE
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -39,11 +39,11 @@ def _columns(settings: CountSettings, method: DeclaredMethod) -> dict[str, str]:
     return ({"count": "int64"} if settings.count else {}) | dict.fromkeys(settings.measured, "value")
 
 
-def _bars(settings: CountSettings, method: DeclaredMethod) -> Bars:
+def _bars(settings: CountSettings, method: DeclaredMethod) -> Chart:
     """Many sources share a least or a greatest value, so those get a histogram."""
     if not (name := next(iter(settings.measured), None)):
-        return Bars("count", "Largest counts", named_by=("source",))
-    return Bars(name, f"Largest {name}", named_by=("source",)) if settings.sum else Bars(name, f"Sources by {name}")
+        return Chart("count", "Largest counts", named_by=("source",))
+    return Chart(name, f"Largest {name}", named_by=("source",)) if settings.sum else Chart(name, f"Sources by {name}")
 
 
 def _run(job: Job, settings: CountSettings, method: Method) -> ResultFacts:

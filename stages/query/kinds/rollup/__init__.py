@@ -8,7 +8,7 @@ from reachline.stages.query.kind import Kind
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid, Direction, Factor, MaxHops, MaxRows
 from reachline.stages.query.shapes import PER_SOURCE
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -36,5 +36,5 @@ KIND = Kind(
     shape=PER_SOURCE,
     columns=lambda settings, method: {"id": "id", "value": "double"},
     run=_run,
-    bars=lambda settings, method: Bars("value", "Largest values", named_by=("source", "id")),
+    bars=lambda settings, method: Chart("value", "Largest values", named_by=("source", "id")),
 )

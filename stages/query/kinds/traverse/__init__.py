@@ -9,7 +9,7 @@ from reachline.stages.query.methods import DeclaredMethod
 from reachline.stages.query.methods.question import Question
 from reachline.stages.query.options import Avoid, Direction, InTime, MaxHops, MaxRows, MinHops, Weighted, Witness
 from reachline.stages.query.shapes import PER_SOURCE
-from reachline.stages.query.shapes.facts import Bars, ResultFacts
+from reachline.stages.query.shapes.facts import Chart, ResultFacts
 from reachline.stages.query.shapes.settings import OfSources
 from reachline.stages.shared.task.stage import Job
 
@@ -33,11 +33,11 @@ def _question(settings: TraverseSettings) -> Question:
     )
 
 
-def _bars(settings: TraverseSettings, method: DeclaredMethod) -> Bars | None:
+def _bars(settings: TraverseSettings, method: DeclaredMethod) -> Chart | None:
     """The first of the longest paths is the critical one."""
     if not settings.longest:
         return by_length(settings, method)
-    return Bars(next(iter(method.length_columns)), "Longest paths", named_by=("source", "id"))
+    return Chart(next(iter(method.length_columns)), "Longest paths", named_by=("source", "id"))
 
 
 def _run(job: Job, settings: TraverseSettings, method: Method) -> ResultFacts:
