@@ -145,6 +145,16 @@ class Brute:
         common = [vertex for vertex in self.best if reaches(one, vertex) and reaches(other, vertex)]
         return [vertex for vertex in common if all(reaches(vertex, each) for each in common if reaches(each, vertex))]
 
+    def by_first_edge(self, source):
+        """Each `via` of the source, with each vertex that a path through it ends in."""
+        way = -1 if self.keys.get("direction") == "backward" else 1
+        steps = {(edge.source, edge.target)[::way] for edge in self.edges}
+        found = ends = {(via, via) for own, via in steps if own == source != via}
+        for _ in range(self.keys.get("max_hops", len(self.vertices)) - 1):
+            ends = {(via, to) for via, end in ends for at, to in steps if at == end and end not in self.avoided}
+            found = found | ends
+        return sorted(found)
+
     def chokepoints(self):
         """Removes each vertex in turn."""
         sources, targets = (self.chosen(self.keys.get(name)) for name in ("sources", "targets"))

@@ -15,6 +15,7 @@ OPTIONS = {
     "nearest": True,
     "longest": True,
     "sum": "cost",
+    "via": True,
     "factor": "w",
     "targets": [1, 2, 3, 4, 5, 8, 13],
 }
@@ -32,6 +33,8 @@ def every_query():
             plain["sources"] = [0, 4, 7]
         for size in range(len(own) + 1):
             for chosen in combinations(own, size):
-                if not ({"weighted", "longest"} & set(chosen) and {"timed", "max_hops"} & set(chosen)):
+                if not {"via", "timed"} <= set(chosen) and not (
+                    {"weighted", "longest"} & set(chosen) and {"timed", "max_hops"} & set(chosen)
+                ):
                     without_cycles = {"follow": "source < target"} if "longest" in chosen or name == "rollup" else {}
                     yield plain | {key: OPTIONS[key] for key in chosen} | without_cycles

@@ -18,7 +18,7 @@ from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.rules.errors import ReachlineError, counted
 
 _WORDS = ("added", "removed", "changed")
-_IDS = ("source", "target", "id")
+_IDS = ("source", "target", "via", "id")
 _NOT_COMPARED = ("reachable", "status", "parent", "path", "times")
 
 

@@ -37,6 +37,7 @@ class Terms(NamedTuple):
     weighted: bool = False
     witness: bool | tuple[str, ...] = False
     longest: bool = False
+    via: bool = False
     nearest: bool = False
     count: bool = True  # type: ignore[assignment]
     sum: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ from reachline.stages.shared.inputs.reading import roles_in
 from reachline.stages.shared.tables.schema import Table, key_of_query
 from reachline.stages.shared.task.stage import Facts
 
-_IDS = ("source", "target", "id")
+_IDS = ("source", "target", "via", "id")
 # These follow from the row's being there, or depend on the choice among equally good paths.
 _NOT_COMPARED = ("reachable", "status", "parent", "path", "times")
 

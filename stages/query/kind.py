@@ -31,4 +31,4 @@ class Kind(Generic[S]):
     shape: Shape
     columns: Callable[[S, DeclaredMethod], Mapping[str, str]]  # after those of the shape, and before those of a witness
     run: Callable[[Job, S, Method], ResultFacts]  # writes the rows
-    bars: Callable[[S, DeclaredMethod], Chart | None] = by_length  # how the report sums the rows up
+    chart: Callable[[S, DeclaredMethod], Chart | None] = by_length  # how the report sums the rows up

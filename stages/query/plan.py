@@ -12,7 +12,7 @@ from reachline.stages.query.added import AddedColumns, added_columns
 from reachline.stages.query.kind import Kind
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.methods import DeclaredMethod, choose_method
-from reachline.stages.query.methods.holdings import Holding, memory_of, tables_of
+from reachline.stages.query.methods.holdings import FIRST_EDGES, Holding, memory_of, tables_of
 from reachline.stages.query.methods.question import Question, TimeRules
 from reachline.stages.query.options import InTime, Weighted
 from reachline.stages.query.shapes.settings import QuerySettings
@@ -62,7 +62,8 @@ class QueryPlan(NamedTuple):
 
     @property
     def holdings(self) -> tuple[Holding, ...]:
-        return (*self.method.offers[self.question.ask], *self.kind.shape.holds)
+        first_edges = (FIRST_EDGES,) if self.question.after_one_edge else ()
+        return (*self.method.offers[self.question.ask], *self.kind.shape.holds, *first_edges)
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -90,8 +91,8 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
         *others, last = KINDS
         raise ValueError(f"{key}.kind must be {listing(others)} or {quote(last)}")
     _check_name(name)
-    settings.check_keys(key)
     settings = _decide_weighted(key, _decide_timed(key, settings, traits), traits)
+    settings.check_keys(key)
     question = kind.question(settings)
     if question.longest and question.max_hops is not None:
         raise ValueError(f"{key}.max_hops cannot be used with longest: remove one")
@@ -99,7 +100,7 @@ def plan_query(name: str, settings: QuerySettings, traits: EdgeTraits) -> QueryP
         raise ValueError(f"{key}.max_hops cannot be used with weighted distances: set {key}.weighted: false")
     view, sources = view_of(settings, key), getattr(settings, "sources", None)
     is_few = view is not None and isinstance(sources, tuple) and len(sources) <= _FEW_SOURCES
-    method = choose_method(question, repays_an_index=not is_few)
+    method = choose_method(question, repays_an_index=question.after_one_edge or not is_few)
     plan = QueryPlan(kind, settings, question, view, method, tuple(uses_of(settings, key)))
     return plan._replace(added=added_columns(settings, key, kind.shape, plan.columns))
 

@@ -19,7 +19,7 @@ def run(job: Job, plan: QueryPlan, key: str) -> ResultFacts:
 
     job.adopt(job.table)
     columns = plan.columns | dict.fromkeys(plan.added.path, "list")
-    result = Summarised(columns, _pair_ids(job, plan), plan.kind.bars(plan.settings, plan.method), draft)
+    result = Summarised(columns, _pair_ids(job, plan), plan.kind.chart(plan.settings, plan.method), draft)
     facts["preview"], spread = job.run(summarise, job.table, result)
     if spread:
         facts["spread"] = spread

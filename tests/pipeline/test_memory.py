@@ -38,7 +38,7 @@ QUERIES = {
         {"sources": SOURCES, "targets": [VERTICES - 1]},
         {"longest": True, "nearest": True, "weight": "x"},
     ],
-    "closure": [{"sources": list(range(100))}],
+    "closure": [{"sources": list(range(100))}, {"sources": SOURCES[:10], "via": True}],
     "count": [{"sources": list(range(2000))}, {"sources": list(range(100)), "sum": "x", "max": "x", "max_hops": 99}],
     "rollup": [{"sources": SOURCES}, {"sources": SOURCES, "max_hops": 20}],
     "common": [{"path": "pairs.parquet"}, {"path": "far.parquet", "direction": "backward"}],

@@ -30,6 +30,7 @@ QUERIES = {
     "rollup": ({"kind": "rollup", "factor": "weight", "max_hops": 3, "timed": False}, ["source", "id"], "value"),
     "common": ({"kind": "common", "timed": False}, ["source", "target"], "common"),
     "chokepoints": ({"kind": "chokepoints", "timed": False}, ["id"], "pairs"),
+    "via": ({"kind": "closure", "via": True, "timed": False}, ["source", "via", "id"], None),
     "arrivals": ({"kind": "traverse", "witness": True, "same_time": False}, ["source", "id"], "arrival"),
 }
 AS_ID = {

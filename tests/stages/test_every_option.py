@@ -56,6 +56,7 @@ OPTIONS = {
     **dict.fromkeys(("sum", "min", "max"), lambda draw: draw.choice([["tier"], ["cost"], ["cost", "tier"]])),
     "longest": lambda draw: True,
     "factor": lambda draw: draw.choice(["amount", "share"]),
+    "via": lambda draw: True,
     "timed": lambda draw: False,
     "same_time": lambda draw: draw.random() < 0.7,
     "max_wait": lambda draw: draw.randint(0, 3),
@@ -122,7 +123,7 @@ class Trial:
             keys = {
                 key: value
                 for key, value in keys.items()
-                if key not in ({"weight", "weighted", "longest"} if is_timed else OF_TIMES)
+                if key not in ({"weight", "weighted", "longest", "via"} if is_timed else OF_TIMES)
             }
             keys |= {} if is_timed else {"timed": False}
         if "longest" in keys or (kind == "rollup" and "max_hops" not in keys and keys.get("factor") != "share"):
@@ -160,7 +161,7 @@ class Trial:
 
         rows = table.to_pylist()
         for row in rows:
-            row |= {end: vertex(row[end]) for end in ("source", "target", "id", "parent") if end in row}
+            row |= {end: vertex(row[end]) for end in ("source", "target", "via", "id", "parent") if end in row}
             row |= {name: list(map(vertex, row[name])) for name in ("path", "common") if row.get(name)}
         return rows
 
@@ -242,6 +243,11 @@ def check_per_source(trial, brute, rows):
         for source, row in zip(sources, check_kept(brute, rows, [(source,) for source in sources]), strict=True):
             expected = {"source": source, **brute.measured([vertex for own, vertex in reached if own == source])}
             assert list(row.items())[: len(expected)] == list(expected.items())
+        return
+    if keys.get("via"):
+        triples = [(source, *row) for source in sources for row in brute.by_first_edge(source) if row[1] in targets]
+        rows = check_kept(brute, rows, [(source, vertex) for source, _, vertex in triples])
+        assert [(row["source"], row["via"], row["id"]) for row in rows] == triples
         return
     if keys.get("nearest"):
         nearest = {

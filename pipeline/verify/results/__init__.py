@@ -45,7 +45,9 @@ CHECKS = {
     "reach": KindCheck(per_pair.check_reach, _reach_columns, after_input=True, with_added=True),
     "distance": KindCheck(per_pair.check_distance, _distance_columns, after_input=True, with_added=True),
     "traverse": KindCheck(per_source.check_traverse, _traverse_columns, with_added=True),
-    "closure": KindCheck(per_source.check_closure, lambda terms: ["source", "id"], with_added=True),
+    "closure": KindCheck(
+        per_source.check_closure, lambda terms: ["source", *(["via"] if terms.via else []), "id"], with_added=True
+    ),
     "count": KindCheck(per_source.check_count, _count_columns, with_added=True),
     "rollup": KindCheck(per_source.check_rollup, lambda terms: ["source", "id", "value"], with_added=True),
     "common": KindCheck(per_pair.check_common, lambda terms: ["status", "common"], after_input=True, with_added=True),

@@ -45,6 +45,8 @@ def without_repeats(case: Case, table: PublishedRows) -> PublishedRows:
     source = case.graph.vertices(table.column("source"))
     target = case.graph.vertices(table.column("id")) if "id" in table.rows.column_names else source
     is_first = np.append(True, (source[1:] != source[:-1]) | (target[1:] != target[:-1]))
+    if case.terms.via:
+        is_first[1:] |= np.diff(case.graph.vertices(table.column("via"))) != 0
     firsts, group, repeats = np.flatnonzero(is_first), np.cumsum(is_first) - 1, np.flatnonzero(~is_first)
     of_source = _of_a_set(case, added.source, "source", source[firsts])
     of_target = _of_a_set(case, added.target, "id", target[firsts])

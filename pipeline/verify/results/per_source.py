@@ -21,6 +21,8 @@ from reachline.stages.shared.tables.parts import task_of
 
 # Backward in time each row takes a search of its own, so only so many of a source's are searched for.
 _BACKWARD_ROWS = 4
+# Likewise each `via` of a source.
+_VIAS = 16
 # Twice what a `rollup` promises, since the check rounds too.
 _ROLLUP_ERROR = 2e-10
 
@@ -42,7 +44,7 @@ def check_count(case: Case) -> str:
 
 
 def check_closure(case: Case) -> str:
-    return _check_in_windows(case, _check_closures)
+    return _check_in_windows(case, _check_vias if case.terms.via else _check_closures)
 
 
 def check_rollup(case: Case) -> str:
@@ -92,6 +94,24 @@ def _check_closures(case: Case, table: PublishedRows, sources: Integers, drawn: 
     _require_sources_in_order(table, source_of_row, sources)
     for source in sources[drawn].tolist():
         _check_reached(case, table, source_of_row, vertex, source)
+
+
+def _check_vias(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
+    source_of_row, via, vertex = (case.graph.vertices(table.column(name)) for name in ("source", "via", "id"))
+    _require_sources_in_order(table, source_of_row, sources)
+    edges, rules, max_hops = case.oracle.edges, case.meant.rules, case.terms.max_hops
+    is_edge = (via >= 0) & (via != source_of_row) & (edges.find_edges(source_of_row, via) >= 0)
+    table.require(is_edge, "via is no other vertex that an edge of its source leads to")
+    keys = source_of_row.astype(np.int64) << 32 | via
+    table.require(np.diff(keys, prepend=0) >= 0, "its via does not come after that of the row before")
+    for source in sources[drawn].tolist():
+        own = np.setdiff1d(edges.target[edges.starts[source] : edges.starts[source + 1]], [source])
+        for each in own[draw(len(own), case.sample and _VIAS, case.seed)].tolist():
+            start = np.array([each])
+            limit = 0 if rules.avoids(start)[0] else None if max_hops is None else max_hops - 1
+            reached = np.flatnonzero((edges.hops_from(start, limit, rules=rules) < np.inf) & case.is_target)
+            first, stop = np.searchsorted(keys, (source << 32 | each) + np.arange(2)).tolist()
+            _expect_reached(case.graph, table, quote(case.graph.ids[each].as_py()), first, vertex[first:stop], reached)
 
 
 def _check_rollups(sums: WalkSums, case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:

@@ -58,6 +58,7 @@ REACHED = Holding(
     per_thread=lambda known: 16 * _most_reached(known),
 )
 EDGES = Holding(("edges",), shared=lambda known: 8 * known.vertices, per_thread=_search_bytes)
+FIRST_EDGES = Holding(("edges",), shared=lambda known: 16 * known.vertices)
 # The graph both ways and the counts; and for each thread a dominator tree and its own counts.
 DOMINATORS = Holding(("edges",), shared=lambda known: 32 * known.vertices, per_thread=lambda known: 80 * known.vertices)
 EVENTS = Holding(("events",), per_thread=lambda known: 150 * min(known.vertices, 2 * known.events))

@@ -39,3 +39,4 @@ class Question(NamedTuple):
     times: TimeRules | None = None  # None if the times of the edges do not matter
     witness: bool = False  # whether the paths are wanted too
     longest: bool = False  # whether the greatest length is wanted, in place of the least
+    after_one_edge: bool = False  # whether it is asked of the sources' neighbours, which the edges must then tell

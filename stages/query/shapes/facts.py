@@ -26,7 +26,10 @@ class Preview(TypedDict):
 
 
 class Chart(NamedTuple):
-    """Which column sums up a result: by its largest values if they are `named_by` ids, and else by a histogram."""
+    """Which column sums up a result: by its largest values if they are `named_by` ids, and else by a histogram.
+
+    A column of ids gets bars for its most frequent ones.
+    """
 
     column: str
     title: str

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
-from reachline.stages.query.shapes.bars import histogram, largest
+from reachline.stages.query.shapes.bars import histogram, largest, most_frequent
 from reachline.stages.query.shapes.facts import LEFT_OUT, Chart, Preview, Spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.times import as_text
@@ -28,22 +28,25 @@ class Summarised(NamedTuple):
 
     columns: Mapping[str, str]  # its own and those of its paths, with their types
     pair_ids: list[int]  # the places of the user's columns that each hold a whole id
-    bars: Chart | None
+    chart: Chart | None
     draft: StoredTable | None  # its rows before `keep` may have repeated them
 
 
 def summarise(work: Work, name: str, result: Summarised) -> tuple[Preview, Spread | None]:
     """The first rows of a result, and any bars."""
-    table, ids, bars = work.tables[name], load.whole_ids(work), result.bars
+    table, ids, chart = work.tables[name], load.whole_ids(work), result.chart
     preview = _preview(ids, table, result)
-    if not (table.rows and bars and bars.column in result.columns):
+    if not (table.rows and chart and chart.column in result.columns):
         return preview, None
-    if not bars.named_by:
-        return preview, histogram(table, bars)
-    values, ends = largest(result.draft or table, bars)
+    if result.columns[chart.column] == "id":
+        title, values, ends = most_frequent(result.draft or table, chart, ids)
+    elif chart.named_by:
+        title, (values, ends) = chart.title, largest(result.draft or table, chart)
+    else:
+        return preview, histogram(table, chart)
     labels = [" → ".join(as_cells(end)[0] for end in row) for row in ends]
     vertices = [_vertices(ids, end)[0] for row in ends for end in row]
-    spread: Spread = {"title": bars.title, "bars": list(zip(labels, values, strict=True)), "vertices": vertices}
+    spread: Spread = {"title": title, "bars": list(zip(labels, values, strict=True)), "vertices": vertices}
     return preview, spread if values else None
 
 

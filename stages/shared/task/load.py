@@ -36,7 +36,9 @@ def whole_ids(work: Work) -> Ids:
 
 @loader("vertices")
 def twins(work: Work) -> TwinNumbers:
-    """Of a view."""
+    """The whole graph has none."""
+    if work.graph == WHOLE_GRAPH:
+        return TwinNumbers.of(np.zeros(work.tables["vertices"].rows, np.bool_))
     return TwinNumbers.of(np.bincount(work.tables["vertices"].column("original", np.int32)) > 1)
 
 

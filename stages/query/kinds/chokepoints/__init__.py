@@ -32,5 +32,5 @@ KIND = Kind(
     shape=PER_VERTEX,
     columns=lambda settings, method: {"pairs": "int64"},
     run=_run,
-    bars=lambda settings, method: Chart("pairs", "Most pairs cut off", named_by=("id",)),
+    chart=lambda settings, method: Chart("pairs", "Most pairs cut off", named_by=("id",)),
 )

@@ -1,6 +1,7 @@
 from functools import partial
 
 from reachline.stages.query.kinds.closure import ClosureSettings
+from reachline.stages.query.kinds.closure.via import ByFirstEdge
 from reachline.stages.query.methods.method import Method
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.query.shapes.facts import ResultFacts
@@ -15,7 +16,11 @@ from reachline.stages.shared.task.work import Columns, Work
 
 def run(job: Job, settings: ClosureSettings, method: Method) -> ResultFacts:
     sets, facts = find_sets(job, settings)
-    facts["rows"] = write_reached(job, method, sets, partial(_ids, method, sets.targets), settings.max_rows)
+    find = partial(_ids, method, sets.targets)
+    if settings.via:
+        method = by_first_edge = ByFirstEdge(method.question, method)
+        find = partial(by_first_edge.rows, targets=sets.targets)
+    facts["rows"] = write_reached(job, method, sets, find, settings.max_rows)
     return facts
 
 

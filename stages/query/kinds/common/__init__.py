@@ -36,5 +36,5 @@ KIND = Kind(
     shape=PER_PAIR._replace(columns={"status": "string"}),
     columns=lambda settings, method: {"common": "set of id"},
     run=_run,
-    bars=lambda settings, method: Chart("common", "Pairs by the number of their first common vertices"),
+    chart=lambda settings, method: Chart("common", "Pairs by the number of their first common vertices"),
 )

@@ -39,7 +39,7 @@ def _columns(settings: CountSettings, method: DeclaredMethod) -> dict[str, str]:
     return ({"count": "int64"} if settings.count else {}) | dict.fromkeys(settings.measured, "value")
 
 
-def _bars(settings: CountSettings, method: DeclaredMethod) -> Chart:
+def _chart(settings: CountSettings, method: DeclaredMethod) -> Chart:
     """Many sources share a least or a greatest value, so those get a histogram."""
     if not (name := next(iter(settings.measured), None)):
         return Chart("count", "Largest counts", named_by=("source",))
@@ -52,4 +52,4 @@ def _run(job: Job, settings: CountSettings, method: Method) -> ResultFacts:
     return answer.run(job, settings, method)
 
 
-KIND = Kind(settings=CountSettings, question=_question, shape=PER_SOURCE, columns=_columns, run=_run, bars=_bars)
+KIND = Kind(settings=CountSettings, question=_question, shape=PER_SOURCE, columns=_columns, run=_run, chart=_chart)

@@ -36,5 +36,5 @@ KIND = Kind(
     shape=PER_SOURCE,
     columns=lambda settings, method: {"id": "id", "value": "double"},
     run=_run,
-    bars=lambda settings, method: Chart("value", "Largest values", named_by=("source", "id")),
+    chart=lambda settings, method: Chart("value", "Largest values", named_by=("source", "id")),
 )

@@ -33,7 +33,7 @@ def _question(settings: TraverseSettings) -> Question:
     )
 
 
-def _bars(settings: TraverseSettings, method: DeclaredMethod) -> Chart | None:
+def _chart(settings: TraverseSettings, method: DeclaredMethod) -> Chart | None:
     """The first of the longest paths is the critical one."""
     if not settings.longest:
         return by_length(settings, method)
@@ -52,5 +52,5 @@ KIND = Kind(
     shape=PER_SOURCE,
     columns=lambda settings, method: {"id": "id", **method.length_columns, "parent": "id"},
     run=_run,
-    bars=_bars,
+    chart=_chart,
 )
