@@ -21,7 +21,16 @@ from tests.graphs import Sample, build_index, random_graph, with_weights
 from tests.in_time import Walks, random_events
 from tests.project import Project
 from tests.sharded import partly_cyclic, shards, tight
-from tests.stages import test_chokepoints, test_common, test_measures, test_rollup, test_sets, test_shortcuts, test_time
+from tests.stages import (
+    test_chokepoints,
+    test_common,
+    test_longest,
+    test_measures,
+    test_rollup,
+    test_sets,
+    test_shortcuts,
+    test_time,
+)
 
 
 def every_kind(project, weights="tenths"):
@@ -136,6 +145,10 @@ def rollups(project):
         test_rollup.check_against_a_dense_inverse(random_graph(8, 20, 40, backward=0.1), max_hops)
 
 
+def longest_paths(project):
+    test_longest.test_every_earliest_finish_and_the_critical_path_are_one_query(project)
+
+
 def common(project):
     test_common.check_against_networkx(random_graph(9, 60, 100, backward=0.03), 100)
 
@@ -158,6 +171,7 @@ JOBS = [
     a_view_with_columns,
     measures,
     rollups,
+    longest_paths,
     common,
     chokepoints,
 ]

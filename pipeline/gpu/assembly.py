@@ -64,6 +64,8 @@ def with_factors(layered: LayeredEdges, sources: int) -> tuple[Factors, Int32s, 
     """The arguments for the sums of walks in a condensation, from its first few ranks to all, by random factors."""
     graph, ranks = layered.graph, np.arange(layered.graph.order, dtype=np.int32)
     along = graph._replace(weights=np.random.default_rng(0).uniform(-1, 1, len(graph.indices)))
-    members, chosen = Csr(np.arange(len(ranks) + 1), ranks), ranks[:sources]
-    factors = Factors(along, ranks, ranks, members, np.zeros(len(ranks), np.bool_), layered.layer_starts)
+    factors, chosen = (
+        Factors.of(along, Condensed.of(layered, ranks), ranks, np.zeros(len(ranks), np.bool_)),
+        ranks[:sources],
+    )
     return factors, chosen, np.arange(len(chosen) + 1) * len(ranks), np.tile(ranks, len(chosen))

@@ -57,8 +57,7 @@ class ByWalks(Method):
             if targets is not None:
                 has_target = (loaders.condensed(work, forward, targets).members.degrees > 0).astype(np.int32)
                 wanted_rank = np.where(work.compute(greatest, view.layered, has_target)[view.rank], view.rank, -1)
-            is_cyclic = loaders.cyclic_ranks(work, view)
-            return Factors(along, view.rank, wanted_rank, view.members, is_cyclic, view.layered.layer_starts)
+            return Factors.of(along, view, wanted_rank, loaders.cyclic_ranks(work, view))
 
         return work.remember((Factors, forward, targets), (), make)
 

@@ -66,9 +66,10 @@ def _for_weights(graph: Csr, view: Condensed) -> Algorithm:
 
 
 def _blocks(work: Work, graph: Csr, view: Condensed) -> Blocks:
-    if work.budget.holds(len(graph.indices), weighted=True):
+    is_cyclic = cyclic_ranks(work, view)
+    if is_cyclic.any() and work.budget.holds(len(graph.indices), weighted=True):
         return block_edges(graph, view.rank, view.members.order)
-    return NO_BLOCKS._replace(starts=offsets(cyclic_ranks(work, view).view(np.int8)))
+    return NO_BLOCKS._replace(starts=offsets(is_cyclic.view(np.int8)))
 
 
 def cyclic_ranks(work: Work, view: Condensed) -> Bools:

@@ -2,13 +2,16 @@
 
 A search from one more vertex, with an edge of length zero to each source, gives the lengths by any search and on either
 back end. The sources then claim, the smallest first, whatever they reach by edges that are on shortest paths.
+By weights and without cycles, the CPU needs only one pass for both.
 """
 
 import numpy as np
 
 from reachline.stages.query.kernels.claim import claim
 from reachline.stages.query.kernels.paths import cpu as paths
+from reachline.stages.query.kernels.paths.from_a_set import from_a_set
 from reachline.stages.query.kernels.paths.network import NO_EDGES, Algorithm, Network, Trees
+from reachline.stages.query.methods.loaders import condensed, cyclic_ranks
 from reachline.stages.query.methods.negative_cycle import negative_cycle
 from reachline.stages.query.methods.question import Question
 from reachline.stages.shared.graph.arrays import Array, Bools, Int32s
@@ -23,9 +26,11 @@ def nearest_tree(
 ) -> tuple[Int32s, Trees]:
     """The nearest source of each vertex that the set reaches, and the tree of those vertices.
 
-    It costs about three searches, however many sources there are, and a copy of the edges.
+    However many sources there are, it costs at most about three searches, and a copy of the edges.
     """
     graph, n, by_hops = network.along, network.along.order, network.algorithm == Algorithm.HOPS
+    if not (by_hops or work.uses_device) and not cyclic_ranks(work, condensed(work, question.forward)).any():
+        return work.compute(from_a_set, network, sources)
     rooted, root = _with_a_root(network, sources, work.budget), np.array([n], np.int32)
     max_hops = None if question.max_hops is None else question.max_hops + 1
     size = work.compute(paths.tree_sizes, rooted._replace(algorithm=int(Algorithm.HOPS)), root, max_hops)

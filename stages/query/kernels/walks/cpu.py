@@ -7,8 +7,8 @@ import numpy as np
 
 from reachline.stages.query.kernels.walks.factors import Amounts, Factors
 from reachline.stages.query.kernels.walks.in_a_cycle import go_round
-from reachline.stages.shared.cpu.instructions import is_raised, trailing_zeros
-from reachline.stages.shared.cpu.intrinsics import ONE, ZERO, bit, unsigned, widened
+from reachline.stages.shared.cpu.instructions import is_raised, prefetch, trailing_zeros
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, bit, prefetch_rows, unsigned, widened
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
@@ -94,8 +94,25 @@ def _heavy_cycle(graph: Factors, amounts: Amounts) -> tuple[list[int], float]:
 
 @inline
 def _wake(amounts: Amounts, rank: int) -> None:
-    amounts.pending[rank >> 6] |= bit(rank)
-    amounts.pending_words[rank >> 12] |= bit(rank >> 6)
+    amounts.pending[unsigned(rank >> 6)] |= bit(rank)
+    amounts.pending_words[unsigned(rank >> 12)] |= bit(rank >> 6)
+
+
+@inline
+def _put_to_sleep(amounts: Amounts, rank: int) -> None:
+    amounts.pending[unsigned(rank >> 6)] &= ~bit(rank)
+    is_empty = np.uint64(amounts.pending[unsigned(rank >> 6)] == ZERO)
+    amounts.pending_words[unsigned(rank >> 12)] &= ~(is_empty * bit(rank >> 6))
+
+
+@inline
+def _first_awake(amounts: Amounts, lowest: int) -> int:
+    """No rank below `lowest` is awake. If none is, it returns a number beyond them all."""
+    for group in range(lowest >> 12, len(amounts.pending_words)):
+        if amounts.pending_words[unsigned(group)] != ZERO:
+            word = 64 * group + trailing_zeros(amounts.pending_words[unsigned(group)])
+            return 64 * word + trailing_zeros(amounts.pending[unsigned(word)])
+    return 2**31
 
 
 @inline
@@ -119,37 +136,46 @@ def _in_rank_order(
     found: Float64s,
 ) -> int:
     """Returns the number of the first source whose sum does not converge, or -1."""
-    (indptr, indices, factors), members = graph.along, graph.members
-    value, pending, pending_words = amounts.value, amounts.pending, amounts.pending_words
+    members = graph.members
     for number in range(first, last):
         source, touched = sources[number], 0
         if graph.wanted_rank[source] < 0 or is_raised(amounts.stop):
             continue
-        value[source], group = 1.0, widened(graph.rank[source]) >> 12
-        _wake(amounts, widened(graph.rank[source]))
-        while group < len(pending_words):
-            if pending_words[group] == ZERO:
-                group += 1
-                continue
-            word = 64 * group + trailing_zeros(pending_words[group])
-            rank = 64 * word + trailing_zeros(pending[word])
-            pending[word] &= pending[word] - ONE
-            if pending[word] == ZERO:
-                pending_words[group] &= pending_words[group] - ONE
-            if graph.is_cyclic[rank] and not go_round(graph, rank, amounts):
-                return number
-            for member in range(members.indptr[rank], members.indptr[rank + 1]):
-                vertex = unsigned(members.indices[member])
-                amounts.touched[touched], passed = vertex, value[vertex]
-                touched += 1
-                for edge in range(indptr[vertex], indptr[vertex + 1]):
-                    other = unsigned(indices[np.uint64(edge)])
-                    other_rank = widened(graph.wanted_rank[other])
-                    if other_rank > rank:
-                        value[other] += passed * factors[np.uint64(edge)]
-                        _wake(amounts, other_rank)
+        amounts.value[source], rank = 1.0, widened(graph.rank[source])
+        _wake(amounts, rank)
+        while rank < len(graph.next_layer):
+            # No edge joins two ranks of a layer. So all its vertices are listed first, and their edges fetched ahead.
+            listed, next_layer = touched, widened(graph.next_layer[rank])
+            while rank < next_layer:
+                if graph.is_cyclic[rank] and not go_round(graph, rank, amounts):
+                    return number
+                for member in range(members.indptr[rank], members.indptr[rank + 1]):
+                    amounts.touched[touched] = members.indices[member]
+                    touched += 1
+                _put_to_sleep(amounts, rank)
+                rank = _first_awake(amounts, rank)
+            _pass_on(graph, listed, touched, next_layer, amounts)
+            rank = _first_awake(amounts, next_layer - 1)
         _hand_in(number, starts, reached, touched, amounts, found)
     return -1
+
+
+@inline
+def _pass_on(graph: Factors, first: int, stop: int, next_layer: int, amounts: Amounts) -> None:
+    """From some of the touched vertices to those of later layers."""
+    (indptr, indices, factors), value, touched = graph.along, amounts.value, amounts.touched
+    for at in range(first, stop):
+        prefetch_rows(indptr, indices, touched, at, stop)
+        if at + AHEAD // 2 < stop:
+            prefetch(factors, indptr[touched[at + AHEAD // 2]])
+        vertex = unsigned(touched[at])
+        passed = value[vertex]
+        for edge in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            other = unsigned(indices[edge])
+            other_rank = widened(graph.wanted_rank[other])
+            if other_rank >= next_layer:
+                value[other] += passed * factors[edge]
+                _wake(amounts, other_rank)
 
 
 @kernel

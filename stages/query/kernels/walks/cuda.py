@@ -41,7 +41,8 @@ def _by_layer(graph: Factors) -> EdgeList:
     """Within a layer, the edges into one vertex stand together, in the order in which the CPU adds them."""
     with on_host():
         source, (_, target, factor) = graph.along.sources(0, len(graph.along.indices)), graph.along
-        layer = run_numbers(graph.layer_starts)[graph.rank[source]]
+        layers, layer_of_rank = np.unique(graph.next_layer, return_inverse=True)
+        layer = layer_of_rank[graph.rank[source]]
         order = np.lexsort((graph.rank[source], target, layer))
-        starts = offsets(np.bincount(layer, minlength=len(graph.layer_starts) - 1))
+        starts = offsets(np.bincount(layer, minlength=len(layers)))
         return EdgeList(np.zeros_like(starts), starts, [source[order], target[order], factor[order]])

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, UInt8s, UInt64s
+from reachline.stages.query.kernels.reached.condensed import Condensed
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, UInt8s, UInt64s
 from reachline.stages.shared.graph.structures import Csr
 
 
@@ -16,7 +17,13 @@ class Factors(NamedTuple):
     wanted_rank: Int32s  # the same, but -1 for a vertex that leads to no target, where no walk needs to go
     members: Csr  # the vertices of each rank
     is_cyclic: Bools  # by rank
-    layer_starts: Int64s
+    next_layer: Int32s  # by rank: the first rank of the layer after its own
+
+    @staticmethod
+    def of(along: Csr, view: Condensed, wanted_rank: Int32s, is_cyclic: Bools) -> "Factors":
+        starts = view.layered.layer_starts
+        next_layer = np.repeat(starts[1:].astype(np.int32), np.diff(starts))
+        return Factors(along, view.rank, wanted_rank, view.members, is_cyclic, next_layer)
 
 
 class Amounts(NamedTuple):
