@@ -5,7 +5,20 @@ from pathlib import Path
 
 import click
 
-from benchmarks import analysts, changes, kernels, large, pipeline_costs, reachability, reading, routes, views, waits
+from benchmarks import (
+    adding_up,
+    analysts,
+    changes,
+    fixing,
+    kernels,
+    large,
+    pipeline_costs,
+    reachability,
+    reading,
+    routes,
+    views,
+    waits,
+)
 from benchmarks.harness import Bench
 from reachline.pipeline.gpu.choice import probe_gpu
 from reachline.stages.shared.rules.errors import in_bytes
@@ -30,6 +43,11 @@ SECTIONS = {
     "changes": changes.nightly_closure,
     "waits": waits.limited_waits,
     "reduction": analysts.reduction,
+    "rollup": adding_up.rollup,
+    "critical": adding_up.critical_path,
+    "max": adding_up.greatest,
+    "common": fixing.merge_bases,
+    "chokepoints": fixing.chokepoints,
     "path": analysts.single_paths,
     "large": large.run,
 }

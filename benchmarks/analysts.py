@@ -117,7 +117,7 @@ def reduction(bench: Bench) -> None:
 
 def single_paths(bench: Bench) -> None:
     """Half the pairs are reachable. Both sides have their graph loaded."""
-    if not (edges := list(_debian())):
+    if not (edges := list(debian_edges())):
         print("\nSingle routes need Debian's package lists: run apt-get update")
         return
     graph, run, random = nx.DiGraph(edges), reachline.index(edges), np.random.default_rng(0)
@@ -146,7 +146,7 @@ def single_paths(bench: Bench) -> None:
     print_table(title, ["NetworkX", "Reachline"], [[seconds(peer), versus(own, peer)]])
 
 
-def _debian() -> Iterator[tuple[str, str]]:
+def debian_edges() -> Iterator[tuple[str, str]]:
     text = subprocess.check_output(["apt-cache", "dumpavail"], text=True) if shutil.which("apt-cache") else ""
     for key, value in re.findall(r"^(Package|Depends|Pre-Depends): (.*)", text, re.MULTILINE):
         if key == "Package":

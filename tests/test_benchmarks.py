@@ -10,7 +10,7 @@ from tests.project import ROOT
 
 @pytest.mark.slow
 def test_the_benchmark_runs_at_a_small_scale(tmp_path):
-    sections = ["reach", "scc", "traversals", "strings", "csv", "parts", "question", "views", "large"]
+    sections = ["reach", "scc", "traversals", "strings", "csv", "parts", "question", "views", "rollup", "max", "large"]
     options = ["--scale", "0.002", "--runs", "1", "--graph", "rmat", "--graph", "partly-cyclic", "--folder", tmp_path]
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks", *sections, *options], cwd=ROOT, capture_output=True, text=True

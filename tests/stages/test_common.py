@@ -1,6 +1,5 @@
 """`kind: common`, against git and NetworkX."""
 
-import gzip
 import shutil
 
 import networkx as nx
@@ -8,9 +7,9 @@ import numpy as np
 import pytest
 
 import reachline
+from benchmarks.histories import Repository, real_history
 from reachline.stages.query.methods import routes
 from tests.graphs import random_graph
-from tests.histories import Repository
 
 needs_git = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 
@@ -37,6 +36,12 @@ def test_more_pairs_than_one_sweep_takes_and_more_vertices_than_there_is_room_fo
     assert (min(sizes), sum(sizes) > 300, max(sizes) > 2) == (0, True, True)
 
 
+def found_as_in(project, repository, pairs):
+    project.edges(repository.git("rev-list", "--all", "--parents"), "history.txt", format="adjacency")
+    asked = {"source": [one for one, _ in pairs], "target": [other for _, other in pairs]}
+    return project.query("q", asked, kind="common").run()["q"]["common"].to_pylist()
+
+
 @needs_git
 def test_the_merge_bases_of_git_with_criss_cross_merges(project):
     random, tips, parents = np.random.default_rng(0), [0, 0, 0, 1], [[], []]
@@ -52,9 +57,7 @@ def test_the_merge_bases_of_git_with_criss_cross_merges(project):
     ones = np.tile(np.arange(len(parents) - 8), 2)
     pairs = [(repository.hashes[one], repository.hashes[one + random.integers(8)]) for one in ones]
 
-    project.edges(repository.git("rev-list", "--all", "--parents"), "history.txt", format="adjacency")
-    asked = dict(zip(("source", "target"), map(list, zip(*pairs, strict=True)), strict=True))
-    found = project.query("q", asked, kind="common").run()["q"]["common"].to_pylist()
+    found = found_as_in(project, repository, pairs)
     assert found == [repository.merge_bases(*pair) for pair in pairs]
     assert {0, 1, 2} <= set(map(len, found))
     assert project.cli("--sample", "all", verb="verify").returncode == 0
@@ -62,20 +65,9 @@ def test_the_merge_bases_of_git_with_criss_cross_merges(project):
 
 @needs_git
 def test_the_merge_bases_of_a_real_history(project, data):
-    lines = [
-        line.split() for line in gzip.decompress((data / "git/cupy-parents.txt.gz").read_bytes()).decode().splitlines()
-    ]
-    graph = nx.DiGraph((commit, parent) for commit, *parents in lines for parent in parents)
-    commits = list(nx.topological_sort(graph))[::-1]
-    number = {commit: place for place, commit in enumerate(commits)}
-    repository = Repository(project.folder / "repository", [[number[each] for each in graph[c]] for c in commits])
-
-    pairs = [parents[:2] for _, *parents in lines if len(parents) > 1][::100]
-    project.config["edges"] = {"path": str(data / "git/cupy-parents.txt.gz"), "format": "adjacency"}
-    project.query("q", {"source": [one for one, _ in pairs], "target": [other for _, other in pairs]}, kind="common")
-    for pair, found in zip(pairs, project.run()["q"]["common"].to_pylist(), strict=True):
-        in_repository = [sorted(repository.hashes[number[each]] for each in some) for some in (pair, found)]
-        assert repository.merge_bases(*in_repository[0]) == in_repository[1]
+    repository = Repository(project.folder / "repository", parents := real_history(data))
+    pairs = [[repository.hashes[parent] for parent in own[:2]] for own in parents if len(own) > 1][::100]
+    assert found_as_in(project, repository, pairs) == [repository.merge_bases(*pair) for pair in pairs] != []
 
 
 def test_its_columns_its_summary_and_unknown_ids(project):
