@@ -40,3 +40,25 @@ queries:
     targets: [tls]
   direct:                 # The dependencies that no others imply
     kind: reduction
+  entries:                # Through which of its own dependencies does each application get crypto?
+    kind: closure
+    sources: [shop, admin]
+    targets: [crypto]
+    via: true
+  cuts:                   # Which one package, if it went, would cut them off from the most of these?
+    kind: chokepoints
+    sources: [shop, admin]
+    targets: [tls, schema, charts]
+  shared:                 # Which are the first packages that both of a pair need?
+    kind: common
+    path: data/questions.csv
+  ways:                   # By how many paths does the shop need each package? `avoid` cuts the two cycles
+    kind: rollup
+    sources: [shop]
+    avoid: [orm, logging]
+  slowest:                # What is the longest chain of builds below the shop?
+    kind: traverse
+    sources: [shop]
+    avoid: [orm, logging]
+    longest: true
+    witness: true

@@ -2,6 +2,8 @@
 
 import re
 
+import yaml
+
 from reachline.pipeline.config.model import _SECTIONS, Config
 from reachline.stages.catalog import TABLES
 from reachline.stages.query.kinds import KINDS
@@ -10,7 +12,7 @@ from reachline.stages.query.options import InTime
 from reachline.stages.query.shapes.settings import OfPairs, OfSources
 from reachline.stages.query.shapes.vertex_choice import SetCondition, SetFile
 from reachline.stages.shared.inputs.settings import FileSettings
-from tests.project import ROOT
+from tests.project import ROOT, command
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
@@ -78,3 +80,12 @@ def test_every_method_is_listed_with_what_it_offers():
     for method in METHODS:
         offers = ", ".join(f"`{ask}`" for ask in method.offers)
         assert f"| `{method.name}` | {offers} |" in PAGES[ROOT / "docs/architecture.md"]
+
+
+def test_the_config_of_every_kind_has_them_all_and_runs(tmp_path):
+    config, moved = ROOT / "configs/every-kind.yaml", ("--set", f"output={tmp_path / 'out'}")
+    assert {query.get("kind", "reach") for query in yaml.safe_load(config.read_text())["queries"].values()} == set(
+        KINDS
+    )
+    for verb in "run", "verify":
+        assert (done := command(verb, config, *moved)).returncode == 0, done.stderr

@@ -1,9 +1,10 @@
-"""Sets and times with `backend: cuda`."""
+"""Sets, times, views and sums with `backend: cuda`."""
 
 import pytest
 
 from tests.cuda.cases import backends
 from tests.cuda.test_pipeline import assert_tables_are_the_cpus
+from tests.every_sum import add_every_sum
 from tests.graphs import random_graph, with_weights
 from tests.in_time import install, random_events
 from tests.stages.test_sets import add_every_set
@@ -36,3 +37,13 @@ def test_a_view_is_indexed_and_searched_on_the_device(project, gpu):
     assert_tables_are_the_cpus(project)
     used = backends(project)
     assert {used[name] for name in used if name.startswith(("scc:", "layers:", "query:few", "query:avoid"))} == {"cuda"}
+
+
+def test_the_folds_run_on_the_device_and_the_rest_says_that_it_does_not(project, gpu):
+    assert_tables_are_the_cpus(add_every_sum(project))
+    assert {name: backends(project)[f"query:{name}"] for name in project.config["queries"]} == {
+        **dict.fromkeys(("max", "rollup", "schedule", "longest", "via"), "cuda"),
+        **dict.fromkeys(("sum", "cycles", "common"), "cuda+cpu"),
+        "chokepoints": "cpu",
+    }
+    assert (project.record["warnings"], project.cli(verb="verify").returncode) == ([], 0)

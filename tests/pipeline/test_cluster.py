@@ -19,6 +19,7 @@ from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.scheduling.cluster import Cluster
 from reachline.stages.shared.inputs.parquet import SMALL_ROWS
 from tests.every_kind import add_every_kind, check_graph_tables
+from tests.every_sum import add_every_sum
 from tests.graphs import random_graph, with_weights
 from tests.project import COMMAND, SMALL_ANSWERS
 from tests.sharded import (
@@ -135,6 +136,14 @@ def test_every_kind_on_processes_gives_the_rows_of_threads(project):
     add_every_kind(project, with_weights(random_graph(1, 40, 100), 1, "tenths"))
     project.query("text", "src,dst\n1,2\n", "text.csv")
     on_threads = project.run(output="threads")
+    done = project.process("--set", "output=out", "--set", "dask.scheduler=processes", "--set", "dask.workers=2")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]
+
+
+@pytest.mark.slow
+def test_sums_and_rankings_on_processes_give_the_rows_of_threads(project):
+    on_threads = add_every_sum(project, order=150).run(output="threads")
     done = project.process("--set", "output=out", "--set", "dask.scheduler=processes", "--set", "dask.workers=2")
     assert (done.returncode, done.stderr) == (0, "")
     assert [project.table(name) for name in on_threads] == [on_threads[name] for name in on_threads]

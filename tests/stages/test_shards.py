@@ -18,6 +18,7 @@ from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.shards.runs import SortedRun
 from reachline.stages.shared.storage.mapped import Shelf, is_mapped, untouched
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
+from tests.every_sum import add_every_sum
 from tests.fuzzing import examples
 from tests.graphs import random_graph
 from tests.pipeline.test_cluster import wait_until
@@ -208,3 +209,8 @@ def test_the_reach_sets_of_many_vertices_with_few_edges_are_mapped(project, monk
     run = sample.install(project).query("q", dict(zip(("src", "dst"), sample.all_pairs(), strict=True))).run()
     assert project.answers() == np.isfinite(sample.hops()).ravel().tolist()
     assert is_mapped(run._planner.work().decoded("labels", Index).forward.sets)
+
+
+def test_sums_and_rankings(project):
+    assert_same_as_in_one_shard(add_every_sum(project), tight(40))
+    assert project.cli("--sample", "all", verb="verify").returncode == 0
