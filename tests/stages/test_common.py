@@ -84,3 +84,11 @@ def test_its_columns_its_summary_and_unknown_ids(project):
     assert (
         "queries.q.avoid does not apply to kind common" in project.query("q", pairs, kind="common", avoid="x").refusal()
     )
+
+
+def test_lists_that_the_disk_cannot_hold_are_refused(project, monkeypatch):
+    ring, usage = np.arange(1000), shutil.disk_usage(project.folder)
+    project.edges({"source": ring, "target": np.roll(ring, 1)}).run()
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=10**6))
+    message = project.query("q", {"source": ring, "target": ring}, kind="common").refusal()
+    assert "the result would have 1,000,000 common vertices, and the disk has 1 MB free" in message

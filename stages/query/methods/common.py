@@ -15,6 +15,7 @@ from reachline.stages.query.kernels.paths.network import Routes
 from reachline.stages.query.methods import loaders
 from reachline.stages.query.methods.method import PairAnswers
 from reachline.stages.query.methods.routes import find_routes
+from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, offsets, ranges_from
 from reachline.stages.shared.task.work import Work
 
@@ -28,7 +29,9 @@ def find_common(work: Work, forward: bool, sources: Int32s, targets: Int32s) -> 
     sizes, runs = find_routes(work, partial(_lists, work, forward), sources, targets, is_known, witness=True)
     assert runs is not None
     verdicts = np.where(is_known, UNDECIDED, UNKNOWN_ID).astype(np.uint8)
-    return PairAnswers(verdicts, is_known & (sizes > 0), paths=({"common": run["path"]} for run in runs))
+    sizes = np.where(is_known, sizes, 0).astype(np.int64)
+    columns = {"size": arrow.from_numpy(sizes)}
+    return PairAnswers(verdicts, sizes > 0, columns, ({"common": run["path"]} for run in runs))
 
 
 def _lists(work: Work, forward: bool, ones: Int32s, others: Int32s, room: int) -> Routes:

@@ -85,7 +85,7 @@ class Method:
         raise NotImplementedError
 
     def common(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
-        """The first vertices that both reach, as `paths` with the column `common`."""
+        """The first vertices that both reach, as `paths` with the column `common`; and the `size` of each list."""
         raise NotImplementedError
 
     def route_finder(self, work: Work) -> RouteFinder:
