@@ -308,6 +308,8 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
         print(name, keys)
         brute = Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times)
         CHECKS[keys["kind"]](trial, brute, trial.rows(run[name]))
+    verified = project.cli("--sample", "all", verb="verify")
+    assert (verified.returncode, verified.stderr) == (0, "")
 
 
 @pytest.mark.sampled
@@ -330,5 +332,3 @@ def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):
         CHECKS[keys["kind"]](trial, Brute(trial.edges, trial.vertices, keys, trial.has_weights, trial.has_times), rows)
         answered += 1
     assert answered > 2 * len(KINDS)
-    verified = project.cli("--sample", "all", verb="verify")
-    assert (verified.returncode, verified.stderr) == (0, "")
