@@ -1,7 +1,7 @@
 """`sum`, `min` and `max` of a `count`: their types, their exactness, and what is refused."""
 
 import math
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
@@ -103,6 +103,14 @@ def test_the_least_and_the_greatest_keep_their_type(project, ascending):
     assert any("letter by letter" in text for text in project.record["warnings"]) == (ascending.type == pa.string())
 
 
+def test_times_in_text_compare_as_times_and_versions_get_a_warning(project):
+    zoned = [None, "2024-03-01T10:00:00+05:00", "2024-03-01T06:00:00Z", None]
+    assert measured(project, zoned, max="x")["max_x"][0].as_py() == datetime(2024, 3, 1, 6, tzinfo=UTC)
+    assert project.record["warnings"] == []
+    measured(project, ["1.9", "1.10", None, None], max="x")
+    assert "1.10 is less than 1.9" in project.record["warnings"][0]
+
+
 def test_numbers_in_a_text_file_compare_as_numbers(project):
     with_values(project, "id,cvss,n\na,,1\nb,9.8,\nc,10.0,20\nd,2,3\n", "vertices.csv", max=["cvss", "n"]).run()
     assert project.columns("results/q")["max_cvss"] == [10.0, 9.8, 10.0, 2.0, None]
@@ -122,6 +130,8 @@ def test_numbers_in_a_text_file_compare_as_numbers(project):
         (["1", "2", "3", "9" * 20], "sum", "integers that do not fit int64"),
         ([1.0, math.nan, 1.0, 1.0], "max", "the vertex 'b', column 'x': the value is nan"),
         (["9.8", "high", "1", "2"], "max", "the vertex 'b', column 'x': the value 'high' is not a finite number"),
+        (["5/1/2024", "30/11/2023", None, "2/2/2022"], "max", "such as '5/1/2024', are not ISO 8601"),
+        (["2024-01-05", None, "soon", None], "min", "the vertex 'c', column 'x': 'soon' is not a number or a time"),
         (["low", "high", "low", "low"], "sum", "the value 'low' is not a finite number"),
         ([date(2024, 1, 1)] * 4, "sum", "queries.q.sum names 'x', which holds date32[day]"),
         ([[1], [2], [3], [4]], "min", "queries.q.min names 'x', which holds list"),

@@ -13,6 +13,7 @@ from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Integers
 from reachline.stages.shared.graph.arrow import pc
 from reachline.stages.shared.inputs.column_types import plain_column
+from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.values import is_text
 from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.tables.schema import KEPT
@@ -29,7 +30,7 @@ class MeasuredValues:
         self._values = _plain(plain_column(arrow.whole(values)))
         if is_text(self._values.type):
             with suppress(BadInput):  # it is then compared as text
-                self._values = _as_numbers(case, self._values)
+                self._values = _plain(_as_numbers_or_times(case, self._values))
 
     def check(self, row: int, reached: Integers) -> None:
         values, found = self._values.take(reached).drop_null(), self._found[row].as_py()
@@ -59,9 +60,11 @@ def _plain(column: pa.Array) -> pa.Array:
     return column.cast(pa.float64()) if pa.types.is_floating(kind) else column
 
 
-def _as_numbers(case: Case, text: pa.Array) -> pa.Array:
+def _as_numbers_or_times(case: Case, text: pa.Array) -> pa.Array:
     with suppress(ValueError, OverflowError):
         return pa.array([None if each is None else int(each) for each in text.to_pylist()], pa.int64())
-    values = np.zeros(len(text))
-    values[arrow.valid(text)] = case.columns["vertices"].numbers(pa.chunked_array([text.drop_null()]))
-    return arrow.from_numpy(values, arrow.valid(text))
+    try:
+        values = pa.array(case.columns["vertices"].numbers(pa.chunked_array([text.drop_null()])))
+    except BadInput:
+        values = read_times(text.drop_null(), str, None)
+    return values.take(arrow.from_numpy(np.cumsum(arrow.valid(text)) - 1, arrow.valid(text)))

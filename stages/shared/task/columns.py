@@ -120,7 +120,7 @@ class KeptColumns:
 
         columns = {name: arrow.whole(rows[KEPT + name]) for name in condition.columns(self.names)}
         batch = _StoredBatch(columns, {}, [], range(len(rows)))
-        batch.describe = lambda name, row: self._where(rows, name, row)
+        batch.describe = lambda name, row: self.where(rows, name, row)
         return condition.rows(batch, TextStyle(self._wanted, self.notes.point_is_sure, marks), f"the {self.of}")
 
     def numbers(
@@ -130,7 +130,7 @@ class KeptColumns:
         column, name = plain_column(arrow.whole(rows[field])), field.removeprefix(KEPT)
 
         def where(row: int) -> str:
-            return self._where(rows, name, row)
+            return self.where(rows, name, row)
 
         if is_text(column.type):
             column = read_numbers(
@@ -155,7 +155,8 @@ class KeptColumns:
     def _first_values(self, name: str) -> list[str]:
         return as_sample(arrow.whole(self.read(self.parts[0], [KEPT + name])[KEPT + name]))
 
-    def _where(self, rows: pa.Table, name: str, row: int) -> str:
+    def where(self, rows: pa.Table, name: str, row: int) -> str:
+        """For a message about one cell."""
         ends = self.ids.names(np.array([rows[end][row].as_py() for end in _KEYS[self.of]]))
         return (
             f"the {'edge' if self.of == 'edges' else 'vertex'} {listing(ends, separator=' -> ')}, column {quote(name)}"

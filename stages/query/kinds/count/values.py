@@ -1,9 +1,13 @@
 """One stored column of the vertices, whole, as values that can be added or compared."""
 
+import numpy as np
 import pyarrow as pa
 
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.inputs.column_types import holds_numbers, plain_column
+from reachline.stages.shared.inputs.sql import looks
+from reachline.stages.shared.inputs.sql_words import identifier
+from reachline.stages.shared.inputs.times import read_times
 from reachline.stages.shared.inputs.typed_part import as_sample
 from reachline.stages.shared.inputs.values import Marks, count_amounts, is_text
 from reachline.stages.shared.rules.errors import BadInput, quote
@@ -14,7 +18,7 @@ _MOST_DECIMAL_DIGITS = 38
 
 
 def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Array:
-    """Text is read as numbers, as a weight is. Only text that is compared, and shows no number, stays text."""
+    """Text is read as numbers, as a weight is. If it is only compared, it may also be times, or stay text."""
     columns = kept_columns(work, "vertices")
     field, parts, size = columns.field(name, key), [], 0
     for part in columns.parts:
@@ -24,9 +28,11 @@ def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Arra
     column = plain_column(arrow.whole(rows[field]))
     if column.null_count == len(column) and (is_text(column.type) or pa.types.is_null(column.type)):
         return pa.nulls(len(column), pa.int64())
-    if is_text(column.type) and not (must_add_up or count_amounts(as_sample(column.drop_null()))):
-        work.warn(f"{key} compares {quote(name)} as text, letter by letter: for another order, rank it in vertices.sql")
-        return column
+    sample = as_sample(column.drop_null()) if is_text(column.type) and not must_add_up else []
+    if sample and not count_amounts(sample):
+        return _as_times_or_text(work, columns, rows, column, sample, name, key)
+    if looks.may_be_sections(sample):
+        work.warn(f"{key} reads {quote(name)} as numbers, so 1.10 is less than 1.9: rank versions in vertices.sql")
     if is_text(column.type) or pa.types.is_floating(column.type):
         return _as_numbers(columns, field, rows, column, key)
     if not _suits(column.type, must_add_up):
@@ -34,6 +40,22 @@ def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Arra
         raise BadInput(f"{key} names {quote(name)}, which holds {column.type}: name a column of {wanted}")
     is_narrow_decimal = pa.types.is_decimal(column.type) and column.type.bit_width < 128  # which Arrow cannot sort
     return column.cast(pa.decimal128(column.type.precision, column.type.scale)) if is_narrow_decimal else column
+
+
+def _as_times_or_text(
+    work: Work, columns: KeptColumns, rows: pa.Table, text: pa.Array, sample: list[str], name: str, key: str
+) -> pa.Array:
+    advice = f"convert the column in vertices.sql, as with strptime({identifier(name)}, '%d/%m/%Y')"
+    if looks.is_iso_time(sample[0]):
+        filled = np.flatnonzero(has_one := arrow.valid(text))
+        times = read_times(text.drop_null(), lambda row: columns.where(rows, name, filled[row]), None, advice)
+        return times.take(arrow.from_numpy(np.cumsum(has_one) - 1, has_one))
+    if looks.out_of_order_as_text(sample) == "times":
+        raise BadInput(
+            f"{key} names {quote(name)}, whose times, such as {quote(sample[0])}, are not ISO 8601: {advice}"
+        )
+    work.warn(f"{key} compares {quote(name)} as text, letter by letter: for another order, rank it in vertices.sql")
+    return text
 
 
 def _suits(kind: pa.DataType, must_add_up: bool) -> bool:
