@@ -26,6 +26,8 @@ _CHECKS = {
     "cycles": ["scc"],
     "decide": ["searches", "reach"],
     "reached": ["closure"],
+    "greatest": ["folds"],
+    "walks": ["folds"],
     "paths": _PATHS,
     "meet": ["tables", "hops", "searches"],
     "wolfpath": ["distances", "labels"],

@@ -22,7 +22,7 @@ from tests.project import SMALL, SMALL_ANSWERS
 
 @pytest.fixture
 def job(project, gpu, driver):
-    """Every twin runs in it, and its checks' samples are nearly everything."""
+    """Every twin but those of the folds runs in it, and its checks' samples are nearly everything."""
     sample = with_weights(random_graph(1, 30, 70, backward=0.15), 1, "whole")
     return add_every_kind(project, sample), sample
 
@@ -59,6 +59,8 @@ LIES = {
     "routes": lambda found: found._replace(path_vertices=changed(found.path_vertices)),
     "trees": lambda found: found._replace(length=found.length * 2),
     "tree_sizes": lambda found: found + 1,
+    "greatest": changed,
+    "sums": lambda found: np.nextafter(found, np.inf),
 }
 
 
@@ -73,6 +75,8 @@ def test_every_twin_has_a_check_with_its_arguments_and_a_lie_here():
 @pytest.mark.parametrize("name", LIES)
 def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, name):
     replace_twin(monkeypatch, name, lambda twin, *arguments: LIES[name](twin(*arguments)))
+    if name in ("greatest", "sums"):
+        job[0].query("paths", kind="rollup", follow="source < target", targets=list(range(1, 30)))
     done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "merge_lists"))
     assert done.returncode == 1
     assert f"the GPU's result of {name} is wrong" in " ".join(done.stderr.split())
