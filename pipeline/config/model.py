@@ -121,6 +121,7 @@ _NEEDS = {
     "dict_type": "must hold keys and values",
     "too_short": "must not be empty",
     "string_too_short": "must not be empty",
+    "tuple_type": "must be a list",
     "string_type": "must be text",
     "bool_parsing": "must be true or false",
     "int_parsing": "must be a whole number",

@@ -74,6 +74,8 @@ def test_more_sources_than_one_sweep_takes(direction):
         ([timedelta(days=1), None, None, timedelta(hours=2)], pa.duration("us"), timedelta(hours=26)),
         ([" 9007199254740993", "+1", None, "-007"], pa.int64(), 2**53 - 5),
         (pa.array(["$1 200.50", "2", None, "2"]).dictionary_encode(), pa.float64(), 1204.5),
+        (["9 007 199 254 740 993", "($2)", None, "$ -"], pa.int64(), 2**53 - 1),
+        (["12.0", "1e3", None, "1"], pa.float64(), 1013),
         (pa.nulls(4), pa.int64(), None),
     ],
 )
@@ -132,6 +134,7 @@ def test_numbers_in_a_text_file_compare_as_numbers(project):
         (["9.8", "high", "1", "2"], "max", "the vertex 'b', column 'x': the value 'high' is not a finite number"),
         (["5/1/2024", "30/11/2023", None, "2/2/2022"], "max", "such as '5/1/2024', are not ISO 8601"),
         (["2024-01-05", None, "soon", None], "min", "the vertex 'c', column 'x': 'soon' is not a number or a time"),
+        (["1,234,567", "1", "2", "3"], "sum", "if decimals follow a point, set vertices.decimal: '.'"),
         (["low", "high", "low", "low"], "sum", "the value 'low' is not a finite number"),
         ([date(2024, 1, 1)] * 4, "sum", "queries.q.sum names 'x', which holds date32[day]"),
         ([[1], [2], [3], [4]], "min", "queries.q.min names 'x', which holds list"),
@@ -144,6 +147,7 @@ def test_what_cannot_be_exact_is_refused(project, values, operation, message):
 def test_keys_that_leave_nothing_to_measure_are_refused(project):
     vertices = {"id": ["a"], "x": [1]}
     assert "queries.q.count is false" in with_values(project, vertices, count=False).refusal()
+    assert "queries.q.sum must be a list" in with_values(project, vertices, sum=True).refusal()
     assert "queries.q.max names 'y', which is no column" in with_values(project, vertices, max="y").refusal()
     with pytest.raises(reachline.BadInput, match=r"name it in vertices\.keep"):
         reachline.index(DIAMOND, vertices=vertices).query(kind="count", sum="x")

@@ -1,6 +1,7 @@
 """Checks the columns of `sum`, `min` and `max`, by Python's own exact arithmetic and Arrow's comparisons."""
 
 import math
+import re
 from contextlib import suppress
 from fractions import Fraction
 
@@ -61,10 +62,11 @@ def _plain(column: pa.Array) -> pa.Array:
 
 
 def _as_numbers_or_times(case: Case, text: pa.Array) -> pa.Array:
-    with suppress(ValueError, OverflowError):
-        return pa.array([None if each is None else int(each) for each in text.to_pylist()], pa.int64())
     try:
-        values = pa.array(case.columns["vertices"].numbers(pa.chunked_array([text.drop_null()])))
+        values = pa.array(numbers := case.columns["vertices"].numbers(pa.chunked_array([text.drop_null()])))
+        whole = [int("0" + re.sub("[^0-9]", "", each)) for each in text.drop_null().to_pylist()]
+        if all(own < 2**64 and float(own) == abs(number) for own, number in zip(whole, numbers, strict=True)):
+            values = pa.array([-own if number < 0 else own for own, number in zip(whole, numbers, strict=True)])
     except BadInput:
         values = read_times(text.drop_null(), str, None)
     return values.take(arrow.from_numpy(np.cumsum(arrow.valid(text)) - 1, arrow.valid(text)))

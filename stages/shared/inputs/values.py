@@ -218,6 +218,8 @@ def read_numbers(
         value, remedy = written[row].as_py(), "correct it"
         if value in NULL_WORDS and noun != "weight":
             remedy = f"if it means null, {wanted.advice(null_values=[*(wanted.settings.null_values or ()), value])}"
+        elif not decimal and re.search(r"[0-9]([.,])[0-9]{3}\1[0-9]{3}", value):
+            remedy = f"for its marks to group thousands, say which one is for decimals: {_which_decimal(wanted)}"
         raise BadInput(f"{where(row)}: the {noun} {quote(value)} is not a finite number: {remedy}")
     return pc.utf8_ltrim(plain, "+").cast(pa.float64())
 

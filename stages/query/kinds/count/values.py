@@ -67,17 +67,22 @@ def _suits(kind: pa.DataType, must_add_up: bool) -> bool:
 
 
 def _as_numbers(columns: KeptColumns, field: str, rows: pa.Table, column: pa.Array, key: str) -> pa.Array:
-    """Refuses whatever is no finite number. Text that holds only integers gives integers, which stay exact."""
-    if is_text(column.type):
-        text = arrow.pc.utf8_trim_whitespace(column)
-        if arrow.pc.all(arrow.pc.match_substring_regex(text, "^[-+]?[0-9]+$")).as_py():
+    """Refuses whatever is no finite number. Text in which no number has decimals gives integers, which stay exact."""
+    marks, has_one = Marks(), arrow.valid(column)
+    values = columns.numbers(field, rows, marks, key, noun="value", may_be_null=True)
+    columns.judge(marks)
+    if not is_text(column.type):
+        return column
+    if not (values[has_one] % 1).any():
+        digits = arrow.pc.utf8_lpad(arrow.pc.replace_substring_regex(column, "[^0-9]", ""), 1, "0")
+        if np.array_equal(arrow.to_numpy(digits.cast(pa.float64()))[has_one], np.abs(values[has_one])):
+            signed = arrow.pc.if_else(
+                arrow.from_numpy(values < 0), arrow.pc.utf8_replace_slice(digits, 0, 0, "-"), digits
+            )
             try:
-                return arrow.pc.utf8_ltrim(text, "+").cast(pa.int64())
+                return signed.cast(pa.int64())
             except pa.ArrowInvalid:
                 raise BadInput(
                     f"{key} names integers that do not fit int64: CAST them to DECIMAL(38) or DOUBLE in vertices.sql"
                 ) from None
-    marks = Marks()
-    values = columns.numbers(field, rows, marks, key, noun="value", may_be_null=True)
-    columns.judge(marks)
-    return arrow.from_numpy(values, arrow.valid(column)) if is_text(column.type) else column
+    return arrow.from_numpy(values, has_one)
