@@ -1,9 +1,12 @@
 """`kind: rollup`, against a dense inverse and closed forms."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
 import reachline
+from reachline.pipeline.verify.results import walk_sums
 from reachline.stages.shared.task import work
 from tests.graphs import random_graph
 from tests.sharded import assert_same_as_in_one_shard, shards, tight
@@ -89,7 +92,28 @@ def test_a_cycle_that_converges_slowly(share):
     assert rolled_up(["a"], ["a"], [share])["a", "a"] == pytest.approx(1 / (1 - share), rel=1e-11)
 
 
-def test_a_long_ring_in_any_order(project):
+def test_rows_that_cancel_give_one_value_in_any_order(project):
+    found = set()
+    for factors in permutations([0.1, 0.2, -0.3]):
+        project.edges({"source": ["a"] * 3, "target": ["b"] * 3, "f": factors}).query("q", kind="rollup", factor="f")
+        found.add(project.run()["q"]["value"][1].as_py())
+        assert project.cli(verb="verify").returncode == 0
+    assert list(found) == [pytest.approx(0, abs=1e-16)]
+
+
+def test_verify_says_what_it_could_not_check(project, monkeypatch):
+    monkeypatch.setattr(walk_sums, "_MOST_ROUNDS", 2000)
+    ring = np.arange(1001)
+    project.edges({"source": ring, "target": np.roll(ring, 1), "f": np.append(0.99, np.ones(1000))})
+    project.query("q", kind="rollup", factor="f", sources=[0]).run()
+    done = project.cli(verb="verify")
+    assert (done.returncode, "but not the values of 1, which meet a cycle" in " ".join(done.stdout.split())) == (
+        0,
+        True,
+    )
+
+
+def test_a_long_ring_in_any_order():
     ring, factor = np.random.default_rng(0).permutation(20_000), np.append(np.ones(19_999), 0.9)
     found = rolled_up(ring, np.roll(ring, -1), factor, sources=[ring[0]])
     assert list(found.values()) == pytest.approx([10] * len(ring), rel=1e-11)
@@ -101,7 +125,7 @@ def test_a_long_ring_in_any_order(project):
         ([1, 2, 0.5, 0, 0], "does not converge or overflows, because of the cycle 'b' -> 'c' -> 'b' (its factors"),
         ([1, 1, -1, 0, 0], "because of the cycle 'b' -> 'c' -> 'b' (its factors multiply to -1)"),
         ([1, 1, 0.1, 9, 0.2], "because of the cycle 'b' -> 'd' -> 'b' (its factors multiply to 1.8)"),
-        ([1, 1, 0.6, 1, 0.5], "too slowly to be exact, in the cycles around 'b' -> 'c' -> 'b'"),
+        ([1, 1, 0.6, 1, 0.5], "together return nearly all that enters them, or more. One of them is 'b' -> 'c' -> 'b'"),
         ([1, 0.3, 1, 0.7, 1], "too slowly to be exact"),
         ([1, 1, 1 - 1e-9, 0, 0], "too slowly to be exact"),
     ],

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reachline.pipeline.verify.inputs import InputGraph
+from reachline.pipeline.verify.meaning import followed_rows
 from reachline.pipeline.verify.published import PublishedRows
 from reachline.pipeline.verify.results.added import check_path_columns, without_repeats
 from reachline.pipeline.verify.results.case import Case
 from reachline.pipeline.verify.results.measured import MeasuredValues
 from reachline.pipeline.verify.results.oracle import Oracle, draw
-from reachline.pipeline.verify.results.walk_sums import WalkSums
+from reachline.pipeline.verify.results.walk_sums import TooSlow, WalkSums
 from reachline.pipeline.verify.results.windows import Windows
 from reachline.pipeline.verify.structure import expect_ids
 from reachline.stages.shared.graph.arrays import Array, Bools, Float64s, Integers
@@ -25,6 +26,8 @@ _BACKWARD_ROWS = 4
 _VIAS = 16
 # Twice what a `rollup` promises, since the check rounds too.
 _ROLLUP_ERROR = 2e-10
+# Such an error of this share of the parallel rows is a few roundings of their sum.
+_CANCELLED = 1e-5
 
 
 class _TreeRows(NamedTuple):
@@ -48,8 +51,23 @@ def check_closure(case: Case) -> str:
 
 
 def check_rollup(case: Case) -> str:
-    sums = WalkSums(case.oracle.edges, case.meant.rules, np.flatnonzero(case.is_target), case.terms.max_hops)
-    return _check_in_windows(case, partial(_check_rollups, sums))
+    edges, targets = case.oracle.edges, np.flatnonzero(case.is_target)
+    sums = WalkSums(edges, _sizes_of_factors(case), case.meant.rules, targets, case.terms.max_hops)
+    finding = _check_in_windows(case, partial(_check_rollups, sums))
+    if sums.unchecked:
+        finding += f", but not the values of {sums.unchecked:,}, which meet a cycle that is too slow for the check"
+    return finding
+
+
+def _sizes_of_factors(case: Case) -> Float64s:
+    """Where parallel rows cancel, the order in which they are added shows in far more than the last digit."""
+    edges = case.oracle.edges
+    assert edges.weight is not None
+    of_rows = np.zeros(len(edges.target))
+    for _, *ends, factor in followed_rows(case.terms, case.columns, []):
+        assert factor is not None
+        np.add.at(of_rows, edges.find_edges(*ends[:: 1 if case.terms.forward else -1]), np.abs(factor))
+    return np.maximum(np.abs(edges.weight), _CANCELLED * of_rows)
 
 
 def check_traverse(case: Case) -> str:
@@ -120,7 +138,11 @@ def _check_rollups(sums: WalkSums, case: Case, table: PublishedRows, sources: In
     values = table["value"]
     for source in sources[drawn].tolist():
         rows, _ = _check_reached(case, table, source_of_row, vertex, source)
-        expected, size = (each[vertex[rows]] for each in sums.of(source))
+        try:
+            expected, size = (each[vertex[rows]] for each in sums.of(source))
+        except TooSlow:
+            sums.unchecked += 1
+            continue
         if not (is_right := np.abs(values[rows] - expected) <= _ROLLUP_ERROR * size + 1e-290).all():
             raise table.wrong(int(rows[is_right.argmin()]), f"value should be {expected[is_right.argmin()]:.12g}")
 

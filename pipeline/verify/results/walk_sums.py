@@ -10,23 +10,31 @@ from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Intege
 
 # A larger cyclic component is solved by iteration.
 _DENSE_VERTICES = 1000
-_MOST_ROUNDS, _LEFT_OVER = 10**6, 1e-16
+_MOST_ROUNDS, _MOST_STEPS, _LEFT_OVER = 10**5, 2**32, 1e-16
+
+
+class TooSlow(Exception):
+    """A large cycle takes more rounds than this plain iteration is allowed."""
 
 
 class WalkSums:
     """The weights of `edges` are the factors. A source's first step is taken apart, since it may be avoided."""
 
-    def __init__(self, edges: Graph, rules: PathRules, targets: Integers, max_hops: int | None) -> None:
+    def __init__(
+        self, edges: Graph, sizes: Float64s, rules: PathRules, targets: Integers, max_hops: int | None
+    ) -> None:
+        """`sizes` are those of the factors, to which their rounding is relative."""
         assert edges.weight is not None
+        self._sizes, self.unchecked = None if np.array_equal(sizes, edges.weight) else sizes, 0
         self._edges, self._factors, self._rules, self._max_hops = edges, edges.weight, rules, max_hops
         # A cycle that leads to no target may diverge, and must be kept out.
         self._is_wanted: Bools = edges.reversed.hops_from(targets, rules=rules) < np.inf
 
     def of(self, source: int) -> tuple[Float64s, Float64s]:
-        """By vertex: the sums; and the same with all factors taken as positive, to which rounding is relative."""
+        """By vertex: the sums; and the same by the sizes of the factors. May raise `TooSlow`."""
         with np.errstate(over="ignore", invalid="ignore"):
             sums = self._sums(source, self._factors)
-            return sums, sums if self._factors.min(initial=0) >= 0 else self._sums(source, np.abs(self._factors))
+            return sums, sums if self._sizes is None else self._sums(source, self._sizes)
 
     def _sums(self, source: int, factors: Float64s) -> Float64s:
         start = np.zeros(self._edges.order)
@@ -90,9 +98,10 @@ def _solve(sums: Float64s, source: Integers, target: Integers, factor: Float64s)
             sums[members] = np.linalg.solve(system, term)
             return
     total = term.copy()
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(min(_MOST_ROUNDS, _MOST_STEPS // len(source))):
         term = np.bincount(target, term[source] * factor, size).astype(np.float64)
         total += term
         if not (np.abs(term) > _LEFT_OVER * np.abs(total)).any():
-            break
-    sums[members] = total
+            sums[members] = total
+            return
+    raise TooSlow

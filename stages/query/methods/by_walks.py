@@ -67,7 +67,10 @@ class ByWalks(Method):
         if abs(endless.product) >= 1:
             problem = "does not converge or overflows, because of the cycle"
         else:
-            problem = "does not converge, or too slowly to be exact, in the cycles around"
+            problem = (
+                "does not converge, or too slowly to be exact, because some cycles together return nearly all that "
+                "enters them, or more. One of them is"
+            )
         return BadInput(
             f"the sum over the walks {'from' if forward else 'to'} {quote(source)} {problem} "
             f"{listing(cycle, separator=' -> ')} (its factors multiply to {endless.product:.10g}): "

@@ -53,9 +53,12 @@ class ViewWeights(NamedTuple):
 
 
 def summed(chunks: list[Edges]) -> Edges:
-    """Makes one row of each run of parallel ones."""
+    """Makes one row of each run of parallel ones. They are added in ascending order, whichever they came in."""
     source, target, weight = map(np.concatenate, zip(*chunks, strict=True))
-    firsts = np.flatnonzero(np.diff(source, prepend=-1) | np.diff(target, prepend=-1))
+    is_first = (np.diff(source, prepend=-1) | np.diff(target, prepend=-1)) != 0
+    parallel = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+    weight[parallel] = weight[parallel[np.lexsort((weight[parallel], np.cumsum(is_first[parallel])))]]
+    firsts = np.flatnonzero(is_first)
     return Edges(source[firsts], target[firsts], np.add.reduceat(weight, firsts))
 
 
