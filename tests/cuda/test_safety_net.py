@@ -59,7 +59,7 @@ LIES = {
     "routes": lambda found: found._replace(path_vertices=changed(found.path_vertices)),
     "trees": lambda found: found._replace(length=found.length * 2),
     "tree_sizes": lambda found: found + 1,
-    "greatest": changed,
+    "greatest": lambda found: found // 2,
     "sums": lambda found: np.nextafter(found, np.inf),
 }
 

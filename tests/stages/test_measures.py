@@ -147,10 +147,11 @@ def test_what_cannot_be_exact_is_refused(project, values, operation, message):
 def test_keys_that_leave_nothing_to_measure_are_refused(project):
     vertices = {"id": ["a"], "x": [1]}
     assert "queries.q.count is false" in with_values(project, vertices, count=False).refusal()
-    assert "queries.q.sum must be a list" in with_values(project, vertices, sum=True).refusal()
     assert "queries.q.max names 'y', which is no column" in with_values(project, vertices, max="y").refusal()
     with pytest.raises(reachline.BadInput, match=r"name it in vertices\.keep"):
         reachline.index(DIAMOND, vertices=vertices).query(kind="count", sum="x")
+    with pytest.raises(reachline.BadInput, match="sum must be a list"):
+        reachline.index(DIAMOND).query(kind="count", sum=True)
 
 
 def test_the_report_shows_the_largest_sums(project):
