@@ -14,6 +14,8 @@ from reachline.stages.shared.storage.mapped import Shelf
 # Below this many vertices in a frontier, a Python loop beats the overhead of NumPy calls.
 _SMALL_FRONTIER = 16
 BLOCK_EDGES = 2**20
+# Finding the layers, in plain Python, costs about as much as so many rounds over all edges.
+_SHALLOW_ROUNDS = 64
 
 
 class PathRules(NamedTuple):
@@ -129,23 +131,23 @@ class Graph:
     ) -> Float64s:
         """Bellman-Ford, within the `allowed` vertices. It gives up on a negative cycle after `order` rounds.
 
-        With no negative weight, the farther half of the frontier waits, since most of it will be improved again.
+        With no negative weight, the farther half of the frontier waits, since most of it will be improved again. With
+        one, that would make a deep graph quadratic, so after some rounds it takes one layer after another.
         The sum of a path starts at its source's `first`.
         """
         assert self.weight is not None
-        distance, frontier = np.full(self.order, np.inf), sources
-        distance[sources], may_wait = first, self.weight.min(initial=0) >= 0
+        weight, distance = self.weight, np.full(self.order, np.inf)
+        distance[sources], may_wait = first, weight.min(initial=0) >= 0
         onward = distance.copy()  # the least length with which a path may leave each vertex
         if rules.min_hops:
             distance[sources] = np.inf
-        for _ in range(self.order):
-            if not len(frontier):
-                break
+
+        def one_round(frontier: Integers) -> Integers:
             reached = onward[frontier]
             waits = may_wait & (reached > np.partition(reached, half := len(frontier) // 2)[half])
-            improved = frontier[waits]
+            improved: Integers = frontier[waits]
             for edges, origin in self.edges_from(frontier[~waits]):
-                through, target = onward[origin] + self.weight[edges], self.target[edges]
+                through, target = onward[origin] + weight[edges], self.target[edges]
                 better = through < distance[target] - self.rounding * 2**-10
                 better &= True if allowed is None else allowed[target]
                 np.minimum.at(distance, target[better], through[better])
@@ -153,8 +155,36 @@ class Graph:
                 passed = passed[distance[passed] < onward[passed]]
                 onward[passed] = distance[passed]
                 improved = self._distinct(np.append(improved, passed))
-            frontier = improved
+            return improved
+
+        frontier, rounds = sources, 0
+        while len(frontier) and rounds < (self.order if may_wait else _SHALLOW_ROUNDS):
+            frontier, rounds = one_round(frontier), rounds + 1
+        if len(frontier) and not may_wait:
+            self._layer_by_layer(frontier, one_round)
         return distance
+
+    def _layer_by_layer(self, frontier: Integers, one_round: Callable[[Integers], Integers]) -> None:
+        is_due, (layer, by_layer, starts) = np.zeros(self.order, np.bool_), self._layers
+        is_due[frontier] = True
+        for number in range(layer[frontier].min(), len(starts) - 1):
+            members = by_layer[starts[number] : starts[number + 1]]
+            frontier, rounds = members[is_due[members]], 0
+            while len(frontier) and rounds <= len(members):
+                is_due[frontier := one_round(frontier)] = True
+                frontier, rounds = frontier[layer[frontier] == number], rounds + 1
+
+    @cached_property
+    def _layers(self) -> tuple[Integers, Integers, Int64s]:
+        """Each vertex's layer, to which only edges of its own component and of lower layers lead; and their members."""
+        component, depths = self.components(), np.zeros(self.order, np.int32)
+        own, depth, starts, target = component.data, depths.data, self.starts.data, self.target.data
+        for vertex in np.argsort(component).tolist():  # which is a topological order
+            for edge in range(starts[vertex], starts[vertex + 1]):
+                if (other := own[target[edge]]) != own[vertex]:
+                    depth[other] = max(depth[other], depth[own[vertex]] + 1)
+        layer = depths[component]
+        return layer, np.argsort(layer), offsets(np.bincount(layer))
 
     def components(self) -> Int32s:
         """Kosaraju's two searches, in plain Python: the component of each vertex."""

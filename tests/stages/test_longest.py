@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import reachline
+from reachline.pipeline.verify.graph import Graph
 from tests.graphs import random_graph
 from tests.sharded import assert_same_as_in_one_shard, tight
 
@@ -94,3 +95,14 @@ def test_what_does_not_go_with_it_is_refused(project):
     assert "queries.q.max_hops cannot be used with longest" in project.refusal()
     project.edges(PLAN | {"t": range(5)}, time="t").query("q", kind="traverse", longest=True)
     assert "queries.q.longest cannot be used with times" in project.refusal()
+
+
+def test_verify_takes_a_deep_graph_a_layer_at_a_time(project, monkeypatch):
+    """Round after round, it would pass a million vertices."""
+    tasks, passed, edges_from = np.arange(1500), [], Graph.edges_from
+    edges = {"source": np.r_[tasks, tasks[:-1], 701], "target": np.r_[tasks + 1, tasks[:-1] + 2, 700]}
+    project.edges(edges | {"w": np.r_[np.full(1500, 2), np.full(1499, 3), -2]}, weight="w")
+    project.query("q", kind="traverse", longest=True, nearest=True).run()
+    monkeypatch.setattr(Graph, "edges_from", lambda graph, some: passed.append(len(some)) or edges_from(graph, some))
+    assert (project.cli(verb="verify").returncode, project.columns("results/q")["distance"][-1]) == (0, 3000)
+    assert 0 < sum(passed) < 200_000
