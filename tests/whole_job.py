@@ -22,6 +22,7 @@ from tests.in_time import Walks, random_events
 from tests.project import Project
 from tests.sharded import partly_cyclic, shards, tight
 from tests.stages import (
+    test_all_at_once,
     test_chokepoints,
     test_common,
     test_longest,
@@ -157,6 +158,10 @@ def chokepoints(project):
     test_chokepoints.check_against_networkx(random_graph(10, 40, 70, backward=0.2), range(20), range(40))
 
 
+def all_sources_at_once(project):
+    test_all_at_once.check_kernels(random_graph(11, 110, 130, backward=0.02), 0)
+
+
 JOBS = [
     every_kind,
     negative_weights,
@@ -174,6 +179,7 @@ JOBS = [
     longest_paths,
     common,
     chokepoints,
+    all_sources_at_once,
 ]
 
 if __name__ == "__main__":

@@ -63,6 +63,7 @@ def test_the_merge_bases_of_git_with_criss_cross_merges(project):
     assert project.cli("--sample", "all", verb="verify").returncode == 0
 
 
+@pytest.mark.slow
 @needs_git
 def test_the_merge_bases_of_a_real_history(project, data):
     repository = Repository(project.folder / "repository", parents := real_history(data))

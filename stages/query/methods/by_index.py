@@ -8,6 +8,7 @@ from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.reached import cpu as reached
 from reachline.stages.query.kernels.reached.totals import totals
 from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.all_at_once import AllAtOnce
 from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import EdgeFilter, Method, PairAnswers
 from reachline.stages.query.methods.vertex_set import Targets
@@ -26,7 +27,7 @@ def ask_index(work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
 
 
 class ByIndex(Method):
-    """Counting and listing cost one sweep of the condensation for each 512 sources."""
+    """Counting and listing cost one sweep of the condensation for each 512 sources, unless `AllAtOnce` is cheaper."""
 
     @property
     def may_switch_back_end(self) -> bool:
@@ -41,11 +42,17 @@ class ByIndex(Method):
         return find_common(work, self.question.forward, sources, targets)
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
-        return work.compute(reached.count, loaders.condensed(work, self.question.forward, targets), sources)
+        every = self._all_at_once(work, sources, targets)
+        if (bits := every.target_bits()) is not None:
+            return bits.counted(every.ranks)
+        if (counts := every.totals("members", lambda: every.view.members.degrees[:, None])) is not None:
+            return counts[:, 0]
+        return work.compute(reached.count, every.view, sources)
 
     def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
-        """The greatest keys take one fold for all sources. The sums take the sweeps, which run on the CPU."""
-        view = loaders.condensed(work, self.question.forward, targets)
+        """The greatest keys take one fold for all sources. The sums run on the CPU."""
+        every = self._all_at_once(work, sources, targets)
+        view, ranks = every.view, every.ranks
 
         def by_rank() -> Measures:
             amounts, keys = measures.by_vertex(work).take(view.members.indices).of_runs(view.members.indptr)
@@ -54,14 +61,22 @@ class ByIndex(Method):
             return Measures(amounts, keys)
 
         amounts, keys = work.remember((measures, self.question.forward, targets), (), by_rank)
-        ranks = view.rank[sources]
-        sums = work.on_cpu().compute(totals, view.layered, amounts, ranks) if amounts.shape[1] else amounts[ranks]
+        sums = every.totals(measures, lambda: amounts) if amounts.shape[1] else amounts[ranks]
+        if sums is None:
+            sums = work.on_cpu().compute(totals, view.layered, amounts, ranks)
         return Measures(sums, keys[ranks])
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
-        return work.compute(reached.closure, loaders.condensed(work, self.question.forward, targets), sources, starts)
+        every = self._all_at_once(work, sources, targets)
+        if (bits := every.target_bits()) is not None:
+            return work.on_cpu().compute(bits.listed, every.ranks, starts[-1])
+        return work.compute(reached.closure, every.view, sources, starts)
 
     def reduce(self, job: Job) -> EdgeFilter:
         from reachline.stages.query.methods.reduce import without_implied_edges  # a plain query need not load this
 
         return without_implied_edges(job)
+
+    def _all_at_once(self, work: Work, sources: Int32s, targets: Targets) -> AllAtOnce:
+        view = loaders.condensed(work, self.question.forward, targets)
+        return AllAtOnce(work, view, (self.question.forward, targets), view.rank[sources])
