@@ -12,7 +12,7 @@ from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
 # The vertices on the paths that one search of many pairs may keep, unless the graph has more.
-_PATH_ROOM = 2**22
+_PATH_ROOM = 2**25
 # Each of them, while the paths are measured and spelt out.
 _STEP_BYTES = 64
 

@@ -25,6 +25,7 @@ from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, Integers, offsets
 from reachline.stages.shared.graph.companions import attached
 from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.storage.mapped import untouched
 
 # Past this share of the vertices, scanning them all in order is cheaper than sorting the touched ones.
 _SCAN_SHARE = 64
@@ -87,16 +88,10 @@ def routes_and_work(
     route_groups = (_ROUTE if np.diff(groups).max(initial=0) > 2 else _ROUTE_LONE)[Algorithm(network.algorithm)]
 
     def route(first: int, last: int) -> Int32s:
-        vertices, used = np.empty(min(8 * (groups[last] - groups[first]), room), np.int32), 0
+        vertices = untouched(min(room, int(groups[last] - groups[first]) * network.along.order), np.int32)
         with _trail(network) as fore, _trail(network) as back:
-            while True:
-                first, used = route_groups(first, last, pairs, network, fore, back, vertices, used)
-                if first == last:
-                    return vertices[:used]
-                is_full = len(vertices) == room  # with no room at all, the kernel counts and goes on
-                vertices, used = (
-                    (vertices[:0], 0) if is_full else (np.resize(vertices, min(4 * len(vertices), room)), used)
-                )
+            used = route_groups(first, last, pairs, network, fore, back, vertices)
+        return vertices[: used if used <= room else 0].copy()
 
     found = over_ranges(route, len(groups) - 1, grain=1) if len(sources) else []
     starts = offsets(sizes)
@@ -235,7 +230,7 @@ def _tree_kernel(
 
 def _route_kernel(
     algorithm: Algorithm, is_lone: bool
-) -> Callable[[int, int, _Pairs, Network, Trail, Trail, Int32s, int], tuple[int, int]]:
+) -> Callable[[int, int, _Pairs, Network, Trail, Trail, Int32s], int]:
     """`is_lone`: no source has enough pairs to search from it alone, so that search need not be compiled."""
     explore, by_hops, only_from_sources = (
         _never if is_lone else _EXPLORE[algorithm],
@@ -245,16 +240,17 @@ def _route_kernel(
 
     @variant(algorithm.name.lower() + ("_lone" if is_lone else ""))
     def route(
-        first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s, used: int
-    ) -> tuple[int, int]:
-        """Returns the first group that is not done, for want of room in `vertices`, and the room used.
+        first: int, last: int, pairs: _Pairs, network: Network, fore: Trail, back: Trail, vertices: Int32s
+    ) -> int:
+        """Returns the room that the paths need. Those that fit are written to `vertices`.
 
         A source's pairs are searched from both ends, one by one. Once that shows what they cost, one search
         from the source gets to try for all the rest on the same budget.
         """
         groups, sources, targets, max_hops, witness, length, sizes, _ = pairs
+        used = 0
         for group in range(first, last):
-            pair, end, used_before = groups[group], groups[group + 1], used
+            pair, end = groups[group], groups[group + 1]
             source, spent, tried = widened(sources[pair]), 0, 0
             while pair < end:
                 done, stop, count = pair - groups[group], pair, 0
@@ -276,17 +272,15 @@ def _route_kernel(
                         count, work = meet_dijkstra(*ends, witness, fore, back)
                     stop, spent, pairs.work[pair] = pair + 1, spent + work + 1, work
                 if is_raised(fore.stop):
-                    return last, 0
-                while pair < stop and used <= len(vertices):
+                    return 0
+                while pair < stop:
                     length[pair] = fore.length[targets[pair]]
                     if witness and abs(length[pair]) < np.inf:
-                        sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[used:])
-                        used += sizes[pair] if len(vertices) else 0
+                        sizes[pair] = _copy_path(fore.parent, targets[pair], vertices[min(used, len(vertices)) :])
+                        used += sizes[pair]
                     pair += 1
                 wipe(fore, count)
-                if used > len(vertices):
-                    return group, used_before
-        return last, used
+        return used
 
     return route
 
