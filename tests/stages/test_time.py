@@ -11,6 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import reachline
+from reachline.stages.query.kernels.timed.journeys import Traveller
 from tests.fuzzing import examples
 from tests.in_time import NEVER, Walks, install, random_events, shown
 from tests.project import command
@@ -340,3 +341,29 @@ def test_chained_ties_are_the_events_that_leave_where_another_enters(project):
     events = set(zip(source, target, time, strict=True))
     entered = {(v, when) for u, v, when in events if u != v}
     assert project.stage("ingest")["chained_ties"] == sum((u, when) in entered for u, _, when in events)
+
+
+@pytest.mark.parametrize("same_time", [False, True])
+def test_witnesses_and_hops_for_more_sources_than_one_pass_takes(project, monkeypatch, same_time):
+    """No source needs a pass of its own. `verify` searches for each, and follows each path."""
+    monkeypatch.setattr(Traveller, "search", None)
+    source, target = np.random.default_rng(0).integers(600, size=(2, 600))
+    install(project, random_events(0, 600, 6000, 40), 600)
+    for name, keys in {"paths": {"witness": True}, "near": {"max_hops": 3}}.items():
+        project.query(
+            name,
+            {"src": np.arange(600), "dst": np.where(source < 5, np.arange(600), target)},
+            same_time=same_time,
+            **keys,
+        )
+    project.query("count", kind="count", max_hops=2, direction="backward", same_time=same_time).run()
+    assert 50 < sum(project.answers("near")) < sum(project.answers("paths"))
+    assert project.cli("--sample", "60", verb="verify").returncode == 0
+
+
+def test_witnesses_where_the_events_of_one_time_are_taken_again_and_again():
+    """That outgrows the record of a pass."""
+    line = np.arange(1, 41)
+    run = reachline.index({"src": line, "dst": line - 1, "t": [0] * 40}, time="t")
+    found = run.query({"src": line, "dst": [0] * 40}, witness=True, same_time=True)
+    assert found["path"].to_pylist() == [list(range(start, -1, -1)) for start in line]

@@ -15,6 +15,7 @@ from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, UInt64s, aligned
+from reachline.stages.shared.storage.mapped import untouched
 
 
 class CountedLanes(NamedTuple):
@@ -64,6 +65,21 @@ class Arrivals(NamedTuple):
         return Arrivals(self.counts, self.key[order], self.event[order])
 
 
+class Gains(NamedTuple):
+    """The events that have brought some lanes to their target for the first time, in order. See `gains.py`."""
+
+    event: Int64s
+    lanes: UInt64Rows
+
+    @staticmethod
+    def with_room(rows: int) -> "Gains":
+        """It takes memory only as far as it is filled."""
+        return Gains(untouched(rows, np.int64), untouched(rows * WORDS, np.uint64).reshape(rows, WORDS))
+
+    def first(self, rows: int) -> "Gains":
+        return Gains(self.event[:rows], self.lanes[:rows])
+
+
 class _State(NamedTuple):
     rows: UInt64Rows  # by vertex, the lanes that have reached it
     fresh: UInt64Rows  # those that it has gained at the time whose first event is `stamp - 1`
@@ -80,13 +96,21 @@ def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLa
     lane. It costs one pass over the events, a sort of the arrivals, and up to 136 bytes for each vertex. With
     `same_time`, an event may be taken several times.
     """
+    return recorded_arrivals(events, same_time, sources, wanted, expected, room=0)[0]
+
+
+def recorded_arrivals(
+    events: Events, same_time: bool, sources: Int32s, wanted: CountedLanes, expected: int | None, room: int
+) -> tuple[Arrivals, Gains | None]:
+    """As `arrivals`, with the gains if they fit the room. Without `same_time`, an event has at most one."""
     n, lanes, found = len(wanted.slot), np.arange(len(sources)), Arrivals.at_sources(sources, wanted, expected or 0)
     fresh, ring = aligned(0 if same_time else n, WORDS, np.uint64), np.empty(n if same_time else 0, np.int32)
     state = _State(
         with_bits(n, sources, lanes), fresh, np.zeros(n, np.int64), ring, np.empty(WORDS, np.uint64), stop_flag()
     )
-    _scan(events, same_time, wanted, state, found, found.total, -1 if expected is None else expected)
-    return found.in_order()
+    gains, last = Gains.with_room(room), -1 if expected is None else expected
+    recorded = _scan(events, same_time, wanted, state, gains, found, found.total, last)
+    return found.in_order(), gains.first(recorded) if recorded <= room else None
 
 
 def with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
@@ -98,10 +122,18 @@ def with_bits(count: int, row: Integers, lane: Integers) -> UInt64Rows:
 
 @kernel
 def _scan(
-    events: Events, same_time: bool, wanted: CountedLanes, state: _State, found: Arrivals, count: int, expected: int
-) -> None:
+    events: Events,
+    same_time: bool,
+    wanted: CountedLanes,
+    state: _State,
+    gains: Gains,
+    found: Arrivals,
+    count: int,
+    expected: int,
+) -> int:
+    """Returns the number of gains."""
     (source, target, time), (rows, fresh, stamp, ring, gained, flag) = events, state
-    first, last = 0, len(time) - 1
+    first, last, recorded = 0, len(time) - 1, 0
     while first <= last and count != expected and not is_raised(flag):
         stop = end_of_tie(time, first)
         keeps_apart, takes_again = stop - first > 1 and not same_time, stop - first > 1 and same_time
@@ -109,7 +141,7 @@ def _scan(
         while event < end or head < tail:
             if event == end:
                 if is_raised(flag):
-                    return
+                    return 0
                 vertex, head = ring[head % len(ring)], head + 1
                 stamp[vertex], event = 0, first_from(source, vertex, first, stop)
                 end = first_from(source, vertex + 1, event, stop)
@@ -125,12 +157,14 @@ def _scan(
             if news != ZERO:
                 for word in range(WORDS):
                     rows[v, word] |= gained[word]
+                recorded = record(event, gained, gains, recorded)
                 if wanted.slot[v]:
                     count = note(v, event, gained, wanted.lanes[wanted.slot[v]], found, count)
                 if takes_again and not stamp[v]:
                     stamp[v], ring[tail % len(ring)], tail = 1, v, tail + 1
             event += 1
         first = stop
+    return recorded
 
 
 @inline
@@ -157,3 +191,13 @@ def note(vertex: int, event: int, gained: UInt64s, wanted: UInt64s, found: Arriv
                 found.key[count], found.event[count] = lane << 32 | vertex, event
             count += 1
     return count
+
+
+@inline
+def record(event: int, gained: UInt64s, gains: Gains, count: int) -> int:
+    """Adds a gain after the first `count`, if there is room. Returns the new count."""
+    if count < len(gains.event):
+        gains.event[count] = event
+        for word in range(WORDS):
+            gains.lanes[count, word] = gained[word]
+    return count + 1

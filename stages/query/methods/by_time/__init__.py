@@ -8,6 +8,7 @@ from reachline.stages.query.methods.by_time.between import answer_pairs
 from reachline.stages.query.methods.by_time.events import check_window, time_type
 from reachline.stages.query.methods.by_time.searches import (
     OneSearch,
+    can_scan,
     events_of,
     scan_from,
     time_rules,
@@ -27,8 +28,8 @@ from reachline.stages.shared.task.work import Columns, Work
 
 
 class ByTime(Method):
-    """A *scan* takes 512 sources in one pass over the events. It counts no hops and keeps no paths, so a question that
-    needs those takes one pass for each source."""
+    """A *scan* takes 512 sources in one pass over the events, or with `max_hops` in one for each hop. A question that
+    no scan answers takes one pass for each source."""
 
     def check(self, job: Job, key: str) -> None:
         check_window(job, time_rules(self.question), key)
@@ -41,7 +42,7 @@ class ByTime(Method):
         return answer_pairs(work, self.question, sources, targets)
 
     def count(self, work: Work, sources: Int32s, targets: Targets) -> Int64s:
-        if self._scan_finds_the_reached:
+        if can_scan(work, self.question, len(sources)):
             return scan_from(work, self.question, sources, None, target_mask(work, targets)).counts
         without_paths, searches = self.question._replace(witness=False), _one_by_one(work, sources, targets)
         return np.array(travel(work, without_paths, searches, lambda journeys: len(journeys.vertex)), np.int64)
@@ -50,13 +51,13 @@ class ByTime(Method):
         return measure_by_listing(self, work, sources, targets, measures)
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:
-        if self._scan_finds_the_reached:
+        if can_scan(work, self.question, len(sources)):
             return scan_from(work, self.question, sources, starts, target_mask(work, targets)).key.astype(np.int32)
         each = travel(work, self.question, _one_by_one(work, sources, targets), lambda journeys: journeys.vertex)
         return np.concatenate([np.empty(0, np.int32), *each])
 
     def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
-        if not self._scan_finds_the_trees:
+        if not self._scan_finds_the_trees(work, len(sources)):
             searches = _one_by_one(work, sources, targets) or [OneSearch(sources, None)]  # which gives empty columns
             return self._columns(work, travel(work, self.question, searches, lambda journeys: journeys))
         events = events_of(work, self.question)
@@ -72,14 +73,9 @@ class ByTime(Method):
         (found,) = travel(work, self.question, [search], lambda journeys: journeys)
         return found.source, self._columns(work, [found])
 
-    @property
-    def _scan_finds_the_reached(self) -> bool:
-        return self.question.max_hops is None
-
-    @property
-    def _scan_finds_the_trees(self) -> bool:
+    def _scan_finds_the_trees(self, work: Work, sources: int) -> bool:
         """Backward, a scan finds when a path leaves at the latest, and not when it arrives."""
-        return self._scan_finds_the_reached and self.question.forward and not self.question.witness
+        return self.question.forward and not self.question.witness and can_scan(work, self.question, sources)
 
     def _columns(self, work: Work, each: list[Journeys]) -> Columns:
         vertex = np.concatenate([journeys.vertex for journeys in each])

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from reachline.stages.query.kernels.sweep import LANES
-from reachline.stages.query.kernels.timed import lanes, waiting
+from reachline.stages.query.kernels.timed import gains, lanes, waiting
 from reachline.stages.query.kernels.timed.events import Events
 from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, JourneyRules, Journeys, Traveller
 from reachline.stages.query.methods.by_time.events import events_for, time_type, wait_limit
@@ -25,6 +25,7 @@ T = TypeVar("T")
 Scan = Callable[[Int32s, lanes.CountedLanes, int | None], lanes.Arrivals]
 # A vertex or a visit of `waiting` takes the room that the budget allows for so many edges.
 _EDGES_IN_A_ROW = 4
+_GAIN_BYTES = 72
 
 
 class OneSearch(NamedTuple):
@@ -41,8 +42,23 @@ def events_of(work: Work, question: Question) -> Events:
     return events_for(work, time_rules(question), question.forward)
 
 
+def has_room_for_gains(work: Work, question: Question) -> bool:
+    """Whether each thread may record two passes. A limit on waits needs more than the first arrivals."""
+    needed = 2 * _GAIN_BYTES * len(events_of(work, question).time) * thread_count()
+    return time_rules(question).max_wait is None and needed <= work.budget.task_bytes
+
+
+def can_scan(work: Work, question: Question, sources: int) -> bool:
+    """Whether a scan can keep to `max_hops`, at a pass for each hop, and is no slower than a pass for each source."""
+    max_hops = question.max_hops
+    return max_hops is None or (max_hops <= min(sources, LANES) and has_room_for_gains(work, question))
+
+
 def scan_for(work: Work, question: Question) -> Scan:
+    """With `max_hops`, only if `can_scan` says so."""
     events, rules, budget = events_of(work, question), time_rules(question), work.budget
+    if question.max_hops is not None:
+        return partial(gains.arrivals_within, events, bool(rules.same_time), question.max_hops)
     if (limit := wait_limit(work, rules, question.forward)) is None:
         return partial(lanes.arrivals, events, bool(rules.same_time))
     rows = work.tables["vertices"].rows + 2 * limit.widest
@@ -63,7 +79,7 @@ def in_blocks(work: Work, sources: int, scan: Callable[[slice], T]) -> list[T]:
 def scan_from(
     work: Work, question: Question, sources: Int32s, starts: Int64s | None, is_target: Bools | None
 ) -> lanes.Arrivals:
-    """The earliest arrivals at the targets, with any number of hops; without `starts`, only their counts.
+    """The earliest arrivals at the targets; without `starts`, only their counts.
 
     It costs one pass over the events for each 512 sources.
     """
