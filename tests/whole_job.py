@@ -95,6 +95,7 @@ def shortcuts(project):
         run = sample.install(project).query("q", pairs, kind="distance", witness=True).run()
     assert "by_shortcuts" in project.stage("query:q")
     test_shortcuts.check(run["q"], sample)
+    test_shortcuts.check_table(project, sample, list(range(20)), list(range(0, 20, 2)))
 
 
 def lone_pairs_without_cycles(project):

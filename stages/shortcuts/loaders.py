@@ -24,4 +24,5 @@ def hierarchy(work: Work) -> Hierarchy:
         )
 
     sums_exactly = bool((weight == np.floor(weight)).all() and 2 * weight[via == NO_SHORTCUT].sum() < 2**53)
-    return Hierarchy(vertex, inverse(vertex), climb(source, target), climb(target, source), sums_exactly)
+    core = len(vertex) - int(is_core.sum())
+    return Hierarchy(vertex, inverse(vertex), climb(source, target), climb(target, source), sums_exactly, core)

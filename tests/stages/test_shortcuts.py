@@ -77,6 +77,42 @@ def test_all_pairs_agree_with_scipy_with_a_core_or_without(always, monkeypatch, 
     check(run["q"], sample, kind == "whole")
 
 
+def check_table(project, sample, sources, targets):
+    """As pairs, and as a `traverse` in each direction."""
+    pairs = {"source": np.repeat(sources, len(targets)), "target": np.tile(targets, len(sources))}
+    sample.install(project).query("q", pairs, kind="distance")
+    for direction in "forward", "backward":
+        project.query(direction, kind="traverse", sources=sources, targets=targets, direction=direction)
+    run, lengths, graph = project.run(), distances(sample), sample.networkx()
+    check(run["q"], sample)
+    for direction, facing, far in ("forward", graph, lengths), ("backward", graph.reverse(), lengths.T):
+        rows = list(zip(*run[direction].to_pydict().values(), strict=True))
+        assert [row[:3] for row in rows] == [(s, t, far[s, t]) for s in sources for t in targets if far[s, t] < np.inf]
+        for source, target, length, parent in rows:
+            assert (
+                parent == source
+                if target == source
+                else far[source, parent] + facing[parent][target]["weight"] == length
+            )
+
+
+@examples(25)
+@given(graphs(max_order=50), st.sampled_from([4, 2**14]))
+def test_tables_agree_with_scipy_with_a_core_or_without(always, monkeypatch, project, sample, ways):
+    monkeypatch.setattr(cpu, "_MOST_WAYS", ways)
+    monkeypatch.setattr(shortcut_use, "table_is_faster", lambda *_, **__: True)
+    check_table(project, with_weights(sample, 0, "whole"), list(range(sample.order)), list(range(0, sample.order, 3)))
+
+
+@pytest.mark.parametrize(("unit", "sources", "is_built"), [(1, 900, True), (1, 20, False), (0.1, 900, False)])
+def test_it_is_built_for_a_large_table_of_whole_weights(project, unit, sources, is_built):
+    streets(unit=unit).install(project).query(
+        "q", kind="traverse", sources=list(range(sources)), targets=[7, 800]
+    ).run()
+    assert ("shortcuts" in project.ran()) == is_built
+    assert project.cli("--sample", 5, verb="verify").returncode == 0
+
+
 def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, sooner, monkeypatch):
     sample = streets()
     ask(sample.install(project), 300).run()

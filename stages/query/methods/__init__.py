@@ -99,7 +99,7 @@ WEIGHTS = DeclaredMethod(
     },
     length_columns={"distance": "double"},
     path_columns={"path": "list of id"},
-    may_read={"routes": SHORTCUTS},
+    may_read={"routes": SHORTCUTS, "trees": SHORTCUTS},
 )
 LONGEST = replace(WEIGHTS, name="longest", code="reachline.stages.query.methods.by_longest:ByLongest", may_read={})
 MOST_HOPS = replace(LONGEST, name="most_hops", length_columns=HOPS.length_columns)

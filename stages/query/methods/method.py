@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.question import Question
-from reachline.stages.query.methods.vertex_set import Targets
+from reachline.stages.query.methods.vertex_set import Targets, VertexSet
 from reachline.stages.shared.cpu.threads import thread_count, using_threads
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, UInt8s
 from reachline.stages.shared.graph.times import as_text
@@ -68,6 +68,9 @@ class Method:
     def prepare_for_pairs(self, job: Job, pieces: list[Piece]) -> bool:
         """Have an index built that these pairs would repay. Returns whether such an index is at hand."""
         return False
+
+    def prepare_for_trees(self, job: Job, sources: VertexSet, targets: Targets) -> None:
+        """Have an index built that the trees of these sources would repay."""
 
     @property
     def may_switch_back_end(self) -> bool:

@@ -23,3 +23,8 @@ class Hierarchy(NamedTuple):
     forward: Climb
     backward: Climb  # against the edges
     sums_exactly: bool  # whether no sum of the weights rounds, in any order
+    core: int  # its first place
+
+    def reversed(self) -> "Hierarchy":
+        """That of the graph with every edge turned round."""
+        return self._replace(forward=self.backward, backward=self.forward)

@@ -20,12 +20,18 @@ from reachline.stages.shared.storage.mapped import untouched
 _PAIRS_PER_RANGE = 64
 
 
-class _Front(NamedTuple):
+class Front(NamedTuple):
     length: Float64s  # by place; inf between searches
     parent: Int32s
     touched: Int32s
     keys: Float64s
     items: Int32s
+
+    @staticmethod
+    def of(climb: Climb) -> "Front":
+        n, entries = climb.graph.order, len(climb.via) + 4
+        heap = untouched(entries, np.float64), untouched(entries, np.int32)
+        return Front(np.full(n, np.inf), np.empty(n, np.int32), np.empty(n + 1, np.int32), *heap)
 
 
 class _Path(NamedTuple):
@@ -36,8 +42,8 @@ class _Path(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    fore: _Front
-    back: _Front
+    fore: Front
+    back: Front
     path: _Path
 
 
@@ -58,13 +64,9 @@ def routes(hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) ->
     n = len(hierarchy.vertex)
     pairs = _Pairs(sources, targets, room > 0, np.empty(len(sources)), np.zeros(len(sources), np.int64))
 
-    def front(climb: Climb) -> _Front:
-        heap = untouched(len(climb.via) + 4, np.float64), untouched(len(climb.via) + 4, np.int32)
-        return _Front(np.full(n, np.inf), np.empty(n, np.int32), np.empty(n + 1, np.int32), *heap)
-
     def allocate() -> _Scratch:
         path = _Path(np.empty(n, np.int32), np.empty(n), np.zeros(n, np.int32), np.empty(3 * n, np.int32))
-        return _Scratch(front(hierarchy.forward), front(hierarchy.backward), path)
+        return _Scratch(Front.of(hierarchy.forward), Front.of(hierarchy.backward), path)
 
     spares = attached(hierarchy.vertex, _Scratch, lambda: Spares(allocate))
 
@@ -100,7 +102,7 @@ def _climb_range(
 
 
 @inline
-def _meet(hierarchy: Hierarchy, source: int, target: int, fore: _Front, back: _Front) -> tuple[float, int]:
+def _meet(hierarchy: Hierarchy, source: int, target: int, fore: Front, back: Front) -> tuple[float, int]:
     """The distance, and the place on top of the path. Each side goes on until it is as far as the best."""
     for front, end in ((fore, source), (back, target)):
         front.length[end], front.parent[end], front.touched[0] = 0.0, end, end
@@ -110,10 +112,10 @@ def _meet(hierarchy: Hierarchy, source: int, target: int, fore: _Front, back: _F
     while min(fore.keys[0], back.keys[0]) < best:  # an empty heap's key is inf
         if fore.keys[0] <= back.keys[0]:
             place, through = fore.items[0], fore.keys[0] + back.length[unsigned(fore.items[0])]
-            fore_size, fore_count = _settle(up, down, fore, fore_size, fore_count, best)
+            fore_size, fore_count = settle(up, down, fore, fore_size, fore_count, best)
         else:
             place, through = back.items[0], back.keys[0] + fore.length[unsigned(back.items[0])]
-            back_size, back_count = _settle(down, up, back, back_size, back_count, best)
+            back_size, back_count = settle(down, up, back, back_size, back_count, best)
         if through < best:
             best, top = through, place
     for front, count in ((fore, fore_count), (back, back_count)):
@@ -123,7 +125,8 @@ def _meet(hierarchy: Hierarchy, source: int, target: int, fore: _Front, back: _F
 
 
 @inline
-def _settle(along: Csr, against: Csr, front: _Front, size: int, count: int, best: float) -> tuple[int, int]:
+def settle(along: Csr, against: Csr, front: Front, size: int, count: int, best: float) -> tuple[int, int]:
+    """Takes the nearest place off the heap. Returns the new size of that, and the new count of touched places."""
     length, parent, touched, keys, items = front
     distance, place = keys[0], unsigned(items[0])
     size = pop(keys, items, size)
