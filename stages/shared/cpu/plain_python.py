@@ -22,7 +22,8 @@ def interpreted(
             return rebound(value.definition, replace)
         if isinstance(value, FunctionType) and value in helpers:
             return rebound(value, replace)
-        if isinstance(value, type) and issubclass(value, np.number | np.bool_):  # a cast, such as `np.uint32`
+        # A cast, such as `np.uint32`. A field that is named `number` brings up `np.number` too, which is none.
+        if isinstance(value, type) and issubclass(value, np.number | np.bool_) and value in np.sctypeDict.values():
             return cast_to(np.dtype(value))
         if isinstance(value, np.number | np.bool_):
             return cast_to(value.dtype)(value)
