@@ -367,3 +367,9 @@ def test_witnesses_where_the_events_of_one_time_are_taken_again_and_again():
     run = reachline.index({"src": line, "dst": line - 1, "t": [0] * 40}, time="t")
     found = run.query({"src": line, "dst": [0] * 40}, witness=True, same_time=True)
     assert found["path"].to_pylist() == [list(range(start, -1, -1)) for start in line]
+
+
+def test_a_round_trip_within_one_time_is_not_taken_for_the_way_there():
+    run = reachline.index({"src": [0, 0, 1, 2], "dst": [0, 1, 0, 0], "t": [5] * 4}, time="t")
+    found = run.query(kind="traverse", same_time=True, max_hops=3, targets=[0]).to_pydict()
+    assert (found["arrival"], found["parent"]) == ([None, 5, 5], [0, 1, 2])

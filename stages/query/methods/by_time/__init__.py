@@ -74,8 +74,13 @@ class ByTime(Method):
         return found.source, self._columns(work, [found])
 
     def _scan_finds_the_trees(self, work: Work, sources: int) -> bool:
-        """Backward, a scan finds when a path leaves at the latest, and not when it arrives."""
-        return self.question.forward and not self.question.witness and can_scan(work, self.question, sources)
+        """Backward, a scan finds when a path leaves at the latest, and not when it arrives.
+
+        With both `max_hops` and `same_time` it finds the right times, but may get to a vertex by a round trip.
+        """
+        question = self.question
+        has_right_parents = question.max_hops is None or not time_rules(question).same_time
+        return question.forward and not question.witness and has_right_parents and can_scan(work, question, sources)
 
     def _columns(self, work: Work, each: list[Journeys]) -> Columns:
         vertex = np.concatenate([journeys.vertex for journeys in each])
