@@ -93,13 +93,13 @@ class ByHops(BySearch):
         return np.concatenate([trees.vertex[is_target[trees.vertex]] for _, trees in found])
 
     def hops_from(self, work: Work, sources: Int32s, forward: bool) -> Int32s:
-        graph = load.graph(work) if forward else load.reversed_graph(work)
+        graph = load.facing(work, forward)
         max_hops = FAR if self.question.max_hops is None else min(self.question.max_hops, FAR)
         return work.on_cpu().compute(hops_from, graph, sources, max_hops)
 
     def cut_off(self, work: Work, roots: Int32s, ends: Targets, forward: bool, themselves: Int32s) -> CutOff:
         def towards_ends() -> TowardsEnds:
-            along, against = (load.graph(work), load.reversed_graph(work))[:: 1 if forward else -1]
+            along, against = load.facing(work, forward), load.facing(work, not forward)
             is_end = np.ones(along.order, np.bool_) if ends is None else ends.mask(work)
             hops = self.hops_from(work, np.flatnonzero(is_end).astype(np.int32), not forward)
             return TowardsEnds(along, against, is_end, hops < FAR)
@@ -112,7 +112,7 @@ class BySearchAlone(ByHops):
     """For a few sources in a view, whose index would cost more than their searches. All is one component to it."""
 
     def network(self, work: Work, both_ways: bool) -> Network:
-        graph = load.graph(work) if self.question.forward else load.reversed_graph(work)
+        graph = load.facing(work, self.question.forward)
         n = graph.order
         rank, members = work.remember(
             BySearchAlone,

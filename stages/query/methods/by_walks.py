@@ -52,7 +52,7 @@ class ByWalks(Method):
         forward = self.question.forward
 
         def make() -> Factors:
-            view, along = loaders.condensed(work, forward), load.graph(work) if forward else load.reversed_graph(work)
+            view, along = loaders.condensed(work, forward), load.facing(work, forward)
             wanted_rank = view.rank
             if targets is not None:
                 has_target = (loaders.condensed(work, forward, targets).members.degrees > 0).astype(np.int32)

@@ -36,7 +36,7 @@ def network(work: Work, forward: bool, weighted: bool, both_ways: bool) -> Netwo
     """`both_ways` adds the reversed edges, which searches from both ends and bottom-up steps need."""
 
     def build() -> Network:
-        graph = load.graph(work) if forward else load.reversed_graph(work)
+        graph = load.facing(work, forward)
         view = condensed(work, forward)
         algorithm = _for_weights(graph, view) if weighted else Algorithm.HOPS
         against = NO_EDGES

@@ -67,6 +67,11 @@ def reversed_graph(work: Work) -> Csr:
         return _reversed_on_disk(forward, work.budget, as_mirror=False)
 
 
+def facing(work: Work, forward: bool) -> Csr:
+    """The graph, or the reversed graph."""
+    return graph(work) if forward else reversed_graph(work)
+
+
 @loader("components")
 def components(work: Work) -> Components:
     of_vertex = work.tables["components"].column("component", np.int32)

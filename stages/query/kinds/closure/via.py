@@ -55,7 +55,7 @@ class ByFirstEdge(Method):
 
     def _first_edges(self, work: Work, sources: Int32s, targets: Targets) -> Iterator[tuple[int, _FirstEdges]]:
         """For as many sources at a time as fit, with the place of the first of them."""
-        graph = load.graph(work) if self.question.forward else load.reversed_graph(work)
+        graph = load.facing(work, self.question.forward)
         twins = load.twins(work)
         start, has_twin = twins.start[sources], twins.has_twin
         degrees = graph.indptr[start + 1] - graph.indptr[start]
