@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from reachline.stages.query.added.row_store import RowStore, order_within_groups
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, Int64s, offsets, runs_within
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, in_long_runs, offsets, runs_within
 from reachline.stages.shared.inputs.column_types import cast_column, common_column_type, plain_column, plain_type
 from reachline.stages.shared.inputs.dataset import Dataset
 from reachline.stages.shared.inputs.named_columns import spelling
@@ -85,7 +85,7 @@ class FileColumns(NamedTuple):
 def _sort_rows_of_one_vertex(work: Work, rows: RowsOfASet) -> None:
     """By their values, in place, and for as many vertices at a time as a batch holds."""
     is_first = np.diff(rows.vertices, prepend=-1) != 0
-    tied = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+    tied = in_long_runs(is_first)
     bounds = np.append(np.flatnonzero(is_first[tied]), len(tied))
     sizes = np.diff(offsets(rows.store.sizes[rows.order[tied]])[bounds])
     work.budget.require("sorting the rows that a set has for one id", 2 * int(sizes.max(initial=0)))

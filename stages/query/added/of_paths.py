@@ -13,7 +13,7 @@ import pyarrow as pa
 from reachline.stages.query.added.row_store import RowStore, order_within_groups, shelf_for
 from reachline.stages.query.kernels.path_rows import EdgeRowKeys, rows_of_steps
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int64s, offsets
+from reachline.stages.shared.graph.arrays import Bools, Int64s, in_long_runs, offsets
 from reachline.stages.shared.graph.times import keys_of
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.values import Marks
@@ -133,7 +133,7 @@ class KeptForPaths(NamedTuple):
         if starts_an_edge.all():
             return rows
         order = np.arange(len(rows))
-        parallel = np.flatnonzero(~(starts_an_edge & np.append(starts_an_edge[1:], True)))
+        parallel = in_long_runs(starts_an_edge)
         compared = rows.select(["rank", *self._values]).take(arrow.from_numpy(parallel))
         order[parallel] = parallel[order_within_groups(compared, starts_an_edge[parallel])]
         if self.timed:

@@ -9,7 +9,7 @@ from reachline.stages.query.uses import in_both_tables
 from reachline.stages.query.view import View
 from reachline.stages.query.view.rows import Followed
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Float64s
+from reachline.stages.shared.graph.arrays import Float64s, in_long_runs
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Edges
 from reachline.stages.shared.inputs.values import Marks
 from reachline.stages.shared.task.columns import kept_columns
@@ -56,7 +56,7 @@ def summed(chunks: list[Edges]) -> Edges:
     """Makes one row of each run of parallel ones. They are added in ascending order, whichever they came in."""
     source, target, weight = map(np.concatenate, zip(*chunks, strict=True))
     is_first = (np.diff(source, prepend=-1) | np.diff(target, prepend=-1)) != 0
-    parallel = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+    parallel = in_long_runs(is_first)
     weight[parallel] = weight[parallel[np.lexsort((weight[parallel], np.cumsum(is_first[parallel])))]]
     firsts = np.flatnonzero(is_first)
     return Edges(source[firsts], target[firsts], np.add.reduceat(weight, firsts))

@@ -47,6 +47,11 @@ def run_numbers(starts: Int64s) -> Int32s:
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
 
 
+def in_long_runs(is_first: Bools) -> Int64s:
+    """The places of the items that share their run with another. `is_first` marks where each run starts."""
+    return np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+
+
 def inverse(permutation: Int32s) -> Int32s:
     places = np.empty_like(permutation)
     places[permutation] = np.arange(len(places), dtype=np.int32)
