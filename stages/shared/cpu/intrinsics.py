@@ -1,4 +1,4 @@
-"""Casts, bits and prefetching, for kernels."""
+"""Casts, bits, prefetching and finding an edge, for kernels."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +29,15 @@ def bit(place: int) -> Any:
 @inline
 def has_bit(words: UInt64s, place: int) -> bool:
     return bool(words[unsigned(place >> 6)] & bit(place) != ZERO)
+
+
+@inline
+def edge_to(indptr: Int64s, indices: Int32s, vertex: int, other: int) -> int:
+    """The edge from the vertex to the other, which must exist. It scans the vertex's row."""
+    edge = indptr[vertex]
+    while indices[edge] != other:
+        edge += 1
+    return int(edge)
 
 
 @inline

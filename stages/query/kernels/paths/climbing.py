@@ -6,7 +6,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.paths.network import Routes
 from reachline.stages.shared.cpu.instructions import is_raised, prefetch
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.intrinsics import edge_to, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.keyed_heap import pop, push
 from reachline.stages.shared.cpu.stopping import stop_flag
@@ -173,9 +173,7 @@ def _unpack(hierarchy: Hierarchy, count: int, path: _Path) -> int:
     while count > 0:
         here, there = places[size - 1], stops[count - 1]
         (indptr, indices, weights), via = hierarchy.forward if here < there else hierarchy.backward
-        edge = indptr[min(here, there)]
-        while indices[edge] != max(here, there):
-            edge += 1
+        edge = edge_to(indptr, indices, min(here, there), max(here, there))
         if via[edge] != NO_SHORTCUT:
             stops[count], count = via[edge], count + 1
         elif position[there] < size and places[position[there]] == there:  # a loop that weighs nothing is cut out

@@ -16,7 +16,7 @@ from reachline.stages.query.kernels.paths.network import Network
 from reachline.stages.query.kernels.paths.trail import Trail, begin, wipe
 from reachline.stages.shared.cpu.heap import pop, push
 from reachline.stages.shared.cpu.instructions import is_raised, prefetch
-from reachline.stages.shared.cpu.intrinsics import ZERO, bit
+from reachline.stages.shared.cpu.intrinsics import ZERO, bit, edge_to
 from reachline.stages.shared.cpu.jit import inline, routine
 from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.structures import Csr
@@ -174,10 +174,7 @@ def _cycle_weight(graph: Csr, start: int, parent: Int32s) -> tuple[float, float]
     """The sum of the cycle's weights, compensated for rounding (Knuth's two-sum), and of their magnitudes."""
     total, lost, magnitude, vertex = 0.0, 0.0, 0.0, start
     while True:
-        edge = graph.indptr[parent[vertex]]
-        while graph.indices[edge] != vertex:
-            edge += 1
-        weight = graph.weights[edge]
+        weight = graph.weights[edge_to(graph.indptr, graph.indices, parent[vertex], vertex)]
         added = (total + weight) - total
         lost += (total - ((total + weight) - added)) + (weight - added)
         total, magnitude, vertex = total + weight, magnitude + abs(weight), parent[vertex]

@@ -10,7 +10,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.paths.climbing import Front, settle
 from reachline.stages.shared.cpu.instructions import is_raised
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.intrinsics import edge_to, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.keyed_heap import push
 from reachline.stages.shared.cpu.stopping import stop_flag
@@ -103,25 +103,18 @@ def _select(down: Csr, core: int, is_selected: Bools) -> None:
                 is_selected[down.indices[edge]] = True
 
 
-@inline
-def _edge_to(graph: Csr, place: int, other: int) -> int:
-    edge = graph.indptr[place]
-    while graph.indices[edge] != other:
-        edge += 1
-    return int(edge)
-
-
 @kernel
 def _find_last_steps(up: Climb, down: Climb, last: _LastSteps) -> None:
     """A shortcut ends as its second half does, which climbs from a place that is lower than both its ends."""
-    for place in range(len(up.graph.indptr) - 1):
-        for edge in range(up.graph.indptr[place], up.graph.indptr[place + 1]):
+    indptr, above, _ = up.graph
+    for place in range(len(indptr) - 1):
+        for edge in range(indptr[place], indptr[place + 1]):
             via = up.via[edge]
-            last.up[edge] = place if via == NO_SHORTCUT else last.up[_edge_to(up.graph, via, up.graph.indices[edge])]
+            last.up[edge] = place if via == NO_SHORTCUT else last.up[edge_to(indptr, above, via, above[edge])]
         for edge in range(down.graph.indptr[place], down.graph.indptr[place + 1]):
             via = down.via[edge]
             last.down[edge] = (
-                down.graph.indices[edge] if via == NO_SHORTCUT else last.up[_edge_to(up.graph, via, place)]
+                down.graph.indices[edge] if via == NO_SHORTCUT else last.up[edge_to(indptr, above, via, place)]
             )
 
 
@@ -185,4 +178,5 @@ def _before(
     for edge in range(indptr[own], indptr[own + 1]):
         if distance[above[edge]] + weights[edge] == distance[own]:
             return int(last.down[selection.edge[edge]])
-    return int(last.up[_edge_to(hierarchy.forward.graph, front.parent[place], place)])
+    up = hierarchy.forward.graph
+    return int(last.up[edge_to(up.indptr, up.indices, front.parent[place], place)])
