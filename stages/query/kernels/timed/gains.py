@@ -10,7 +10,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.sweep import WORDS
 from reachline.stages.query.kernels.timed.events import Events
-from reachline.stages.query.kernels.timed.lanes import Arrivals, CountedLanes, Gains, note, record, with_bits
+from reachline.stages.query.kernels.timed.lanes import Arrivals, CountedLanes, Gains, new_lanes, note, record, with_bits
 from reachline.stages.shared.cpu.instructions import prefetch
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO, unsigned
 from reachline.stages.shared.cpu.jit import kernel
@@ -76,11 +76,8 @@ def _one_more_hop(
             played += 1
         prefetch(leaving, source[min(event + AHEAD, last)])
         prefetch(arrived, target[min(event + AHEAD, last)])
-        u, v, news = unsigned(source[event]), unsigned(target[event]), ZERO
-        for word in range(WORDS):
-            gained[word] = leaving[u, word] & ~arrived[v, word]
-            news |= gained[word]
-        if news != ZERO:
+        u, v = unsigned(source[event]), unsigned(target[event])
+        if new_lanes(leaving, u, arrived, v, gained) != ZERO:
             for word in range(WORDS):
                 arrived[v, word] |= gained[word]
             recorded = record(event, gained, gains, recorded)

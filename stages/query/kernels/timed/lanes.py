@@ -148,10 +148,8 @@ def _scan(
                 continue
             prefetch(rows, source[min(event + AHEAD, last)])
             prefetch(rows, target[min(event + AHEAD, last)])
-            u, v, news = unsigned(source[event]), unsigned(target[event]), ZERO
-            for word in range(WORDS):
-                gained[word] = rows[u, word] & ~rows[v, word]
-                news |= gained[word]
+            u, v = unsigned(source[event]), unsigned(target[event])
+            news = new_lanes(rows, u, rows, v, gained)
             if news != ZERO and keeps_apart:
                 news = _keep_apart(u, v, first + 1, fresh, stamp, gained)
             if news != ZERO:
@@ -165,6 +163,16 @@ def _scan(
             event += 1
         first = stop
     return recorded
+
+
+@inline
+def new_lanes(leaving: UInt64Rows, u: int, arrived: UInt64Rows, v: int, gained: UInt64s) -> np.uint64:
+    """Puts in `gained` the lanes that may leave u, and have not yet arrived at v. Returns zero if there are none."""
+    news = ZERO
+    for word in range(WORDS):
+        gained[word] = leaving[u, word] & ~arrived[v, word]
+        news |= gained[word]
+    return news
 
 
 @inline
