@@ -98,10 +98,11 @@ def _check_in_windows(case: Case, check: Callable[[Case, PublishedRows, Integers
 
 def _check_counts(case: Case, table: PublishedRows, sources: Integers, drawn: Integers) -> None:
     expect_ids(table, case.graph, source=sources)
+    counts = table["count"] if case.terms.count else None
     measured = {name: MeasuredValues(case, table, name) for name in case.terms.measured}
     for row in drawn.tolist():
         _, reached = _search(case, sources[row : row + 1])
-        if case.terms.count and table["count"][row] != len(reached):
+        if counts is not None and counts[row] != len(reached):
             raise table.wrong(row, f"count should be {len(reached):,}")
         for values in measured.values():
             values.check(row, reached)
