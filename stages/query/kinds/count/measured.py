@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels import digits
-from reachline.stages.query.kinds.count.values import vertex_values
+from reachline.stages.query.kinds.count.values import DECIMAL_DIGITS, vertex_values
 from reachline.stages.query.methods.measures import Measures
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Array, Bools, Int32s, Int64s
@@ -23,7 +23,6 @@ from reachline.stages.shared.tables.graphs import WHOLE_GRAPH
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
 
-_DECIMAL_DIGITS = 38
 # A measure is held by vertex and by rank, and once more while either is made.
 _COPIES = 3
 
@@ -116,12 +115,12 @@ def _sums(
         column = arrow.from_numpy(words.view(np.int64)[:, 0], has_any)
         return column.view(kind) if pa.types.is_duration(kind) else column, fits
     words, fits = digits.as_wide_integers(sums, width=4)
-    fits &= np.abs(digits.as_floats(sums, first_power)) < 10.0**_DECIMAL_DIGITS
+    fits &= np.abs(digits.as_floats(sums, first_power)) < 10.0**DECIMAL_DIGITS
     return arrow.from_numpy(words, has_any).view(_widest(kind)), fits
 
 
 def _widest(kind: pa.DataType) -> pa.DataType:
-    return pa.decimal128(_DECIMAL_DIGITS, kind.scale)
+    return pa.decimal128(DECIMAL_DIGITS, kind.scale)
 
 
 def _ascending(column: pa.Array) -> Int64s:

@@ -14,7 +14,7 @@ from reachline.stages.shared.rules.errors import BadInput, quote
 from reachline.stages.shared.task.columns import KeptColumns, kept_columns
 from reachline.stages.shared.task.work import Work
 
-_MOST_DECIMAL_DIGITS = 38
+DECIMAL_DIGITS = 38  # of a sum of decimals
 
 
 def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Array:
@@ -36,7 +36,7 @@ def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Arra
     if is_text(column.type) or pa.types.is_floating(column.type):
         return _as_numbers(columns, field, rows, column, key)
     if not _suits(column.type, must_add_up):
-        wanted = f"numbers, of at most {_MOST_DECIMAL_DIGITS} digits" if must_add_up else "numbers, times or text"
+        wanted = f"numbers, of at most {DECIMAL_DIGITS} digits" if must_add_up else "numbers, times or text"
         raise BadInput(f"{key} names {quote(name)}, which holds {column.type}: name a column of {wanted}")
     is_narrow_decimal = pa.types.is_decimal(column.type) and column.type.bit_width < 128  # which Arrow cannot sort
     return column.cast(pa.decimal128(column.type.precision, column.type.scale)) if is_narrow_decimal else column
@@ -62,7 +62,7 @@ def _suits(kind: pa.DataType, must_add_up: bool) -> bool:
     if not must_add_up:
         return holds_numbers(kind) or pa.types.is_boolean(kind) or pa.types.is_temporal(kind)
     if pa.types.is_decimal(kind):
-        return bool(kind.precision <= _MOST_DECIMAL_DIGITS)
+        return bool(kind.precision <= DECIMAL_DIGITS)
     return holds_numbers(kind) or pa.types.is_boolean(kind) or pa.types.is_duration(kind)
 
 
