@@ -1,79 +1,16 @@
-"""Answers by the least sum of weights: by a search or, for many pairs on a graph like a road network, by shortcuts."""
+"""Answers by the least sum of weights."""
 
-from functools import partial
-
-import numpy as np
 import pyarrow as pa
 
-from reachline.stages.query.kernels.paths import climbing
-from reachline.stages.query.kernels.paths.network import Routes
-from reachline.stages.query.kernels.paths.tables import Selection, table
-from reachline.stages.query.methods import loaders, shortcut_use
-from reachline.stages.query.methods.by_search import BySearch
-from reachline.stages.query.methods.routes import PairSearch
-from reachline.stages.query.methods.vertex_set import Targets, VertexSet
+from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.by_shortcuts import ByShortcuts
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s
-from reachline.stages.shared.graph.hierarchy import Hierarchy
-from reachline.stages.shared.ids.columns import IdColumn
-from reachline.stages.shared.inputs.pieces import Piece
-from reachline.stages.shared.task import load
-from reachline.stages.shared.task.stage import Job
-from reachline.stages.shared.task.work import Columns, Work
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s
+from reachline.stages.shared.task.work import Work
 
 
-class ByWeights(BySearch):
+class ByWeights(ByShortcuts):
     def length_column(
         self, work: Work, length: Float64s, ends: Int32s, valid: Bools | None = None
     ) -> dict[str, pa.Array]:
         return {"distance": arrow.from_numpy(loaders.with_last_vertex(work, length, ends), valid)}
-
-    def prepare_for_pairs(self, job: Job, pieces: list[Piece]) -> bool:
-        shortcut_use.call_for_shortcuts(job, pieces)
-        return job.known.table_rows.get("shortcuts", 0) > 0
-
-    def pair_search(self, work: Work, sources: Int32s) -> PairSearch:
-        if (hierarchy := shortcut_use.at_hand(work)) is None:
-            return super().pair_search(work, sources)
-        if hierarchy.sums_exactly and not self.question.witness:
-            return partial(_by_table_if_faster, work, hierarchy)
-        if shortcut_use.are_faster(work, sources):
-            return partial(_one_by_one, work, hierarchy)
-        return super().pair_search(work, sources)
-
-    def prepare_for_trees(self, job: Job, sources: VertexSet, targets: Targets) -> None:
-        if targets is not None and not self.question.witness:
-            shortcut_use.call_for_a_table(job, sources, targets, self.question.forward)
-
-    def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
-        """Without targets, the parents must form a tree, which a table does not promise where edges weigh nothing."""
-        hierarchy = None if targets is None or self.question.witness else shortcut_use.at_hand(work)
-        if targets is None or hierarchy is None or not hierarchy.sums_exactly:
-            return super().trees(work, sources, starts, targets, all_sources)
-        facing, ids = hierarchy if self.question.forward else hierarchy.reversed(), load.ids(work)
-        key = Selection, self.question.forward, targets
-        selection = work.remember(key, (), lambda: Selection.of(facing, targets.vertices(work)))
-        reached = self.list_reached(work, sources, starts, targets)
-        length, parent = work.on_cpu().compute(table, facing, selection, sources, starts, reached, with_parents=True)
-        return {
-            "id": IdColumn(ids, reached),
-            **self.length_column(work, length, reached),
-            "parent": IdColumn(ids, parent),
-        }
-
-
-def _one_by_one(work: Work, hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) -> Routes:
-    return work.on_cpu().compute(climbing.routes, hierarchy, sources, targets, room)
-
-
-def _by_table_if_faster(work: Work, hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) -> Routes:
-    """A table is the faster if the pairs share their sources, and the selection for their targets is small enough."""
-    firsts = np.flatnonzero(np.diff(sources, prepend=-1))
-    if shortcut_use.table_is_faster(len(sources), len(firsts), selection_size=0):
-        with work.timed():
-            selection = Selection.of(hierarchy, targets)
-        if shortcut_use.table_is_faster(len(sources), len(firsts), selection.size):
-            starts = np.append(firsts, len(sources))
-            length, _ = work.on_cpu().compute(table, hierarchy, selection, sources[firsts], starts, targets, False)
-            return Routes(length, np.zeros(len(sources) + 1, np.int64), sources[:0])
-    return _one_by_one(work, hierarchy, sources, targets, room)
