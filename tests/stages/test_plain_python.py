@@ -72,6 +72,7 @@ def every_instruction(rows: UInt64Rows, data: UInt8s, values: Int32s, into: Int6
     into[3] = instructions.copy_up_to(values, 1, values[0], values, 10, data[0] % 12)
     into[4] = instructions.folded_product(into[0], rows[2, 0])
     into[5] = instructions.trailing_zeros((rows[2, 1] | ONE) << np.uint64(data[1] % 64))
+    into[6] = instructions.raise_row(rows, 2, rows, 1, unsigned(values[0]), unsigned(values[1]))
     instructions.merge_row(rows, 0, 1)
 
 

@@ -68,6 +68,21 @@ def check_sources(run, walks, order, rules, direction, targets):
                 assert row["parent"] == (row["path"] if direction == "forward" else row["path"][::-1])[-2:][0]
             elif direction == "forward" and row["id"] != row["source"]:
                 assert (row["parent"], row["id"], row["arrival"]) in walks.events
+            elif row["id"] != row["source"] and not rules.keys() & {"max_hops", "max_wait"}:
+                assert arrival_by_way_of(walks, row, rules["same_time"]) == row["arrival"]
+
+
+def arrival_by_way_of(walks, row, same_time):
+    """The earliest at the source, from `id` straight to `parent`, and never back."""
+    start, parent, end = row["id"], row["parent"], row["source"]
+    at = {parent: min(time for u, v, time in walks.events if (u, v) == (start, parent))}
+    before = None
+    while before != at:
+        before = dict(at)
+        for u, v, time in walks.events:
+            if u in at and v != start and (at[u] <= time if same_time else at[u] < time):
+                at[v] = min(at.get(v, NEVER), time)
+    return at[end]
 
 
 @examples(25)
@@ -90,6 +105,8 @@ def test_more_sources_than_one_pass_takes_and_edges_both_ways(project, same_time
     run = install(project, events, 1100, directed=False).query("c", kind="traverse", same_time=same_time).run()
     rows = [(source, vertex, shown(time)) for source in range(1100) for vertex, time in sorted(walks[source].items())]
     assert list(zip(*run["c"].select([0, 1, 2]).to_pydict().values(), strict=True)) == rows
+    backward = run.query(kind="traverse", direction="backward", same_time=same_time).select([1, 0, 2])
+    assert sorted(zip(*backward.to_pydict().values(), strict=True), key=lambda row: row[:2]) == rows
     assert run.query([row[:2] for row in rows], same_time=same_time)["arrival"].to_pylist() == [row[2] for row in rows]
 
 
@@ -102,6 +119,8 @@ def test_a_long_chain_within_one_time_against_the_order_of_its_ids():
     ):
         found = [run.query(kind="count", same_time=same, **keys)["count"][0].as_py() for same in (False, True)]
         assert found == [2, keys.get("max_hops", 200_000) + 1]
+    tree = run.query(kind="traverse", sources=[0], direction="backward", same_time=True)
+    assert np.array_equal(tree["parent"].to_numpy()[1:], np.arange(200_000))
 
 
 @pytest.mark.parametrize("moments", [2, 500])

@@ -75,6 +75,7 @@ def _use_every_instruction(rows: UInt64Rows, data: UInt8s, values: Int32s) -> No
     instructions.prefetch(rows, 0)
     instructions.is_raised(data)
     instructions.merge_row(rows, 0, 1)
+    instructions.raise_row(rows, 0, rows, 1, 0, 0)
     instructions.shared_words(rows, 0, rows, 1)
     instructions.extra_words(rows, 0, rows, 1)
     instructions.copy_up_to(values, 0, 0, values, 0, 0)

@@ -56,6 +56,20 @@ def merge_row(rows: Array, into: Any, source: Any) -> None:
 
 
 @_instruction
+def raise_row(rows: Array, into: Any, other_rows: Array, other_row: Any, limit: Any, mark: Any) -> bool:
+    """For two rows of 64 bytes, whose words each have a value in the high half. Returns whether any value rises.
+
+    Each value of the first rises to that of the second, but not above `limit`. Its low half then becomes `mark`.
+    """
+    half, has_risen = np.uint64(32), False
+    for word in range(_ROW_WORDS):
+        offered = min(other_rows[other_row, word] >> half, np.uint64(limit))
+        if offered > rows[into, word] >> half:
+            rows[into, word], has_risen = offered << half | np.uint64(mark), True
+    return has_risen
+
+
+@_instruction
 def shared_words(rows: Array, row: Any, other_rows: Array, other_row: Any) -> int:
     """For two rows of 64 bytes, a bit for each word in which they share a bit."""
     found = 0

@@ -65,6 +65,27 @@ def _merge_row(typing: Any, rows: Any, into: Any, source: Any) -> Any:
     return types.void(rows, into, source), generate
 
 
+def _everywhere(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(vector(None), value, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, vector.count)(None))
+
+
+def _raise_row(typing: Any, rows: Any, into: Any, other_rows: Any, other_row: Any, limit: Any, mark: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place, origin = (_vector_at(context, builder, signature, args, n, n + 1) for n in (0, 2))
+        limits, marks = (
+            _everywhere(builder, context.cast(builder, args[n], signature.args[n], types.uint64), _LINE) for n in (4, 5)
+        )
+        own, half = builder.load(place, align=8), _LINE([32] * _LINE.count)
+        offered = builder.lshr(builder.load(origin, align=8), half)
+        offered = builder.select(builder.icmp_unsigned("<", offered, limits), offered, limits)
+        rises = builder.icmp_unsigned(">", offered, builder.lshr(own, half))
+        builder.store(builder.select(rises, builder.or_(builder.shl(offered, half), marks), own), place, align=8)
+        return builder.icmp_unsigned("!=", builder.bitcast(rises, ir.IntType(_LINE.count)), ir.IntType(_LINE.count)(0))
+
+    return types.boolean(rows, into, other_rows, other_row, limit, mark), generate
+
+
 def _overlap(negated: bool) -> Callable[..., Any]:
     def words(typing: Any, rows: Any, row: Any, other_rows: Any, other_row: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -85,8 +106,7 @@ def _copy_up_to(typing: Any, values: Any, start: Any, limit: Any, into: Any, at:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def everywhere(argument: int) -> Any:
             value = context.cast(builder, args[argument], signature.args[argument], types.int32)
-            first = builder.insert_element(_STRIDE(None), value, _I32(0))
-            return builder.shuffle_vector(first, first, _STRIDE(None))
+            return _everywhere(builder, value, _STRIDE)
 
         origin, place = (_vector_at(context, builder, signature, args, n, n + 1, _STRIDE) for n in (0, 3))
         builder.store(loaded := builder.load(origin, align=4), place, align=4)
@@ -120,6 +140,7 @@ def register() -> None:
         instructions.is_raised: _is_raised,
         instructions.load_word: _load_word,
         instructions.merge_row: _merge_row,
+        instructions.raise_row: _raise_row,
         instructions.shared_words: _overlap(negated=False),
         instructions.extra_words: _overlap(negated=True),
         instructions.copy_up_to: _copy_up_to,

@@ -9,8 +9,10 @@ from reachline.stages.query.methods.by_time.events import check_window, time_typ
 from reachline.stages.query.methods.by_time.searches import (
     OneSearch,
     can_scan,
+    can_scan_inward,
     events_of,
     scan_from,
+    scan_inward,
     time_rules,
     travel,
     witness_columns,
@@ -57,6 +59,8 @@ class ByTime(Method):
         return np.concatenate([np.empty(0, np.int32), *each])
 
     def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
+        if can_scan_inward(work, self.question):
+            return self._columns(work, [scan_inward(work, self.question, sources, starts, target_mask(work, targets))])
         if not self._scan_finds_the_trees(work, len(sources)):
             searches = _one_by_one(work, sources, targets) or [OneSearch(sources, None)]  # which gives empty columns
             return self._columns(work, travel(work, self.question, searches, lambda journeys: journeys))

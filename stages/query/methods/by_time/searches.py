@@ -9,6 +9,7 @@ import numpy as np
 from reachline.stages.query.kernels.sweep import LANES
 from reachline.stages.query.kernels.timed import gains, lanes, waiting
 from reachline.stages.query.kernels.timed.events import Events
+from reachline.stages.query.kernels.timed.inward import INWARD_BYTES, inward_trees
 from reachline.stages.query.kernels.timed.journeys import COLUMNS, MOST_MIRRORED, JourneyRules, Journeys, Traveller
 from reachline.stages.query.methods.by_time.events import events_for, time_type, wait_limit
 from reachline.stages.query.methods.question import Question, TimeRules
@@ -91,6 +92,20 @@ def scan_from(
         return arrivals(sources[block], counted, expected)
 
     return lanes.Arrivals(*map(np.concatenate, zip(*in_blocks(work, len(sources), scan), strict=True)))
+
+
+def can_scan_inward(work: Work, question: Question) -> bool:
+    """Whether `inward_trees` finds the trees of a backward question, and has room."""
+    is_plain = not question.witness and question.max_hops is None and time_rules(question).max_wait is None
+    has_room = INWARD_BYTES * work.tables["vertices"].rows <= work.budget.task_bytes
+    return not question.forward and is_plain and has_room and len(events_of(work, question).time) < MOST_MIRRORED
+
+
+def scan_inward(work: Work, question: Question, sources: Int32s, starts: Int64s, is_target: Bools | None) -> Journeys:
+    mirror, same_time = events_of(work, question), bool(time_rules(question).same_time)
+    counts = np.ones(work.tables["vertices"].rows, np.bool_) if is_target is None else is_target
+    vertex, parent, event = work.on_cpu().compute(inward_trees, mirror, same_time, sources, starts, counts)
+    return Journeys(vertex, vertex[:0], parent, ~mirror.keys_at(event), Chains.joined([]))
 
 
 def travel(work: Work, question: Question, searches: Sequence[OneSearch], keep: Callable[[Journeys], T]) -> list[T]:
