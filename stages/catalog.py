@@ -21,7 +21,7 @@ _OF_THE_GRAPH = (ingest, scc, condense, layers, labels, cycles, shortcuts)
 # The tables that are not results of queries.
 TABLES = {table.name: table for folder in _OF_THE_GRAPH for table in folder.WRITES}
 STAGE_OF_TABLE = {table.name: folder.__name__.rpartition(".")[2] for folder in _OF_THE_GRAPH for table in folder.WRITES}
-ON_DEMAND = dict.fromkeys(shortcuts.STAGE.table_names, shortcuts.STAGE)
+ON_DEMAND = {name: stage for stage in shortcuts.STAGES for name in stage.table_names}
 
 _OfItsKind = Annotated[SerializeAsAny[QuerySettings], BeforeValidator(settings_of_its_kind)]
 
@@ -51,7 +51,8 @@ class StageSettings(GraphSettings):
             *_index_stages(self.labels),
             cycles.STAGE,
             *ingest.declare_columns(self, _used_columns(plans.values())),
-            *([shortcuts.STAGE] if self.edges.weight else []),
+            *([shortcuts.BY_WEIGHTS] if self.edges.weight else []),
+            shortcuts.BY_HOPS,
         ]
         of_views: set[str] = set()
         for name, plan in plans.items():
@@ -72,7 +73,7 @@ def view_stages(plan: QueryPlan, settings: LabelSettings) -> list[Stage]:
     if plan.view is None:
         return []
     index = _index_stages(settings) if plan.graph.has_own_index else []
-    every = [*view.declare(plan.view), *(stage.on(plan.graph) for stage in (*index, shortcuts.STAGE))]
+    every = [*view.declare(plan.view), *(stage.on(plan.graph) for stage in (*index, *shortcuts.STAGES))]
     tables, needed = {*plan.reads, *plan.may_read}, []
     for stage in reversed(every):
         if tables.intersection(stage.table_names):

@@ -26,6 +26,7 @@ from tests.stages import (
     test_chokepoints,
     test_common,
     test_longest,
+    test_many_hops,
     test_measures,
     test_rollup,
     test_sets,
@@ -90,12 +91,16 @@ def shortcuts(project):
     with pytest.MonkeyPatch.context() as patch:  # so that even this graph gets the index
         patch.setattr(shortcut_use, "_LEAST_PAIRS", 1)
         patch.setattr(shortcut_use, "_PAIR_COST", 0)
-        patch.setattr(shortcut_use, "_saving_for_each_row", lambda work, piece: np.inf)
+        patch.setattr(shortcut_use, "_saving_for_each_row", lambda *_: np.inf)
         patch.setattr(shortcuts_stage, "_CORE_SHARE", 0)
         run = sample.install(project).query("q", pairs, kind="distance", witness=True).run()
     assert "by_shortcuts" in project.stage("query:q")
     test_shortcuts.check(run["q"], sample)
     test_shortcuts.check_table(project, sample, list(range(20)), list(range(0, 20, 2)))
+
+
+def hops_for_many_sources(project):
+    test_many_hops.check_lanes(random_graph(12, 70, 150, backward=0.4), None)
 
 
 def lone_pairs_without_cycles(project):
@@ -172,6 +177,7 @@ JOBS = [
     hashed_ids,
     a_hash_table_that_grows,
     shortcuts,
+    hops_for_many_sources,
     each_way_to_decide,
     in_shards,
     a_view_with_columns,

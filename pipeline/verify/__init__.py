@@ -5,6 +5,7 @@ of a condition on those rows.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal, cast
 
 from reachline.pipeline.config import Config
@@ -47,7 +48,8 @@ _CHECKS: dict[str, Check] = {
     "layers": structure.check_layers,
     "labels": index.check_index,
     "cycles": structure.check_cycles,
-    "shortcuts": check_shortcuts,
+    "shortcuts": partial(check_shortcuts, weighted=True),
+    "hop_shortcuts": partial(check_shortcuts, weighted=False),
 }
 
 
@@ -106,7 +108,7 @@ def verify_output(config: Config, sample: int | Literal["usual"] | None, seed: i
                         step.opened,
                         _open_avoided(terms, step, steps[0], config),
                         columns,
-                        "by_shortcuts" in facts,
+                        "by_shortcuts" in facts and terms.weighted,
                         graph,
                         tables,
                         reader,

@@ -1,4 +1,4 @@
-"""Checks that every row of `shortcuts` is a real path. That none is missing shows in the results that used them."""
+"""Checks that every shortcut is a real path. That none is missing shows in the results that used them."""
 
 import numpy as np
 
@@ -7,14 +7,16 @@ from reachline.pipeline.verify.published import Published
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Float64s, Int64s, Integers
 from reachline.stages.shared.rules.errors import counted
+from reachline.stages.shared.tables.schema import shortcut_tables
 
 
-def check_shortcuts(graph: InputGraph, tables: Published) -> str:
-    places, links = tables.read("places"), tables.read("shortcuts")
+def check_shortcuts(graph: InputGraph, tables: Published, weighted: bool) -> str:
+    names = shortcut_tables(weighted)
+    places, links = tables.read(names.places), tables.read(names.links)
     if not len(places) and not len(links):
         return "the graph has none worth keeping"
     vertex, (source, target, weight) = places["vertex"], (links[name] for name in ("source", "target", "weight"))
-    tables.require_rows("places", tables.files("places"), tables.files("vertices")[-1].stop_row)
+    tables.require_rows(names.places, tables.files(names.places), tables.files("vertices")[-1].stop_row)
     by_vertex = np.argsort(vertex, kind="stable")
     places.require(vertex[by_vertex] == np.arange(len(vertex)), "vertex is not a permutation", by_vertex)
     links.require(
@@ -24,7 +26,8 @@ def check_shortcuts(graph: InputGraph, tables: Published) -> str:
     links.require(np.diff(keys, prepend=-1) > 0, "it is out of order")
 
     edges, is_shortcut = tables.read("edges"), arrow.valid(links.column("via"))
-    own = _look_up(_keys(edges["source"], edges["target"]), edges["weight"], _keys(vertex[source], vertex[target]))
+    weights = edges["weight"] if weighted else np.ones(len(edges))
+    own = _look_up(_keys(edges["source"], edges["target"]), weights, _keys(vertex[source], vertex[target]))
     links.require(is_shortcut | (weight == own), "it is no edge of the graph")
     via = arrow.to_numpy(links.column("via"))
     halves = _look_up(keys, weight, _keys(source, via)) + _look_up(keys, weight, _keys(via, target))

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.stopping import stop_flag
 from reachline.stages.shared.cpu.threads import Spares, over_ranges
 from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, inverse, offsets, ranges_from
 from reachline.stages.shared.graph.hierarchy import NO_SHORTCUT
 from reachline.stages.shared.graph.structures import Csr, Edges
+from reachline.stages.shortcuts.locality import neighbours_together
 from reachline.stages.shortcuts.witnesses import Removal, WitnessScratch, find_shortcuts
 
 # The edges that a search for witnesses may scan: to judge a vertex, and to remove it. Too few only add shortcuts.
@@ -54,6 +56,13 @@ class Contraction(NamedTuple):
 
 def contract(graph: Csr) -> Contraction:
     """No weight may be negative."""
+    number = inverse(vertex := neighbours_together(graph))
+    edges = Edges(np.repeat(number, graph.degrees), number[graph.indices], graph.weights)
+    contraction = _contract_in_rounds(group_edges(graph.order, [edges]))
+    return contraction._replace(vertex=vertex[contraction.vertex])
+
+
+def _contract_in_rounds(graph: Csr) -> Contraction:
     n, m = graph.order, len(graph.indices)
     links = Links(graph.sources(0, m), graph.indices, graph.weights, np.full(m, NO_SHORTCUT, np.int32))
     links = links.take(links.source != links.target)

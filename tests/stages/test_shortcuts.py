@@ -55,7 +55,7 @@ def check(result, sample, is_whole=True):
 def always(monkeypatch):
     monkeypatch.setattr(shortcut_use, "_LEAST_PAIRS", 1)
     monkeypatch.setattr(shortcut_use, "_PAIR_COST", 0)
-    monkeypatch.setattr(shortcut_use, "_saving_for_each_row", lambda work, piece: np.inf)
+    monkeypatch.setattr(shortcut_use, "_saving_for_each_row", lambda *_: np.inf)
     monkeypatch.setattr(stage, "_CORE_SHARE", 0)
 
 

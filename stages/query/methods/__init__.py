@@ -22,11 +22,10 @@ from reachline.stages.query.methods.holdings import (
     Holding,
 )
 from reachline.stages.query.methods.question import Ask, Question
+from reachline.stages.shared.tables.schema import shortcut_tables
 
 if TYPE_CHECKING:
     from reachline.stages.query.methods.method import Method
-
-SHORTCUTS = ("shortcuts", "places")
 
 
 @dataclass(frozen=True)
@@ -80,12 +79,14 @@ HOPS = DeclaredMethod(
     },
     length_columns={"hops": "int32"},
     path_columns={"path": "list of id"},
+    may_read=dict.fromkeys(("decide", "routes", "trees"), shortcut_tables(weighted=False)),
 )
 SEARCH = replace(
     HOPS,
     name="search",
     code="reachline.stages.query.methods.by_hops:BySearchAlone",
     offers=dict.fromkeys(("count", "measure", "list_reached", "trees", "nearest"), (IDS, REACHED, EDGES)),
+    may_read={},
 )
 WEIGHTS = DeclaredMethod(
     "weights",
@@ -99,7 +100,7 @@ WEIGHTS = DeclaredMethod(
     },
     length_columns={"distance": "double"},
     path_columns={"path": "list of id"},
-    may_read={"routes": SHORTCUTS, "trees": SHORTCUTS},
+    may_read=dict.fromkeys(("routes", "trees"), shortcut_tables(weighted=True)),
 )
 LONGEST = replace(WEIGHTS, name="longest", code="reachline.stages.query.methods.by_longest:ByLongest", may_read={})
 MOST_HOPS = replace(LONGEST, name="most_hops", length_columns=HOPS.length_columns)

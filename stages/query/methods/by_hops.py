@@ -10,12 +10,14 @@ from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kernels.dominators import CutOff, TowardsEnds, cut_off
 from reachline.stages.query.kernels.hops import FAR, hops_from
 from reachline.stages.query.kernels.paths import cpu as paths
-from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Network
+from reachline.stages.query.kernels.paths.hop_lanes import hops_by_lanes
+from reachline.stages.query.kernels.paths.network import NO_BLOCKS, NO_EDGES, Algorithm, Network, Routes
 from reachline.stages.query.methods import loaders
 from reachline.stages.query.methods.by_listing import measure_by_listing
-from reachline.stages.query.methods.by_search import BySearch
+from reachline.stages.query.methods.by_shortcuts import ByShortcuts
 from reachline.stages.query.methods.measures import Measures, VertexMeasures
 from reachline.stages.query.methods.method import PairAnswers, Route, RouteFinder
+from reachline.stages.query.methods.search_costs import lanes_are_faster
 from reachline.stages.query.methods.vertex_set import Targets
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, offsets
@@ -30,7 +32,7 @@ _LARGE_EDGES = 2**20
 _NO_ROUTE = Route(None)
 
 
-class ByHops(BySearch):
+class ByHops(ByShortcuts):
     @property
     def may_switch_back_end(self) -> bool:
         return not self.question.witness
@@ -47,6 +49,13 @@ class ByHops(BySearch):
     def decide(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         answers, _ = self.search_pairs(work, sources, targets)
         return answers
+
+    def search_in_graph(self, work: Work, sources: Int32s, targets: Int32s, room: int) -> Routes:
+        """Lanes find no paths, and a GPU has its own way to search for many pairs at once."""
+        network, max_hops = self.network(work, both_ways=True), self.question.max_hops
+        if room or work.uses_device or not lanes_are_faster(work, network, sources, targets, max_hops):
+            return super().search_in_graph(work, sources, targets, room)
+        return work.compute(hops_by_lanes, network.along, sources, targets, max_hops)
 
     def route_finder(self, work: Work) -> RouteFinder:
         """A short route takes microseconds, so all that can be is set up once, here."""
@@ -110,6 +119,10 @@ class ByHops(BySearch):
 
 class BySearchAlone(ByHops):
     """For a few sources in a view, whose index would cost more than their searches. All is one component to it."""
+
+    @property
+    def may_use_shortcuts(self) -> bool:
+        return False
 
     def network(self, work: Work, both_ways: bool) -> Network:
         graph = load.facing(work, self.question.forward)

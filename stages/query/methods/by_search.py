@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.kernels.paths import cpu as paths
-from reachline.stages.query.kernels.paths.network import Network, Trees
+from reachline.stages.query.kernels.paths.network import Network, Routes, Trees
 from reachline.stages.query.methods import loaders
 from reachline.stages.query.methods.by_index import ByIndex, ask_index
 from reachline.stages.query.methods.method import Method, PairAnswers
@@ -42,8 +43,11 @@ class BySearch(Method, ABC):
 
     def pair_search(self, work: Work, sources: Int32s) -> PairSearch:
         """The search for pairs that have these sources."""
-        network, max_hops = self.network(work, both_ways=True), self.question.max_hops
-        return lambda sources, targets, room: work.compute(paths.routes, network, sources, targets, max_hops, room)
+        return partial(self.search_in_graph, work)
+
+    def search_in_graph(self, work: Work, sources: Int32s, targets: Int32s, room: int) -> Routes:
+        network = self.network(work, both_ways=True)
+        return work.compute(paths.routes, network, sources, targets, self.question.max_hops, room)
 
     def routes(self, work: Work, sources: Int32s, targets: Int32s) -> PairAnswers:
         answers, length = self.search_pairs(work, sources, targets)

@@ -15,32 +15,42 @@ from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.ids.columns import IdColumn
 from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.tables.schema import shortcut_tables
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Columns, Work
 
 
 class ByShortcuts(BySearch):
+    """Hops and weights each have their own index, which is built once a query has enough work to repay it."""
+
+    @property
+    def may_use_shortcuts(self) -> bool:
+        """A limit on the hops keeps a search short anyway."""
+        return self.question.max_hops is None
+
     def prepare_for_pairs(self, job: Job, pieces: list[Piece]) -> bool:
-        shortcut_use.call_for_shortcuts(job, pieces)
-        return job.known.table_rows.get("shortcuts", 0) > 0
+        if not self.may_use_shortcuts:
+            return False
+        shortcut_use.call_for_shortcuts(job, pieces, self.question)
+        return job.known.table_rows.get(shortcut_tables(self.question.weighted).links, 0) > 0
 
     def pair_search(self, work: Work, sources: Int32s) -> PairSearch:
-        if (hierarchy := shortcut_use.at_hand(work)) is None:
+        if (hierarchy := self._hierarchy(work)) is None:
             return super().pair_search(work, sources)
         if hierarchy.sums_exactly and not self.question.witness:
             return partial(_by_table_if_faster, work, hierarchy)
-        if shortcut_use.are_faster(work, sources):
+        if shortcut_use.are_faster(work, sources, self.question.weighted):
             return partial(_one_by_one, work, hierarchy)
         return super().pair_search(work, sources)
 
     def prepare_for_trees(self, job: Job, sources: VertexSet, targets: Targets) -> None:
-        if targets is not None and not self.question.witness:
-            shortcut_use.call_for_a_table(job, sources, targets, self.question.forward)
+        if self.may_use_shortcuts and targets is not None and not self.question.witness:
+            shortcut_use.call_for_a_table(job, sources, targets, self.question)
 
     def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
         """Without targets, the parents must form a tree, which a table does not promise where edges weigh nothing."""
-        hierarchy = None if targets is None or self.question.witness else shortcut_use.at_hand(work)
+        hierarchy = None if targets is None or self.question.witness else self._hierarchy(work)
         if targets is None or hierarchy is None or not hierarchy.sums_exactly:
             return super().trees(work, sources, starts, targets, all_sources)
         facing, ids = hierarchy if self.question.forward else hierarchy.reversed(), load.ids(work)
@@ -53,6 +63,9 @@ class ByShortcuts(BySearch):
             **self.length_column(work, length, reached),
             "parent": IdColumn(ids, parent),
         }
+
+    def _hierarchy(self, work: Work) -> Hierarchy | None:
+        return shortcut_use.at_hand(work, self.question.weighted) if self.may_use_shortcuts else None
 
 
 def _one_by_one(work: Work, hierarchy: Hierarchy, sources: Int32s, targets: Int32s, room: int) -> Routes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.paths.network import Routes
 from reachline.stages.query.methods.method import PathRuns
-from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, runs_within
+from reachline.stages.shared.graph.arrays import Bools, Float64s, Int32s, Int64s, runs_within, stable_order
 from reachline.stages.shared.ids.columns import PathColumn
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.work import Work
@@ -30,14 +30,14 @@ def find_routes(
     room = max(work.budget.rows_per_task(_STEP_BYTES, _PATH_ROOM), work.tables["vertices"].rows) if witness else 0
 
     def search_some(pairs: slice, wanted: Bools) -> tuple[Int64s, Routes]:
-        """Which of the routes is each pair's, or -1 where none is wanted; and the routes."""
+        """Which of the pairs each route is for; and the routes."""
         rows = np.flatnonzero(wanted[pairs])
-        rows = rows[np.argsort(sources[pairs][rows], kind="stable")]
-        route_of = np.full(len(sources[pairs]), -1)
-        route_of[rows] = np.arange(len(rows))
-        return route_of, search(sources[pairs][rows], targets[pairs][rows], room)
+        rows = rows[stable_order(sources[pairs][rows])]
+        return rows, search(sources[pairs][rows], targets[pairs][rows], room)
 
-    def path_runs(first_pair: int, route_of: Int64s, found: Routes) -> PathRuns:
+    def path_runs(pairs: slice, rows: Int64s, found: Routes) -> PathRuns:
+        route_of = np.full(pairs.stop - pairs.start, -1)
+        route_of[rows] = np.where(found.length < np.inf, np.arange(len(rows)), -1)
         if found.path_starts[-1] <= room:
             column = PathColumn(load.ids(work), found.path_starts, found.path_vertices, route_of)
             for run in runs_within(column.sizes(slice(None)), work.budget.batch_bytes):
@@ -45,11 +45,10 @@ def find_routes(
             return
         # Only their sizes were kept, which tell how to search again for as many at a time as fit.
         for run in runs_within(np.append(np.diff(found.path_starts), 0)[route_of], room):
-            pairs = slice(first_pair + run.start, first_pair + run.stop)
-            yield from path_runs(pairs.start, *search_some(pairs, length < np.inf))
+            some = slice(pairs.start + run.start, pairs.start + run.stop)
+            yield from path_runs(some, *search_some(some, length < np.inf))
 
-    route_of, found = search_some(slice(None), reachable)
-    length = np.append(found.length, np.inf)[route_of]
-    if not witness:
-        return length, None
-    return length, path_runs(0, np.where(length < np.inf, route_of, -1), found)
+    every, length = slice(0, len(sources)), np.full(len(sources), np.inf)
+    rows, found = search_some(every, reachable)
+    length[rows] = found.length
+    return length, path_runs(every, rows, found) if witness else None

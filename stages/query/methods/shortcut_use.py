@@ -1,6 +1,6 @@
-"""When the index of the stage `shortcuts` repays its building, and when it is the faster way to answer pairs.
+"""When an index of shortcuts repays its building, and when it is the faster way to answer pairs.
 
-Work is counted in the edges that a search from both ends scans.
+Work is counted as in `search_costs.py`.
 """
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
 from reachline.stages.query.kernels.locate import cpu as locate
-from reachline.stages.query.kernels.paths.cpu import routes_and_work
-from reachline.stages.query.kernels.paths.meet_by_weight import VERTEX_COST
 from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kernels.reached import cpu as reached
 from reachline.stages.query.methods import loaders
+from reachline.stages.query.methods.question import Question
+from reachline.stages.query.methods.search_costs import TypicalPair, cost_of_a_tree, cost_of_lanes, try_pairs
 from reachline.stages.query.methods.vertex_set import SomeVertices, VertexSet
 from reachline.stages.shared.graph.arrays import Int32s, offsets
 from reachline.stages.shared.graph.hierarchy import Hierarchy
 from reachline.stages.shared.inputs.pieces import Piece
+from reachline.stages.shared.tables.schema import shortcut_tables
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Work
@@ -26,38 +27,40 @@ _PAIR_COST, _BUILD_COST = 2**12, 1500
 # Building takes this many times the memory that sorting the edges does.
 _BUILD_ROOM = 4
 _LEAST_PAIRS, _TRIAL_PAIRS = 2**8, 8
+# So many rows are drawn to find the share of reachable pairs.
+_DRAWN_ROWS = 2**12
 # A row of a table costs so many times less than a search from its source, at the least. A step of it costs a third.
 _TABLE_GAIN, _STEPS_IN_AN_EDGE = 16, 3
 
 
-def call_for_shortcuts(job: Job, pieces: list[Piece]) -> None:
+def call_for_shortcuts(job: Job, pieces: list[Piece], question: Question) -> None:
     """Has the stage run if these pairs would repay it. Finding that out costs searches for eight of them."""
     rows = sum(piece.rows for piece in pieces)
     if (
         rows >= _LEAST_PAIRS
-        and _may_build(job)
-        and rows * job.run(_saving_for_each_row, pieces[0]) > _cost_to_build(job)
+        and _may_build(job, question.weighted)
+        and rows * job.run(_saving_for_each_row, pieces[0], question) > _cost_to_build(job)
     ):
-        job.call_for("shortcuts")
+        job.call_for(shortcut_tables(question.weighted).links)
 
 
-def call_for_a_table(job: Job, sources: VertexSet, targets: SomeVertices, forward: bool) -> None:
+def call_for_a_table(job: Job, sources: VertexSet, targets: SomeVertices, question: Question) -> None:
     """Likewise for the distances from each of the sources to all the targets."""
-    most_saved = sources.size * (job.known.edges + VERTEX_COST * job.known.vertices)
-    if _may_build(job) and most_saved > _cost_to_build(job):
-        share = job.run(_share_saved_by_a_table, sources, targets, forward)
+    most_saved = sources.size * cost_of_a_tree(job.known.vertices, job.known.edges, question.weighted)
+    if _may_build(job, question.weighted) and most_saved > _cost_to_build(job):
+        share = job.run(_share_saved_by_a_table, sources, targets, question)
         if share * most_saved > _cost_to_build(job):
-            job.call_for("shortcuts")
+            job.call_for(shortcut_tables(question.weighted).links)
 
 
-def at_hand(work: Work) -> Hierarchy | None:
-    has_them = "shortcuts" in work.tables and work.tables["shortcuts"].rows
-    return work.decoded("shortcuts", Hierarchy) if has_them else None
+def at_hand(work: Work, weighted: bool) -> Hierarchy | None:
+    name = shortcut_tables(weighted).links
+    return work.decoded(name, Hierarchy) if name in work.tables and work.tables[name].rows else None
 
 
-def are_faster(work: Work, sources: Int32s) -> bool:
+def are_faster(work: Work, sources: Int32s, weighted: bool) -> bool:
     """Whether these pairs do not have so few sources that a search from each beats the shortcuts for each pair."""
-    return len(sources) * _PAIR_COST <= _cost_from_sources(work, sources)
+    return len(sources) * _PAIR_COST <= len(np.unique(sources)) * _cost_from_a_source(work, weighted)
 
 
 def table_is_faster(pairs: int, sources: int, selection_size: int) -> bool:
@@ -65,58 +68,65 @@ def table_is_faster(pairs: int, sources: int, selection_size: int) -> bool:
     return sources * (2 * _PAIR_COST + selection_size // _STEPS_IN_AN_EDGE) < pairs * _PAIR_COST
 
 
-def _may_build(job: Job) -> bool:
-    return "shortcuts" not in job.known.table_rows and job.budget.holds(_BUILD_ROOM * job.known.edges, weighted=True)
+def _may_build(job: Job, weighted: bool) -> bool:
+    is_built = shortcut_tables(weighted).links in job.known.table_rows
+    return not is_built and job.budget.holds(_BUILD_ROOM * job.known.edges, weighted=True)
 
 
 def _cost_to_build(job: Job) -> int:
     return _BUILD_COST * job.known.edges
 
 
-def _saving_for_each_row(work: Work, piece: Piece) -> float:
-    """By a trial of the first batch's pairs."""
+def _saving_for_each_row(work: Work, piece: Piece, question: Question) -> float:
+    """By a trial of pairs from the first batch."""
+    ids, weighted = load.whole_ids(work), question.weighted
     batch = next(piece.batches(piece.names_of("source", "target")))
-    sources, targets = (locate.vertices_of(load.whole_ids(work), batch, role) for role in ("source", "target"))
+    drawn = batch.take(np.random.default_rng(0).choice(batch.rows, min(_DRAWN_ROWS, batch.rows), replace=False))
+    sources, targets = (locate.vertices_of(ids, drawn, role) for role in ("source", "target"))
     with work.timed():
-        reachable = np.flatnonzero(is_reachable(decide(*loaders.index_and_ranks(work), sources, targets)))
-    if (each := _work_for_a_pair(work, sources[reachable], targets[reachable])) is None:
+        reachable = is_reachable(decide(*loaders.index_and_ranks(work), sources, targets))
+    if (pair := _typical_pair(work, sources[reachable], targets[reachable], weighted)) is None:
         return 0
-    from_sources, by_shortcuts = _cost_from_sources(work, sources[reachable]), _PAIR_COST * len(reachable)
-    if _has_whole_weights(work):
-        by_shortcuts = min(by_shortcuts, from_sources // _TABLE_GAIN)
-    return (min(each * len(reachable), from_sources) - by_shortcuts) / batch.rows
+    pairs = round(reachable.mean() * batch.rows)
+    distinct = min(int(np.count_nonzero(np.bincount(locate.vertices_of(ids, batch, "source") + 1))), pairs)
+    by_trees = distinct * _cost_from_a_source(work, weighted)
+    without, by_shortcuts = min(pair.work * pairs, by_trees), _PAIR_COST * pairs
+    if not question.witness and not weighted:
+        without = min(without, cost_of_lanes(work, distinct, pair.vertices))
+    if not question.witness and _sums_exactly(work, weighted):
+        by_shortcuts = min(by_shortcuts, by_trees // _TABLE_GAIN)
+    return float(without - by_shortcuts) / batch.rows
 
 
-def _share_saved_by_a_table(work: Work, sources: VertexSet, targets: SomeVertices, forward: bool) -> float:
+def _share_saved_by_a_table(work: Work, sources: VertexSet, targets: SomeVertices, question: Question) -> float:
     """Of what the searches would cost if each source reached every vertex."""
-    if not _has_whole_weights(work):
+    forward = question.forward
+    if not _sums_exactly(work, question.weighted):
         return 0
     some, on_cpu = np.random.default_rng(0).choice(sources.vertices(work), _TRIAL_PAIRS), work.on_cpu()
     whole, of_targets = loaders.condensed(work, forward), loaders.condensed(work, forward, targets)
     starts = offsets(on_cpu.compute(reached.count, of_targets, some))
     ends = np.repeat(some, np.diff(starts)), on_cpu.compute(reached.closure, of_targets, some, starts)
-    if _work_for_a_pair(work, *(ends if forward else ends[::-1])) is None:
+    starting, ending = ends if forward else ends[::-1]
+    if _typical_pair(work, starting, ending, question.weighted) is None:
         return 0
     return float(on_cpu.compute(reached.count, whole, some).mean()) / len(whole.rank) * (1 - 1 / _TABLE_GAIN)
 
 
-def _work_for_a_pair(work: Work, sources: Int32s, targets: Int32s) -> float | None:
+def _typical_pair(work: Work, sources: Int32s, targets: Int32s, weighted: bool) -> TypicalPair | None:
     """By searches for a few of these reachable pairs. None if they are too few, or the graph is unsuited."""
-    network = loaders.network(work, forward=True, weighted=True, both_ways=True)
+    network = loaders.network(work, forward=True, weighted=weighted, both_ways=True)
     if network.algorithm == Algorithm.NEGATIVE or len(sources) < _TRIAL_PAIRS:
         return None
-    some, n = np.random.default_rng(0).choice(len(sources), _TRIAL_PAIRS, replace=False), network.along.order
-    with work.timed():
-        trials = [routes_and_work(network, sources[at : at + 1], targets[at : at + 1], None, n) for at in some]
-    size, spent = np.mean([(found.path_starts[-1], own[0]) for found, own in trials], axis=0)
+    pair = try_pairs(work, network, sources, targets, _TRIAL_PAIRS)
     # On roads, a search grows as the square of its path's hops. Where it grows much faster, the core would be dense.
-    return None if spent > 4 * size**3 else float(spent)
+    return None if pair.work > 4 * pair.vertices**3 else pair
 
 
-def _has_whole_weights(work: Work) -> bool:
-    """Only then does a table sum them as a search does."""
-    return not (load.graph(work).weights % 1).any()
+def _sums_exactly(work: Work, weighted: bool) -> bool:
+    """Only whole weights does a table sum as a search does."""
+    return not (weighted and (load.graph(work).weights % 1).any())
 
 
-def _cost_from_sources(work: Work, sources: Int32s) -> int:
-    return len(np.unique(sources)) * (work.tables["edges"].rows + VERTEX_COST * work.tables["vertices"].rows)
+def _cost_from_a_source(work: Work, weighted: bool) -> int:
+    return cost_of_a_tree(work.tables["vertices"].rows, work.tables["edges"].rows, weighted)

@@ -63,7 +63,7 @@ class ResultFacts(Facts, total=False):
     with_common: int  # in its place, for `common`
     decided_by: dict[str, int]
     trial: Trial
-    by_shortcuts: bool  # whether they were at hand for weighted distances
+    by_shortcuts: bool  # whether they were at hand for the distances or the paths
     sources: int  # for sources
     unknown: int
     unknown_examples: list[str]

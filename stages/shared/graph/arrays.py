@@ -58,6 +58,16 @@ def inverse(permutation: Int32s) -> Int32s:
     return places
 
 
+def stable_order(values: Int32s) -> Int64s:
+    """A stable `argsort` of fewer than 2^32 values. NumPy sorts plain numbers several times as fast as their places."""
+    keys = values.astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(values))
+    keys.sort()
+    keys &= 2**32 - 1
+    return keys
+
+
 def aligned(rows: int, columns: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     """A matrix of zeros that starts on a cache line, so that a 64-byte row costs one miss, not two."""
     size = rows * columns * np.dtype(dtype).itemsize

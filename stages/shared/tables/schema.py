@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 FORMAT_VERSION = 1
 RESULTS = "results/"
@@ -10,6 +11,18 @@ OF_QUERIES = (RESULTS, CHANGES)  # the folders with a table for each query
 # The columns of the user's that stay with the graph.
 EDGE_COLUMNS, VERTEX_COLUMNS = "edge_columns", "vertex_columns"
 KEPT = "kept:"  # stands before their names there, which may be any
+
+
+class ShortcutTables(NamedTuple):
+    """The names of the two tables that hold a contraction hierarchy. The first is also that of their stage."""
+
+    links: str
+    places: str
+
+
+def shortcut_tables(weighted: bool) -> ShortcutTables:
+    """A graph may have one hierarchy for its weights, and one in which every edge weighs 1."""
+    return ShortcutTables("shortcuts", "places") if weighted else ShortcutTables("hop_shortcuts", "hop_places")
 
 
 def key_of_query(result: str) -> str:
