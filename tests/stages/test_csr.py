@@ -9,7 +9,7 @@ from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import Csr, Edges
 
 
-@pytest.mark.parametrize(("order", "edges"), [(1, 3), (7, 100), (3000, 700_000), (3_000_000, 200_000)])
+@pytest.mark.parametrize(("order", "edges"), [(1, 3), (7, 100), (300, 700_000), (3000, 400_000), (3_000_000, 200_000)])
 def test_edges_come_out_sorted_and_distinct_with_their_lightest_weight(order, edges):
     random = np.random.default_rng(order)
     source, target = random.integers(order, size=(2, edges), dtype=np.int32)

@@ -1,24 +1,49 @@
 """Builds sorted, distinct adjacency lists from edges in any order, in linear time.
 
 A plain counting sort writes each edge to a random place, a cache miss each. Here edges first go to a
-few hundred buckets of neighbouring sources, and each bucket is then radix-sorted inside the cache.
+few hundred buckets of neighbouring sources, and each bucket is then radix-sorted inside the cache. The targets go
+straight into the array that the graph keeps, since fresh memory costs about as much as the sorting does.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reachline.stages.shared.cpu.instructions import prefetch
 from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
 from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
-from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64Rows, Int64s, Integers, offsets
+from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64Rows, Int64s, Integers, Scalar, UInt16s, offsets
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 
 _BUCKET_EDGES = 2**14  # two copies of a bucket's keys fit a 512 KB cache with room to spare
 _MAX_BUCKET_BITS = 11  # with more open buckets, the first pass itself starts to miss
+_MAX_SHIFT = 16  # a source's place in its bucket has 16 bits
 _DIGIT_BITS = 11
 _CHUNK_EDGES = 2**19
+# Where fewer of the edges than this are distinct, they are copied, so that the rest of their array is freed.
+_WORTH_KEEPING = 0.9
+
+
+class _Bucketed(NamedTuple):
+    """Edges by bucket. The sources of a bucket differ only in their lowest `shift` bits, which are their *places*."""
+
+    shift: int
+    starts: Int64s
+    places: UInt16s
+    targets: Int32s
+    weights: Float64s
+
+
+class _Spare(NamedTuple):
+    """For sorting one bucket. A key is an edge's place and then its target."""
+
+    keys: Int64s
+    other_keys: Int64s
+    weights: Float64s
+    digits: Int64s
 
 
 def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = None) -> Csr:
@@ -33,28 +58,36 @@ def group_edges(order: int, chunks: Sequence[Edges], target_order: int | None = 
     total = sum(len(chunk.source) for chunk in chunks)
     target_bits = ((target_order or order) - 1).bit_length()
     bucket_bits = min((total // _BUCKET_EDGES).bit_length(), _MAX_BUCKET_BITS)
-    shift = max((order - 1).bit_length() - bucket_bits, 0)
-    buckets = ((order - 1) >> shift) + 1
+    shift = min(max((order - 1).bit_length() - bucket_bits, 0), _MAX_SHIFT)
 
     starts, cursors = count_by_bucket([chunk.source for chunk in chunks], order, shift)
-    keys = np.empty(total, np.int64)
     weights = np.empty(total) if len(chunks[0].weight) else NO_WEIGHTS
-    spread(lambda n: _scatter(*chunks[n], shift, target_bits, cursors[n], keys, weights), range(len(chunks)))
+    edges = _Bucketed(shift, starts, np.empty(total, np.uint16), np.empty(total, np.int32), weights)
+    spread(lambda n: _scatter(chunks[n], cursors[n], edges), range(len(chunks)))
 
-    indptr = np.zeros(order + 1, np.int64)
+    indptr, buckets = np.zeros(order + 1, np.int64), len(starts) - 1
 
-    def sort(first: int, last: int) -> None:
+    def sort(first: int, last: int) -> slice:
         widest = int(np.diff(starts[first : last + 1]).max())
-        spare = np.empty(widest, np.int64), np.empty(widest if len(weights) else 0)
-        digits = np.empty(2**_DIGIT_BITS, np.int64)
-        _sort_buckets(starts[first : last + 1], keys, weights, shift, target_bits, *spare, digits, indptr[1:])
+        keys = np.empty(widest, np.int64), np.empty(widest, np.int64)
+        spare = _Spare(*keys, np.empty(widest if len(weights) else 0), np.empty(2**_DIGIT_BITS, np.int64))
+        return slice(starts[first], _sort_buckets(first, last, edges, target_bits, spare, indptr[1:]))
 
-    grain = 1 if total > 4 * _BUCKET_EDGES else buckets
-    over_ranges(sort, buckets, grain=grain)
+    distinct = over_ranges(sort, buckets, grain=1 if total > 4 * _BUCKET_EDGES else buckets)
     np.cumsum(indptr, out=indptr)
-    graph = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1]) if len(weights) else NO_WEIGHTS)
-    over_ranges(_unpack, buckets, starts, keys, weights, shift, target_bits, *graph, grain=grain)
-    return graph
+    graph = Csr(indptr, _without_gaps(edges.targets, distinct))
+    return graph._replace(weights=_without_gaps(weights, distinct)) if len(weights) else graph
+
+
+def _without_gaps(values: NDArray[Scalar], runs: list[slice]) -> NDArray[Scalar]:
+    if sum(run.stop - run.start for run in runs) < _WORTH_KEEPING * len(values):
+        return np.concatenate([values[run] for run in runs])
+    end = 0
+    for run in runs:
+        if run.start > end:
+            values[end : end + run.stop - run.start] = values[run]
+        end += run.stop - run.start
+    return values[:end]
 
 
 def count_by_bucket(chunks: Sequence[Int32s], order: int, shift: int) -> tuple[Int64s, Int64Rows]:
@@ -106,48 +139,36 @@ def _count(source: Int32s, shift: int, counts: Int64s) -> None:
 
 
 @kernel
-def _scatter(
-    source: Int32s,
-    target: Int32s,
-    weight: Float64s,
-    shift: int,
-    target_bits: int,
-    cursors: Int64s,
-    keys: Int64s,
-    weights: Float64s,
-) -> None:
+def _scatter(chunk: Edges, cursors: Int64s, edges: _Bucketed) -> None:
+    (source, target, weight), (shift, _, places, targets, weights) = chunk, edges
     for edge in range(len(source)):
         bucket = unsigned(source[edge] >> shift)
         at = np.uint64(cursors[bucket])
         cursors[bucket] += 1
-        keys[at] = source[edge] << target_bits | target[edge]
-        prefetch(keys, at + np.uint64(AHEAD // 2))
+        places[at], targets[at] = source[edge] & ((1 << shift) - 1), target[edge]
+        prefetch(places, at + np.uint64(2 * AHEAD))
+        prefetch(targets, at + np.uint64(AHEAD))
         if len(weights):
             weights[at] = weight[edge]
             prefetch(weights, at + np.uint64(AHEAD // 2))
 
 
 @kernel
-def _sort_buckets(
-    starts: Int64s,
-    all_keys: Int64s,
-    all_weights: Float64s,
-    shift: int,
-    target_bits: int,
-    spare_keys: Int64s,
-    spare_weights: Float64s,
-    digits: Int64s,
-    degrees: Int64s,
-) -> None:
-    """Sort each bucket, move its distinct edges to its front, and count them by source."""
+def _sort_buckets(first: int, last: int, edges: _Bucketed, target_bits: int, spare: _Spare, degrees: Int64s) -> int:
+    """Sorts each bucket, and counts its distinct edges by source.
+
+    Those of all these buckets are moved to where the first starts. Returns where they end.
+    """
+    (shift, starts, all_places, all_targets, all_weights), digits = edges, spare.digits
     passes = max((shift + target_bits + _DIGIT_BITS - 1) // _DIGIT_BITS, 1)
     width = (shift + target_bits + passes - 1) // passes
-    mask = (1 << width) - 1
-    weighted = len(all_weights) > 0
-    for bucket in range(len(starts) - 1):
+    mask, weighted, kept = (1 << width) - 1, len(all_weights) > 0, starts[first]
+    for bucket in range(first, last):
         start, size = starts[bucket], starts[bucket + 1] - starts[bucket]
-        home_keys, home_weights = all_keys[start:], all_weights[start:]
-        keys, weights, other_keys, other_weights = home_keys, home_weights, spare_keys, spare_weights
+        places, targets, own_degrees = all_places[start:], all_targets[start:], degrees[bucket << shift :]
+        keys, weights, other_keys, other_weights = spare.keys, all_weights[start:], spare.other_keys, spare.weights
+        for edge in range(size):
+            keys[edge] = np.int64(places[edge]) << target_bits | targets[edge]
         for done in range(passes):
             low = done * width
             for digit in range(mask + 1):
@@ -166,41 +187,18 @@ def _sort_buckets(
                 if weighted:
                     other_weights[at] = weights[edge]
             keys, weights, other_keys, other_weights = other_keys, other_weights, keys, weights
-        kept, previous = 0, -1
+        previous = -1
         for edge in range(size):
             key = keys[edge]
             if key != previous:
-                home_keys[kept] = previous = key
-                degrees[np.uint64(key >> target_bits)] += 1
+                all_targets[np.uint64(kept)], previous = key & ((1 << target_bits) - 1), key
+                own_degrees[np.uint64(key >> target_bits)] += 1
                 if weighted:
-                    home_weights[kept] = weights[edge]
+                    all_weights[kept] = weights[edge]
                 kept += 1
-            elif weighted and weights[edge] < home_weights[kept - 1]:
-                home_weights[kept - 1] = weights[edge]
-
-
-@kernel
-def _unpack(
-    first: int,
-    last: int,
-    starts: Int64s,
-    keys: Int64s,
-    weights: Float64s,
-    shift: int,
-    target_bits: int,
-    indptr: Int64s,
-    indices: Int32s,
-    kept_weights: Float64s,
-) -> None:
-    mask = (1 << target_bits) - 1
-    for bucket in range(first, last):
-        start, stop = indptr[bucket << shift], indptr[min((bucket + 1) << shift, len(indptr) - 1)]
-        sorted_keys, targets = keys[starts[bucket] :], indices[start:stop]
-        for edge in range(stop - start):
-            targets[edge] = sorted_keys[edge] & mask
-        if len(weights):
-            for edge in range(stop - start):
-                kept_weights[start + edge] = weights[starts[bucket] + edge]
+            elif weighted and weights[edge] < all_weights[kept - 1]:
+                all_weights[kept - 1] = weights[edge]
+    return int(kept)
 
 
 def induced(graph: Csr, vertices: Integers) -> Csr:
