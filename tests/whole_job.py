@@ -14,7 +14,7 @@ from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import ALL_STEPS, DecidedBy, is_reachable, mask_of
 from reachline.stages.query.kernels.decide.table import look_up_pairs
 from reachline.stages.query.methods import shortcut_use
-from reachline.stages.shared.cpu.hashing import KeyTable
+from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shortcuts import stage as shortcuts_stage
 from tests.every_kind import add_every_kind, check_every_kind, check_graph_tables
 from tests.graphs import Sample, build_index, random_graph, with_weights
@@ -80,7 +80,7 @@ def hashed_ids(project):
 
 
 def a_hash_table_that_grows(project):
-    keys, table = np.arange(-1500, 1500) << 40, KeyTable()
+    keys, table = np.arange(-1500, 1500) << 40, KeyTable(3000)
     table.add(keys)
     assert table.find(np.append(keys, 1)).tolist() == [*range(3000), -1]
 

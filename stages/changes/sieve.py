@@ -3,7 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.cpu.hashing import KeyTable, keys_of
+from reachline.stages.shared.cpu.hashing import keys_of
+from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s
 from reachline.stages.shared.graph.arrow import pc
@@ -21,11 +22,8 @@ def without_equal_rows(new: pa.Table, old: pa.Table, ids: list[str], values: lis
     if not (len(new) and len(old)):
         return [new, old]
     new_ids, old_ids = ([flat(canonical(rows[name], str)) for name in ids] for rows in (new, old))
-    table = KeyTable(len(old))
-    _, first_rows = table.add(_hashes(old_ids))
-    numbers = table.find(_hashes(new_ids))
-    like, is_equal = first_rows[numbers], numbers >= 0
-    places = arrow.from_numpy(like)
+    like = KeyTable.of_rows(_hashes(old_ids)).find(_hashes(new_ids))
+    is_equal, places = like >= 0, arrow.from_numpy(np.maximum(like, 0))
     for of_new, of_old in zip([*new_ids, *new.select(values)], [*old_ids, *old.select(values)], strict=True):
         is_equal &= arrow.trues(pc.equal(of_new, pc.take(of_old, places, boundscheck=False)))
     is_left = np.ones(len(old), np.bool_)

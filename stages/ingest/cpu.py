@@ -11,18 +11,20 @@ import numpy as np
 import pyarrow as pa
 
 from reachline.stages.ingest.rows import Decoded, Rows
-from reachline.stages.ingest.sorting import sorted_order
+from reachline.stages.ingest.sorting import sorted_ids
 from reachline.stages.shared.cpu.csr import group_edges
-from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
-from reachline.stages.shared.cpu.intrinsics import unsigned
+from reachline.stages.shared.cpu.hashing import drop_mismatches, keys_of
+from reachline.stages.shared.cpu.instructions import prefetch
+from reachline.stages.shared.cpu.intrinsics import AHEAD, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shared.cpu.threads import over_ranges, spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 from reachline.stages.shared.ids import id_types
-from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
+from reachline.stages.shared.ids.composite import flat
 from reachline.stages.shared.ids.sorted_ids import Ids, look_up
 from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.rules.limits import require_vertices
@@ -116,20 +118,21 @@ def _number_directly(
 
 def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[Int32s]] | None:
     """None if two different ids have one key under this seed."""
-    table, numbers, firsts = KeyTable(), [], []
+    table, numbers, firsts = KeyTable(sum(map(len, columns))), [], []
     for column in columns:
         column_numbers, first = table.add(keys_of(flat(column), seed))
         require_vertices("the graph", table.count)
         numbers.append(column_numbers)
         firsts.append(column.take(arrow.from_numpy(first)))
-    distinct = pa.concat_arrays(firsts)
-    known = flat(distinct)
-    if any(spread(lambda n: drop_mismatches(flat(columns[n]), known, numbers[n]), range(len(columns)))):
-        return None
-    order = order_by_parts(distinct) if is_composite(distinct.type) else sorted_order(known)
-    vertex = np.empty(len(order), np.int32)
-    vertex[order] = np.arange(len(order), dtype=np.int32)
-    return distinct.take(arrow.from_numpy(order)), spread(vertex.take, numbers)
+    known = flat(distinct := sorted_ids(pa.concat_arrays(firsts)))
+    vertex = np.empty(table.bound, np.int32)
+    vertex[table.find(keys_of(known, seed)).view(np.uint32)] = np.arange(len(distinct), dtype=np.int32)
+
+    def has_mismatch(place: int) -> bool:
+        renumber_in_place(numbers[place], vertex)
+        return drop_mismatches(flat(columns[place]), known, numbers[place]) > 0
+
+    return None if any(spread(has_mismatch, range(len(columns)))) else (distinct, numbers)
 
 
 @kernel
@@ -143,4 +146,5 @@ def _mark(ids: Int64s, lowest: int, present: Bools) -> None:
 @kernel
 def _look_up_in_place(start: int, stop: int, values: Int32s, number: Int32s) -> None:
     for at in range(start, stop):
-        values[at] = number[unsigned(values[at])]
+        prefetch(number, unsigned(values[np.uint64(min(at + 2 * AHEAD, stop - 1))]))
+        values[np.uint64(at)] = number[unsigned(values[np.uint64(at)])]

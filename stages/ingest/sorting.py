@@ -15,11 +15,16 @@ from reachline.stages.shared.cpu.threads import over_ranges, ranges, spread
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int64s, UInt8s, UInt64s
 from reachline.stages.shared.graph.arrow import pc
+from reachline.stages.shared.ids.composite import flat, is_composite, order_by_parts
 
 
-def sorted_order(ids: pa.Array) -> Int64s:
+def sorted_ids(ids: pa.Array) -> pa.Array:
     if pa.types.is_integer(ids.type):
-        return np.argsort(arrow.to_numpy(ids))
+        return arrow.from_numpy(np.sort(arrow.to_numpy(ids)))
+    return ids.take(arrow.from_numpy(order_by_parts(ids) if is_composite(ids.type) else _order_by_bytes(flat(ids))))
+
+
+def _order_by_bytes(ids: pa.Array) -> Int64s:
     least, greatest = pc.min_max(ids.view(pa.large_binary())).as_py().values()
     shared = next((at for at, byte in enumerate(least) if byte != greatest[at]), len(least))
     keys = np.empty(len(ids), np.uint64)

@@ -1,4 +1,4 @@
-"""Numbers ids through a hash table of 64-bit keys, with the misses overlapped by prefetching.
+"""Gives ids 64-bit keys.
 
 An integer is its own key. A string's key is a seeded hash, and callers compare the strings afterwards,
 so a collision costs a retry and never a wrong answer.
@@ -12,35 +12,9 @@ from reachline.stages.shared.cpu.intrinsics import AHEAD, ZERO
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt8s, aligned
+from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt8s
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: odd, with well-mixed bits
-
-
-class KeyTable:
-    """Gives each distinct key the next number. Open addressing, at most half full."""
-
-    def __init__(self, expected: int = 0) -> None:
-        self.count = 0
-        self._slots = aligned(2 << max(expected, 2**9).bit_length(), 2, np.int64)  # key, number + 1
-
-    def add(self, keys: Int64s) -> tuple[Int32s, Int64s]:
-        """The number of each key, and the places in `keys` where new ones first stand."""
-        numbers, firsts = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64)
-        done, before = 0, self.count
-        while True:
-            done, self.count = _add(keys, done, self._slots, self.count, before, numbers, firsts)
-            if done == len(keys):
-                return numbers, firsts[: self.count - before].copy()
-            larger = aligned(4 * len(self._slots) // (1 if len(self._slots) < 2**22 else 2), 2, np.int64)
-            _move(self._slots, larger)
-            self._slots = larger
-
-    def find(self, keys: Int64s) -> Int32s:
-        """The number of each key, or -1."""
-        numbers = np.empty(len(keys), np.int32)
-        over_ranges(_find, len(keys), keys, self._slots, numbers)
-        return numbers
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: odd, with well-mixed bits
 
 
 def keys_of(ids: pa.Array, seed: int) -> Int64s:
@@ -66,55 +40,6 @@ def bytes_of(ids: pa.Array) -> tuple[Int64s, UInt8s]:
 
 
 @inline
-def _home(key: int, slots: Int64Rows) -> int:
-    return int(np.int64(folded_product(key, _GOLDEN) >> np.uint64(1))) & (len(slots) - 1)
-
-
-@inline
-def _slot_of(key: int, slots: Int64Rows) -> int:
-    at = _home(key, slots)
-    while slots[at, 1] != 0 and slots[at, 0] != key:
-        at = (at + 1) & (len(slots) - 1)
-    return at
-
-
-@kernel
-def _add(
-    keys: Int64s, start: int, slots: Int64Rows, count: int, before: int, numbers: Int32s, firsts: Int64s
-) -> tuple[int, int]:
-    for row in range(start, len(keys)):
-        if row + AHEAD < len(keys):
-            prefetch(slots, _home(keys[row + AHEAD], slots))
-        at = _slot_of(keys[row], slots)
-        if slots[at, 1] == 0:
-            if 2 * count >= len(slots):
-                return row, count
-            firsts[count - before] = row
-            count += 1
-            slots[at, 0], slots[at, 1] = keys[row], count
-        numbers[row] = slots[at, 1] - 1
-    return len(keys), count
-
-
-@kernel
-def _move(slots: Int64Rows, larger: Int64Rows) -> None:
-    for old in range(len(slots)):
-        if old + AHEAD < len(slots):
-            prefetch(larger, _home(slots[old + AHEAD, 0], larger))
-        if slots[old, 1] != 0:
-            at = _slot_of(slots[old, 0], larger)
-            larger[at, 0], larger[at, 1] = slots[old, 0], slots[old, 1]
-
-
-@kernel
-def _find(start: int, stop: int, keys: Int64s, slots: Int64Rows, numbers: Int32s) -> None:
-    for row in range(start, stop):
-        if row + AHEAD < stop:
-            prefetch(slots, _home(keys[row + AHEAD], slots))
-        numbers[row] = slots[_slot_of(keys[row], slots), 1] - 1
-
-
-@inline
 def word_at(data: UInt8s, at: int, end: int) -> np.uint64:
     """Up to eight bytes of `data[at:end]`, the first one lowest, padded with zeros."""
     if at + 8 <= len(data):
@@ -130,9 +55,9 @@ def word_at(data: UInt8s, at: int, end: int) -> np.uint64:
 def _hash(start: int, stop: int, bounds: Int64s, data: UInt8s, seed: int, keys: Int64s) -> None:
     for row in range(start, stop):
         at, end = bounds[row], bounds[row + 1]
-        state = folded_product((seed << 32) + end - at + 1, _GOLDEN)
+        state = folded_product((seed << 32) + end - at + 1, GOLDEN)
         while at < end:
-            state = folded_product(state ^ word_at(data, at, end), _GOLDEN) + state
+            state = folded_product(state ^ word_at(data, at, end), GOLDEN) + state
             at += 8
         keys[row] = state
 

@@ -12,10 +12,11 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 
-from reachline.stages.shared.cpu.hashing import KeyTable, drop_mismatches, keys_of
+from reachline.stages.shared.cpu.hashing import drop_mismatches, keys_of
 from reachline.stages.shared.cpu.instructions import prefetch
 from reachline.stages.shared.cpu.intrinsics import AHEAD
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shared.cpu.threads import over_ranges
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, runs_within
@@ -132,8 +133,7 @@ class Ids:
             return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
         known = flat(self.values)
         for seed in count():
-            keys = KeyTable(len(self))
-            keys.add(keys_of(known, seed))
+            keys = KeyTable.of_rows(keys_of(known, seed))
             if keys.count == len(self):  # else two ids share a key
                 break
 
