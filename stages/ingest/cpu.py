@@ -21,11 +21,11 @@ from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shared.cpu.threads import over_ranges, spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph import arrow
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s
+from reachline.stages.shared.graph.arrays import Bools, Int32s
 from reachline.stages.shared.graph.structures import NO_WEIGHTS, Csr, Edges
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.composite import flat
-from reachline.stages.shared.ids.sorted_ids import Ids, look_up
+from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.parts import DeclaredIds
 from reachline.stages.shared.rules.limits import require_vertices
 
@@ -53,8 +53,7 @@ def number_edges(pieces: list[Rows], declared: list[DeclaredIds], kinds: list[pa
     # The batches give up their ids, so that memory holds ids or vertices, and not both for long.
     for rows in pieces:
         rows.batches = None
-    columns = [id_types.convert(batch.pop(role), id_types.canonical_type(kind)) for batch, role in places]
-    values, vertices = number_ids(columns, id_types.canonical_type(kind))
+    values, vertices = number_ids([batch.pop(role) for batch, role in places], id_types.canonical_type(kind))
     numbered = {(id(batch), role): column for (batch, role), column in zip(places, vertices, strict=True)}
     chunks = [
         Edges(numbered[id(b), "source"], numbered[id(b), "target"], arrow.to_numpy(b["weight"]) if b else NO_WEIGHTS)
@@ -74,19 +73,25 @@ def id_type_of(batches: list[Decoded], kinds: list[pa.DataType]) -> pa.DataType:
     """The type that holds every id: that of the files' footers, unless the values need more."""
     columns = [column for batch in batches for role, column in batch.items() if role != "weight" and len(column)]
     known = {id_types.canonical_type(kind) for kind in kinds if not pa.types.is_null(kind)}
-    return id_types.common_type([*kinds, *(column.type for column in columns if column.type not in known)], columns)
+    found = (id_types.canonical_type(column.type) for column in columns)
+    return id_types.common_type([*kinds, *(kind for kind in found if kind not in known)], columns)
 
 
 def number_ids(columns: list[pa.Array], kind: pa.DataType) -> tuple[pa.Array, list[Int32s]]:
-    """The distinct ids in order, and each column as places in that order. Empties `columns`."""
+    """The distinct ids in order, as the canonical `kind`, and each column as places in that order.
+
+    It empties `columns`, and overwrites those that are narrowed.
+    """
     if not (total := sum(map(len, columns))):
         return pa.nulls(0, kind), [np.empty(0, np.int32) for _ in columns]
+    stays_narrow = kind == pa.int64()
+    columns[:] = [c if stays_narrow and c.type == pa.int32() else id_types.convert(c, kind) for c in columns]
     if pa.types.is_integer(kind):
         bounds = spread(lambda v: (int(v.min()), int(v.max())), [arrow.to_numpy(c) for c in columns if len(c)])
         lowest, highest = min(low for low, _ in bounds), max(high for _, high in bounds)
-        if highest - lowest < _DIRECT_RANGE * total and highest < 2**63:
+        if highest - lowest < min(_DIRECT_RANGE * total, 2**32) and highest < 2**63:
             return _number_directly(columns, kind, lowest, highest - lowest + 1)
-    numbered = next(filter(None, (_number_by_hash(columns, seed) for seed in count())))
+    numbered = next(filter(None, (_number_by_hash(columns, kind, seed) for seed in count())))
     columns.clear()
     return numbered
 
@@ -99,27 +104,27 @@ def _number_directly(
     columns: list[pa.Array], kind: pa.DataType, lowest: int, span: int
 ) -> tuple[pa.Array, list[Int32s]]:
     present = np.zeros(span, np.bool_)
-    spread(lambda column: _mark(arrow.to_numpy(column).view(np.int64), lowest, present), columns)
+
+    def mark(place: int) -> Int32s:
+        """Returns each id less the lowest, which is to be read as unsigned."""
+        ids, columns[place] = arrow.to_numpy(columns[place]), None
+        _mark(offsets := ids.astype(np.int32, copy=False), lowest % 2**32, present)
+        return offsets
+
+    numbers = spread(mark, range(len(columns)))
     values = np.flatnonzero(present)
     require_vertices("the graph", len(values))
-    table = np.cumsum(present, dtype=np.int32)
-    table -= 1
-
-    def number(place: int) -> Int32s:
-        column, columns[place] = columns[place], None
-        if len(values) < span:
-            return look_up(column, lowest, table)
-        return np.subtract(
-            arrow.to_numpy(column).view(np.int64), lowest, np.empty(len(column), np.int32), casting="unsafe"
-        )
-
-    return arrow.from_numpy((values + lowest).view(str(kind))), spread(number, range(len(columns)))
+    if len(values) < span:
+        table = np.cumsum(present, dtype=np.int32)
+        table -= 1
+        spread(lambda offsets: renumber_in_place(offsets, table), numbers)
+    return arrow.from_numpy((values + lowest).view(str(kind))), numbers
 
 
-def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[Int32s]] | None:
+def _number_by_hash(columns: list[pa.Array], kind: pa.DataType, seed: int) -> tuple[pa.Array, list[Int32s]] | None:
     """None if two different ids have one key under this seed."""
     table, numbers, firsts = KeyTable(sum(map(len, columns))), [], []
-    for column in columns:
+    for column in (id_types.convert(each, kind) for each in columns):
         column_numbers, first = table.add(keys_of(flat(column), seed))
         require_vertices("the graph", table.count)
         numbers.append(column_numbers)
@@ -136,9 +141,10 @@ def _number_by_hash(columns: list[pa.Array], seed: int) -> tuple[pa.Array, list[
 
 
 @kernel
-def _mark(ids: Int64s, lowest: int, present: Bools) -> None:
+def _mark(ids: Int32s, lowest: int, present: Bools) -> None:
+    """Subtracts `lowest` in place. The ids are less than 2^32 apart, so their lowest 32 bits are enough for that."""
     for row in range(len(ids)):
-        place = np.uint64(ids[row] - lowest)
+        ids[row] = place = unsigned(ids[row] - lowest)
         if not present[place]:  # a needless store would take the cache line from the other cores
             present[place] = True
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from reachline.stages.ingest.settings import Nulls
 from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.graph.arrays import Bools
+from reachline.stages.shared.ids.id_types import narrowed
 from reachline.stages.shared.inputs.column_types import as_weights, plain_column
 from reachline.stages.shared.inputs.pieces import AS_WRITTEN, Batch, Piece
 from reachline.stages.shared.inputs.times import read_times
@@ -38,6 +39,11 @@ class Rows:
             self.dropped = 0
             self.batches = list(self.one_by_one())
         return self.batches
+
+    def decode_narrowly(self) -> None:
+        """As `decode`, for building the graph from all batches at once: small integer ids take half the room."""
+        self.dropped = 0
+        self.batches = [{role: narrowed(column) for role, column in batch.items()} for batch in self.one_by_one()]
 
     def one_by_one(self) -> Iterator[Decoded]:
         stored = {

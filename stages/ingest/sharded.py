@@ -70,7 +70,7 @@ def _build(rules: Rules, work: Work, share: Share) -> list[_Built]:
     def build(pieces: list[Piece], declared: list[DeclaredIds]) -> _Built:
         rows = [Rows(piece, rules.edges.nulls) for piece in pieces]
         if not work.uses_device:  # else cuDF may read them
-            list(spread_in_order(lambda each: len(each.decode()), rows))
+            list(spread_in_order(Rows.decode_narrowly, rows))
         ids, graph = work.compute(cpu.build_graph, rows, declared, rules.kinds, rules.edges.directed)
         run = SortedRun.save(work.scratch_file(), Lists.of(graph))
         return _Built(run, work.stash({"id": ids.values}, on_disk=True), ids.type, sum(each.dropped for each in rows))

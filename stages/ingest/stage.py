@@ -104,7 +104,7 @@ def run(job: Job, edges: EdgeSettings) -> GraphFacts:
 def _read(nulls: Nulls, work: Work, piece: Piece) -> tuple[Rows, list[Stash]]:
     rows = Rows(piece, nulls)
     if not (work.uses_device and plain_groups(piece, piece.roles)):  # else cuDF reads it, as the graph is built
-        rows.decode()
+        rows.decode_narrowly()
     stashes = [work.stash(batch) for batch in rows.batches or ()]
     rows.batches = None
     return rows, stashes

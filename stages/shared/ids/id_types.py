@@ -61,6 +61,15 @@ def canonical(column: pa.Array | pa.ChunkedArray, where: Where) -> pa.Array:
     return column if column.type == kind else column.cast(kind)
 
 
+def narrowed(column: pa.Array) -> pa.Array:
+    """A canonical column without nulls, in int32 if its integers fit. That copy is the caller's to overwrite."""
+    if column.type != pa.int64() or not len(column):
+        return column
+    values, limits = arrow.to_numpy(column), np.iinfo(np.int32)
+    fits = limits.min <= values.min() and values.max() <= limits.max
+    return arrow.from_numpy(values.astype(np.int32)) if fits else column
+
+
 def common_type(kinds: Iterable[pa.DataType], columns: Sequence[pa.Array] | None = None) -> pa.DataType:
     """The type that holds ids of all these types. Only the values can reconcile uint64 or UUIDs with others."""
     distinct = list(dict.fromkeys(kind for kind in kinds if not pa.types.is_null(kind)))
@@ -82,7 +91,9 @@ def common_type(kinds: Iterable[pa.DataType], columns: Sequence[pa.Array] | None
 
 
 def convert(column: pa.Array, kind: pa.DataType) -> pa.Array:
-    """A canonical column in another canonical type, null where no id of that type equals the value."""
+    """A canonical or narrowed column in a canonical type, null where no id of that type equals the value."""
+    if column.type == pa.int32() and not column.null_count:
+        column = arrow.from_numpy(arrow.to_numpy(column).astype(np.int64))
     if column.type == kind:
         return column
     if column.null_count == len(column):

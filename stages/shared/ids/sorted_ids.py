@@ -130,7 +130,7 @@ class Ids:
         if span := self._span():
             numbers, table = arrow.to_numpy(self.values), np.full(span, -1, np.int32)
             table[numbers - numbers[0]] = np.arange(len(self), dtype=np.int32)
-            return lambda column: look_up(column, int(numbers.view(np.int64)[0]), table)
+            return lambda column: _look_up_all(column, int(numbers.view(np.int64)[0]), table)
         known = flat(self.values)
         for seed in count():
             keys = KeyTable.of_rows(keys_of(known, seed))
@@ -145,7 +145,7 @@ class Ids:
         return by_hash
 
 
-def look_up(column: pa.Array, lowest: int, table: Int32s) -> Int32s:
+def _look_up_all(column: pa.Array, lowest: int, table: Int32s) -> Int32s:
     """`table[id - lowest]` for 64-bit integer ids, and -1 outside the table."""
     vertices = np.empty(len(column), np.int32)
     over_ranges(_look_up, len(column), arrow.to_numpy(column).view(np.int64), lowest, table, vertices)

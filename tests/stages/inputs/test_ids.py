@@ -56,6 +56,16 @@ def test_strings_are_numbered_in_the_order_of_their_bytes(values):
     assert distinct.take(vertices) == column
 
 
+@pytest.mark.parametrize("lowest", [0, -3, -(2**31) - 2, 2**31 - 3, 2**32 - 3, 2**40])
+@pytest.mark.parametrize("step", [1, 2, 10**8])
+def test_integers_on_both_sides_of_what_32_bits_hold(project, lowest, step):
+    ids = [lowest + step * place for place in range(6)]
+    project.write("edges/a.parquet", {"src": ids[:2], "dst": ids[1:3]})
+    project.write("edges/b.parquet", {"src": ids[3:5], "dst": [ids[5], ids[0]]})
+    project.run(edges={"path": "edges"}, until="ingest")
+    assert project.edge_list() == [(ids[u], ids[v]) for u, v in [(0, 1), (1, 2), (3, 5), (4, 0)]]
+
+
 def test_many_sparse_ids_make_the_hash_table_grow():
     values = np.random.default_rng(0).integers(-(2**63), 2**63, size=300_000)[np.arange(500_000) % 300_000]
     urls = pa.array([f"https://{value % 50}.example/{value}" for value in values.tolist()], pa.large_string())
