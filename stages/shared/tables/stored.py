@@ -105,7 +105,8 @@ def write_part(at: Location, table: Table, rows: pa.Table) -> Part:
 
 
 def _encoding(table: Table, schema: pa.Schema) -> dict[str, object]:
-    common = {"write_page_checksum": True, "write_batch_size": 2**14}
+    """Only other programs need checksums of pages: Reachline holds each whole file against its hash."""
+    common = {"write_page_checksum": table.public, "write_batch_size": 2**14}
     if table.public:
         return {**common, "compression": "snappy", "use_dictionary": ["status"]}
     return {
