@@ -32,6 +32,7 @@ from tests.stages import (
     test_sets,
     test_shortcuts,
     test_time,
+    test_wide_layers,
 )
 
 
@@ -101,6 +102,10 @@ def shortcuts(project):
 
 def hops_for_many_sources(project):
     test_many_hops.check_lanes(random_graph(12, 70, 150, backward=0.4), None)
+
+
+def wide_layers(project):
+    test_wide_layers.check_peeling(random_graph(13, 100, 200, backward=0), threads=2)
 
 
 def lone_pairs_without_cycles(project):
@@ -177,6 +182,7 @@ JOBS = [
     hashed_ids,
     a_hash_table_that_grows,
     shortcuts,
+    wide_layers,
     hops_for_many_sources,
     each_way_to_decide,
     in_shards,

@@ -5,9 +5,10 @@ import numpy as np
 from reachline.stages.labels.choices import Labels, Seeds
 from reachline.stages.shared.cpu.fold import fold_from_children
 from reachline.stages.shared.cpu.instructions import merge_row, prefetch
-from reachline.stages.shared.cpu.intrinsics import AHEAD, bit, prefetch_neighbours
+from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, bit, prefetch_neighbours
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.twins import cuda_twin
+from reachline.stages.shared.cpu.wide_layers import from_the_last_layer
 from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s, UInt16s, UInt64Rows, UInt64s, Zeros, aligned
 from reachline.stages.shared.graph.structures import SET_WORDS, LayeredEdges
 
@@ -22,7 +23,7 @@ def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
         roots, step = int(layered.layer_starts[1]), -1 if descending else 1
         visited, frames = np.zeros(n // 64 + 1, np.uint64), np.empty((depth, 4), np.int64)
         _search(indptr, indices, turns, roots, step, visited, frames, labels.first, labels.post)
-        _lowest(indptr, indices, labels.post, labels.low)
+        from_the_last_layer(_lowest, layered.layer_starts, indptr, indices, labels.post, labels.low)
     return labels
 
 
@@ -30,7 +31,10 @@ def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
 def reach_sets(layered: LayeredEdges, seeds: Seeds, zeros: Zeros = aligned) -> UInt64Rows:
     """For each rank, the union of the seed bits of all it reaches, itself included."""
     sets = zeros(layered.graph.order, SET_WORDS, np.uint64)
-    _collect(layered.graph.indptr, layered.graph.indices, seeds.bloom_bit, seeds.landmarks, sets)
+    numbers = np.arange(len(seeds.landmarks), dtype=np.uint64)
+    np.bitwise_or.at(sets, (seeds.landmarks, numbers // 64), ONE << numbers % 64)
+    indptr, indices, _ = layered.graph
+    from_the_last_layer(_collect, layered.layer_starts, indptr, indices, seeds.bloom_bit, sets)
     return sets
 
 
@@ -78,9 +82,9 @@ def _search(
 
 
 @kernel
-def _lowest(indptr: Int64s, indices: Int32s, post: Int32s, low: Int32s) -> None:
+def _lowest(first: int, stop: int, indptr: Int64s, indices: Int32s, post: Int32s, low: Int32s) -> None:
     """The least `low` over the children in the graph, not only those in the tree."""
-    fold_from_children(indptr, indices, 0, len(low), low, post, _own_post, _lower)
+    fold_from_children(indptr, indices, first, stop, low, post, _own_post, _lower)
 
 
 @inline
@@ -94,10 +98,8 @@ def _lower(post: Int32s, low: int, child_low: int, edge: int) -> int:
 
 
 @kernel
-def _collect(indptr: Int64s, indices: Int32s, bloom_bit: UInt16s, landmarks: Int32s, sets: UInt64Rows) -> None:
-    for number in range(len(landmarks)):
-        sets[landmarks[number], number >> 6] |= bit(number)
-    for rank in range(len(sets) - 1, -1, -1):
+def _collect(first: int, stop: int, indptr: Int64s, indices: Int32s, bloom_bit: UInt16s, sets: UInt64Rows) -> None:
+    for rank in range(stop - 1, first - 1, -1):
         sets[rank, bloom_bit[rank] >> 6] |= bit(bloom_bit[rank])
         for edge in range(indptr[rank + 1] - 1, indptr[rank] - 1, -1):
             prefetch(sets, indices[max(edge - 2 * AHEAD, 0)])

@@ -6,6 +6,7 @@ from reachline.stages.shared.cpu.fold import fold_from_children
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.peeling import Peeled, peel
 from reachline.stages.shared.cpu.twins import cuda_twin
+from reachline.stages.shared.cpu.wide_layers import from_the_last_layer
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 from reachline.stages.shared.rules.errors import Disagreement
@@ -30,7 +31,7 @@ def rank_peeled(peeled: Peeled) -> tuple[Int32s, Int64s]:
 @cuda_twin("reachline.stages.layers.cuda:heights")
 def heights(layered: LayeredEdges) -> Int32s:
     height = np.empty(layered.graph.order, np.int32)
-    _heights(layered.graph.indptr, layered.graph.indices, height)
+    from_the_last_layer(_heights, layered.layer_starts, layered.graph.indptr, layered.graph.indices, height)
     return height
 
 
@@ -47,8 +48,8 @@ def _rank(peeled: Int32s, starts: Int64s, next_rank: Int64s, rank: Int32s) -> No
 
 
 @kernel
-def _heights(indptr: Int64s, indices: Int32s, height: Int32s) -> None:
-    fold_from_children(indptr, indices, 0, len(height), height, None, _as_leaf, _above_child)
+def _heights(first: int, stop: int, indptr: Int64s, indices: Int32s, height: Int32s) -> None:
+    fold_from_children(indptr, indices, first, stop, height, None, _as_leaf, _above_child)
 
 
 @inline
