@@ -2,7 +2,7 @@
 
 Each stage is two tasks. The first computes. The second finishes writing and adds the build to the manifest, and these
 go in the order of the stages. Where there are cores and memory to spare, a stage that `overlaps` waits only for the
-first task of those that it reads. Else the graph is a chain.
+first task of those that it reads. Else the graph is a chain. Queries never overlap each other.
 """
 
 import threading
@@ -50,6 +50,7 @@ class Builder:
         self._progress, self._end = progress, end
         self._made = {step.name: self._stored(step.build) for step in steps if step.build}
         self._of_the_index = without_queries(steps)
+        self._overlapping = self._find_overlapping()
         self._places = {step: place for place, step in enumerate(steps)}
         self._jobs: dict[str, StageJob] = {}
         self._failures: dict[Step, Exception] = {}
@@ -74,6 +75,13 @@ class Builder:
             raise
         pool.shutdown()
 
+    def _find_overlapping(self) -> set[Step]:
+        """Of the queries, only the first that is due. Each takes all the cores and the memory that it can use."""
+        due, of_the_index = [step for step in self._steps if step.is_due], set(self._of_the_index)
+        first_query = next((step for step in due if step not in of_the_index), None)
+        may_overlap = (step for step in due if step in of_the_index or step is first_query)
+        return {step for step in may_overlap if step.stage.overlaps and self._engine.can_overlap}
+
     def _graph(self) -> dict[Any, Any]:
         graph: dict[Any, Any] = {}
         earlier: list[Step] = []
@@ -81,7 +89,7 @@ class Builder:
             last = [("commit", other.name) for other in earlier[-1:]]
             if step.is_due:
                 needs = last
-                if step.stage.overlaps and self._engine.can_overlap:
+                if step in self._overlapping:
                     needs = [("commit", other.name) for other in earlier if other.build]
                     needs += [("compute", other.name) for other in earlier if other.is_due and step.reads_from(other)]
                 graph["compute", step.name] = (partial(self._attempt, step), *needs)
@@ -102,7 +110,7 @@ class Builder:
                 with using_threads(self._engine.workers - 1):
                     (job.work.backlog or Backlog()).help()
 
-        last = [("compute", step.name) for step in self._steps if step.is_due and step.stage.overlaps]
+        last = [("compute", step.name) for step in self._overlapping]
         return {"prepare": (prepare,), "help": (help_to_write, *last)}
 
     def _attempt(self, step: Step, *_: None) -> None:
@@ -126,7 +134,7 @@ class Builder:
                 of_its_graph = (other.stage for other in to_come if other.stage.graph == step.stage.graph)
                 self._engine.keep_only({name for stage in of_its_graph for name in (*stage.reads, *stage.may_read)})
             self._computing[step] = time.perf_counter()
-        behind = self._engine.can_overlap and any(other.stage.overlaps and other.reads_from(step) for other in to_come)
+        behind = any(other in self._overlapping and other.reads_from(step) for other in to_come)
         try:
             job = self._engine.job(step, self._made_before(step), partial(self._demand, step), behind)
             job.known = job.known._replace(edge_input=self._steps[0].inputs[0])

@@ -50,6 +50,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
         settings=settings,
         inputs=tuple(settings.inputs(key)),
         objection=objection,
+        overlaps=not plan.may_read,  # a table that it calls for is built and committed in its turn
         may_read=plan.may_read,
         check=check,
         graph=plan.graph,

@@ -42,6 +42,20 @@ def test_cycles_runs_beside_labels(project, monkeypatch):
     assert statuses(project) == ["ran"] * 7
 
 
+def test_the_first_query_is_answered_while_the_reach_sets_are_written_and_the_second_after_it(project, monkeypatch):
+    both, written = threading.Barrier(2, timeout=PATIENCE), []
+
+    def meet(at, table, rows):
+        if table.name == "results/q" or (table.name == "landmarks" and rows["forward"][0].as_py()):
+            both.wait()
+        written.append(table.name)
+
+    before(monkeypatch, work, "write_part", meet)
+    project.small().query("later", path="q.parquet").run(**TWO)
+    assert project.answers() == project.answers("later") == SMALL_ANSWERS
+    assert written[-1] == "results/later"
+
+
 @pytest.mark.parametrize("keys", [{"dask": {"workers": 1}}, {"memory_limit": "8GB", **TWO}])
 def test_with_one_core_or_a_memory_limit_each_stage_ends_before_the_next_starts(project, keys):
     project.small().config.update(keys)
@@ -49,7 +63,9 @@ def test_with_one_core_or_a_memory_limit_each_stage_ends_before_the_next_starts(
     assert [": running" in line for line in lines] == [True, False] * 7
 
 
-@pytest.mark.parametrize(("table", "failed"), [("vertices", 0), ("edges", 0), ("condensation", 2), ("layers", 3)])
+@pytest.mark.parametrize(
+    ("table", "failed"), [("vertices", 0), ("edges", 0), ("condensation", 2), ("layers", 3), ("landmarks", 4)]
+)
 def test_a_write_that_fails_late_is_its_own_stages_failure(project, monkeypatch, table, failed):
     def full_disk(at, declared, rows):
         if declared.name == table:
