@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -100,6 +101,20 @@ class Bench:
         stages = json.loads((output / "run.json").read_text())["stages"]
         return Job(process, {stage["name"]: stage for stage in stages}, output)
 
+    def floor(self, inputs: Path, pairs: str = "pairs.parquet") -> Process:
+        """A process that only reads the input of a job and writes answers."""
+        files = inputs / "edges.parquet", inputs / pairs, self.folder / "floor.parquet"
+        return timed_process([sys.executable, str(Path(__file__).with_name("floor.py")), *map(str, files)])
+
+    def race(self, ours: Callable[[], Array], theirs: Callable[[], Array], peer: str, step: int = 1) -> list[str]:
+        """The cells for the peer and for us. The peer gives every `step`-th answer, and its time is scaled up."""
+        every, sample = ours(), theirs()
+        require_equal(every[::step], sample, peer)
+        own, other = self.medians({each: partial(stopwatch, each) for each in (ours, theirs)}).values()
+        other *= len(every) / len(sample)
+        sampled = f", from {len(sample):,} sampled" if step > 1 else ""
+        return [f"{peer}, {seconds(other)}{sampled}", versus(own, other)]
+
     def config(self, inputs: Path, pairs: str | None = "pairs.parquet", fresh: bool = True) -> tuple[Path, Path]:
         """The config of a job, and its output."""
         config, output = self.folder / "job.yaml", self.folder / "output"
@@ -145,6 +160,12 @@ def timed_process(command: Sequence[str], cap: float | None = None) -> Process:
     return Process(float(last.split()[0]), int(last.split()[1]), output)
 
 
+def numbers_in(column: pa.ChunkedArray) -> Array:
+    """As floats, with infinity for null."""
+    values: Array = column.cast(pa.float64()).fill_null(np.inf).to_numpy()
+    return values
+
+
 def stopwatch(function: Callable[[], object]) -> float:
     start = time.perf_counter()
     function()
@@ -161,7 +182,9 @@ def seconds(value: float) -> str:
 
 
 def versus(ours: float, theirs: float) -> str:
-    return f"{seconds(ours)}, **{theirs / ours:.1f}x**"
+    ratio = theirs / ours
+    decimals = 0 if ratio >= 20 else 1 if ratio >= 0.3 else 2
+    return f"{seconds(ours)}, **{ratio:,.{decimals}f}x**"
 
 
 def thread_headers() -> list[str]:

@@ -31,6 +31,8 @@ METHODS = ("grail", "bfl", "preach", "feline", "ferrari", "oreach")
 # Every method first answers this share of the pairs. The best, and the next if it comes near, then run in full:
 # only once, if that takes half the cap.
 _TRIAL_SHARE, _FINALISTS, _NEAR = 0.01, 2, 1.3
+# Where a peer answers in less time than this, three times as many runs are needed for a steady ratio.
+_UNSTEADY_SECONDS = 0.1
 
 
 class Timing(NamedTuple):
@@ -44,6 +46,7 @@ class Contest(NamedTuple):
     peers: dict[str, Timing]
     trials: dict[str, str]
     memory_bound: int
+    floor: float
 
     def row(self, measure: str) -> list[str]:
         """The fastest peer for this measure, then each of our runs against it."""
@@ -59,12 +62,12 @@ def against_peers(bench: Bench) -> None:
     header = ["Graph", "Fastest peer", *_our_settings(bench)]
     print_table("Query kernels", header, [[graph, *contest.row("query")] for graph, contest in contests.items()])
 
-    rows = [[graph, *contest.row("whole")] for graph, contest in contests.items()]
+    rows = [[graph, *contest.row("whole"), seconds(contest.floor)] for graph, contest in contests.items()]
     if all(graph in contests and contests[graph].peers for graph in MAIN_GRAPHS):
         large = [(min(t.whole for t in contests[graph].peers.values()), contests[graph].ours) for graph in MAIN_GRAPHS]
         means = (geometric_mean(best / ours[column].whole for best, ours in large) for column in header[2:])
-        rows.append(["geometric mean of the first four", "", *(f"**{mean:.1f}x**" for mean in means)])
-    print_table("Whole process", header, rows)
+        rows.append(["geometric mean of the first four", "", *(f"**{mean:.1f}x**" for mean in means), ""])
+    print_table("Whole process", [*header, "Floor"], rows)
 
     memory = [
         [g, in_bytes(max(t.memory for t in c.ours.values())), in_bytes(c.memory_bound)] for g, c in contests.items()
@@ -138,9 +141,11 @@ def _contest(bench: Bench, inputs: Path, pairs: str, measures: tuple[str, ...] =
             if time <= _NEAR * ranked[0][0] and trials[method].whole < 2 * bench.cap:
                 in_full = partial(peer, method, 1, 4 * bench.cap)
                 contenders[method] = cache(in_full) if trials[method].whole > bench.cap / 2 else in_full
-    medians = {
-        name: Timing(*map(median, zip(*runs, strict=True))) for name, runs in bench.alternate(contenders).items()
-    }
+    contenders["floor"] = lambda: Timing(0, bench.floor(inputs, pairs).seconds)
+    is_unsteady = any(trial.query < _UNSTEADY_SECONDS for trial in trials.values())
+    runs = bench.alternate(contenders, times=3 if is_unsteady else 1)
+    medians = {name: Timing(*map(median, zip(*each, strict=True))) for name, each in runs.items()}
+    floor = medians.pop("floor").whole
     return Contest(
         {name: timing for name, timing in medians.items() if name not in METHODS},
         {name: timing for name, timing in medians.items() if name in METHODS},
@@ -149,4 +154,5 @@ def _contest(bench: Bench, inputs: Path, pairs: str, measures: tuple[str, ...] =
             for m in METHODS
         },
         memory_bound(first.stages["ingest"]["vertices"], first.stages["ingest"]["edges"]),
+        floor,
     )

@@ -1,106 +1,169 @@
-"""Hops, paths and distances for many pairs: against Reachline's first release, and on roads against pandana."""
+"""Hops, paths and distances for many pairs, against NetworKit, SciPy and pandana."""
 
 import json
 import shutil
-import subprocess
 import sys
-from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from statistics import median
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from benchmarks.harness import COMMAND, Bench, print_table, require_equal, seconds, timed_process, versus
-from benchmarks.reachability import Timing
+import reachline
+from benchmarks.harness import COMMAND, Bench, numbers_in, print_table, require_equal, seconds, timed_process, versus
+from reachline.stages.shared.graph.arrays import Array
 
-FIRST_RELEASE = "24180c2"
-_WORK: dict[str, tuple[int, dict[str, object]]] = {
-    "Hops": (200_000, {"kind": "distance", "weighted": False}),
-    "Hops with `witness`": (200_000, {"kind": "distance", "weighted": False, "witness": True}),
-    "`max_hops: 5`": (200_000, {"max_hops": 5}),
-    "Weighted distances": (2000, {"kind": "distance"}),
-}
+_HEADER = ["Work", "Peer", "Reachline"]
+# NetworKit's distance where there is no path is the largest number of its type.
+_NO_PATH = 2**62
 
 
 def small_world(bench: Bench) -> None:
+    """Both sides have their graph loaded."""
     rows = []
     for graph in bench.graphs(["hard-rmat"]):
         inputs = bench.inputs(graph, 200_000, weights=True)
-        for name, (pairs, keys) in _WORK.items():
-            before, now = _against_first_release(bench, inputs, bench.scaled(pairs), keys)
-            cells = seconds(before.query), versus(now.query, before.query), seconds(before.whole)
-            rows.append([name, f"{bench.scaled(pairs):,}", *cells, versus(now.whole, before.whole)])
-    header = ["Query", "Pairs", f"Kernels of {FIRST_RELEASE}", "Now", f"Whole process of {FIRST_RELEASE}", "Now"]
-    print_table("Routes on hard-rmat", header, rows)
+        edges, pairs = pq.read_table(inputs / "edges.parquet"), pq.read_table(inputs / "pairs.parquet")
+        run, few = reachline.index(edges, weight="weight"), pairs[: bench.scaled(2000)]
+        by_hops = partial(_from_both_ends, _their_graph(edges), pairs[::500]), "NetworKit", 500
+        by_weight = partial(_from_each_source, _lightest(edges), few[::400]), "SciPy", 400
+        hops = partial(_lengths, run, pairs, weighted=False)
+        rows += [
+            [f"Hops for {len(pairs):,} pairs", *bench.race(hops, *by_hops)],
+            ["The same with `witness`", *bench.race(partial(hops, witness=True), *by_hops)],
+            [f"Weighted distances for {len(few):,} pairs", *bench.race(partial(_lengths, run, few), *by_weight)],
+        ]
+    print_table("Routes on hard-rmat", _HEADER, rows)
+
+
+def landmarks(bench: Bench) -> None:
+    """From edges in memory, with each side's index."""
+    import networkit
+
+    if bench.data is None:
+        return
+    ids, ends = np.unique(np.loadtxt(bench.data / "snap/wiki-Vote.txt.gz", np.int64), return_inverse=True)
+    edges = pa.table(list(np.unique(np.sort(ends, axis=1), axis=0).T), ["source", "target"])
+    asked = np.random.default_rng(0).integers(len(ids), size=(2, bench.scaled(1_000_000)))
+
+    def theirs() -> Array:
+        (labels := networkit.distance.PrunedLandmarkLabeling(_their_graph(edges, directed=False))).run()
+        found = np.array(list(map(labels.query, *asked.tolist())), np.float64)
+        return np.where(found < _NO_PATH, found, np.inf)
+
+    def ours() -> Array:
+        return _lengths(reachline.index(edges, directed=False), pa.table(list(asked), ["source", "target"]))
+
+    cells = bench.race(ours, theirs, "NetworKit's pruned landmarks")
+    print_table("Hops in a small world", _HEADER, [[f"{asked.shape[1]:,} pairs of wiki-Vote, undirected", *cells]])
+
+
+def deep_graphs(bench: Bench) -> None:
+    """Our times include indexing the graph, and building any shortcuts. The peers have their graph loaded."""
+    edges = pq.read_table((inputs := bench.inputs("commit-dag", 10_000, positive=0)) / "edges.parquet")
+    pairs = pq.read_table(inputs / "pairs.parquet")
+    theirs = partial(_from_both_ends, _their_graph(edges), pairs[::100])
+    cells = bench.race(lambda: _lengths(reachline.index(edges), pairs), theirs, "NetworKit", 100)
+    rows = [[f"Hops for {len(pairs):,} pairs of commit-dag", *cells], _ladder(bench)]
+    rows += [_table(bench) for _ in bench.graphs(["new-york"])]
+    print_table("Routes on deep graphs", _HEADER, rows)
+
+
+def _ladder(bench: Bench) -> list[str]:
+    """Two chains, with a rung each way at every step. The paths are long, so they are most of the result."""
+    n = 2 * bench.scaled(1_000_000)
+    source, target = np.append(np.arange(n - 2), np.arange(n)), np.append(np.arange(2, n), np.arange(n) ^ 1)
+    asked = np.sort(np.random.default_rng(0).integers(n, size=(2, 50)), axis=0)
+    edges, pairs = (pa.table(list(ends), ["source", "target"]) for ends in ((source, target), asked))
+    matrix = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(n, n))
+
+    def hops_back(source: int, target: int) -> int:
+        parent, path = csgraph.breadth_first_order(matrix, source)[1], [target]
+        while path[-1] != source:
+            path.append(parent[path[-1]])
+        return len(path) - 1
+
+    def theirs() -> Array:
+        return np.array(list(map(hops_back, *asked[:, ::5])))
+
+    cells = bench.race(lambda: _lengths(reachline.index(edges), pairs, witness=True), theirs, "SciPy", 5)
+    return [f"`witness` for 50 pairs on a ladder of {n:,} vertices", *cells]
+
+
+def _table(bench: Bench) -> list[str]:
+    edges = pq.read_table(bench.inputs("new-york", 100_000, positive=0) / "edges.parquet")
+    matrix, size = _lightest(edges), bench.scaled(2000)
+    sources, targets = np.sort(np.random.default_rng(0).choice(matrix.shape[0], (2, size), replace=False))
+
+    def ours() -> Array:
+        rows = reachline.index(edges, weight="weight").query(kind="traverse", sources=sources, targets=targets)
+        return numbers_in(rows["distance"]).reshape(size, size)
+
+    cells = bench.race(ours, lambda: csgraph.dijkstra(matrix, indices=sources[::100])[:, targets], "SciPy", 100)
+    return [f"A table of {size:,} x {size:,} distances in new-york", *cells]
 
 
 def roads(bench: Bench) -> None:
+    """As whole processes, with the building of each side's contraction hierarchy."""
+    rows = []
     for graph in bench.graphs(["new-york"]):
-        inputs, pairs = bench.inputs(graph, 100_000, positive=0), bench.scaled(100_000)
-        files = inputs / "edges.parquet", inputs / "pairs.parquet", bench.folder / "peer.parquet"
-        peer = [sys.executable, str(Path(__file__).with_name("road_peer.py")), *map(str, files)]
-        runs = bench.alternate(
-            {
-                "theirs": partial(_peer, peer),
-                "ours": partial(_job, bench, [COMMAND], "now", inputs, pairs, {"kind": "distance"}),
-            }
-        )
-        found, expected = (pq.read_table(at)["distance"] for at in (bench.folder / "now/results/q", files[2]))
-        require_equal(found, expected, "pandana")
-        theirs, ours = map(_median, runs.values())
-        stages = json.loads((bench.folder / "now/run.json").read_text())["stages"]
-        spent = ", ".join(
-            f"`{s['name']}` {seconds(s['seconds'])}" for s in stages if s["name"] in ("shortcuts", "query:q")
-        )
-        before, now = _against_first_release(bench, inputs, 10, {"kind": "distance"})
-        rows = [
-            [f"{pairs:,}", f"pandana, {seconds(theirs.whole)}", versus(ours.whole, theirs.whole), spent],
-            ["10", f"{FIRST_RELEASE}, {seconds(before.whole)}", versus(now.whole, before.whole), "No index is built"],
-        ]
-        print_table("Distances in New York, whole process", ["Pairs", "Peer", "Reachline", "In the last run"], rows)
+        inputs = bench.inputs(graph, 100_000, positive=0)
+        rows += [_against_pandana(bench, inputs, column) for column in ("distance", "hops")]
+    print_table("Uniform pairs in new-york, whole process", ["Column", "pandana", "Reachline", "In the last run"], rows)
 
 
-def _against_first_release(bench: Bench, inputs: Path, pairs: int, keys: Mapping[str, object]) -> list[Timing]:
-    commands = {"before": _first_release(bench), "now": [COMMAND]}
-    runs = bench.alternate(
-        {name: partial(_job, bench, each, name, inputs, pairs, keys) for name, each in commands.items()}
-    )
-    before, now = (pq.read_table(bench.folder / name / "results/q") for name in commands)
-    for column in {"reachable", "hops", "distance"} & set(now.column_names):
-        found, expected = (np.nan_to_num(table[column].to_numpy(), nan=-1) for table in (now, before))
-        require_equal(found, expected, FIRST_RELEASE)
-    return list(map(_median, runs.values()))
+def _against_pandana(bench: Bench, inputs: Path, column: str) -> list[str]:
+    config, output, answers = bench.folder / "roads.yaml", bench.folder / "output", bench.folder / "peer.parquet"
+    edges, pairs = str(inputs / "edges.parquet"), str(inputs / "pairs.parquet")
+    query = {"path": pairs, "kind": "distance", "weighted": column == "distance"}
+    document = {"edges": {"path": edges, "weight": "weight"}, "output": str(output), "queries": {"q": query}}
+    config.write_text(json.dumps(document | {"backend": "cpu"}))
+    peer = [sys.executable, str(Path(__file__).with_name("road_peer.py")), edges, pairs, str(answers), column]
+
+    def ours() -> float:
+        shutil.rmtree(output, ignore_errors=True)
+        return timed_process([COMMAND, "run", str(config)]).seconds
+
+    theirs, own = bench.medians({"theirs": lambda: timed_process(peer).seconds, "ours": ours}).values()
+    require_equal(pq.read_table(output / "results/q")[column], pq.read_table(answers)[column], "pandana")
+    stages = json.loads((output / "run.json").read_text())["stages"][-2:]
+    spent = ", ".join(f"`{stage['name']}` {seconds(stage['seconds'])}" for stage in stages)
+    return [f"`{column}`", seconds(theirs), versus(own, theirs), spent]
 
 
-def _first_release(bench: Bench) -> list[str]:
-    """Its command, from the repository's history."""
-    if not (folder := bench.folder / FIRST_RELEASE).exists():
-        archive = folder.with_suffix(".tar")
-        subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE], cwd=Path(__file__).parents[1], check=True)
-        shutil.unpack_archive(archive, folder)
-    start = "import sys; sys.path.insert(0, sys.argv.pop(1)); from pipeline.cli import main; main()"
-    return [sys.executable, "-P", "-c", start, str(folder)]
+def _lengths(run: reachline.Run, pairs: pa.Table, **keys: Any) -> Array:
+    """With `witness`, they are counted on the paths."""
+    rows = run.query(pairs, kind="distance", **keys)
+    return numbers_in(pc.list_value_length(rows["path"])) - 1 if "witness" in keys else numbers_in(rows.columns[-1])
 
 
-def _job(
-    bench: Bench, command: Sequence[str], name: str, inputs: Path, pairs: int, keys: Mapping[str, object]
-) -> Timing:
-    config, asked, output = bench.folder / "routes.yaml", bench.folder / "asked.parquet", bench.folder / name
-    pq.write_table(pq.read_table(inputs / "pairs.parquet")[:pairs], asked)
-    edges, query = {"path": str(inputs / "edges.parquet"), "weight": "weight"}, {"path": str(asked), **keys}
-    config.write_text(json.dumps({"edges": edges, "output": str(output), "queries": {"q": query}, "backend": "cpu"}))
-    shutil.rmtree(output, ignore_errors=True)
-    process = timed_process([*command, "run", str(config)])
-    if "Compiling kernels" in process.output:
-        return _job(bench, command, name, inputs, pairs, keys)
-    return Timing(json.loads((output / "run.json").read_text())["stages"][-1]["compute_seconds"], process.seconds)
+def _their_graph(edges: pa.Table, directed: bool = True) -> Any:
+    import networkit
+
+    ends = edges["source"].to_numpy().astype(np.uint64), edges["target"].to_numpy().astype(np.uint64)
+    return networkit.GraphFromCoo(ends, int(max(each.max() for each in ends)) + 1, directed=directed)
 
 
-def _peer(command: Sequence[str]) -> Timing:
-    return Timing(0, timed_process(command).seconds)
+def _from_both_ends(graph: Any, pairs: pa.Table) -> Array:
+    """Each pair gets a search object of its own, since one that is run again gives wrong hops."""
+    from networkit.distance import BidirectionalBFS
+
+    found = [BidirectionalBFS(graph, *pair.values(), False).run().getDistance() for pair in pairs.to_pylist()]
+    return np.where(np.less(found, _NO_PATH), found, np.inf)
 
 
-def _median(runs: list[Timing]) -> Timing:
-    return Timing(*map(median, zip(*runs, strict=True)))
+def _lightest(edges: pa.Table) -> Any:
+    """As a matrix, which would add up the weights of parallel rows."""
+    merged = edges.group_by(["source", "target"]).aggregate([("weight", "min")])
+    source, target, weight = (merged[name].to_numpy() for name in ("source", "target", "weight_min"))
+    n = max(source.max(), target.max()) + 1
+    return sparse.csr_array((weight.astype(np.float64), (source, target)), shape=(n, n))
+
+
+def _from_each_source(matrix: Any, pairs: pa.Table) -> Array:
+    return np.array([csgraph.dijkstra(matrix, indices=pair["source"])[pair["target"]] for pair in pairs.to_pylist()])
