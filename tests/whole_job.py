@@ -87,7 +87,7 @@ def a_hash_table_that_grows(project):
 
 
 def shortcuts(project):
-    sample = with_weights(random_graph(4, 20, 50, backward=0.4), 0, "whole")
+    sample = test_shortcuts.above_zero(with_weights(random_graph(4, 20, 50, backward=0.4), 0, "whole"))
     pairs = dict(zip(("source", "target"), sample.all_pairs(), strict=True))
     with pytest.MonkeyPatch.context() as patch:  # so that even this graph gets the index
         patch.setattr(shortcut_use, "_LEAST_PAIRS", 1)

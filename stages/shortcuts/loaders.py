@@ -29,4 +29,5 @@ def _decode(work: Work, names: ShortcutTables) -> Hierarchy:
 
     sums_exactly = bool((weight == np.floor(weight)).all() and 2 * weight[via == NO_SHORTCUT].sum() < 2**53)
     core = len(vertex) - int(is_core.sum())
-    return Hierarchy(vertex, inverse(vertex), climb(source, target), climb(target, source), sums_exactly, core)
+    climbs = climb(source, target), climb(target, source)
+    return Hierarchy(vertex, inverse(vertex), *climbs, sums_exactly, bool((weight == 0).any()), core)

@@ -46,8 +46,13 @@ def interrupted(where, work):
 CASES = {
     "hops between pairs": """
 run = reachline.index(lattice)
-interrupted("routes_and_work", lambda: run.query(pairs, kind="distance"))
+interrupted("routes_and_work", lambda: run.query(pairs, max_hops=900))
 assert run.query([(0, at.max()), (3, 1)], kind="distance")["hops"].to_pylist() == [2 * side - 2, 2]
+""",
+    "hops, with shortcuts": """
+run = reachline.index(lattice)
+interrupted("contract", lambda: run.query(pairs, kind="distance"))
+assert run.query([(3, 1)], kind="distance")["hops"].to_pylist() == [2]
 """,
     "hops from sources": """
 run = reachline.index(lattice)

@@ -77,6 +77,11 @@ def test_all_pairs_agree_with_scipy_with_a_core_or_without(always, monkeypatch, 
     check(run["q"], sample, kind == "whole")
 
 
+def above_zero(sample):
+    """A `traverse` takes its rows from the index only then."""
+    return sample._replace(weight=sample.weight + 1)
+
+
 def check_table(project, sample, sources, targets):
     """As pairs, and as a `traverse` in each direction."""
     pairs = {"source": np.repeat(sources, len(targets)), "target": np.tile(targets, len(sources))}
@@ -97,11 +102,17 @@ def check_table(project, sample, sources, targets):
 
 
 @examples(25)
-@given(graphs(max_order=50), st.sampled_from([4, 2**14]))
-def test_tables_agree_with_scipy_with_a_core_or_without(always, monkeypatch, project, sample, ways):
+@given(graphs(max_order=50), st.sampled_from([4, 2**14]), st.booleans())
+def test_tables_agree_with_scipy_with_a_core_or_without(always, monkeypatch, project, sample, ways, with_zeros):
     monkeypatch.setattr(cpu, "_MOST_WAYS", ways)
     monkeypatch.setattr(shortcut_use, "table_is_faster", lambda *_, **__: True)
-    check_table(project, with_weights(sample, 0, "whole"), list(range(sample.order)), list(range(0, sample.order, 3)))
+    sample = with_weights(sample, 0, "whole")
+    check_table(
+        project,
+        sample if with_zeros else above_zero(sample),
+        list(range(sample.order)),
+        list(range(0, sample.order, 3)),
+    )
 
 
 @pytest.mark.parametrize(("unit", "sources", "is_built"), [(1, 900, True), (1, 20, False), (0.1, 900, False)])
@@ -111,6 +122,28 @@ def test_it_is_built_for_a_large_table_of_whole_weights(project, unit, sources, 
     ).run()
     assert ("shortcuts" in project.ran()) == is_built
     assert project.cli("--sample", 5, verb="verify").returncode == 0
+
+
+def test_parents_lead_to_the_source_across_a_cycle_that_weighs_nothing(always, project):
+    step, weight = np.arange(29), np.where(np.arange(29) == 5, 0, 1)
+    chain = Sample(30, np.append(step, step + 1), np.append(step + 1, step), np.append(weight, weight))
+    chain.install(project).query("q", {"source": [0], "target": [29]}, kind="distance")
+    run = project.query("table", kind="traverse", sources=[0, 29], targets=[5, 6]).run()
+    assert "shortcuts" in project.ran()
+    assert run["table"]["parent"].to_pylist() == [4, 5, 6, 7]
+    assert project.cli(verb="verify").returncode == 0
+
+    (file,) = (project.output / "results/table").iterdir()
+    pq.write_table(pq.read_table(file).set_column(3, "parent", pa.array([4, 5, 6, 5])), file)
+    assert "its parents do not lead to the source" in project.cli(verb="verify").stderr
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_it_is_not_built_for_a_table_in_a_small_world(project, weighted):
+    sample = random_graph(0, 4000, 14_000, backward=0.5)._replace(weight=np.arange(14_000) % 9 + 10)
+    sample.install(project).query("q", kind="traverse", sources=list(range(1500)), targets=[7, 8], weighted=weighted)
+    project.run()
+    assert not any("shortcuts" in name for name in project.ran())
 
 
 def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, sooner, monkeypatch):

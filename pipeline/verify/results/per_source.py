@@ -227,8 +227,9 @@ def _check_tree(oracle: Oracle, table: PublishedRows, found: _TreeRows, rows: In
     is_tight &= (parent == source) | ~oracle.rules.avoids(parent)
     has_no_edge = (vertex == source) & (not query.min_hops) & (own == oracle.at_the_start(source))
     table.require(np.where(has_no_edge, parent == source, is_tight), "its parent is not on a best path", rows)
-    if query.targets is None and not query.timed:
-        table.require(_leads_to(source, vertex, parent), "its parents do not lead to the source", rows)
+    if not query.timed:
+        leads = _leads_to(source, vertex, parent, has_all_rows=query.targets is None)
+        table.require(leads, "its parents do not lead to the source", rows)
     if query.witness:
         oracle.check_paths(table, rows, *((source, vertex) if query.forward else (vertex, source)), own)
 
@@ -245,11 +246,12 @@ def _expect_reached(
         raise table.wrong(first_row + at, f"{source} {following}")
 
 
-def _leads_to(source: Integers, vertex: Integers, parent: Integers) -> Bools:
-    """Edges of weight zero can be tight and still form a cycle."""
-    place = np.where(parent == source, np.arange(len(vertex)), np.searchsorted(vertex[:-1], parent))
-    has_a_row = (parent == source) | (vertex[place] == parent)
+def _leads_to(source: Integers, vertex: Integers, parent: Integers, has_all_rows: bool) -> Bools:
+    """Edges of weight zero can be tight and still form a cycle. Parents are followed as far as they have rows."""
+    place = np.searchsorted(vertex[:-1], parent)
+    is_last = (parent == source) | (vertex[place] != parent)
+    place = np.where(is_last, np.arange(len(vertex)), place)
     for _ in range(len(vertex).bit_length()):
         place = place[place]
-    leads: Bools = has_a_row & (parent[place] == source)
+    leads: Bools = (parent[place] == source) if has_all_rows else is_last[place]
     return leads

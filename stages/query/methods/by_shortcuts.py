@@ -49,9 +49,9 @@ class ByShortcuts(BySearch):
             shortcut_use.call_for_a_table(job, sources, targets, self.question)
 
     def trees(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets, all_sources: int) -> Columns:
-        """Without targets, the parents must form a tree, which a table does not promise where edges weigh nothing."""
+        """A table takes each parent on its own, so on a cycle that weighs nothing they might form a loop."""
         hierarchy = None if targets is None or self.question.witness else self._hierarchy(work)
-        if targets is None or hierarchy is None or not hierarchy.sums_exactly:
+        if targets is None or hierarchy is None or not hierarchy.sums_exactly or hierarchy.has_zero_weights:
             return super().trees(work, sources, starts, targets, all_sources)
         facing, ids = hierarchy if self.question.forward else hierarchy.reversed(), load.ids(work)
         key = Selection, self.question.forward, targets

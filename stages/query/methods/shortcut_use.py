@@ -27,6 +27,8 @@ _PAIR_COST, _BUILD_COST = 2**12, 1500
 # Building takes this many times the memory that sorting the edges does.
 _BUILD_ROOM = 4
 _LEAST_PAIRS, _TRIAL_PAIRS = 2**8, 8
+# Where a typical path has fewer vertices, the graph is a small world, whose searches cost less than they are counted.
+_LEAST_PATH = 12
 # So many rows are drawn to find the share of reachable pairs.
 _DRAWN_ROWS = 2**12
 # A row of a table costs so many times less than a search from its source, at the least. A step of it costs a third.
@@ -101,7 +103,7 @@ def _saving_for_each_row(work: Work, piece: Piece, question: Question) -> float:
 def _share_saved_by_a_table(work: Work, sources: VertexSet, targets: SomeVertices, question: Question) -> float:
     """Of what the searches would cost if each source reached every vertex."""
     forward = question.forward
-    if not _sums_exactly(work, question.weighted):
+    if not _sums_exactly(work, question.weighted) or (question.weighted and not load.graph(work).weights.all()):
         return 0
     some, on_cpu = np.random.default_rng(0).choice(sources.vertices(work), _TRIAL_PAIRS), work.on_cpu()
     whole, of_targets = loaders.condensed(work, forward), loaders.condensed(work, forward, targets)
@@ -120,7 +122,7 @@ def _typical_pair(work: Work, sources: Int32s, targets: Int32s, weighted: bool) 
         return None
     pair = try_pairs(work, network, sources, targets, _TRIAL_PAIRS)
     # On roads, a search grows as the square of its path's hops. Where it grows much faster, the core would be dense.
-    return None if pair.work > 4 * pair.vertices**3 else pair
+    return None if pair.vertices < _LEAST_PATH or pair.work > 4 * pair.vertices**3 else pair
 
 
 def _sums_exactly(work: Work, weighted: bool) -> bool:

@@ -23,6 +23,7 @@ class Hierarchy(NamedTuple):
     forward: Climb
     backward: Climb  # against the edges
     sums_exactly: bool  # whether no sum of the weights rounds, in any order
+    has_zero_weights: bool
     core: int  # its first place
 
     def reversed(self) -> "Hierarchy":
