@@ -117,12 +117,12 @@ def compiles(cache, **environment):
 @pytest.mark.slow
 def test_a_damaged_kernel_or_one_for_another_processor_is_not_run_and_python_says_that_it_compiles(tmp_path):
     assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
-    (file,) = tmp_path.glob("peel-*")
+    (file,) = tmp_path.glob("peel_narrow-*")
     code = file.read_bytes()
     file.write_bytes(code[:1024] + bytes(512) + code[1536:])
     assert compiles(tmp_path)
     assert compiles(tmp_path, NUMBA_CPU_FEATURES="")
-    assert (len(list(tmp_path.glob("peel-*"))), compiles(tmp_path)) == (2, False)
+    assert (len(list(tmp_path.glob("peel_narrow-*"))), compiles(tmp_path)) == (2, False)
 
 
 def test_a_route_in_hops_loads_no_kernel_for_weights(project):
