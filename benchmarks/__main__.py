@@ -64,7 +64,7 @@ SECTIONS = {
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--runs", default=3, show_default=True, help="Each figure is the median of this many.")
-@click.option("--cap", default=60.0, show_default=True, help="The seconds that a peer gets.")
+@click.option("--cap", default=30.0, show_default=True, help="The seconds that a peer gets.")
 @click.option("--scale", default=1.0, show_default=True, help="Shrinks every graph and query, for a quick look.")
 @click.option("--graph", "graphs", multiple=True, help="Only these graphs.")
 @click.option("--folder", default="out/bench", show_default=True, type=Path)

@@ -178,6 +178,8 @@ def require_equal(ours: Array, theirs: Array, what: str) -> None:
 
 
 def seconds(value: float) -> str:
+    if value >= 999.5:
+        return f"{float(f'{value:.3g}'):,.0f} s"
     return f"{value:.3g} s" if value >= 0.1 else f"{value * 1000:.3g} ms"
 
 

@@ -33,13 +33,15 @@ class Crowding(NamedTuple):
 
 
 def many_cores(bench: Bench) -> None:
-    graphs = {"random-dag, 4M vertices, sparse ids": _with_sparse_ids(bench)}
-    graphs |= {name: bench.inputs(name) for name in bench.graphs(["hard-citation-dag", "hard-rmat"])}
-    header = ["Graph", "Floor", *thread_headers(), "One thread alone", "That allows", f"Estimate for {_MANY} cores"]
-    print_table("More cores", header, [[name, *_cells(bench, inputs)] for name, inputs in graphs.items()])
+    """The section `reach` has the times of the smaller graphs."""
+    name, large = "random-dag, 4M vertices, sparse ids", _with_sparse_ids(bench)
+    print_table("More cores", ["Graph", "Floor", *thread_headers()], [[name, *_times(bench, large)]])
+    graphs = {name: large} | {each: bench.inputs(each) for each in bench.graphs(["hard-citation-dag", "hard-rmat"])}
+    header = ["Graph", "One thread alone", "That allows", f"Estimate for {_MANY} cores"]
+    print_table("The serial share", header, [[each, *_shares(bench, inputs)] for each, inputs in graphs.items()])
 
 
-def _cells(bench: Bench, inputs: Path) -> list[str]:
+def _times(bench: Bench, inputs: Path) -> list[str]:
     answers = pq.read_table(bench.job(inputs).output / "results/q")["reachable"].to_numpy()
 
     def whole(threads: int) -> float:
@@ -50,10 +52,13 @@ def _cells(bench: Bench, inputs: Path) -> list[str]:
         return job.process.seconds
 
     floor, one, *several = bench.medians({count: partial(whole, count) for count in (0, *THREADS)}, 2).values()
+    return [seconds(floor), seconds(one), *(versus(each, one) for each in several)]
+
+
+def _shares(bench: Bench, inputs: Path) -> list[str]:
     runs = [_watch(bench, inputs) for _ in range(bench.runs)]
     serial, gain = median(run.alone / run.work for run in runs), median(run.work / run.with_many for run in runs)
-    times = [seconds(floor), seconds(one), *(versus(each, one) for each in several)]
-    return [*times, f"{serial:.0%}", f"{1 / serial:.1f}x", f"{gain:.1f}x"]
+    return [f"{serial:.0%}", f"{1 / serial:.1f}x", f"{gain:.1f}x"]
 
 
 def _with_sparse_ids(bench: Bench) -> Path:
