@@ -24,7 +24,9 @@ os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, 
 def pytest_addoption(parser):
     parser.addoption("--real-gpu", action="store_true", help="run tests/cuda on a device, not on the emulator")
     parser.addoption(
-        "--gpu-stack", action="store_true", help="require the real cuDF, CuPy and dask-cuda, and check them"
+        "--gpu-stack",
+        action="store_true",
+        help="put the real CuPy on the emulator, and check the real cuDF and dask-cuda",
     )
 
 

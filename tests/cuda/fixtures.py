@@ -1,4 +1,4 @@
-"""Tests with these fixtures run on the emulator, or with --real-gpu on a device."""
+"""Tests with these fixtures run on the emulator; with --gpu-stack under the real CuPy; with --real-gpu on a GPU."""
 
 import os
 import shutil
@@ -12,8 +12,13 @@ from reachline.pipeline.gpu import choice as backend_choice
 from reachline.stages.shared.task.backend import leave_device
 from tests.cuda.cases import on_gpu
 from tests.cuda.real_reader import real_reader
-from tests.emulator import STANDINS
+from tests.emulator import STANDINS, compiled, real_cupy, use_standins
 from tests.emulator.device import DEVICE, REAL_READER
+
+
+def pytest_configure(config):
+    if config.getoption("--gpu-stack"):
+        real_cupy.install()  # before anything else can import CuPy
 
 
 @pytest.fixture(scope="session")
@@ -23,15 +28,14 @@ def is_real(pytestconfig):
         assert probe.usable, probe.detail
         yield True
         return
-    if not shutil.which("g++") and not os.environ.get("CI"):
-        pytest.skip("the emulator needs g++")
-    sys.path.insert(0, str(STANDINS))
-    for name in [name for name in sys.modules if name.partition(".")[0] == "rmm"]:
-        del sys.modules[name]  # where the real one is installed, `distributed` imports it
+    if not (shutil.which("g++") and sys.platform == "linux") and not os.environ.get("CI"):
+        pytest.skip("the emulator needs Linux and g++")
+    use_standins()
     import cupy
     import rmm
 
-    assert Path(cupy.__file__).parent == Path(rmm.__file__).parent == STANDINS
+    assert Path(rmm.__file__).parent == STANDINS
+    assert (Path(cupy.__file__).parent != STANDINS) == pytestconfig.getoption("--gpu-stack")
     with real_reader() if pytestconfig.getoption("--gpu-stack") else nullcontext() as read:
         REAL_READER.extend(filter(None, [read]))
         yield False
@@ -56,6 +60,42 @@ def emulator(is_real):
     DEVICE.reset()
     yield DEVICE
     DEVICE.reset()
+
+
+@pytest.fixture
+def counts(emulator, pytestconfig):
+    """The emulator, for a test of what only the stand-in for CuPy counts."""
+    if pytestconfig.getoption("--gpu-stack"):
+        pytest.skip("the real CuPy counts no work")
+    return emulator
+
+
+@pytest.fixture
+def plant(emulator, monkeypatch):
+    """Takes a text of the CUDA source, and what is to stand in its place for the rest of the test."""
+    from reachline.stages.shared.cuda.launcher import Kernels
+
+    def replace(right, wrong):
+        monkeypatch.setattr(compiled, "rewrite", lambda code: code.replace(right, wrong))
+        monkeypatch.setattr(Kernels, "module", property(Kernels.module.func))  # so that nothing compiled is kept
+
+    return replace
+
+
+@pytest.fixture
+def streamed(is_real, monkeypatch):
+    """A list that gets an entry for each time that a sweep fills a buffer."""
+    from reachline.stages.shared.cuda.wolfpath import Sweeper
+
+    fillings, stream = [], Sweeper._stream
+
+    def noted(*given):
+        for run in stream(*given):
+            fillings.append(run[1])
+            yield run
+
+    monkeypatch.setattr(Sweeper, "_stream", noted)
+    return fillings
 
 
 @pytest.fixture

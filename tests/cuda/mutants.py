@@ -3,7 +3,6 @@
 A mutant that survives must have a comment that starts with `Harmless`, on its line or alone on the one above.
 """
 
-import os
 import re
 import subprocess
 import sys
@@ -13,7 +12,9 @@ from functools import partial
 
 from reachline.stages.shared.rules.limits import cores
 from tests.cuda import cases
-from tests.emulator import STANDINS, compiled
+from tests.emulator import compiled, use_standins
+from tests.emulator.device import DEVICE, RESTLESS
+from tests.emulator.nvrtc import DoesNotCompile
 from tests.project import PACKAGE, ROOT
 
 _SECONDS = 240  # after which a mutant is taken to hang
@@ -21,6 +22,21 @@ _BROKEN = 3  # the status of a mutant that does not compile, or is in no kernel 
 _GRAPHS = cases.with_shared_children, cases.with_every_degree, cases.with_many_cycles, cases.with_one_way_only
 _CASES = cases.CHECKS | {"tables": cases.check_crowded_tables}
 _PATHS = ["hops", "distances", "negative distances"]
+# For each atomic, such as `atomicAdd`, a `plain_atomicAdd` in which other threads may run between load and store.
+_PLAIN_ATOMICS = """
+#define PLAIN(name, parameters, changes, updated) \\
+  template <class T, class U> __device__ T plain_##name parameters { \\
+    const T old = *(volatile T*)at; \\
+    if (changes) *(volatile T*)at = (updated); \\
+    return old; \\
+  }
+PLAIN(atomicAdd, (T* at, U value), true, old + value)
+PLAIN(atomicMin, (T* at, U value), value < old, value)
+PLAIN(atomicMax, (T* at, U value), value > old, value)
+PLAIN(atomicOr, (T* at, U value), true, old | value)
+PLAIN(atomicExch, (T* at, U value), true, value)
+PLAIN(atomicCAS, (T* at, U expected, U value), old == expected, value)
+"""
 # The checks that launch each file's code.
 _CHECKS = {
     "cycles": ["scc"],
@@ -69,17 +85,17 @@ def _run_cases(right, wrong, *checks):
     def plant(code):
         if right in code:
             print("planted", flush=True)
-        return code.replace(right, wrong)
+        return _PLAIN_ATOMICS * ("plain_" in wrong) + code.replace(right, wrong)
 
-    os.environ["REACHLINE_EMULATOR"] = "yield"
-    sys.path.insert(0, str(STANDINS))
+    use_standins()
+    DEVICE.schedule = RESTLESS
     compiled.rewrite = plant
     try:
         for bounds in ("cramped", "usual", "streamed"):
             for graph in _GRAPHS:
                 for name in checks:
                     _CASES[name](partial(cases.on_gpu, bounds=bounds), graph())
-    except compiled.DoesNotCompile as error:
+    except DoesNotCompile as error:
         print(error, file=sys.stderr)
         sys.exit(_BROKEN)
 

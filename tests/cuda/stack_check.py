@@ -1,4 +1,4 @@
-"""Holds the source, and the stand-ins, against the real CuPy, cuDF and dask-cuda. It needs no device.
+"""Holds the source, and the stand-ins, against the real cuDF, RMM and dask-cuda. It needs no device.
 
 Run as a script, in a process that has not seen the stand-ins. It prints what it checked.
 """
@@ -7,10 +7,9 @@ import ast
 import inspect
 import re
 from functools import reduce
+from types import SimpleNamespace
 
 import cudf
-import cupy
-import cupyx
 import dask_cuda
 import distributed
 import rmm
@@ -18,9 +17,7 @@ import rmm
 from tests.emulator import STANDINS
 from tests.project import PACKAGE
 
-MODULES = {"cp": cupy, "cupy": cupy, "cupyx": cupyx, "cudf": cudf, "dask_cuda": dask_cuda, "rmm": rmm}
-# Where the stand-in's private classes stand in the real one.
-CLASSES = {"_Stream": cupy.cuda.Stream, "_CUDARuntimeError": cupy.cuda.runtime.CUDARuntimeError}
+MODULES = {"cudf": cudf, "dask_cuda": dask_cuda, "rmm": rmm}
 
 
 def parameters(function):
@@ -59,8 +56,8 @@ def check_source():
 def check_standin(body, real, prefix):
     """The tests let the source use only the methods that a stand-in has, so these must all be real."""
     for node in body:
-        if isinstance(node, ast.ClassDef) and (node.name in CLASSES or not node.name.startswith("_")):
-            check_standin(node.body, CLASSES.get(node.name) or getattr(real, node.name), f"{prefix}.{node.name}")
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+            check_standin(node.body, getattr(real, node.name), f"{prefix}.{node.name}")
         elif isinstance(node, ast.FunctionDef) and not re.fullmatch(r"_[a-z]\w*|__init__", node.name):
             arguments = node.args.args[len(node.args.args) - len(node.args.defaults) :] + node.args.kwonlyargs
             check(f"{prefix}.{node.name}", getattr(real, node.name), [argument.arg for argument in arguments])
@@ -85,6 +82,7 @@ def check_cluster_options():
 
 if __name__ == "__main__":
     check_source()
-    for file in STANDINS.glob("*.py"):
-        check_standin(ast.parse(file.read_text()).body, rmm.mr if file.stem == "rmm" else MODULES[file.stem], file.stem)
+    real_rmm = SimpleNamespace(**vars(rmm.mr), DeviceBuffer=rmm.DeviceBuffer)
+    for name, real in (MODULES | {"rmm": real_rmm}).items():
+        check_standin(ast.parse((STANDINS / f"{name}.py").read_text()).body, real, name)
     check_cluster_options()

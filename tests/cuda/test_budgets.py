@@ -17,10 +17,7 @@ from tests.cuda.cases import network_of
 from tests.cuda.workloads import WORKLOADS, counted, generated, walks
 from tests.graphs import Sample, build_index, random_graph
 
-
-@pytest.fixture(autouse=True)
-def counting(gpu, emulator, monkeypatch):
-    monkeypatch.setenv("REACHLINE_EMULATOR", "count")
+pytestmark = pytest.mark.usefixtures("gpu", "counts")
 
 
 def edges_that_the_cpu_visits(network, source, target, max_hops=None):
@@ -101,8 +98,7 @@ def test_thin_frontiers_advance_within_one_launch(name):
 
 
 @pytest.mark.slow
-def test_ninety_thousand_layers_stay_on_the_device(gpu, emulator, monkeypatch):
-    monkeypatch.setenv("REACHLINE_EMULATOR", "plain")
+def test_ninety_thousand_layers_stay_on_the_device(gpu, emulator):
     chain = np.arange(90_000)
     assert len(assemble(Sample(90_001, chain, chain + 1).csr(), compute=gpu).layered.layer_starts) == 90_002
     assert emulator.synchronisations <= 100

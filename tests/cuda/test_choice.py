@@ -12,10 +12,9 @@ from reachline.pipeline.gpu import choice as backend_choice
 from reachline.pipeline.gpu import self_test
 from reachline.stages.query.shapes import per_pair as pairs
 from reachline.stages.query.shapes import trial
-from reachline.stages.shared.cuda.source import flatten, signatures
 from tests.cuda.cases import backends
 from tests.emulator import STANDINS, compiled
-from tests.project import PACKAGE, SMALL_ANSWERS
+from tests.project import SMALL_ANSWERS
 
 
 def test_auto_takes_a_gpu_that_passes_the_self_test(project, driver):
@@ -34,7 +33,7 @@ def test_auto_takes_a_gpu_that_passes_the_self_test(project, driver):
         ("answer", "self-test of label"),
     ],
 )
-def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, trouble, cause):
+def test_an_unusable_gpu_is_explained(project, driver, emulator, plant, monkeypatch, trouble, cause):
     if trouble == "driver":
         monkeypatch.setattr(backend_choice, "has_driver", lambda: False)
     elif trouble == "extra":
@@ -42,7 +41,7 @@ def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, tr
     elif trouble == "device":
         emulator.count = 0
     else:
-        monkeypatch.setattr(compiled, "rewrite", lambda code: code.replace("atomicMin(&low", "atomicMax(&low"))
+        plant("atomicMin(&low", "atomicMax(&low")
 
     project.small().run(backend="auto")
     assert (project.record["backend"], project.answers()) == ("cpu", SMALL_ANSWERS)
@@ -53,15 +52,14 @@ def test_an_unusable_gpu_is_explained(project, driver, emulator, monkeypatch, tr
         project.run(backend="cuda")
 
 
-def test_the_self_test_reads_parquet_and_launches_every_kernel_more_than_once(gpu, emulator, monkeypatch):
+def test_the_self_test_reads_parquet_and_launches_every_kernel_more_than_once(gpu, emulator, streamed, monkeypatch):
     from reachline.stages.query.kernels.paths import cuda_waves
 
     waves, cut = [], cuda_waves._waves
     monkeypatch.setattr(cuda_waves, "_waves", lambda *given: waves.append(list(cut(*given))) or waves[-1])
     assert self_test.first_disagreement() is None
-    kernels = {name for file in (PACKAGE / "stages").rglob("*.cu") for name in signatures(flatten(file))}
-    assert {name for name, count in emulator.launches.items() if count > 1} == kernels
-    assert emulator.parquet_reads == 4 and emulator.streamed_copies
+    assert {name for name, count in emulator.launches.items() if count > 1} == compiled.our_kernels()
+    assert emulator.parquet_reads == 4 and streamed
     assert sum(len(each) > 1 for each in waves) >= 8
 
 
@@ -79,7 +77,8 @@ def test_processes_means_a_worker_for_each_gpu_with_a_share_of_the_cores(project
 
 @pytest.mark.slow
 def test_each_worker_tests_its_own_gpu(project, driver, emulator, monkeypatch):
-    monkeypatch.setenv("REACHLINE_EMULATOR", "broken")  # only a launch can tell
+    (project.folder / "cupyx.py").write_text("def empty_pinned(*_): raise KeyError('broken')")
+    monkeypatch.syspath_prepend(project.folder)  # for the workers, where only a streamed sweep can tell
     project.small().run(backend="auto", dask={"scheduler": "processes", "workers": 1})
     assert (project.record["backend"], project.answers()) == ("cpu", SMALL_ANSWERS)
     assert "failed its self-test (KeyError: 'broken')" in project.record["warnings"][0]

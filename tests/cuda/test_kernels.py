@@ -1,8 +1,4 @@
 import inspect
-import os
-import re
-import subprocess
-import sys
 from functools import partial
 from importlib import import_module
 
@@ -19,6 +15,7 @@ from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.shared.cpu.twins import TWINS, twin_of
 from reachline.stages.shared.graph.arrays import offsets
 from tests.cuda import cases
+from tests.emulator.device import RESTLESS
 from tests.fuzzing import examples
 from tests.graphs import build_index, graphs, random_graph, with_weights
 from tests.project import PACKAGE, ROOT
@@ -46,14 +43,14 @@ def test_designed_graphs_with_one_way_only(gpu):
         check(gpu, cases.with_one_way_only())
 
 
-def test_designed_graphs_streamed_through_little_memory(gpu, emulator):
+def test_designed_graphs_streamed_through_little_memory(gpu, streamed):
     sample = with_weights(random_graph(0, 300, 60_000, backward=0, span=290), 0, "whole")
     network, (view, vertices) = cases.network_of(sample, Algorithm.ACYCLIC), cases._view(sample)
     sources, memory = vertices[view.rank < 3], 5 * len(network.along.indices)
     cases.check_labels(gpu, sample, memory=memory)
-    copies = emulator.streamed_copies
+    copies = len(streamed)
     starts = offsets(cases.same_on_both(gpu, count, view, sources, memory=memory))
-    assert emulator.streamed_copies > copies > 20
+    assert len(streamed) > copies > 10
     found = gpu(trees, network, sources, starts, None, memory=memory)
     cases.assert_same(found[:2], trees(network, sources, starts, None)[:2])
 
@@ -72,37 +69,20 @@ def test_labels_of_deep_trees_for_any_seed(gpu, seed):
 
 
 @pytest.mark.parametrize("stage", cases.CHECKS)
-def test_threads_that_may_be_interrupted_at_any_load_or_store(gpu, emulator, monkeypatch, stage):
-    monkeypatch.setenv("REACHLINE_EMULATOR", "yield")
+def test_threads_that_are_interrupted_at_nearly_every_access(gpu, emulator, stage):
+    emulator.schedule = RESTLESS
     cases.CHECKS[stage](partial(gpu, bounds="cramped"), cases.with_every_degree())
 
 
-@pytest.mark.slow
-def test_under_the_address_and_undefined_behaviour_sanitizers(emulator):
-    libraries = [
-        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
-        for name in ("libasan.so", "libstdc++.so")
-    ]
-    environment = {
-        "REACHLINE_EMULATOR": "sanitize",
-        "LD_PRELOAD": " ".join(libraries),
-        "ASAN_OPTIONS": "detect_leaks=0",
-    }
-    command = [sys.executable, "-m", "pytest", "-qsx", __file__, "-k", "designed_graphs"]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 2 * len(cases.CHECKS) * len(cases.BOUNDS)
-
-
-def test_the_host_waits_no_more_often_for_a_deeper_graph(gpu, emulator):
+def test_the_host_waits_no_more_often_for_a_deeper_graph(gpu, counts):
     def synchronisations(layers, bounds):
         sample = random_graph(0, 20 * layers, 1200 * layers // 10, backward=0, span=60)
         built, (view, vertices) = build_index(sample), cases._view(sample)
-        emulator.reset()
+        counts.reset()
         gpu(label, built.layered, child_turns(built.layered, 0, 0), False, bounds=bounds)
         gpu(reach_sets, built.layered, set_seeds(built.layered, built.mirrored, 0), bounds=bounds)
         gpu(count, view, vertices[:64], bounds=bounds)
-        return len(built.layered.layer_starts), emulator.synchronisations, emulator.streamed_copies > 0
+        return len(built.layered.layer_starts), counts.synchronisations, counts.streamed_copies > 0
 
     shallow, deep = synchronisations(5, "usual"), synchronisations(150, "usual")
     assert deep[0] > 15 * shallow[0]

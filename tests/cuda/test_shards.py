@@ -19,14 +19,14 @@ def test_shards_go_in_turn_through_a_device_that_cannot_hold_the_edges(project, 
 
 
 @pytest.mark.parametrize("is_acyclic", [False, True])
-def test_every_kind_from_mapped_edges(project, gpu, emulator, is_acyclic):
+def test_every_kind_from_mapped_edges(project, gpu, streamed, is_acyclic):
     sample = (
         with_weights(random_graph(1, 40, 900, backward=0), 1, "tenths") if is_acyclic else partly_cyclic(1, 40, 900)
     )
     add_every_kind(project, sample, sources=[0, 1, 2])
     assert_same_as_in_one_shard(project, tight(40), backend="cuda")
     check_every_kind(project, sample, [0, 1, 2])
-    assert (emulator.streamed_copies > 0) == is_acyclic
+    assert bool(streamed) == is_acyclic
     assert all("a sweep of paths needs the edges by layer" in warning for warning in project.record["warnings"])
     assert {backends(project)[name] for name in ("ingest", "scc", "condense", "layers", "labels", "cycles")} == {"cuda"}
 

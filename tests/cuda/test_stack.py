@@ -32,7 +32,7 @@ def python(*arguments):
 def test_every_name_and_keyword_exists_in_the_real_libraries():
     checked = python("-m", "tests.cuda.stack_check").splitlines()
     assert "cudf.read_parquet columns row_groups use_pandas_metadata ignore_missing_columns dataset_kwargs" in checked
-    assert {"cupy.ndarray.set stream", "cudf.Series.searchsorted side", "LocalCUDACluster host"} <= set(checked)
+    assert {"cudf.Series.searchsorted side", "LocalCUDACluster host"} <= set(checked)
 
 
 def test_the_drivers_import_without_touching_a_device():

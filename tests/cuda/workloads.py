@@ -1,7 +1,5 @@
 """Jobs whose work the emulator counts. `python -m tests.cuda.workloads` prints the counts, which are not timings."""
 
-import os
-import sys
 from functools import cache, partial
 
 import numpy as np
@@ -17,7 +15,7 @@ from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.task.backend import Backend, on_device
 from tests.cuda.cases import network_of
-from tests.emulator import STANDINS
+from tests.emulator import use_standins
 from tests.emulator.device import DEVICE
 from tests.graphs import Sample, build_index
 
@@ -89,7 +87,7 @@ WORKLOADS = {
 
 
 def counted(calls):
-    """The emulator's counts for the calls. REACHLINE_EMULATOR must be `count`."""
+    """The emulator's counts for the calls."""
     DEVICE.reset()
     for function, *arguments in calls:
         assert not on_device(Backend("cuda"), function, *arguments).handed_over
@@ -97,8 +95,7 @@ def counted(calls):
 
 
 if __name__ == "__main__":
-    os.environ["REACHLINE_EMULATOR"] = "count"
-    sys.path.insert(0, str(STANDINS))
+    use_standins()
     print("| Work | launches |", " | ".join(COUNTS).replace("_", " "), "|")
     for name, make in WORKLOADS.items():
         print(f"| {name} |", " | ".join(f"{number:,}" for number in counted(make()).values()), "|")

@@ -1,152 +1,152 @@
-// Runs a grid: blocks one after another, and the threads of a block as fibers. It is compiled without
-// instrumentation, so that the hooks at the end can be what ThreadSanitizer's instrumentation calls.
-#include <ucontext.h>
-
+// Runs a grid. Some of its blocks are under way at once, and their threads take turns in a seeded, random order.
 #include <algorithm>
+#include <csetjmp>
+#include <cstdio>
 #include <numeric>
-#include <random>
-#include <vector>
 
-struct Dim { unsigned x; };
+#include "block.h"
 
-// An array that a kernel was given, and what the kernel did to it.
-struct Watched {
-  const char *start, *stop;
-  long long loaded, stored;  // bytes
+// As `Schedule` in device.py.
+struct Schedule {
+  u64 seed;
+  u32 blocks_at_once;
+  u32 longest_turn;  // in accesses to memory, or 0 for turns that last until a barrier
 };
 
-extern "C" {
-Dim threadIdx, blockIdx, blockDim, gridDim;
-}
+Launch current;
 
 namespace {
 
-enum State { READY, AT_BARRIER, DONE };
-constexpr int MAX_THREADS = 1024, STACK_BYTES = 1 << 16;
+constexpr int WARP = 32, CACHE_LINES = 1024;
+constexpr char UNSET = 0xCD;  // what fresh shared memory holds
 
-// swapcontext makes two system calls, so it only starts a fiber. From then on they are switched by jumps.
-struct Place { void* registers[5]; };
-Place scheduler, fibers[MAX_THREADS];
-std::vector<char> stacks[MAX_THREADS];
-State states[MAX_THREADS];
-std::minstd_rand randomness;
-void (*kernel)(void**);
-void** arguments;
-bool is_running, may_yield, votes, outcome;
-struct { const void* at; unsigned block; unsigned long long value; } last_load;
-Watched* watched;
-int watched_count;
+std::jmp_buf on_failure;
+char failure[500];
+u64 randomness, blocks_ever_started;
+std::vector<Block> blocks;  // kept between launches, with their memory
+std::vector<Thread*> ready;
+std::vector<u32> unstarted;
+alignas(16) char parameters[4096];
+const u32 *grid_shape, *block_shape;
 
-// With only `noinline`, g++ would keep values across these calls in registers that another fiber overwrites.
-__attribute__((noipa)) void jump(Place& to) { __builtin_longjmp(to.registers, 1); }
-
-__attribute__((noipa)) void pass(Place& from, Place& to) {
-  if (!__builtin_setjmp(from.registers)) jump(to);
+u32 random_below(u32 stop) {
+  randomness ^= randomness << 13, randomness ^= randomness >> 7, randomness ^= randomness << 17;
+  return (randomness >> 32) * stop >> 32;
 }
 
-void park(State state) {
-  states[threadIdx.x] = state;
-  pass(fibers[threadIdx.x], scheduler);
+void set_place(u32* place, u32* own_shape, u32 number, const u32* shape) {
+  std::copy_n(shape, 3, own_shape);
+  const bool is_flat = shape[1] == 1 && shape[2] == 1;
+  place[0] = is_flat ? number : number % shape[0];
+  place[1] = is_flat ? 0 : number / shape[0] % shape[1];
+  place[2] = is_flat ? 0 : number / shape[0] / shape[1];
 }
 
-void run_fiber() {
-  for (;;) {
-    kernel(arguments);
-    park(DONE);
+void start_another(Block& block) {
+  if (unstarted.empty()) return;
+  std::swap(unstarted[random_below(unstarted.size())], unstarted.back());
+  const Kernel& kernel = *current.kernel;
+  const u32 count = block_shape[0] * block_shape[1] * block_shape[2], local_bytes = (kernel.local_bytes + 15) / 16 * 16;
+  block.serial = ++blocks_ever_started, block.alive = count, block.at_barrier = 0;
+  block.threads.resize(count);
+  block.registers.resize(std::max<u64>(block.registers.size(), (u64)count * kernel.registers));
+  block.shared.assign(current.is_declared.size(), UNSET);
+  block.local.resize((u64)count * local_bytes);
+  block.cache.resize(CACHE_LINES);
+  for (u32 number = 0; number < count; ++number) {
+    Thread& t = block.threads[number];
+    t.registers = &block.registers[(u64)number * kernel.registers];
+    t.shared = block.shared.data(), t.local = block.local.data() + (u64)number * local_bytes;
+    t.parameters = parameters, t.block = &block, t.stop = 0, t.state = READY, t.lane = number % WARP;
+    set_place(t.tid, t.ntid, number, block_shape);
+    set_place(t.ctaid, t.nctaid, unstarted.back(), grid_shape);
+    ready.push_back(&t);
+  }
+  unstarted.pop_back();
+}
+
+void wake(Thread& t, u32 answer) {
+  t.answer = answer, t.state = READY;
+  ready.push_back(&t);
+}
+
+// A lane goes on once each lane in its mask has come as far, or has ended.
+void wake_warp_of(Thread* t) {
+  Thread* lanes = t - t->lane;
+  const u32 count = std::min<u64>(WARP, &t->block->threads.back() + 1 - lanes);
+  u32 missing = 0;
+  for (u32 lane = 0; lane < count; ++lane) {
+    missing |= u32(lanes[lane].state != AT_WARP && lanes[lane].state != DONE) << lane;
+  }
+  for (Thread* each = lanes; each < lanes + count; ++each) {
+    if (each->state == AT_WARP && !(each->mask & missing)) wake(*each, lanes[std::min(each->partner, count - 1)].offer);
   }
 }
 
-__attribute__((noipa)) void resume(unsigned thread) {
-  static ucontext_t start;
-  threadIdx.x = thread;
-  if (!stacks[thread].empty()) return pass(scheduler, fibers[thread]);
-  stacks[thread].resize(STACK_BYTES);
-  getcontext(&start);
-  start.uc_stack = {stacks[thread].data(), 0, STACK_BYTES};
-  makecontext(&start, run_fiber, 0);
-  if (!__builtin_setjmp(scheduler.registers)) setcontext(&start);
-}
-
-// False if some threads ended while others waited at a barrier, which would hang a device.
-bool run_block(unsigned threads) {
-  std::vector<unsigned> ready;
-  for (;;) {
-    ready.resize(threads);
-    std::iota(ready.begin(), ready.end(), 0u);
-    while (!ready.empty()) {
-      std::swap(ready[randomness() % ready.size()], ready.back());
-      resume(ready.back());
-      if (states[ready.back()] != READY) ready.pop_back();
-    }
-    const unsigned done = std::count(states, states + threads, DONE);
-    if (done == threads) return true;
-    if (done > 0) break;
-    outcome = votes, votes = false;
+void pass_barrier(Block& block, bool is_strict) {
+  if (is_strict && block.alive < block.threads.size()) fail("", "only some threads of a block reach a barrier");
+  bool any_vote = false;
+  for (const Thread& t : block.threads) any_vote |= t.state == AT_BARRIER && t.offer;
+  for (Thread& t : block.threads) {
+    if (t.state == AT_BARRIER) wake(t, any_vote);
   }
-  for (auto& stack : stacks) stack.clear();  // those that wait must not go on in the next launch
-  return false;
+  block.at_barrier = 0;
 }
 
-void note(const void* at, int bytes, long long Watched::*tally) {
-  for (int i = 0; is_running && i < watched_count; ++i) {
-    if (watched[i].start <= at && at < watched[i].stop) return void(watched[i].*tally += bytes);
+void take_turns(const Schedule& schedule, bool is_strict) {
+  u32 at_warps = 0;  // whether any thread has ever waited for its warp
+  while (!ready.empty()) {
+    if (is_strict) std::swap(ready[random_below(ready.size())], ready.back());
+    Thread* t = ready.back();
+    Block& block = *t->block;
+    t->turn = schedule.longest_turn ? 1 + random_below(schedule.longest_turn) : ~0u;
+    t->state = current.kernel->run(t);
+    if (t->state == READY) continue;
+    ready.pop_back();
+    block.at_barrier += t->state == AT_BARRIER, block.alive -= t->state == DONE, at_warps |= t->state == AT_WARP;
+    if (at_warps && t->state != AT_BARRIER) wake_warp_of(t);
+    if (!block.alive) start_another(block);
+    else if (block.at_barrier == block.alive) pass_barrier(block, is_strict);
+  }
+}
+
+void declare_shared_memory(u32 dynamic_bytes) {
+  current.is_declared.clear();
+  for (const Extent* each = current.kernel->shared; each < current.kernel->shared + current.kernel->shared_count; ++each) {
+    current.is_declared.resize(each->offset, false);
+    current.is_declared.resize(each->offset + (each->size ? each->size : dynamic_bytes), true);
   }
 }
 
 }  // namespace
 
-extern "C" {
-
-void __syncthreads() { park(AT_BARRIER); }
-
-int __syncthreads_or(int vote) {
-  votes |= vote;
-  park(AT_BARRIER);
-  return outcome;
+void fail(const char* place, const char* problem) {
+  std::snprintf(failure, sizeof failure, "%s: %s (%s)", current.kernel->name, problem, place);
+  std::longjmp(on_failure, 1);
 }
 
-// The load of an update that is not atomic. Other threads run before its store, at times for long. And if the
-// update before it was another block's, at the same place, it loads what that one did, as if they ran side by side.
-unsigned long long emulator_racing_load(const void* at, unsigned long long value) {
-  if (last_load.at == at && last_load.block != blockIdx.x) value = last_load.value;
-  last_load = {at, blockIdx.x, value};
-  for (int turns = randomness() % 4 ? 1 : 100; turns; --turns) park(READY);
-  return value;
-}
-
-void emulator_maybe_yield() {
-  if (is_running && may_yield && randomness() % 4 == 0) park(READY);
-}
-
-void watch(Watched* arrays, int count) { watched = arrays, watched_count = count; }
-
-int launch(void (*entry)(void**), void** values, unsigned blocks, unsigned threads, unsigned seed, int yields) {
-  kernel = entry, arguments = values, gridDim.x = blocks, blockDim.x = threads, may_yield = yields;
-  randomness.seed(seed);
-  last_load = {};
-  std::vector<unsigned> order(blocks);
-  std::iota(order.begin(), order.end(), 0u);
-  std::shuffle(order.begin(), order.end(), randomness);
-  bool is_sound = is_running = true;
-  for (unsigned block : order) {
-    blockIdx.x = block;
-    is_sound = is_sound && run_block(threads);
+// Returns what went wrong, or null. Our own kernels are run strictly. CuPy's are trusted, and run in order.
+extern "C" const char* launch(const Kernel* kernel, const u32* grid, const u32* block, u32 dynamic_bytes,
+                              void** arguments, Region* regions, u32 region_count, const Schedule* schedule,
+                              bool is_strict) {
+  current.kernel = kernel, current.regions = regions, current.region_count = region_count;
+  grid_shape = grid, block_shape = block, randomness = (schedule->seed + 1) * 0x9E3779B97F4A7C15 | 1;
+  declare_shared_memory(dynamic_bytes);
+  for (u32 i = 0; i < kernel->parameter_count; ++i) {
+    memcpy(parameters + kernel->parameters[i].offset, arguments[i], kernel->parameters[i].size);
   }
-  is_running = false;
-  return is_sound;
+  unstarted.resize((u64)grid[0] * grid[1] * grid[2]);
+  std::iota(unstarted.begin(), unstarted.end(), 0);
+  const u32 at_once = std::min<u64>(schedule->blocks_at_once, unstarted.size());
+  current.has_caches = at_once > 1;
+  blocks.resize(std::max<u64>(blocks.size(), at_once));
+  ready.clear();
+
+  if (setjmp(on_failure)) return failure;
+  for (u32 i = 0; i < at_once; ++i) start_another(blocks[i]);
+  take_turns(*schedule, is_strict);
+  for (u32 i = 0; i < at_once; ++i) {
+    if (blocks[i].alive) fail("", "threads wait for each other for ever");
+  }
+  return nullptr;
 }
-
-#define HOOK(name, bytes, tally) \
-  void __tsan_##name##bytes(void* at) { note(at, bytes, &Watched::tally), emulator_maybe_yield(); }
-#define HOOKS(bytes) \
-  HOOK(read, bytes, loaded) HOOK(write, bytes, stored) \
-  HOOK(unaligned_read, bytes, loaded) HOOK(unaligned_write, bytes, stored)
-HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-void __tsan_read_range(void*, size_t) {}
-void __tsan_write_range(void*, size_t) {}
-void __tsan_func_entry(void*) {}
-void __tsan_func_exit() {}
-void __tsan_init() {}
-char __tsan_atomic8_load(const volatile char* at, int) { return *at; }
-
-}  // extern "C"

@@ -1,27 +1,24 @@
-"""The part of CuPy that Reachline uses, and nothing that CuPy lacks: test_stack.py holds it against the real one.
+"""The part of CuPy that Reachline uses, on NumPy. `make test-gpu-stack` runs the same cases on the real one.
 
 Arrays wrap NumPy's without being one, so that a host array cannot pass for a device array or the reverse.
 """
 
 import operator
-import weakref
 from types import SimpleNamespace
 
 import numpy as np
 import rmm
 
 from tests.emulator import compiled
-from tests.emulator.device import DEVICE
+from tests.emulator.device import DEVICE, NAME, VERSION, fresh_memory
 
 bool_, uint8, int32, int64, uint64, float64 = np.bool_, np.uint8, np.int32, np.int64, np.uint64, np.float64
 
 
 class _Allocation:
     def __init__(self, size):
-        resource = rmm.mr.get_current_device_resource()
-        resource.allocate(size)
+        self._buffer = rmm.DeviceBuffer(size=size)
         DEVICE.allocations += size > 0
-        weakref.finalize(self, resource.deallocate, None, size)
         self.last_kernel = 0
 
 
@@ -138,8 +135,9 @@ def asnumpy(a):
 
 
 def empty(shape, dtype=float):
-    values = np.empty(shape, dtype)
-    values.view(np.uint8).fill(1 if dtype is bool_ else 0xAB)  # as fresh device memory, it is not zero
+    values = fresh_memory(int(np.prod(shape)) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
+    if dtype is bool_:
+        values.fill(True)  # NumPy's bool_ has no other byte
     return ndarray(values)
 
 
@@ -202,13 +200,12 @@ class RawModule:
     def get_function(self, name):
         def kernel(grid, block, args):
             DEVICE.launches[name] += 1
-            DEVICE.clock += 1
+            # As in CuPy, a Python int is 64 bits wide, whatever the kernel takes.
+            values = [np.int64(value) if type(value) is int else _operand(value) for value in args]
+            compiled.launch_from_source(self._code, name, *grid, *block, values)
             for value in args:
                 if isinstance(value, ndarray):
                     value._allocation.last_kernel = DEVICE.clock
-            # As in CuPy, a Python int is 64 bits wide, whatever the kernel takes.
-            values = [np.int64(value) if type(value) is int else _operand(value) for value in args]
-            compiled.launch(self._code, name, *grid, *block, values)
 
         return kernel
 
@@ -235,9 +232,9 @@ class _CUDARuntimeError(RuntimeError):
 
 
 def _device_count():
-    if not DEVICE.count:
+    if not DEVICE.visible:
         raise _CUDARuntimeError("cudaErrorNoDevice")
-    return DEVICE.count
+    return DEVICE.visible
 
 
 _CURRENT = _Stream()
@@ -248,7 +245,9 @@ cuda = SimpleNamespace(
         CUDARuntimeError=_CUDARuntimeError,
         getDeviceCount=_device_count,
         getDevice=lambda: 0,
-        getDeviceProperties=lambda device, /: {"name": b"CPU emulator"},
+        getDeviceProperties=lambda device, /: {"name": NAME.encode(), "uuid": b""},
+        driverGetVersion=lambda: VERSION,
+        runtimeGetVersion=lambda: VERSION,
         memGetInfo=lambda: (DEVICE.capacity - DEVICE.allocated, DEVICE.capacity),
     ),
 )

@@ -88,3 +88,10 @@ def set_current_device_resource(mr):
 
 
 mr = SimpleNamespace(**globals())
+
+
+class DeviceBuffer:
+    def __init__(self, *, size=0):
+        resource = get_current_device_resource()
+        address = resource.allocate(size)
+        weakref.finalize(self, resource.deallocate, address, size)
