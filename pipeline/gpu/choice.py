@@ -95,4 +95,5 @@ def try_gpu() -> Probe:
             return Probe(False, f"{device_name()} disagrees with the CPU in the self-test of {kernel}: report this")
         return Probe(True, device_name())
     except Exception as error:  # CUDA's errors have no common base
-        return Probe(False, f"the GPU failed its self-test ({first_line(error)}): check the driver")
+        remedy = "check the driver" if "cuda" in type(error).__name__.lower() else "report this"
+        return Probe(False, f"the GPU failed its self-test ({first_line(error)}): {remedy}")

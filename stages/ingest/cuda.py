@@ -74,13 +74,16 @@ def _number_on_device(pieces: list[Rows], declared: list[DeclaredIds], kinds: li
 
 
 def _distinct(columns: list[Series]) -> Series | None:
-    """Each column is hashed, and then their distinct ids together; more often only if those outgrow a column."""
+    """Each column is hashed, and then their distinct ids together; more often only if those outgrow a column.
+
+    `unique` would not do: under `cudf.pandas` it gives an array, and no series.
+    """
     parts: list[Series] = []
     for column in columns:
         if sum(map(len, parts)) + len(column) > _COLUMN_ROWS:
-            parts = [cudf.concat(parts, ignore_index=True).unique()]
-        parts.append(column.unique())
-    return cudf.concat(parts, ignore_index=True).unique() if parts else None
+            parts = [cudf.concat(parts, ignore_index=True).drop_duplicates()]
+        parts.append(column.drop_duplicates())
+    return cudf.concat(parts, ignore_index=True).drop_duplicates() if parts else None
 
 
 def _on_device(rows: Rows, kind: pa.DataType) -> list[dict[str, Series]]:

@@ -73,11 +73,12 @@ def counts(emulator, pytestconfig):
 @pytest.fixture
 def plant(emulator, monkeypatch):
     """Takes a text of the CUDA source, and what is to stand in its place for the rest of the test."""
-    from reachline.stages.shared.cuda.launcher import Kernels
+    from reachline.stages.shared.cuda.launcher import CudaKernel, Kernels
 
     def replace(right, wrong):
         monkeypatch.setattr(compiled, "rewrite", lambda code: code.replace(right, wrong))
-        monkeypatch.setattr(Kernels, "module", property(Kernels.module.func))  # so that nothing compiled is kept
+        for owner, name in (Kernels, "module"), (CudaKernel, "_function"):  # so that nothing compiled is kept
+            monkeypatch.setattr(owner, name, property(vars(owner)[name].func))
 
     return replace
 

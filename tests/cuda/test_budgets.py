@@ -148,6 +148,17 @@ def test_a_pool_serves_the_allocations_and_the_budget_knows_it(gpu, emulator):
     assert emulator.allocated == 0
 
 
+def test_an_array_of_most_of_the_cap_fits_the_pool(gpu, emulator):
+    import cupy as cp
+
+    from reachline.stages.shared.cuda.device import budget, device_session
+
+    with device_session(cap := 1_000_000, Bounds()):
+        arrays = [cp.empty(1000, cp.uint8)]
+        arrays.append(cp.empty(budget(), cp.uint8))
+    assert 0.75 * cap < len(arrays[1]) < emulator.allocated <= cap
+
+
 def test_a_workers_own_pool_is_used_and_left_in_place(gpu):
     import rmm
 

@@ -109,6 +109,11 @@ def test_the_launcher_refuses_what_cupy_would_misread(gpu):
         kernel(8, numbers, 2**63, numbers)
 
 
+def test_a_sound_launch_words_no_error(gpu, monkeypatch):
+    monkeypatch.setattr("reachline.stages.shared.cuda.launcher.np", None)  # which only names the types
+    cases.check_layers(gpu, cases.with_one_way_only())
+
+
 def test_every_cuda_function_is_the_twin_of_a_cpu_function_with_its_signature(is_real):
     offered = set()
     for file in (PACKAGE / "stages").rglob("cuda.py"):

@@ -2,9 +2,13 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
+from reachline.stages.shared.task.backend import leave_device
+from tests.cuda import cases
+from tests.emulator import real_cupy
 from tests.project import ROOT
 
 IMPORT_EVERY_DRIVER = """
@@ -14,6 +18,13 @@ for file in pathlib.Path("reachline/stages").rglob("cuda.py"):
     importlib.import_module(".".join(file.with_suffix("").parts))
 backend_choice.has_driver = lambda: True
 print(backend_choice.probe_gpu().detail)
+"""
+LOOKING_AT_THE_MODE = """
+import inspect, re, pathlib, cudf
+used = re.findall(r"    def ([a-z]\\w+)", pathlib.Path("tests/emulator/standins/cudf.py").read_text())
+for name in [*used, "unique"]:
+    if callable(method := getattr(cudf.Series, name)) and "pandas_compatible" in inspect.getsource(method):
+        print(name)
 """
 
 
@@ -39,3 +50,16 @@ def test_the_drivers_import_without_touching_a_device():
     finding = python("-c", IMPORT_EVERY_DRIVER)
     assert "cannot be imported" not in finding
     assert "self-test" not in finding
+
+
+def test_pinned_memory_is_given_back_with_the_device(gpu, emulator):
+    leave_device()
+    cases.check_labels(partial(gpu, bounds="streamed"), cases.with_every_degree())
+    assert real_cupy.pinned_bytes()
+    leave_device()
+    assert not real_cupy.pinned_bytes()
+
+
+def test_no_method_of_the_stand_in_gives_another_type_under_cudf_pandas():
+    """`searchsorted` looks at that mode only to refuse nulls, which never reach cuDF. `unique` is not used."""
+    assert python("-c", LOOKING_AT_THE_MODE).split() == ["searchsorted", "unique"]

@@ -64,10 +64,11 @@ def free_on_device(memory_cap: int | None) -> int:
 
 
 def release_device() -> None:
-    """Give back all the memory that tasks have left on the device."""
+    """Give back all the memory that tasks have left on the device, and that which CuPy has pinned for copies."""
     detach_all(_RESIDENT)
     while _POOLS:
         _POOLS.popitem()[1].close()
+    cp.get_default_pinned_memory_pool().free_all_blocks()
 
 
 @contextmanager

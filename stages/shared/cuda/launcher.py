@@ -16,16 +16,18 @@ from reachline.stages.shared.cuda.device import bounds
 from reachline.stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
 from reachline.stages.shared.rules.rounding import divide_up
 
+_INTEGERS = int, np.integer
+
 
 class Kernels:
     """The kernels of the `kernels.cu` beside a module. They are compiled at the first launch."""
 
     def __init__(self, beside: str) -> None:
         self.code = flatten(Path(beside).with_name("kernels.cu"))
-        self.signatures = signatures(self.code)
+        self._kernels = {name: CudaKernel(self, name, each) for name, each in signatures(self.code).items()}
 
     def __getitem__(self, name: str) -> "CudaKernel":
-        return CudaKernel(self, name, self.signatures[name])
+        return self._kernels[name]
 
     @cached_property
     def module(self) -> Any:
@@ -45,16 +47,23 @@ class CudaKernel:
             raise TypeError(f"{self._name} takes {len(self._parameters)} arguments, not {len(arguments)}")
         checked = tuple(map(self._check, self._parameters, arguments))
         if blocks:
-            self._kernels.module.get_function(self._name)((blocks,), (threads,), checked)
+            self._function((blocks,), (threads,), checked)
+
+    @cached_property
+    def _function(self) -> Any:
+        return self._kernels.module.get_function(self._name)
 
     def _check(self, parameter: Parameter, argument: Any) -> Any:
-        wanted = f"{self._name} needs {parameter.name} as {np.dtype(parameter.dtype)}"
         if not parameter.is_array:
-            if not isinstance(argument, int | np.integer):
-                raise TypeError(f"{wanted}, not as {type(argument).__name__}")
+            if not isinstance(argument, _INTEGERS):
+                raise self._refusal(parameter, f", not as {type(argument).__name__}")
             return parameter.dtype(operator.index(argument))  # which refuses a value that does not fit
         if not isinstance(argument, cp.ndarray):
-            raise TypeError(f"{wanted} on the device, not as {type(argument).__name__}")
+            raise self._refusal(parameter, f" on the device, not as {type(argument).__name__}")
         if argument.dtype != parameter.dtype or not argument.flags.c_contiguous:
-            raise TypeError(f"{wanted} and contiguous, not as {argument.dtype} with strides {argument.strides}")
+            raise self._refusal(parameter, f" and contiguous, not as {argument.dtype} with strides {argument.strides}")
         return argument
+
+    def _refusal(self, parameter: Parameter, rest: str) -> TypeError:
+        """Naming a dtype takes longer than all the checks of a launch, so it is left until one fails."""
+        return TypeError(f"{self._name} needs {parameter.name} as {np.dtype(parameter.dtype)}{rest}")

@@ -1,5 +1,7 @@
 """The device's memory. Without a pool, each of CuPy's temporaries would be a `cudaMalloc` and a `cudaFree`."""
 
+from typing import Any
+
 import cupy as cp
 import rmm
 
@@ -18,8 +20,7 @@ class Pool:
         while isinstance(self._pool, rmm.mr.UpstreamResourceAdaptor) and not isinstance(self._pool, pools):
             self._pool = self._pool.get_upstream()
         if not isinstance(self._pool, pools):
-            most = None if cap is None else cap - cap % _ALIGNMENT
-            resource = self._pool = rmm.mr.PoolMemoryResource(resource, initial_pool_size=0, maximum_pool_size=most)
+            resource = self._pool = _new_pool(resource, cap)
         self._counter = rmm.mr.StatisticsResourceAdaptor(resource)
         rmm.mr.set_current_device_resource(self._counter)
 
@@ -33,3 +34,11 @@ class Pool:
     def close(self) -> None:
         """A pool of ours goes back to the driver with the last array in it."""
         rmm.mr.set_current_device_resource(self._before)
+
+
+def _new_pool(upstream: Any, cap: int | None) -> Any:
+    """Under a cap it is one block. It would else take half the cap as its first, and no array can span two."""
+    if cap is None or cap > cp.cuda.runtime.memGetInfo()[0] * _USABLE_SHARE:
+        return rmm.mr.PoolMemoryResource(upstream, initial_pool_size=0)
+    size = cap - cap % _ALIGNMENT
+    return rmm.mr.PoolMemoryResource(upstream, initial_pool_size=size, maximum_pool_size=size)

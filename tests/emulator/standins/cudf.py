@@ -1,4 +1,7 @@
-"""The part of cuDF that Reachline uses, on Arrow, with the habits of cuDF's that could bite."""
+"""The part of cuDF that Reachline uses, on Arrow, with the habits of cuDF's that could bite.
+
+It has nothing whose result is of another type under `cudf.pandas`, as that of `Series.unique` is.
+"""
 
 import cupy
 import numpy as np
@@ -37,7 +40,7 @@ class Series:
     def astype(self, dtype):
         return Series(self._column.cast(dtype, safe=False))
 
-    def unique(self):
+    def drop_duplicates(self):
         DEVICE.synchronisations += 1
         DEVICE.rows_hashed += len(self)
         return Series(self._column.unique()[::-1])  # no order is promised

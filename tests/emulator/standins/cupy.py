@@ -193,6 +193,10 @@ def where(condition, x=None, y=None):
     return ndarray(np.where(_array(condition), _operand(x), _operand(y)))
 
 
+def get_default_pinned_memory_pool():
+    return SimpleNamespace(free_all_blocks=lambda: None)
+
+
 class RawModule:
     def __init__(self, code=None, *, options=()):
         self._code = code

@@ -34,31 +34,35 @@ class ArenaMemoryResource(UpstreamResourceAdaptor):
 
 
 class PoolMemoryResource(UpstreamResourceAdaptor):
-    """It doubles when it is full, or grows by less if the device refuses, and never shrinks."""
+    """As RMM's, it grows by half of what its maximum leaves, or else doubles; and an array lies within one block."""
 
     def __init__(self, upstream_mr, initial_pool_size=None, maximum_pool_size=None):
         assert initial_pool_size % 256 == 0 and (maximum_pool_size or 0) % 256 == 0
         super().__init__(upstream_mr)
-        self._size, self._most = 0, float("inf") if maximum_pool_size is None else maximum_pool_size
+        self._size, self._most, self._free = 0, maximum_pool_size, []  # the last for each block
         self._grow(initial_pool_size)
 
     def _grow(self, nbytes):
         self._upstream.allocate(nbytes)
         self._size += nbytes
+        self._free.append(nbytes)
         weakref.finalize(self, self._upstream.deallocate, None, nbytes)
 
     def pool_size(self):
         return self._size
 
     def allocate(self, nbytes):
-        if self._used + nbytes > self._most:
-            raise MemoryError("the pool is at its maximum")
-        if (lacking := self._used + nbytes - self._size) > 0:
-            self._grow(max(lacking, min(self._size, self._most - self._size, DEVICE.capacity - DEVICE.allocated)))
-        self._used += nbytes
+        if max(self._free) < nbytes:
+            if self._most is not None and self._size + nbytes > self._most:
+                raise MemoryError("the pool is at its maximum")
+            wanted = self._size if self._most is None else (self._most - self._size) // 2
+            self._grow(max(nbytes, min(wanted, DEVICE.capacity - DEVICE.allocated)))
+        _, block = min((free, block) for block, free in enumerate(self._free) if free >= nbytes)
+        self._free[block] -= nbytes
+        return block
 
     def deallocate(self, ptr, nbytes):
-        self._used -= nbytes
+        self._free[ptr] += nbytes
 
 
 class StatisticsResourceAdaptor(UpstreamResourceAdaptor):
@@ -67,9 +71,10 @@ class StatisticsResourceAdaptor(UpstreamResourceAdaptor):
         return SimpleNamespace(current_bytes=self._used, peak_bytes=self._peak)
 
     def allocate(self, nbytes):
-        self._upstream.allocate(nbytes)
+        address = self._upstream.allocate(nbytes)
         self._used += nbytes
         self._peak = max(self._peak, self._used)
+        return address
 
     def deallocate(self, ptr, nbytes):
         self._upstream.deallocate(ptr, nbytes)
