@@ -5,16 +5,21 @@ import gc
 import numpy as np
 import pytest
 
-from reachline.pipeline.gpu.assembly import assemble
+from reachline.pipeline.gpu.assembly import assemble, with_factors
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import DecidedBy, mask_of
-from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes
+from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import Algorithm
+from reachline.stages.query.kernels.reached.cpu import count
+from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cuda.bounds import CRAMPED, Bounds
-from reachline.stages.shared.task.backend import leave_device
+from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.rules.errors import Unsuited
+from reachline.stages.shared.task.backend import Backend, leave_device, on_device
 from tests.cuda.cases import network_of
 from tests.cuda.workloads import WORKLOADS, counted, generated, walks
+from tests.emulator.device import DEVICE
 from tests.graphs import Sample, build_index, random_graph
 
 pytestmark = pytest.mark.usefixtures("gpu", "counts")
@@ -102,6 +107,49 @@ def test_ninety_thousand_layers_stay_on_the_device(gpu, emulator):
     chain = np.arange(90_000)
     assert len(assemble(Sample(90_001, chain, chain + 1).csr(), compute=gpu).layered.layer_starts) == 90_002
     assert emulator.synchronisations <= 100
+
+
+def ladder(order):
+    """Deep and narrow, with weights."""
+    rungs = np.arange(order - 2)
+    return Sample(order, np.tile(rungs, 2), np.append(rungs + 1, rungs + 2), np.ones(2 * len(rungs)))
+
+
+def test_no_launch_runs_through_a_deep_graph(gpu, monkeypatch):
+    from reachline.stages.shared.cuda.launcher import CudaKernel
+
+    edges, launch = [], CudaKernel.launch
+
+    def noted(*given):
+        before = DEVICE.edges_visited
+        launch(*given)
+        edges.append(DEVICE.edges_visited - before)
+
+    monkeypatch.setattr(CudaKernel, "launch", noted)
+    network, sources = network_of(ladder(3000), Algorithm.ACYCLIC), np.arange(4, dtype=np.int32)
+    hops = network._replace(algorithm=int(Algorithm.HOPS))
+    for call in (
+        (trees, network, sources, offsets(3000 - sources), None),
+        (tree_sizes, hops, sources[:1], None),
+        (routes, hops, np.arange(2000, dtype=np.int32), np.arange(9, 2009, dtype=np.int32), None, 0),
+    ):
+        edges.clear()
+        on_device(Backend("cuda", bounds=Bounds(launch_steps=200, teams=4)), *call)
+        assert 0 < max(edges) < sum(edges) / 5
+
+
+@pytest.mark.parametrize("function", [trees, count, sums])
+def test_long_sweeps_of_a_narrow_graph_are_left_to_the_cpu_at_once(gpu, emulator, function):
+    sample, sources = ladder(40_000), np.arange(1100, dtype=np.int32)
+    built = build_index(sample)
+    arguments = {
+        trees: lambda: (network_of(sample, Algorithm.ACYCLIC), sources[:2], offsets(40_000 - sources[:2]), None),
+        count: lambda: (built.condensed(), sources),
+        sums: lambda: with_factors(built.layered, 65),
+    }
+    with pytest.raises(Unsuited, match="deep and narrow"):
+        gpu(function, *arguments[function]())
+    assert not emulator.launches
 
 
 def test_the_tasks_of_a_stage_upload_its_edges_once():

@@ -7,6 +7,9 @@ class Bounds(NamedTuple):
     blocks: int = 2**16  # in a grid; kernels loop over their items, so more would only add scheduling
     thin: int = 2**10  # a smaller frontier or layer is left to one block, which goes on to the next by itself
     levels: int = 2**18  # in a deeper graph, one block is taken to be slower than one CPU core
+    # A *step* is what a block does between two waits for memory, in about a microsecond: an edge for each thread.
+    launch_steps: int = 2**14  # one after another in a launch, so that none holds the device for long
+    narrow_steps: int = 2**16  # a query whose sweeps would keep one block busy for more is left to the CPU
     rounds: int = 48  # of `scc`
     items: int = 2**26  # state for more is not expected to keep a device any busier
     searches: int = 2**16  # side by side, each with state for every vertex
@@ -18,5 +21,5 @@ class Bounds(NamedTuple):
 
 
 # With these, a graph of some hundred vertices takes several waves, tries and turns of every loop.
-CRAMPED = Bounds(blocks=2, thin=24, searches=3, lanes=70, teams=3, tables=(6, 20))
+CRAMPED = Bounds(blocks=2, thin=24, launch_steps=40, searches=3, lanes=70, teams=3, tables=(6, 20))
 STREAMED = CRAMPED._replace(resident_edges=0, buffered_edges=200)

@@ -1,4 +1,4 @@
-"""Drives `frontier.cuh`. The host waits once for each wide level, and once for each run of thin ones."""
+"""Drives `frontier.cuh`. The host waits once for each wide level, and once for each bounded run of thin ones."""
 
 from typing import Any, NamedTuple
 
@@ -46,7 +46,8 @@ class Frontier:
         while (size := self.tail - self.head) and self.levels != levels:
             if self.levels == deepest:
                 raise Unsuited(f"its search is more than {deepest:,} levels deep")
-            threads, last = (BLOCK, min(levels or deepest, deepest)) if size < thin else (size, self.levels + 1)
+            threads, most = (BLOCK, bounds().launch_steps) if size < thin else (size, 1)
+            last = min(self.levels + most, levels or deepest, deepest)
             ring = self._ring, len(self._ring), self._cursor, self.head, self.tail
             kernel(threads, *graph, graph.order, *ring, self.levels + 1, last, thin, *arguments)
             self.head, self.tail, self.levels = download(self._cursor).tolist()

@@ -34,6 +34,9 @@ def meet(kernel: CudaKernel, ways: Ways, sources: DeviceArray, targets: DeviceAr
         if not teams:
             break
         tables = cp.full(teams * slots, UNSEEN, cp.uint64), cp.empty(teams * room, cp.int32), slots, room
-        kernel.launch(teams, threads, *graphs, sources, targets, pairs, len(pairs), *tables, *met, *arguments)
+        at_once = teams * max(bounds().launch_steps // room, 1)
+        for first in range(0, len(pairs), at_once):
+            some = pairs[first : first + at_once]
+            kernel.launch(teams, threads, *graphs, sources, targets, some, len(some), *tables, *met, *arguments)
         pairs = cp.flatnonzero(met.hops == TOO_LARGE)
     return met

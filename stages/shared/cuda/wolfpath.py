@@ -25,6 +25,8 @@ RANKS, EDGES = 1, 2
 _CHANGED, _ENDLESS = 0, 1
 # A wide cyclic layer is swept this many times for each time that the host asks whether it has settled.
 _ROUNDS_AT_ONCE = 2
+# A core takes about so many edges in the time of one step. Layers with fewer, on average, are *narrow*.
+_EDGES_IN_A_STEP = 256
 
 
 class EdgeList(NamedTuple):
@@ -89,18 +91,28 @@ class Sweeper:
         else:
             self._capacity, self._buffers = max(total, 1), [[cp.asarray(column) for column in columns]]
 
-    def sweep(self, kernel: CudaKernel, phases: int, *arguments: Any, backward: bool = False) -> None:
-        launches = list(self._plan(phases, range(len(self._rank_starts) - 1)))
+    def refuse_if_narrow(self, passes: int) -> None:
+        """For work in which each edge is taken so many times. In narrow layers, nearly all the device is idle."""
+        sizes = np.diff(self._edge_starts)
+        steps = int(np.where(sizes < bounds().thin, _steps(sizes), 1).sum())
+        if steps * passes > bounds().narrow_steps and sizes.sum() < _EDGES_IN_A_STEP * steps:
+            raise Unsuited("its graph is so deep and narrow that the CPU sweeps it faster")
+
+    def sweep(self, kernel: CudaKernel, phases: int, *arguments: Any, backward: bool = False, passes: int = 1) -> None:
+        """The kernel takes each edge `passes` times, once for each of its sources."""
+        launches = list(self._plan(phases, range(len(self._rank_starts) - 1), passes))
         self._launch(kernel, launches[::-1] if backward else launches, arguments, backward, bool(phases & EDGES))
 
-    def settle(self, kernel: CudaKernel, layers: range, rounds: int, *arguments: Any) -> bool:
+    def settle(self, kernel: CudaKernel, layers: range, rounds: int, passes: int, *arguments: Any) -> bool:
         """For a kernel that calls `settle`. False if some layer was still changing after so many rounds."""
+        most_rounds = np.diff(self._edge_starts)  # inside components; the edges between them take one
+        most_rounds[1::2] = 1
         news = cp.zeros(2, cp.bool_)
 
         def repeated_layer(launch: _Launch) -> int | None:
             return None if launch.is_thin or launch.first_layer % 2 else launch.first_layer
 
-        for layer, group in groupby(self._plan(EDGES, layers), repeated_layer):
+        for layer, group in groupby(self._plan(EDGES, layers, passes * most_rounds), repeated_layer):
             launches = list(group)
             if layer is None:
                 self._launch(kernel, launches, (news, *arguments))
@@ -127,15 +139,18 @@ class Sweeper:
             for *span, threads in run:
                 kernel(threads, sources, targets, start, *self._starts, *span, int(backward), *more, *arguments)
 
-    def _plan(self, phases: int, layers: range) -> Iterator[_Launch]:
-        """The launches in forward order, each with no more edges than a buffer holds."""
+    def _plan(self, phases: int, layers: range, passes: int | Int64s) -> Iterator[_Launch]:
+        """The launches in forward order. None has more edges than a buffer holds, or more steps than the bound.
+
+        `passes` is how often a launch may take an edge: one number, or one for each layer.
+        """
         edges, first = self._edge_starts, layers.start
         ranks = np.diff(self._rank_starts) if phases & RANKS else np.zeros(len(self._rank_starts) - 1, np.int64)
         sizes = np.diff(edges) if phases & EDGES else np.zeros(len(edges) - 1, np.int64)
-        is_wide = np.maximum(ranks, sizes)[first : layers.stop] >= bounds().thin
+        steps = _steps(np.maximum(ranks, sizes)) * passes
+        is_wide = ((np.maximum(ranks, sizes) >= bounds().thin) | (steps > bounds().launch_steps))[first : layers.stop]
         for layer in [*(first + np.flatnonzero(is_wide)).tolist(), layers.stop]:
-            for run in runs_within(sizes[first:layer], self._capacity):
-                start, stop = first + run.start, first + run.stop
+            for start, stop in self._thin_runs(sizes, steps, first, layer):
                 if ranks[start:stop].any() or sizes[start:stop].any():
                     yield _Launch(start, stop, edges[start], edges[stop], phases, 1, BLOCK)
             first = layer + 1
@@ -145,6 +160,12 @@ class Sweeper:
                 for start in range(edges[layer], edges[layer] + sizes[layer], self._capacity):
                     stop = min(start + self._capacity, edges[first])
                     yield _Launch(layer, first, start, stop, EDGES, 0, stop - start)
+
+    def _thin_runs(self, sizes: Int64s, steps: Int64s, first: int, stop: int) -> Iterator[tuple[int, int]]:
+        for buffered in runs_within(sizes[first:stop], self._capacity):
+            start = first + buffered.start
+            for run in runs_within(steps[start : first + buffered.stop], bounds().launch_steps):
+                yield start + run.start, start + run.stop
 
     def _stream(self, launches: list[_Launch]) -> Iterator[tuple[list[DeviceArray], int, list[_Launch]]]:
         """Runs of launches whose edges fit a buffer, each once its copy has been queued."""
@@ -164,6 +185,11 @@ class Sweeper:
             computer.wait_event(self._copier.record())
             yield buffer, start, run
             last_read[number % 2] = computer.record()
+
+
+def _steps(sizes: Int64s) -> Int64s:
+    """Those of one block, for layers with so many edges."""
+    return (sizes + BLOCK - 1) // BLOCK
 
 
 def _pinned(column: Array) -> Array:

@@ -134,6 +134,7 @@ def swept(network: Network, goals: Goals, max_hops: int | None, with_parents: bo
     )
     size = divide_up(searches_at_once(n, _BYTES_PER_ITEM, min(2 * len(goals.sources), bounds().lanes // 4)), 2)
     sweeper = Sweeper.kept(network.along.indices, is_weighted, lambda: _by_layer(network), size * n * _BYTES_PER_ITEM)
+    sweeper.refuse_if_narrow(passes=len(goals.sources))
     rounds = min(n, _NEGATIVE_ROUNDS if is_negative else bounds().levels)
 
     for searches, starts in _waves(goals.sources, size, n):
@@ -142,7 +143,7 @@ def swept(network: Network, goals: Goals, max_hops: int | None, with_parents: bo
             min(goals.last_rank[searches].max(), network.members.order - 1),
         )
         first, last = np.searchsorted(network.layer_starts, ends, side="right") - 1
-        sweep = range(2 * first, 2 * last + 1), rounds, n, len(starts)
+        sweep = range(2 * first, 2 * last + 1), rounds, len(starts), n, len(starts)
         length = state = None
         if is_weighted:
             length = cp.full(len(starts) * n, np.inf, cp.float64)

@@ -64,6 +64,7 @@ def _sweep_blocks(view: Condensed, seeds: Int32s) -> Iterator[tuple[int, DeviceA
     stretch, most = bounds().thin, min(bounds().lanes, LANES)  # a thread takes a stretch of vertices
     rank, all_seeds, stretches = resident(_listed(view)[1]), cp.asarray(seeds), divide_up(n, stretch)
     sweeper = Sweeper.of(view.layered, reserve=8 * WORDS * ranks + 24 * most * stretches)
+    sweeper.refuse_if_narrow(passes=divide_up(len(seeds), most))
     rows = cp.empty((ranks, WORDS), cp.uint64)
     for first in range(0, len(seeds), most):
         lanes = min(most, len(seeds) - first)
