@@ -7,7 +7,6 @@ KERNEL search_components(FRONTIER_PARAMETERS, const int* component, u64* state, 
     const int own = component[step.from], level = step.level;
     if (step.from == step.to || component[step.to] != own || closing[own] >> 32 < (u64)level) return false;
     const bool is_root = state[step.to] >> 32 == 0;
-    // Harmless if plain: all that meet here close cycles of one length, and only the choice among them would vary.
     if (is_root) atomicMin(&closing[own], visit_from(level, step.from));
     return !is_root && claim(&state[step.to], visit_from(level, step.from));
   });

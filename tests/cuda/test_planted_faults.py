@@ -79,4 +79,4 @@ def test_a_fault_planted_in_a_driver_is_caught(gpu, emulator, monkeypatch, fault
 
 @pytest.mark.slow
 def test_a_harmless_change_survives(emulator):
-    assert mutants.fate("atomicMin(&closing", "plain_atomicMin(&closing", checks=["scc"]) == "survived"
+    assert mutants.fate("atomicAdd(&spent", "plain_atomicAdd(&spent", checks=["hops"]) == "survived"

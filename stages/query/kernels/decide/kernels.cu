@@ -62,7 +62,7 @@ KERNEL meet_pairs(MEET_PARAMETERS, INDEX_PARAMETERS) {
     const int verdict = index.test(side ? source : rank, side ? rank : target, ~0);
     return verdict == UNDECIDED ? ENTER : verdict & 1 ? ARRIVED : LEAVE;
   };
-  meet(MEET, last_rank + 1, judge, [](i64, int, int, int) {});
+  meet(MEET, last_rank + 1, false, judge, [](i64, int, int, int) {});
 }
 
 // `fresh` holds the bits that an item has not handed on yet. While there are some, it is in a frontier.

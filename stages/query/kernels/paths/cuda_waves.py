@@ -101,7 +101,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
         if is_weighted:
             length[starts] = 0.0
             few, rounds = (0, min(n + 1, _NEGATIVE_ROUNDS)) if is_negative else (FEW_GOALS, None)
-            arguments = rank, *aim, *limits, few, weights, length, queued_in
+            arguments = rank, *aim, *limits, few, int(with_parents), weights, length, queued_in
             relaxed.search(KERNELS["bellman_ford"], graph, starts, *arguments, levels=rounds)
             if relaxed.head < relaxed.tail:
                 raise Unsuited(_UNSETTLED)
@@ -109,7 +109,8 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
         if with_parents:
             state[starts] = (starts % n).astype(cp.uint64)
             missing = np.full_like(missing, -1) if is_negative else missing
-            arguments = rank, *aim, *limits, cp.asarray(missing), int(is_weighted), weights, length, state
+            ending = cp.asarray(missing), cp.asarray(np.where(missing, 2**31 - 1, 0).astype(np.int32))
+            arguments = rank, *aim, *limits, *ending, int(is_weighted), weights, length, state
             visited.search(KERNELS["breadth_first"], graph, starts, *arguments, levels=max_hops)
         if is_negative:
             _refuse_rounding(starts, relaxed.among(length), relaxed.among(state), length)

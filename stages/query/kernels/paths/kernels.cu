@@ -10,13 +10,13 @@ KERNEL meet_pairs(MEET_PARAMETERS, const int* rank, int max_hops, u64* used, i64
   const auto judge = [=](int source, int target, int, int vertex) {
     return rank[source] <= rank[vertex] && rank[vertex] <= rank[target] ? ENTER : LEAVE;
   };
-  meet(m, max_hops, judge, [&](i64 pair, int length, int fore, int back) {
+  meet(m, max_hops, path_room > 0, judge, [&](i64 pair, int length, int fore, int back) {
     const i64 at = path_at[pair] = path_room ? (i64)atomicAdd(used, (u64)length + 1) : 0;
     if (at + length >= path_room) return;
     int depth = 0;
-    for (int slot = fore; m.table.parent(slot) != slot; slot = m.table.parent(slot)) ++depth;
-    for (int i = depth; i >= 0; --i, fore = m.table.parent(fore)) paths[at + i] = m.table.vertex(fore);
-    for (int i = depth + 1; i <= length; ++i, back = m.table.parent(back)) paths[at + i] = m.table.vertex(back);
+    for (int vertex = fore; vertex != m.sources[pair]; vertex = m.table.parent(vertex)) ++depth;
+    for (int i = depth; i >= 0; --i, fore = m.table.parent(fore)) paths[at + i] = fore;
+    for (int i = depth + 1; i <= length; ++i, back = m.table.parent(back)) paths[at + i] = back;
   });
 }
 
@@ -58,14 +58,19 @@ struct Goals {
 
 // With weights, this finds the parents after Bellman-Ford has found the lengths: it follows only edges
 // that lie on shortest paths. Parents taken while relaxing could form a cycle of zero weight.
-KERNEL breadth_first(FRONTIER_PARAMETERS, GOAL_PARAMETERS, int* missing, int is_weighted, const double* weights,
-                     const double* length, u64* state) {
+//
+// The level in which a search finds the last of its `missing` goals is finished, since a smaller parent may yet come.
+KERNEL breadth_first(FRONTIER_PARAMETERS, GOAL_PARAMETERS, int* missing, int* last_levels, int is_weighted,
+                     const double* weights, const double* length, u64* state) {
   const Goals g = GOALS;
-  const auto enter = [=](int item, i64 degree) { return missing[item / order] && g.can_pay(item / order, degree); };
+  const auto enter = [=](int item, i64 degree) {
+    return (int)(state[item] >> 32) < last_levels[item / order] && g.can_pay(item / order, degree);
+  };
   expand(FRONTIER, enter, [=](Step step) {
     if (is_weighted && length[step.from] + weights[step.edge] != length[step.to]) return false;
     if (g.is_beyond(step.to) || !claim(&state[step.to], visit_from(step.level, step.from % order))) return false;
-    if (g.has(step.to)) atomicAdd(&missing[step.to / order], -1);  // Harmless if plain: it would not stop early.
+    // Harmless if plain: it would not stop early.
+    if (g.has(step.to) && atomicAdd(&missing[step.to / order], -1) == 1) last_levels[step.to / order] = step.level;
     return true;
   });
 }
@@ -83,15 +88,19 @@ __device__ inline bool lower_to(double* place, double value) {
 }
 
 // Only edges from vertices that changed in the round before can change anything. A search with up to `few`
-// goals also leaves what is no nearer than all of them.
-KERNEL bellman_ford(FRONTIER_PARAMETERS, GOAL_PARAMETERS, int few, const double* weights, double* length,
-                    int* queued_in) {
+// goals also leaves what is no nearer than all of them. For parents it keeps what is just as far, or it would depend
+// on the order of the threads which paths over edges of weight 0 are found.
+KERNEL bellman_ford(FRONTIER_PARAMETERS, GOAL_PARAMETERS, int few, int for_parents, const double* weights,
+                    double* length, int* queued_in) {
   const Goals g = GOALS;
   const auto enter = [=](int item, i64 degree) {
     const int search = item / order;
     const i64 first = g.starts[search], stop = g.starts[search + 1];
     bool is_of_use = first == stop || stop - first > few;
-    for (i64 i = first; i < stop && !is_of_use; ++i) is_of_use = length[item] < length[search * order + g.vertices[i]];
+    for (i64 i = first; i < stop && !is_of_use; ++i) {
+      const double of_goal = length[search * order + g.vertices[i]];
+      is_of_use = for_parents ? length[item] <= of_goal : length[item] < of_goal;
+    }
     return is_of_use && g.can_pay(search, degree);
   };
   expand(FRONTIER, enter, [=](Step step) {
