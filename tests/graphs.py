@@ -73,6 +73,7 @@ def with_weights(sample, seed, kind):
     potential = random.integers(0, 12, size=sample.order)
     shift = potential[sample.source] - potential[sample.target]
     weights = {"whole": whole, "tenths": whole / 10, "negative": whole + shift, "negative tenths": (whole + shift) / 10}
+    weights["last bits"] = 1 + whole * 2.0**-52  # as float32, or rounded in any other way, they are all alike
     return sample._replace(weight=weights[kind])
 
 

@@ -85,7 +85,8 @@ def _read(agreed: Compute, graph: Csr) -> None:
 
 
 def _index_and_ask(agreed: Compute, graph: Csr) -> None:
-    agreed(merge_lists, _VERTICES, _VERTICES, [Lists.of(each) for each in (graph, transpose(graph))])
+    reweighed = graph._replace(weights=graph.weights[::-1].copy())
+    agreed(merge_lists, _VERTICES, _VERTICES, [Lists.of(each) for each in (graph, transpose(graph), reweighed)])
     built = assemble(graph, compute=agreed)
     agreed(shortest_cycles, graph, built.components, np.flatnonzero(built.components.size > 1).astype(np.int32))
     sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 400), dtype=np.int32)
@@ -107,14 +108,18 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
 
 
 def _graph() -> Csr:
-    """Mostly acyclic, with some cycles, and vertices for a thread, a warp and a block each."""
+    """Mostly acyclic, with some cycles, and vertices for a thread, a warp and a block each.
+
+    Many weights differ only in their last bits.
+    """
     random = np.random.default_rng(0)
     source = np.concatenate([random.integers(_VERTICES, size=1200), np.repeat([0, 1], [300, 40])])
     target = np.minimum(
         source + random.integers(1, _VERTICES, size=len(source)) // np.where(source > 1, 4, 1), _VERTICES - 1
     )
     source, target = (np.append(source, target[:60]).astype(np.int32), np.append(target, source[:60]).astype(np.int32))
-    return group_edges(_VERTICES, [Edges(source, target, random.random(len(source)))])
+    weight = random.integers(1, 9, len(source)) * (1 + random.integers(4, size=len(source)) * 2.0**-50)
+    return group_edges(_VERTICES, [Edges(source, target, weight)])
 
 
 def _agreed(bounds: Bounds, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:

@@ -67,6 +67,16 @@ def with_shared_children():
     return Sample(9 * width + 1, np.append(source, [9 * width] * width), np.append(target, ring + 4 * width))
 
 
+def with_ever_shorter_ways(order=40):
+    """Each further hop shortens the way to all later vertices, so that a search by weights goes round its ring.
+
+    The last vertices are reached only at the start, and so are no longer in the ring at the end.
+    """
+    source, target = np.triu_indices(order, 1)
+    weight, leaves = (target - source) ** 2.0, np.arange(order, order + 5)
+    return Sample(order + 5, np.append(source, 0 * leaves), np.append(target, leaves), np.append(weight, leaves))
+
+
 def with_many_cycles():
     return random_graph(2, 300, 750, backward=0.3, span=6)
 
@@ -95,7 +105,7 @@ def check_scc(gpu, sample):
     graph = sample.csr()
     components = same_on_both(gpu, strong_components, graph)
     same_on_both(gpu, contract, graph, components.of_vertex, len(components.size))
-    weighted = graph._replace(weights=np.random.default_rng(0).random(len(graph.indices)))
+    weighted = graph._replace(weights=1 + np.random.default_rng(0).integers(9, size=len(graph.indices)) * 2.0**-52)
     lists = [
         Lists.of(each)
         for each in (weighted, transpose(weighted), weighted._replace(weights=weighted.weights[::-1].copy()))
@@ -227,6 +237,7 @@ CHECKS = {
     "folds": check_folds,
     "hops": partial(_check_paths, Algorithm.HOPS, "whole"),
     "distances": partial(_check_paths, Algorithm.DIJKSTRA, "tenths"),
+    "near distances": partial(_check_paths, Algorithm.DIJKSTRA, "last bits"),
     "negative distances": partial(_check_paths, Algorithm.NEGATIVE, "negative"),
 }
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from reachline.pipeline.gpu import choice as backend_choice
+from reachline.stages.shared.cuda.bounds import Bounds
 from reachline.stages.shared.task.backend import leave_device
 from tests.cuda.cases import on_gpu
 from tests.cuda.real_reader import real_reader
@@ -68,6 +69,18 @@ def counts(emulator, pytestconfig):
     if pytestconfig.getoption("--gpu-stack"):
         pytest.skip("the real CuPy counts no work")
     return emulator
+
+
+@pytest.fixture
+def large_device(gpu, emulator):
+    """CuPy, within a session on a device of 2^46 bytes with the real bounds."""
+    import cupy
+
+    from reachline.stages.shared.cuda.device import device_session
+
+    emulator.capacity = 2**46
+    with device_session(None, Bounds()):
+        yield cupy
 
 
 @pytest.fixture

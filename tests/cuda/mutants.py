@@ -22,7 +22,7 @@ _SECONDS = 240  # after which a mutant is taken to hang
 _BROKEN = 3  # the status of a mutant that does not compile, or is in no kernel that ran
 _GRAPHS = cases.with_shared_children, cases.with_every_degree, cases.with_many_cycles, cases.with_one_way_only
 _CASES = cases.CHECKS | {"tables": cases.check_crowded_tables, "ties": check_ties}
-_PATHS = ["hops", "distances", "negative distances"]
+_PATHS = ["hops", "distances", "near distances", "negative distances"]
 # For each atomic, such as `atomicAdd`, a `plain_atomicAdd` in which other threads may run between load and store.
 _PLAIN_ATOMICS = """
 #define PLAIN(name, parameters, changes, updated) \\

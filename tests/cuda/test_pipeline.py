@@ -94,6 +94,16 @@ def test_ids_of_every_sort(project, gpu, edges, settings, asked):
     assert_tables_are_the_cpus(project)
 
 
+@pytest.mark.parametrize("keys", [{}, {"memory_limit": "5kB"}])
+def test_of_parallel_edges_the_lightest_is_kept_to_the_last_bit(project, gpu, keys):
+    random = np.random.default_rng(0)
+    source, target = random.integers(6, size=(2, 400))
+    weight = random.choice([1, 1e-300, 2.0**60, 1e100], 6)[source] * (1 + random.integers(50, size=400) * 2.0**-52)
+    project.edges({"src": source, "dst": target, "w": weight}, weight="w").run(backend="cuda", until="ingest", **keys)
+    lightest = [weight[(source == u) & (target == v)].min() for u in range(6) for v in range(6)]
+    assert (project.columns("edges")["weight"], backends(project)["ingest"]) == (lightest, "cuda")
+
+
 def test_plain_parquet_is_read_by_cudf_and_bad_rows_are_still_named(project, gpu, emulator):
     project.small().run(backend="cuda")
     assert emulator.parquet_reads == 3  # the edges, and the query's two columns

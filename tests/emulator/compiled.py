@@ -13,7 +13,7 @@ import numpy as np
 
 from reachline.stages.shared.cuda.source import OPTIONS, flatten, signatures
 from tests.emulator import nvrtc, translation
-from tests.emulator.device import DEVICE, Schedule
+from tests.emulator.device import DEVICE, SPARSE, Schedule
 from tests.project import PACKAGE
 
 HERE = Path(__file__).parent
@@ -57,6 +57,8 @@ def _check_what_is_left(name, named):
     if "ring" in named:  # a frontier has room for each item once
         level = named["ring"].take(np.arange(*named["cursor"][:2].tolist()), mode="wrap")
         assert len(np.unique(level)) == len(level), f"{name} put an item in a level twice"
+    if "tables" in named and named["tables"].nbytes < SPARSE:
+        assert (named["tables"] == 2**64 - 1).all(), f"{name} left entries in its tables"
 
 
 def launch(kernel, grid, block, dynamic_bytes, arguments, regions, is_ours):

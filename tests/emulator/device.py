@@ -10,7 +10,7 @@ import numpy as np
 
 NAME, VERSION = "CPU emulator", 12090
 # An array of more bytes is all zeros, and takes the host's memory only where it is written.
-_SPARSE = 2**30
+SPARSE = 2**30
 _ALIGNMENT = 256
 
 
@@ -57,7 +57,7 @@ class Device:
 
 def fresh_memory(size):
     """Bytes that are aligned as the device's are, and like those not zero."""
-    if size > _SPARSE:
+    if size > SPARSE:
         no_reserve = 0x4000
         return np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | no_reserve), np.uint8)
     memory = np.full(size + _ALIGNMENT, 0xAB, np.uint8)
