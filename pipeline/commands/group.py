@@ -170,4 +170,4 @@ def doctor() -> None:
     from reachline.pipeline.commands.doctor import diagnose
 
     for name, finding in diagnose():
-        click.echo(printable(f"{name:14}{finding}"))
+        click.echo(printable(f"{name:13} {finding}"))

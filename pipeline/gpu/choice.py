@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import threading
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -13,6 +14,8 @@ from reachline.stages.shared.rules.errors import BadInput, first_line
 # The CPU is done with so many bytes of edges and pairs in about the seconds that importing cuDF and testing
 # the device take. Paths and closures cost it far more for each byte.
 SMALL_INPUT, _SEARCHES_COST = 50_000_000, 25
+
+_TESTING = threading.Lock()
 
 
 class Probe(NamedTuple):
@@ -67,8 +70,8 @@ def has_driver() -> bool:
     return True
 
 
-def probe_gpu() -> Probe:
-    return found if not (found := find_gpu()).usable else try_gpu()
+def probe_gpu(again: bool = False) -> Probe:
+    return found if not (found := find_gpu()).usable else try_gpu(again)
 
 
 def find_gpu() -> Probe:
@@ -86,13 +89,21 @@ def find_gpu() -> Probe:
     return Probe(True, "a device")
 
 
-def try_gpu() -> Probe:
+def try_gpu(again: bool = False) -> Probe:
+    """The self-test. One that this device has passed with this driver and these versions is only run `again`."""
     try:
-        from reachline.pipeline.gpu.self_test import first_disagreement
+        from reachline.pipeline.gpu.setup import Pass
         from reachline.stages.shared.cuda.device import device_name
 
-        if (kernel := first_disagreement()) is not None:
-            return Probe(False, f"{device_name()} disagrees with the CPU in the self-test of {kernel}: report this")
+        with _TESTING:
+            if not (passed := Pass()).is_remembered() or again:
+                from reachline.pipeline.gpu.self_test import first_disagreement
+
+                passed.forget()
+                if (kernel := first_disagreement()) is not None:
+                    problem = f"{device_name()} disagrees with the CPU in the self-test of {kernel}"
+                    return Probe(False, f"{problem}: report this")
+                passed.remember()
         return Probe(True, device_name())
     except Exception as error:  # CUDA's errors have no common base
         remedy = "check the driver" if "cuda" in type(error).__name__.lower() else "report this"

@@ -25,7 +25,7 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def is_real(pytestconfig):
     if pytestconfig.getoption("--real-gpu"):
-        probe = backend_choice.probe_gpu()
+        probe = backend_choice.probe_gpu(again=True)
         assert probe.usable, probe.detail
         yield True
         return
@@ -113,7 +113,8 @@ def streamed(is_real, monkeypatch):
 
 
 @pytest.fixture
-def driver(is_real, monkeypatch):
-    """A machine on which `auto` finds the GPU, and no job too small for it."""
+def driver(is_real, monkeypatch, tmp_path):
+    """A machine on which `auto` finds the GPU, which is yet to pass its self-test; and no job too small for it."""
+    monkeypatch.setattr("reachline.pipeline.gpu.setup.cache_folder", lambda: tmp_path)
     monkeypatch.setattr(backend_choice, "has_driver", lambda: True)
     monkeypatch.setattr(backend_choice, "SMALL_INPUT", 0)

@@ -9,7 +9,7 @@ import pytest
 import reachline
 from reachline.pipeline.commands.doctor import diagnose
 from reachline.pipeline.gpu import choice as backend_choice
-from reachline.pipeline.gpu import self_test
+from reachline.pipeline.gpu import self_test, setup
 from reachline.stages.query.shapes import per_pair as pairs
 from reachline.stages.query.shapes import trial
 from tests.cuda.cases import backends
@@ -138,3 +138,31 @@ def test_a_long_file_goes_on_with_the_faster_back_end(project, gpu, driver, monk
     assert (backends(project)["query:paths"], "trial" in project.stage("query:paths")) == ("cuda", False)
     project.run(backend="cuda", force=True)
     assert (backends(project)["query:q"], "trial" in project.stage("query:q")) == ("cuda", False)
+
+
+def test_a_pass_is_remembered_for_one_device_driver_and_set_of_versions(driver, emulator, monkeypatch):
+    from reachline.stages.shared.cuda import device
+
+    def is_tested(**options):
+        before = len(tests)
+        assert backend_choice.probe_gpu(**options).usable == (outcome is None)
+        return len(tests) > before
+
+    tests, outcome = [], None
+    monkeypatch.setattr(self_test, "first_disagreement", lambda: tests.append(1) or outcome)
+    assert [is_tested(), is_tested(), is_tested(again=True)] == [True, False, True]
+    for module, name, other in [
+        (device, "device_id", b"another"),
+        (setup, "driver_version", "999.1"),
+        (setup, "versions", {"cupy-cuda12x": "99"}),
+        (setup, "_device_code", [b"changed"]),
+    ]:
+        monkeypatch.setattr(module, name, lambda other=other: other)
+        assert [is_tested(), is_tested()] == [True, False], name
+    outcome = "label"
+    assert [is_tested(again=True), is_tested(), is_tested()] == [True, True, True]
+
+
+def test_a_pass_covers_every_kernel_and_its_driver():
+    code = b"".join(setup._device_code()).decode()
+    assert all(f"KERNEL {name}(" in code and f'"{name}"' in code for name in compiled.our_kernels())

@@ -39,8 +39,30 @@ def device_count() -> int:
         return 0
 
 
+def device_facts() -> dict[str, str | int]:
+    """What sort of device it is. Asking makes the CUDA context, which takes a moment."""
+    properties, runtime = _properties(), cp.cuda.runtime
+    return {
+        "name": properties["name"].decode(),
+        "compute_capability": f"{properties['major']}.{properties['minor']}",
+        "multiprocessors": properties["multiProcessorCount"],
+        "memory_bytes": runtime.memGetInfo()[1],
+        "cuda_of_driver": runtime.driverGetVersion(),
+        "cuda_runtime": runtime.runtimeGetVersion(),
+    }
+
+
 def device_name() -> str:
-    return str(cp.cuda.runtime.getDeviceProperties(cp.cuda.runtime.getDevice())["name"].decode())
+    return str(_properties()["name"].decode())
+
+
+def device_id() -> bytes:
+    """Tells this very device from others of its sort."""
+    return bytes(_properties()["uuid"])
+
+
+def _properties() -> Any:
+    return cp.cuda.runtime.getDeviceProperties(cp.cuda.runtime.getDevice())
 
 
 @contextmanager

@@ -241,6 +241,7 @@ def _device_count():
     return DEVICE.visible
 
 
+_PROPERTIES = {"name": NAME.encode(), "uuid": b"", "major": 0, "minor": 0, "multiProcessorCount": 0}
 _CURRENT = _Stream()
 cuda = SimpleNamespace(
     Stream=_Stream,
@@ -249,7 +250,7 @@ cuda = SimpleNamespace(
         CUDARuntimeError=_CUDARuntimeError,
         getDeviceCount=_device_count,
         getDevice=lambda: 0,
-        getDeviceProperties=lambda device, /: {"name": NAME.encode(), "uuid": b""},
+        getDeviceProperties=lambda device, /: _PROPERTIES,
         driverGetVersion=lambda: VERSION,
         runtimeGetVersion=lambda: VERSION,
         memGetInfo=lambda: (DEVICE.capacity - DEVICE.allocated, DEVICE.capacity),
