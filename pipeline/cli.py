@@ -39,8 +39,20 @@ def main() -> None:
         signal.signal(number, _stop)
     try:
         run_command(sys.argv[1:])
+    except SystemExit as end:
+        _end_without_the_gpu(end.code)
+        raise
     finally:
         gc.freeze()
+
+
+def _end_without_the_gpu(status: object) -> None:
+    """If the job was done before the GPU was ready, Python's usual end would wait for the thread that readies it."""
+    background = sys.modules.get("reachline.pipeline.gpu.background")
+    if background and background.is_busy() and isinstance(status, int):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 
 
 def run_command(arguments: list[str]) -> None:

@@ -25,6 +25,7 @@ from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, N
 from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.shared.cpu.csr import group_edges
+from reachline.stages.shared.cpu.stopping import current_stop
 from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.cuda.checking import expect
@@ -118,12 +119,13 @@ def _graph() -> Csr:
         source + random.integers(1, _VERTICES, size=len(source)) // np.where(source > 1, 4, 1), _VERTICES - 1
     )
     source, target = (np.append(source, target[:60]).astype(np.int32), np.append(target, source[:60]).astype(np.int32))
-    weight = random.integers(1, 9, len(source)) * (1 + random.integers(4, size=len(source)) * 2.0**-50)
+    weight = random.choice(np.outer(range(1, 9), 1 + np.arange(4) * 2.0**-50).ravel(), len(source))
     return group_edges(_VERTICES, [Edges(source, target, weight)])
 
 
 def _agreed(bounds: Bounds, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
     """The CPU's result, if the device's is as good. The device goes first, to find its input not yet decoded."""
+    current_stop().check()
     try:
         found, handed_over = on_device(Backend("cuda", bounds=bounds), function, *args, **kwargs)
         check(function, found, *args, **kwargs)

@@ -10,7 +10,7 @@ from reachline.pipeline.config.secrets import public_config, scrub, storage_erro
 from reachline.pipeline.display.inputs import named_input
 from reachline.pipeline.display.progress import Progress
 from reachline.pipeline.display.record import RunRecord, StageRecord
-from reachline.pipeline.gpu.choice import BackendChoice, choose_backend, probe_gpu, settled_choice
+from reachline.pipeline.gpu.choice import BackendChoice, insist_on_gpu, probe_gpu, settled_choice
 from reachline.pipeline.output.guard import check_output
 from reachline.pipeline.output.lock import lock_output
 from reachline.pipeline.output.manifest import PRIVATE, read_json
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from reachline.pipeline.scheduling.engine import Engine
+
+_NOT_YET = BackendChoice("cpu", "the GPU is being readied meanwhile")
 
 
 def run_config(
@@ -172,12 +174,14 @@ class _Runner:
 
             choice = choice or settled_choice(self.config, self.steps)
             self.engine = Engine(self.config, self.store, to_run, self.progress, choice, self._client)
-            self._note_choice(self.engine.choice)
+            self._note_choice(first := self.engine.choice() or _NOT_YET)
             Builder(self.config, self.store, self.steps, self.engine, self.progress, self._end).run(_prepare_report)
+            if first is _NOT_YET:
+                self._note_what_became_of_the_gpu(self.engine.choice(), to_run)
             self._stop_engine(wait=True)
             return
         if self.config.backend == "cuda" and "://" not in self.config.dask.scheduler:
-            self._note_choice(choose_backend("cuda", lambda: [probe_gpu()]))
+            self._note_choice(insist_on_gpu([probe_gpu()]))
         else:
             used_gpu = any(step.build and "cuda" in step.build.backend for step in self.steps)
             self.record.backend, self.record.backend_reason = ("cuda" if used_gpu else "cpu", "nothing had to run")
@@ -187,7 +191,9 @@ class _Runner:
 
     def _start_again_on_cpu(self, error: Disagreement) -> None:
         """Checks read only samples, so once one has failed, nothing that the GPU made is kept."""
-        if self.config.backend != "auto" or self.record.backend != "cuda":
+        assert self.engine is not None
+        self.engine.distrust_gpu()
+        if self.config.backend != "auto" or not self.engine.may_use_gpu:
             raise Disagreement(f"{error}: report this, and run again with backend: cpu and --force") from error
         self._stop_engine(wait=True)
         self.store.recover()
@@ -196,10 +202,18 @@ class _Runner:
             True, BackendChoice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True)
         )
 
-    def _note_choice(self, choice: BackendChoice) -> None:
+    def _note_choice(self, choice: BackendChoice, verb: str = "Running") -> None:
         self.record.backend, self.record.backend_reason = choice.backend, choice.reason
         tell = self._warn if choice.is_surprise else self.progress.note
-        tell(f"Running on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}")
+        tell(f"{verb} on the {'GPU' if choice.backend == 'cuda' else 'CPU'}: {choice.reason}")
+
+    def _note_what_became_of_the_gpu(self, choice: BackendChoice | None, ran: list[Step]) -> None:
+        is_used = any(step.build and "cuda" in step.build.backend for step in ran)
+        if choice is None or (choice.backend == "cuda" and not is_used):
+            choice = BackendChoice("cpu", "the work that a GPU can take was done before one was ready")
+        elif is_used:
+            choice = choice._replace(backend="cuda", reason=f"{choice.reason}, and took over what was left")
+        self._note_choice(choice, "Ran")
 
     def _end(self, step: Step) -> None:
         assert step.build is not None

@@ -1,6 +1,7 @@
 """A `distributed` cluster: one that Reachline starts on loopback, or one that is already running."""
 
 import logging
+import os
 import pickle
 import queue
 import signal
@@ -89,6 +90,11 @@ class Cluster:
         for error in (error for _, error in attempts if error):
             raise error
         return [value for value, _ in attempts]
+
+    def share_out_gpus(self) -> None:
+        """The first worker is to see only the first GPU, and so on. Those that are left over see none."""
+        for number, address in enumerate(sorted(self._client.nthreads())):
+            self._client.run(_sealed(partial(_see_only_gpu, number)), workers=[address])
 
     def check_visible(self, places: dict[str, Location]) -> None:
         """Each place is a file that exists. Workers must see it under the same name."""
@@ -188,6 +194,12 @@ class Cluster:
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _see_only_gpu(number: int) -> None:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    own = [str(number)] if visible is None else visible.split(",")[number : number + 1]
+    os.environ["CUDA_VISIBLE_DEVICES"] = "".join(own)
 
 
 def _attempt(function: Callable[[], T]) -> tuple[T | None, OSError | None]:

@@ -2,26 +2,25 @@
 
 import uuid
 from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from reachline.pipeline.config import Config
 from reachline.pipeline.display.progress import Progress
-from reachline.pipeline.gpu.choice import BackendChoice, Probe, choose_backend, find_gpu, probe_gpu, try_gpu
-from reachline.pipeline.output.manifest import PRIVATE
+from reachline.pipeline.gpu import background
+from reachline.pipeline.gpu.choice import BackendChoice, choice_so_far
 from reachline.pipeline.output.store import Store
 from reachline.pipeline.planning.steps import Step
-from reachline.pipeline.scheduling.base import Scheduler
 from reachline.pipeline.scheduling.job import StageJob
-from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget
+from reachline.pipeline.scheduling.resources import ScratchFolders, find_budget, find_device_room
+from reachline.pipeline.scheduling.starting import start_scheduler
 from reachline.stages.catalog import TABLES
 from reachline.stages.shared.cpu.stopping import Stop
-from reachline.stages.shared.rules.errors import first_line
-from reachline.stages.shared.rules.limits import cores
 from reachline.stages.shared.tables.graphs import StoredGraph
 from reachline.stages.shared.tables.stored import StoredTable
-from reachline.stages.shared.task.backend import Backend, leave_device
+from reachline.stages.shared.task.backend import Backend
 from reachline.stages.shared.task.backlog import Backlog
 from reachline.stages.shared.task.memo import Memo
 from reachline.stages.shared.task.stage import Facts, Known
@@ -57,20 +56,33 @@ class Engine:
         """Without a `choice` of back end, it looks for a GPU. `client` is connected to the config's scheduler."""
         self._store, self._progress = store, progress
         self._memo, self.stop = Memo(uuid.uuid4().hex), Stop()
-        self._scheduler, self.choice = _start(config, store, steps, choice, client)
+        self._scheduler, self._choice = start_scheduler(config, store, steps, choice, client)
         try:
-            self._backend = Backend(self.choice.backend, config.gpu_memory, is_optional=config.backend == "auto")
-            self.budget = find_budget(config, self._scheduler, self._backend)
+            name = self._choice.backend if self._choice else "cuda"
+            self._backend = Backend(name, config.gpu_memory, is_optional=config.backend == "auto")
+            self.budget = find_budget(config, self._scheduler)
             self._scratch = ScratchFolders(config, self._scheduler)
         except BaseException:
             self._scheduler.close(wait=False)
             raise
 
+    def choice(self) -> BackendChoice | None:
+        """None as long as `auto` is still readying a GPU."""
+        if self.may_use_gpu and self._backend.is_optional:
+            return choice_so_far(self._scheduler.everywhere(background.finding))
+        return self._choice
+
+    @property
+    def may_use_gpu(self) -> bool:
+        return self._backend.name == "cuda"
+
+    def distrust_gpu(self) -> None:
+        self._scheduler.everywhere(partial(background.distrust, self._backend))
+
     @property
     def can_overlap(self) -> bool:
         """Whether there may be cores and memory for two stages at once."""
-        is_local = self._scheduler.one_process and self._backend.name == "cpu"
-        return is_local and self._scheduler.workers > 1 and self.budget.is_ample(0)
+        return self._scheduler.one_process and self._scheduler.workers > 1 and self.budget.is_ample(0)
 
     @property
     def workers(self) -> int:
@@ -87,6 +99,9 @@ class Engine:
         """The job for a step, after the stages that are `made`, once memory is found enough."""
         tables, stage = {name: table for each in made for name, table in each.tables.items()}, step.stage
         build = self._store.builds / uuid.uuid4().hex[:12]
+        backend = Backend() if stage.picks_paths and self._backend.is_optional else self._backend
+        if self.budget.device is None:
+            self.budget = replace(self.budget, device=find_device_room(self._scheduler, backend))
         work = Work(
             {name: table for name, table in tables.items() if name in (*stage.reads, *stage.may_read)},
             TABLES | {table.name: table for table in stage.writes},
@@ -94,7 +109,7 @@ class Engine:
             build,
             self._scratch.for_build(build),
             self.budget,
-            self._backend,
+            backend,
             self._scheduler.one_process,
             self.stop,
             backlog=Backlog() if writes_behind else None,
@@ -115,47 +130,7 @@ class Engine:
         with suppress(Exception):  # a standing cluster should not keep the graph; a lost one cannot
             self._scheduler.everywhere(self.stop.set)
             self._scheduler.everywhere(partial(self._memo.retain, ()))
-            if wait and self.choice.backend == "cuda":
-                self._scheduler.everywhere(leave_device)
+            if wait and self.may_use_gpu:
+                self._scheduler.everywhere(partial(background.leave, self._backend))
         self._scheduler.close(wait)
         self._scratch.close()
-
-
-def _start(
-    config: Config, store: Store, steps: list[Step], choice: BackendChoice | None, client: "Client | None"
-) -> tuple[Scheduler, BackendChoice]:
-    if config.dask.scheduler == "threads":
-        from reachline.pipeline.scheduling.threads import Threads
-
-        choice = choice or choose_backend(config.backend, lambda: [probe_gpu()])
-        return Threads(config.dask.workers or cores()), choice
-
-    from reachline.pipeline.scheduling.cluster import Cluster
-
-    with ExitStack() as on_failure:
-        started: list[Cluster] = []
-
-        def start(gpus: bool) -> Cluster:
-            started.append(Cluster(config.dask, gpus, client))
-            on_failure.callback(started[-1].close, wait=False)
-            return started[-1]
-
-        def probe_workers() -> list[Probe]:
-            if config.dask.scheduler != "processes":
-                return start(gpus=False).everywhere(probe_gpu)
-            try:
-                return start(gpus=True).everywhere(try_gpu) if (found := find_gpu()).usable else [found]
-            except Exception as error:
-                return [Probe(False, f"dask-cuda could not start its workers ({first_line(error)}): check its install")]
-
-        choice = choice or choose_backend(config.backend, probe_workers)
-        if started and choice.backend == "cpu" and config.dask.scheduler == "processes":
-            started.pop().close(wait=False)
-        cluster = started[0] if started else start(gpus=False)
-        (store.builds / "probe").make_folder()
-        probe = store.output / PRIVATE / "builds" / "probe" / uuid.uuid4().hex
-        probe.write_bytes(b"")
-        inputs = [source.files[0].location for step in steps for source in step.inputs_and_tables() if source.files]
-        cluster.check_visible({f"the output {store.output}": probe} | {f"the input {at}": at for at in inputs})
-        on_failure.pop_all()
-    return cluster, choice

@@ -21,17 +21,21 @@ from reachline.stages.shared.task.backend import Backend, device_room
 _SHARE_OF_WORKER = 0.75
 
 
-def find_budget(config: Config, scheduler: Scheduler, backend: Backend) -> Budget:
+def find_budget(config: Config, scheduler: Scheduler) -> Budget:
     """The least that any process has. Those on one host share what is free there."""
     free = scheduler.everywhere(_free_memory) or [_free_memory()]
     neighbours = Counter(host for host, _ in free)
     totals = [size // neighbours[host] for host, size in free]
     totals += filter(None, [config.memory_limit, int(_SHARE_OF_WORKER * (scheduler.memory_limit or 0))])
     limit = min(filter(None, [config.memory_limit, scheduler.memory_limit]), default=None)
-    on_devices = scheduler.everywhere(partial(device_room, backend)) if backend.name == "cuda" else []
-    device = min((room for room in on_devices if room is not None), default=None)
     folder = mapping_folder(config.scratch, config.output_location())
-    return Budget(min(totals), limit, folder, len(free), device, workers=max(scheduler.workers // len(free), 1))
+    return Budget(min(totals), limit, folder, len(free), workers=max(scheduler.workers // len(free), 1))
+
+
+def find_device_room(scheduler: Scheduler, backend: Backend) -> int | None:
+    """The least that any GPU has, of those that are ready."""
+    rooms = scheduler.everywhere(partial(device_room, backend)) if backend.name == "cuda" else []
+    return min((room for room in rooms if room is not None), default=None)
 
 
 def _free_memory() -> tuple[str, int]:

@@ -21,4 +21,5 @@ STAGE = Stage(
     run=_run,
     memory=lambda known: Need(known.state(per_vertex=24, per_component=28)),
     overlaps=True,
+    picks_paths=True,
 )

@@ -51,6 +51,7 @@ def declare(name: str, plan: QueryPlan) -> Stage:
         inputs=tuple(settings.inputs(key)),
         objection=objection,
         overlaps=not plan.may_read,  # a table that it calls for is built and committed in its turn
+        picks_paths="path" in plan.columns or "parent" in plan.columns,
         may_read=plan.may_read,
         check=check,
         graph=plan.graph,

@@ -3,14 +3,16 @@
 import os
 import shutil
 import sys
+import threading
 from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
+from reachline.pipeline.gpu import background
 from reachline.pipeline.gpu import choice as backend_choice
 from reachline.stages.shared.cuda.bounds import Bounds
-from reachline.stages.shared.task.backend import leave_device
+from reachline.stages.shared.task.backend import leave_device, set_ready
 from tests.cuda.cases import on_gpu
 from tests.cuda.real_reader import real_reader
 from tests.emulator import STANDINS, compiled, real_cupy, use_standins
@@ -47,10 +49,9 @@ def gpu(is_real, monkeypatch):
     """Calls a CPU function's CUDA twin. Runs with `backend: cuda` skip the self-test, which has its own tests."""
     leave_device()
     DEVICE.reset()
-    for module in "scheduling.engine", "running.runner":
-        monkeypatch.setattr(
-            f"reachline.pipeline.{module}.probe_gpu", lambda: backend_choice.Probe(True, "the test's device")
-        )
+    passed = backend_choice.Probe(True, "the test's device")
+    for name in "scheduling.starting.probe_gpu", "running.runner.probe_gpu", "gpu.background.try_gpu":
+        monkeypatch.setattr(f"reachline.pipeline.{name}", lambda: passed)
     return on_gpu
 
 
@@ -113,8 +114,24 @@ def streamed(is_real, monkeypatch):
 
 
 @pytest.fixture
-def driver(is_real, monkeypatch, tmp_path):
+def late_driver(is_real, monkeypatch, tmp_path):
     """A machine on which `auto` finds the GPU, which is yet to pass its self-test; and no job too small for it."""
     monkeypatch.setattr("reachline.pipeline.gpu.setup.cache_folder", lambda: tmp_path)
     monkeypatch.setattr(backend_choice, "has_driver", lambda: True)
     monkeypatch.setattr(backend_choice, "SMALL_INPUT", 0)
+    yield
+    background.give_up()
+    set_ready(False)
+
+
+@pytest.fixture
+def driver(late_driver, monkeypatch):
+    """The same, where this process has looked at its GPU before the first stage starts."""
+    start = threading.Thread.start
+
+    def start_and_wait(thread):
+        start(thread)
+        if thread.name == "reachline-gpu":
+            thread.join()
+
+    monkeypatch.setattr(threading.Thread, "start", start_and_wait)

@@ -1,5 +1,6 @@
 """Which back end a run takes."""
 
+import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from reachline.pipeline.gpu import choice as backend_choice
 from reachline.pipeline.gpu import self_test, setup
 from reachline.stages.query.shapes import per_pair as pairs
 from reachline.stages.query.shapes import trial
+from reachline.stages.shared.cpu.kernel_cache import cache_folder
 from tests.cuda.cases import backends
 from tests.emulator import STANDINS, compiled
 from tests.project import SMALL_ANSWERS
@@ -77,19 +79,20 @@ def test_processes_means_a_worker_for_each_gpu_with_a_share_of_the_cores(project
 
 @pytest.mark.slow
 def test_each_worker_tests_its_own_gpu(project, driver, emulator, monkeypatch):
+    without_passes = shutil.ignore_patterns("*.passed")
+    monkeypatch.setenv(
+        "REACHLINE_CACHE", str(shutil.copytree(cache_folder(), project.folder / "cache", ignore=without_passes))
+    )
     (project.folder / "cupyx.py").write_text("def empty_pinned(*_): raise KeyError('broken')")
     monkeypatch.syspath_prepend(project.folder)  # for the workers, where only a streamed sweep can tell
-    project.small().run(backend="auto", dask={"scheduler": "processes", "workers": 1})
-    assert (project.record["backend"], project.answers()) == ("cpu", SMALL_ANSWERS)
-    assert "failed its self-test (KeyError: 'broken')" in project.record["warnings"][0]
+    with pytest.raises(reachline.BadInput, match=r"failed its self-test \(KeyError: 'broken'\): report this"):
+        project.small().run(backend="cuda", dask={"scheduler": "processes", "workers": 1})
 
 
-@pytest.mark.slow
-def test_workers_that_cannot_start_leave_the_job_to_the_cpu(project, driver, monkeypatch):
+def test_workers_that_cannot_start_are_explained(project, driver, monkeypatch):
     monkeypatch.setitem(sys.modules, "dask_cuda", None)
-    project.small().run(backend="auto", dask={"scheduler": "processes", "workers": 1})
-    assert project.answers() == SMALL_ANSWERS
-    assert "dask-cuda could not start its workers" in project.record["warnings"][0]
+    with pytest.raises(reachline.BadInput, match="dask-cuda could not start its workers"):
+        project.small().run(backend="cuda", dask={"scheduler": "processes", "workers": 1})
 
 
 def test_a_small_job_stays_on_the_cpu_without_importing_cudf(project):
@@ -116,8 +119,10 @@ def test_what_is_small_depends_on_the_question(project, gpu, driver, monkeypatch
 
     project.query("other", path="q.parquet")
     assert (taken(), taken(force=True)) == ("cpu", "cuda")
-    project.query("other", path="q.parquet", witness=True)
+    project.query("other", path="q.parquet", kind="distance")
     assert taken() == "cuda"
+    project.query("other", path="q.parquet", witness=True)
+    assert (taken(), "only paths" in project.record["backend_reason"]) == ("cpu", True)
 
 
 @pytest.mark.parametrize("slower", ["cpu", "cuda"])
@@ -135,7 +140,7 @@ def test_a_long_file_goes_on_with_the_faster_back_end(project, gpu, driver, monk
     faster = "cuda" if slower == "cpu" else "cpu"
     assert project.stage("query:q")["trial"] == {"rows": 4, f"{slower}_seconds": 2, f"{faster}_seconds": 1}
     assert (backends(project)["query:q"], project.answers()) == (faster, SMALL_ANSWERS)
-    assert (backends(project)["query:paths"], "trial" in project.stage("query:paths")) == ("cuda", False)
+    assert (backends(project)["query:paths"], "trial" in project.stage("query:paths")) == ("cpu", False)
     project.run(backend="cuda", force=True)
     assert (backends(project)["query:q"], "trial" in project.stage("query:q")) == ("cuda", False)
 

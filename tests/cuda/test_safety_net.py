@@ -82,7 +82,7 @@ def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, na
     assert f"the GPU's result of {name} is wrong" in " ".join(done.stderr.split())
 
 
-@pytest.mark.parametrize("name", ["build_graph", "label", "routes"])
+@pytest.mark.parametrize("name", ["build_graph", "label", "closure"])
 def test_after_a_wrong_result_the_cpu_builds_everything_again(job, monkeypatch, name):
     project, sample = job
     replace_twin(monkeypatch, name, lambda twin, *arguments: LIES[name](twin(*arguments)))
@@ -119,8 +119,8 @@ def test_any_exception_moves_the_stage_to_the_cpu_and_is_remembered(project, gpu
     project.run(backend="auto", dask={"workers": 1})
     assert (project.answers(), set(backends(project).values())) == (SMALL_ANSWERS, {"cpu"})
     failed = "moved from the GPU to the CPU: the device failed (RuntimeError: cudaErrorIllegalAddress)"
-    assert project.record["warnings"] == [f"{name}: {failed}" for name in backends(project)]
-    assert len(calls) == len(backends(project))
+    tried = [name for name in backends(project) if name != "cycles"]  # which `auto` keeps on the CPU
+    assert (project.record["warnings"], len(calls)) == ([f"{name}: {failed}" for name in tried], len(tried))
     with pytest.raises(reachline.ReachlineError, match="ingest: RuntimeError: cudaErrorIllegalAddress"):
         project.run(backend="cuda", force=True)
 

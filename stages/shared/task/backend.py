@@ -19,6 +19,23 @@ class Backend(NamedTuple):
     bounds: Bounds = Bounds()
     is_optional: bool = False  # `auto` chose it, so the CPU may take over for any reason
 
+    @property
+    def has_device(self) -> bool:
+        """Here and now. Under `auto` that turns true during a run, once this process has readied its GPU."""
+        return self.name == "cuda" and (_is_ready or not self.is_optional)
+
+
+_is_ready = False
+
+
+def is_ready() -> bool:
+    return _is_ready
+
+
+def set_ready(is_ready: bool) -> None:
+    global _is_ready
+    _is_ready = is_ready
+
 
 class DeviceResult(NamedTuple, Generic[T]):
     value: T
@@ -80,9 +97,10 @@ def leave_device() -> None:
 
 
 def device_room(backend: Backend) -> int | None:
-    """None if the device fails, which the first task that it is given will then report."""
-    with suppress(Exception):
-        from reachline.stages.shared.cuda.device import free_on_device
+    """None if there is no device yet; or if it fails, which the first task that it is given will then report."""
+    if backend.has_device:
+        with suppress(Exception):
+            from reachline.stages.shared.cuda.device import free_on_device
 
-        return free_on_device(backend.device_memory)
+            return free_on_device(backend.device_memory)
     return None

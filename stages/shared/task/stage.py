@@ -142,6 +142,9 @@ class Stage:
     inputs: tuple[Wanted, ...] = ()  # the user's files that it reads
     objection: Callable[[Facts], str | None] | None = None  # why a build with the same fingerprint will not do
     overlaps: bool = False  # it may start once what it reads is in memory, before earlier stages have ended
+    # Its rows show one of several equal paths, which each back end picks by a rule of its own. Under `auto` it keeps to
+    # the CPU, or a row would depend on how soon the GPU was ready.
+    picks_paths: bool = False
     on_demand: bool = False  # it runs only when another calls for it, and its tables stay while they are up to date
     # Tables that are no part of its fingerprint. Those made on demand only save time. The stored columns follow from
     # the input of ingest, and change whenever any query needs one more.

@@ -120,7 +120,7 @@ class Work:
 
     @property
     def uses_device(self) -> bool:
-        return self.backend.name == "cuda"
+        return self.backend.has_device
 
     def on_cpu(self) -> Work:
         return replace(self, backend=Backend())
