@@ -35,7 +35,7 @@ from reachline.stages.shared.inputs.parquet import open_parquet
 from reachline.stages.shared.inputs.settings import FileSettings
 from reachline.stages.shared.inputs.wanted import Wanted, roles_of
 from reachline.stages.shared.rules.errors import Disagreement
-from reachline.stages.shared.shards.cpu import merge_lists
+from reachline.stages.shared.shards.cpu import graph_of, merge_lists
 from reachline.stages.shared.shards.runs import Lists
 from reachline.stages.shared.storage.location import Location
 from reachline.stages.shared.task.backend import Backend, check, leave_device, on_device
@@ -88,6 +88,7 @@ def _read(agreed: Compute, graph: Csr) -> None:
 def _index_and_ask(agreed: Compute, graph: Csr) -> None:
     reweighed = graph._replace(weights=graph.weights[::-1].copy())
     agreed(merge_lists, _VERTICES, _VERTICES, [Lists.of(each) for each in (graph, transpose(graph), reweighed)])
+    agreed(graph_of, _VERTICES, [Lists.of(each).edges() for each in (graph, reweighed)])
     built = assemble(graph, compute=agreed)
     agreed(shortest_cycles, graph, built.components, np.flatnonzero(built.components.size > 1).astype(np.int32))
     sources, targets = np.random.default_rng(1).integers(_VERTICES, size=(2, 400), dtype=np.int32)

@@ -23,7 +23,7 @@ from reachline.stages.shared.cpu.transposition import transpose
 from reachline.stages.shared.cuda.bounds import CRAMPED, STREAMED, Bounds
 from reachline.stages.shared.graph.arrays import offsets
 from reachline.stages.shared.graph.structures import LOW, Edges, Index
-from reachline.stages.shared.shards.cpu import contract, merge_lists
+from reachline.stages.shared.shards.cpu import contract, graph_of, merge_lists
 from reachline.stages.shared.shards.runs import Lists
 from reachline.stages.shared.task.backend import Backend, check, on_device
 from tests.graphs import Sample, build_index, path_length, random_graph, with_weights
@@ -111,6 +111,8 @@ def check_scc(gpu, sample):
         for each in (weighted, transpose(weighted), weighted._replace(weights=weighted.weights[::-1].copy()))
     ]
     same_on_both(gpu, merge_lists, graph.order, graph.order, lists)
+    same_on_both(gpu, graph_of, graph.order, [each.edges() for each in lists])
+    same_on_both(gpu, graph_of, graph.order, [Edges(sample.source.astype(np.int32), sample.target.astype(np.int32))])
     cyclic = np.flatnonzero(components.size > 1).astype(np.int32)
     assert_same(gpu(shortest_cycles, graph, components, cyclic)[0], shortest_cycles(graph, components, cyclic)[0])
 

@@ -46,6 +46,7 @@ LIES = {
     "build_graph": lambda found: found._replace(graph=without_an_edge(found.graph)),
     "strong_components": lambda found: Components(np.arange(30, dtype=np.int32), np.ones(30, np.int32)),
     "contract": without_an_edge,
+    "graph_of": without_an_edge,
     "merge_lists": without_an_edge,
     "rank_components": lambda found: (found[0][::-1], found[1]),
     "heights": lambda found: found + 1,
@@ -75,7 +76,7 @@ def test_every_twin_has_a_check_with_its_arguments_and_a_lie_here():
 @pytest.mark.parametrize("name", LIES)
 def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, name):
     replace_twin(monkeypatch, name, lambda twin, *arguments: LIES[name](twin(*arguments)))
-    if name in ("greatest", "sums"):
+    if name in ("graph_of", "greatest", "sums"):
         job[0].query("paths", kind="rollup", follow="source < target", targets=list(range(1, 30)))
     done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "merge_lists"))
     assert done.returncode == 1

@@ -31,12 +31,14 @@ def test_times_are_followed_on_the_cpu_after_the_index_has_refuted(project, gpu)
     assert [backends(project)[name] for name in ("ingest", "query:q", "query:c")] == ["cuda", "cuda+cpu", "cpu"]
 
 
-def test_a_view_is_indexed_and_searched_on_the_device(project, gpu):
+def test_a_view_is_sorted_indexed_and_searched_on_the_device(project, gpu):
     with_every_sort_of_view(project, order=30, edges=400)
     project.query("few", kind="traverse", sources=[0, 1], follow="size < 3", avoid=[2], timed=False, weighted=False)
     assert_tables_are_the_cpus(project)
     used = backends(project)
-    assert {used[name] for name in used if name.startswith(("scc:", "layers:", "query:few", "query:avoid"))} == {"cuda"}
+    assert {
+        used[name] for name in used if name.startswith(("view:", "scc:", "layers:", "query:few", "query:avoid"))
+    } == {"cuda"}
 
 
 def test_the_folds_run_on_the_device_and_the_rest_says_that_it_does_not(project, gpu):

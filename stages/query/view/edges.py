@@ -11,7 +11,6 @@ from reachline.stages.query.shapes.vertex_choice import SetCondition
 from reachline.stages.query.view import View
 from reachline.stages.query.view.rows import Followed, Splitting
 from reachline.stages.query.view.weights import ViewWeights, summed
-from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.loops import self_loops
 from reachline.stages.shared.cpu.threads import spread_in_order
 from reachline.stages.shared.graph import arrow
@@ -19,6 +18,7 @@ from reachline.stages.shared.graph.structures import Csr, Edges, Shard
 from reachline.stages.shared.graph.twins import TwinNumbers
 from reachline.stages.shared.rules.errors import BadInput
 from reachline.stages.shared.rules.limits import MAX_VERTICES
+from reachline.stages.shared.shards.cpu import graph_of
 from reachline.stages.shared.shards.shuffle import Block, regroup
 from reachline.stages.shared.tables.adjacency import Adjacency
 from reachline.stages.shared.tables.schema import EDGE_COLUMNS
@@ -98,7 +98,7 @@ def _find_avoided(job: Job, view: View) -> VertexSet | None:
 
 
 def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
-    """Of parallel edges, `group_edges` and the merging of shards keep the lightest. So sums are taken before."""
+    """Of parallel edges, `graph_of` and the merging of shards keep the lightest. So sums are taken before."""
     followed, splitting, weights = Followed(work, recipe.view, recipe.table), recipe.splitting(work), recipe.weights
     starts, must_add_up = followed.table.part_starts().tolist(), recipe.view.settings.weighing == "summed"
     first, stop = (starts[-1] * number // shard.total for number in (shard.number, shard.number + 1))
@@ -122,7 +122,7 @@ def _graph_of(recipe: _Recipe, work: Work, shard: Shard) -> Csr:
         for own, source, target in splitting.links(rows.source, rows.target)
     ]
     del read
-    return work.on_cpu().compute(group_edges, recipe.order, chunks)
+    return work.compute(graph_of, recipe.order, chunks)
 
 
 def _write(recipe: _Recipe, work: Work, block: Block) -> tuple[int, int]:

@@ -12,8 +12,8 @@ from reachline.stages.shared.cuda.checking import (
     sampled_edges,
     whole_components,
 )
-from reachline.stages.shared.graph.arrays import Int32s
-from reachline.stages.shared.graph.structures import Components, Csr
+from reachline.stages.shared.graph.arrays import Float64s, Int32s
+from reachline.stages.shared.graph.structures import Components, Csr, Edges
 from reachline.stages.shared.shards.runs import Lists
 
 
@@ -31,5 +31,17 @@ def merge_lists(found: Csr, sources: int, targets: int, lists: Sequence[Lists]) 
     for vertices, graph in lists:
         some = sample(len(graph.indices), SAMPLE // 4)
         source = vertices[np.searchsorted(graph.indptr, some, side="right") - 1]
-        edges = expect_edges(found, source, graph.indices[some], "an edge is lost")
-        expect(not len(graph.weights) or found.weights[edges] <= graph.weights[some], "a weight is not the lightest")
+        _expect_kept(found, source, graph.indices[some], graph.weights[some] if len(graph.weights) else None)
+
+
+def graph_of(found: Csr, order: int, chunks: Sequence[Edges]) -> None:
+    expect_graph(found, order)
+    expect(len(found.indices) <= sum(len(chunk.source) for chunk in chunks), "there are too many edges")
+    for source, target, weight in (chunks[number] for number in sample(len(chunks), 8)):
+        some = sample(len(source), SAMPLE // 4)
+        _expect_kept(found, source[some], target[some], weight[some] if len(weight) else None)
+
+
+def _expect_kept(found: Csr, source: Int32s, target: Int32s, weight: Float64s | None) -> None:
+    edges = expect_edges(found, source, target, "an edge is lost")
+    expect(weight is None or found.weights[edges] <= weight, "a weight is not the lightest")

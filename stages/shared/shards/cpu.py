@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reachline.stages.shared.cpu.csr import edge_balanced_ranges, renumber
+from reachline.stages.shared.cpu.csr import edge_balanced_ranges, group_edges, renumber
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.threads import spread
 from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets
-from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.graph.structures import Csr, Edges
 from reachline.stages.shared.shards.runs import Lists
 
 _BEYOND = 2**31 - 1  # every vertex
@@ -19,6 +19,12 @@ _BEYOND = 2**31 - 1  # every vertex
 def contract(graph: Csr, number: Int32s, order: int) -> Csr:
     """The distinct edges between different numbers, where vertex v has `number[v]`."""
     return renumber(graph, number, order)
+
+
+@cuda_twin("reachline.stages.shared.shards.cuda:graph_of")
+def graph_of(order: int, chunks: Sequence[Edges]) -> Csr:
+    """The distinct edges among so many vertices, in any order; of parallel ones the lightest."""
+    return group_edges(order, chunks)
 
 
 @cuda_twin("reachline.stages.shared.shards.cuda:merge_lists")

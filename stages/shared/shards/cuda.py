@@ -5,7 +5,7 @@ import cupy as cp
 from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.device import require
 from reachline.stages.shared.graph.arrays import Int32s
-from reachline.stages.shared.graph.structures import Csr
+from reachline.stages.shared.graph.structures import Csr, Edges
 from reachline.stages.shared.shards.runs import Lists
 
 
@@ -17,6 +17,10 @@ def contract(graph: Csr, number: Int32s, order: int) -> Csr:
     return csr.to_host(*csr.group_edges(order, source[between], target[between]))
 
 
+def graph_of(order: int, chunks: Sequence[Edges]) -> Csr:
+    require(16 * order + sum(len(each.source) * (8 + csr.BYTES_PER_EDGE) + 4 * each.weight.nbytes for each in chunks))
+    return csr.to_host(*csr.group_edges(order, *csr.joined(chunks)))
+
+
 def merge_lists(sources: int, targets: int, lists: Sequence[Lists]) -> Csr:
-    require(16 * sources + sum(len(g.indices) * (8 + csr.BYTES_PER_EDGE) + 4 * g.weights.nbytes for _, g in lists))
-    return csr.to_host(*csr.group_edges(sources, *csr.joined([each.edges() for each in lists])))
+    return graph_of(sources, [each.edges() for each in lists])
