@@ -10,8 +10,8 @@ import numpy as np
 
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import UNDECIDED, UNKNOWN_ID, is_reachable
-from reachline.stages.query.kernels.first_common import first_common
 from reachline.stages.query.kernels.paths.network import Routes
+from reachline.stages.query.kernels.reached.first_common import first_common
 from reachline.stages.query.methods import loaders
 from reachline.stages.query.methods.method import PairAnswers
 from reachline.stages.query.methods.routes import find_routes
