@@ -23,6 +23,8 @@ from reachline.stages.query.kernels.locate.cpu import vertices_of
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network
 from reachline.stages.query.kernels.reached.cpu import closure, count
+from reachline.stages.query.kernels.reached.first_common import first_common
+from reachline.stages.query.kernels.reached.totals import totals
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.stopping import current_stop
@@ -99,6 +101,9 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
     view, many, few = built.condensed(), np.arange(80, dtype=np.int32), np.arange(0, _VERTICES, 55, dtype=np.int32)
     agreed(closure, view, many, offsets(agreed(count, view, many)))
     agreed(greatest, built.layered, sources.take(range(built.layered.graph.order), mode="wrap"))
+    ranks = view.rank[sources[-80:]], view.rank[targets[-80:]]
+    agreed(totals, built.layered, np.arange(2 * built.layered.graph.order).reshape(-1, 2) << 30, ranks[0])
+    agreed(first_common, view, *ranks, _VERTICES**2)
     agreed(sums, *with_factors(built.layered, 20))
     starts = offsets(count(view, few))
     rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))

@@ -16,6 +16,8 @@ from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.paths.cpu import routes, tree_sizes, trees
 from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, Network, block_edges
 from reachline.stages.query.kernels.reached.cpu import closure, count
+from reachline.stages.query.kernels.reached.first_common import first_common
+from reachline.stages.query.kernels.reached.totals import totals
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges
@@ -187,6 +189,15 @@ def check_folds(gpu, sample):
         same_on_both(gpu, sums, *with_factors(layered, 70))
 
 
+def check_sums_and_common(gpu, sample):
+    built, random = build_index(sample), np.random.default_rng(0)
+    view, order = built.condensed(), built.layered.graph.order
+    ones, others = random.integers(order, size=(2, 90), dtype=np.int32)
+    same_on_both(gpu, totals, built.layered, random.integers(-(2**48), 2**48, size=(order, 3)), ones)
+    sizes, _ = same_on_both(gpu, first_common, view, ones, others, 2**20)
+    same_on_both(gpu, first_common, view, ones[:40], others[:40], max(int(sizes[:40].sum()) - 1, 0))
+
+
 def network_of(sample, algorithm):
     """With the sample's weights, as `views.network` would make it."""
     weight = () if algorithm == Algorithm.HOPS else (sample.weight,)
@@ -237,6 +248,7 @@ CHECKS = {
     "searches": check_searches,
     "closure": check_closure,
     "folds": check_folds,
+    "sums and common": check_sums_and_common,
     "hops": partial(_check_paths, Algorithm.HOPS, "whole"),
     "distances": partial(_check_paths, Algorithm.DIJKSTRA, "tenths"),
     "near distances": partial(_check_paths, Algorithm.DIJKSTRA, "last bits"),

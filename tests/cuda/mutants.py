@@ -42,7 +42,7 @@ PLAIN(atomicCAS, (T* at, U expected, U value), old == expected, value)
 _CHECKS = {
     "cycles": ["ties", "scc"],
     "decide": ["searches", "reach"],
-    "reached": ["closure"],
+    "reached": ["closure", "sums and common"],
     "greatest": ["folds"],
     "walks": ["folds"],
     "paths": [*_PATHS, "ties"],

@@ -157,6 +157,35 @@ def test_the_tasks_of_a_stage_upload_its_edges_once():
     assert counted(calls[:1])["bytes_moved"] > 100 * counted(calls[1:])["bytes_moved"]
 
 
+@pytest.mark.parametrize(("name", "sweeps", "waits"), [("max", 1, 1), ("sum", 2, 1), ("common", 4, 4)])
+def test_a_fold_passes_the_edges_once_for_each_block_and_uploads_them_once(name, sweeps, waits):
+    (calls,) = [make() for title, make in WORKLOADS.items() if title.startswith(f"{name} for")]
+    layered = getattr(calls[0][1], "layered", calls[0][1])
+    first, again, edges = counted(calls), counted(calls), len(layered.graph.indices)
+    assert (first["edges_visited"], first["synchronisations"]) == (sweeps * edges, waits)
+    assert first["bytes_moved"] - again["bytes_moved"] >= 8 * edges
+    assert first["launches"] <= sweeps * (len(layered.layer_starts) + 2)
+
+
+def test_a_rollup_takes_each_edge_a_few_times_for_each_source_and_waits_once_for_each_wave():
+    calls = WORKLOADS["rollup from 100 sources, small DAG"]()
+    counts, edges = counted(calls), len(calls[0][1].along.indices)
+    assert 100 * edges <= counts["edges_visited"] <= 4 * 100 * edges and counts["synchronisations"] == 2
+
+
+def test_longest_paths_cost_what_shortest_ones_do():
+    longest, shortest = (
+        counted(WORKLOADS[f"{name}, citation DAG"]()) for name in ("longest paths", "weighted traverse")
+    )
+    assert all(longest[name] == shortest[name] for name in ("launches", "synchronisations", "edges_visited"))
+
+
+def test_a_view_goes_to_the_device_and_back_once():
+    calls = WORKLOADS["a view of 80,000 weighted edges"]()
+    counts, (_, order, (rows,)) = counted(calls), calls[0]
+    assert counts["bytes_moved"] <= (16 + 12) * len(rows.source) + 8 * (order + 1) and counts["synchronisations"] <= 5
+
+
 def test_ingest_hashes_no_id_more_than_twice(project, emulator):
     for part in range(12):
         project.write(f"edges/{part}.parquet", {"src": np.arange(100) + 100 * part, "dst": np.arange(100) * 7})

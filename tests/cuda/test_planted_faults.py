@@ -78,8 +78,8 @@ DRIVER_FAULTS = {
     "closures start every wave at the first source": (
         "closure",
         "query.kernels.reached.cuda",
-        "all_seeds[first:]",
-        "all_seeds",
+        "all_seeds[block]",
+        "all_seeds[: block.stop - block.start]",
     ),
     "the lightest is chosen as float32": ("scc", "shared.cuda.csr", "argsort(weight)", "argsort(weight.astype('f4'))"),
 }

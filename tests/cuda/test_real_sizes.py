@@ -113,6 +113,12 @@ def test_lanes_are_seeded_swept_and_counted_at_far_ranks_and_edges(cp):
     assert (read(cp, rows, 8 * LAST), read(cp, tally, 0)) == ([1], [2])
 
 
+def test_common_ranks_are_marked_at_far_ranks(cp):
+    rows, is_later = sparse(cp, 8 * MOST, np.uint64, 8 * (LAST - 1), [3, 0, 0, 0, 6]), cp.empty(4 * MOST, cp.uint64)
+    kernel("query.kernels.reached", "mark_later_common")(1, *one_far_edge(cp, LAST - 1, LAST), rows, is_later)
+    assert read(cp, is_later, 4 * LAST) == [2]
+
+
 def test_walks_are_added_at_far_vertices_and_edges(cp):
     lanes, factors = 64, sparse(cp, FAR + 1, np.float64, FAR, [0.5])
     value = sparse(cp, lanes * MOST, np.float64, lanes * (LAST - 1), range(lanes))

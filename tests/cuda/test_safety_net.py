@@ -16,6 +16,7 @@ from reachline.stages.shared.rules.errors import Disagreement, Unsuited
 from reachline.stages.shared.task import backend
 from tests.cuda.cases import backends
 from tests.every_kind import add_every_kind, check_every_kind
+from tests.every_sum import add_every_sum
 from tests.graphs import Sample, random_graph, with_weights
 from tests.project import SMALL, SMALL_ANSWERS
 
@@ -61,6 +62,8 @@ LIES = {
     "trees": lambda found: found._replace(length=found.length * 2),
     "tree_sizes": lambda found: found + 1,
     "greatest": lambda found: found // 2,
+    "totals": lambda found: found + 1,
+    "first_common": lambda found: (found[0], found[1] ^ 1),
     "sums": lambda found: np.nextafter(found, np.inf),
 }
 
@@ -78,6 +81,9 @@ def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, na
     replace_twin(monkeypatch, name, lambda twin, *arguments: LIES[name](twin(*arguments)))
     if name in ("graph_of", "greatest", "sums"):
         job[0].query("paths", kind="rollup", follow="source < target", targets=list(range(1, 30)))
+    if name in ("totals", "first_common"):
+        job[0].config["queries"] = {}
+        add_every_sum(job[0])
     done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "merge_lists"))
     assert done.returncode == 1
     assert f"the GPU's result of {name} is wrong" in " ".join(done.stderr.split())

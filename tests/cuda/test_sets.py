@@ -44,8 +44,8 @@ def test_a_view_is_sorted_indexed_and_searched_on_the_device(project, gpu):
 def test_the_folds_run_on_the_device_and_the_rest_says_that_it_does_not(project, gpu):
     assert_tables_are_the_cpus(add_every_sum(project))
     assert {name: backends(project)[f"query:{name}"] for name in project.config["queries"]} == {
-        **dict.fromkeys(("max", "rollup", "schedule", "longest", "via"), "cuda"),
-        **dict.fromkeys(("sum", "cycles", "common"), "cuda+cpu"),
+        **dict.fromkeys(("max", "sum", "common", "rollup", "schedule", "longest", "via"), "cuda"),
+        "cycles": "cuda+cpu",
         "chokepoints": "cpu",
     }
     assert (project.record["warnings"], project.cli(verb="verify").returncode) == ([], 0)

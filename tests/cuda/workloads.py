@@ -5,14 +5,21 @@ from functools import cache, partial
 import numpy as np
 
 from reachline.pipeline.generate import graphs
+from reachline.pipeline.gpu.assembly import with_factors
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
+from reachline.stages.query.kernels.greatest.cpu import greatest
 from reachline.stages.query.kernels.paths.cpu import routes, trees
 from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kernels.reached.cpu import count
+from reachline.stages.query.kernels.reached.first_common import first_common
+from reachline.stages.query.kernels.reached.totals import totals
+from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.graph.arrays import offsets
+from reachline.stages.shared.graph.structures import Edges
+from reachline.stages.shared.shards.cpu import graph_of
 from reachline.stages.shared.task.backend import Backend, on_device
 from tests.cuda.cases import network_of
 from tests.emulator import use_standins
@@ -67,10 +74,31 @@ def _count():
     return [(count, view, np.arange(task, task + 8, dtype=np.int32)) for task in range(10)]
 
 
-def _traverse():
+def _traverse(sign):
     sample, sources = generated("citation_dag", 20_000, 12), np.array([19_999], np.int32)
-    starts = offsets(count(build_index(sample).condensed(), sources))
-    return [(trees, network_of(sample, Algorithm.ACYCLIC), sources, starts, None)]
+    starts, signed = (
+        offsets(count(build_index(sample).condensed(), sources)),
+        sample._replace(weight=sign * sample.weight),
+    )
+    return [(trees, network_of(signed, Algorithm.ACYCLIC), sources, starts, None)]
+
+
+def _view():
+    sample = generated("random_dag", 20_000)
+    rows = Edges(sample.source.astype(np.int32), sample.target.astype(np.int32), sample.weight)
+    return [(graph_of, sample.order, [rows.slice(0, 80_000)])]
+
+
+def _fold(name):
+    built, some = build_index(generated("random_dag", 2000, 12)), np.arange(600, dtype=np.int32)
+    layered, ranks = built.layered, np.arange(built.layered.graph.order, dtype=np.int32)
+    calls = {
+        "max": (greatest, layered, ranks),
+        "sum": (totals, layered, np.ones((len(ranks), 1), np.int64), some),
+        "common": (first_common, built.condensed(), some[:300], some[300:], 2**20),
+        "rollup": (sums, *with_factors(layered, 100)),
+    }
+    return [calls[name]]
 
 
 # Each gives its calls: a function and its arguments.
@@ -82,7 +110,13 @@ WORKLOADS = {
     "scc, commit DAG": lambda: [(strong_components, generated("commit_dag", 10_000).csr())],
     "layers, commit DAG": _layers,
     "count in ten tasks, random DAG": _count,
-    "weighted traverse, citation DAG": _traverse,
+    "weighted traverse, citation DAG": partial(_traverse, 1),
+    "longest paths, citation DAG": partial(_traverse, -1),
+    "a view of 80,000 weighted edges": _view,
+    "max for every vertex, small DAG": partial(_fold, "max"),
+    "sum for 600 sources, small DAG": partial(_fold, "sum"),
+    "common for 300 pairs, small DAG": partial(_fold, "common"),
+    "rollup from 100 sources, small DAG": partial(_fold, "rollup"),
 }
 
 

@@ -50,7 +50,7 @@ class ByIndex(Method):
         return work.compute(reached.count, every.view, sources)
 
     def measure(self, work: Work, sources: Int32s, targets: Targets, measures: VertexMeasures) -> Measures:
-        """The greatest keys take one fold for all sources. The sums run on the CPU."""
+        """The greatest keys take one fold for all sources. The sums cost what counting does."""
         every = self._all_at_once(work, sources, targets)
         view, ranks = every.view, every.ranks
 
@@ -63,7 +63,7 @@ class ByIndex(Method):
         amounts, keys = work.remember((measures, self.question.forward, targets), (), by_rank)
         sums = every.totals(measures, lambda: amounts) if amounts.shape[1] else amounts[ranks]
         if sums is None:
-            sums = work.on_cpu().compute(totals, view.layered, amounts, ranks)
+            sums = work.compute(totals, view.layered, amounts, ranks)
         return Measures(sums, keys[ranks])
 
     def list_reached(self, work: Work, sources: Int32s, starts: Int64s, targets: Targets) -> Int32s:

@@ -1,7 +1,7 @@
 """The first vertices that both ends of a pair reach.
 
 The index answers most pairs. If one end reaches the other, they are the members of that other's component. If the two
-reach sets share no bit, there are none. The rest take a 256th of a sweep each, on the CPU.
+reach sets share no bit, there are none. The rest take a 256th of a sweep each.
 """
 
 from functools import partial
@@ -48,7 +48,7 @@ def _lists(work: Work, forward: bool, ones: Int32s, others: Int32s, room: int) -
     rows = np.concatenate([some[(sets[earlier[some]] & sets[later[some]]).any(axis=1)] for some in blocks])
     pairs, pair_of_row = np.unique(earlier[rows].astype(np.int64) << 32 | later[rows], return_inverse=True)
     ends = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
-    swept_sizes, swept = work.on_cpu().compute(first_common, view, *ends, room)
+    swept_sizes, swept = work.compute(first_common, view, *ends, room)
 
     members = view.members
     sizes = np.where(one_reaches, members.indptr[later + 1] - members.indptr[later], 0)

@@ -11,12 +11,14 @@ from reachline.stages.query.kernels.reached.cpu import count_lanes, list_lanes
 from reachline.stages.query.kernels.sweep import LANES, NO_SEED, WORDS, Swept, sweep_blocks
 from reachline.stages.shared.cpu.intrinsics import ZERO, unsigned
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, UInt64Rows, offsets
 from reachline.stages.shared.rules.rounding import divide_up
 
 _PAIRS, _HALF = LANES // 2, WORDS // 2
 
 
+@cuda_twin("reachline.stages.query.kernels.reached.cuda:first_common")
 def first_common(view: Condensed, ones: Int32s, others: Int32s, room: int) -> tuple[Int64s, Int32s]:
     """Returns how many such vertices each pair has; and all of them, pair after pair and ascending.
 

@@ -10,6 +10,7 @@ from reachline.stages.query.kernels.sweep import LANES, WORDS, Swept, sweep_bloc
 from reachline.stages.shared.cpu.instructions import trailing_zeros
 from reachline.stages.shared.cpu.intrinsics import ZERO
 from reachline.stages.shared.cpu.jit import kernel
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, UInt64Rows
 from reachline.stages.shared.graph.structures import LayeredEdges
 from reachline.stages.shared.rules.rounding import divide_up
@@ -17,6 +18,7 @@ from reachline.stages.shared.rules.rounding import divide_up
 _BYTE_VALUES = 256
 
 
+@cuda_twin("reachline.stages.query.kernels.reached.cuda:totals")
 def totals(layered: LayeredEdges, amounts: Int64Rows, ranks: Int32s) -> Int64Rows:
     """Returns for each of the ranks the sum of the rows of `amounts` that it reaches, its own too.
 
