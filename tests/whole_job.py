@@ -13,6 +13,8 @@ import reachline
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import ALL_STEPS, DecidedBy, is_reachable, mask_of
 from reachline.stages.query.kernels.decide.table import look_up_pairs
+from reachline.stages.query.kernels.timed.events import Events
+from reachline.stages.query.kernels.timed.versions import versions_of
 from reachline.stages.query.methods import shortcut_use
 from reachline.stages.shared.cpu.key_table import KeyTable
 from reachline.stages.shortcuts import stage as shortcuts_stage
@@ -169,6 +171,13 @@ def chokepoints(project):
     test_chokepoints.check_against_networkx(random_graph(10, 40, 70, backward=0.2), range(20), range(40))
 
 
+def events_in_layers(project):
+    """Only the GPU's driver calls this kernel."""
+    events = Events(*np.array([[0, 1, 1, 2], [1, 2, 2, 0]], np.int32), np.array([5, 5, 6, 7]))
+    of_source, of_target, layer, last = (each.tolist() for each in versions_of(events, 3))
+    assert (of_source, of_target, layer, last) == ([0, 1, 3, 5], [1, 2, 4, 0], [0, 0, 0, 1, 1, 2, 3], [6, 3, 5])
+
+
 def all_sources_at_once(project):
     test_all_at_once.check_kernels(random_graph(11, 110, 130, backward=0.02), 0)
 
@@ -192,6 +201,7 @@ JOBS = [
     longest_paths,
     common,
     chokepoints,
+    events_in_layers,
     all_sources_at_once,
 ]
 

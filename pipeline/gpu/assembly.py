@@ -12,6 +12,7 @@ from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.labels.loaders import pack_intervals
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.reached.condensed import Condensed
+from reachline.stages.query.kernels.timed.events import Events
 from reachline.stages.query.kernels.walks.factors import Factors
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.transposition import mirror
@@ -69,3 +70,10 @@ def with_factors(layered: LayeredEdges, sources: int) -> tuple[Factors, Int32s, 
         ranks[:sources],
     )
     return factors, chosen, np.arange(len(chosen) + 1) * len(ranks), np.tile(ranks, len(chosen))
+
+
+def with_times(graph: Csr, moments: int = 40) -> Events:
+    """The edges as events, at random among so many times."""
+    time = np.random.default_rng(0).integers(moments, size=len(graph.indices))
+    order = np.argsort(time, kind="stable")
+    return Events(graph.sources(0, len(time))[order], graph.indices[order], time[order])

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reachline.pipeline.gpu.assembly import Compute, assemble, with_factors
+from reachline.pipeline.gpu.assembly import Compute, assemble, with_factors, with_times
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.ingest.cpu import build_graph
 from reachline.stages.ingest.rows import Rows
@@ -25,6 +25,7 @@ from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, N
 from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.query.kernels.reached.first_common import first_common
 from reachline.stages.query.kernels.reached.totals import totals
+from reachline.stages.query.kernels.timed.lanes import CountedLanes, arrivals
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.shared.cpu.csr import group_edges
 from reachline.stages.shared.cpu.stopping import current_stop
@@ -104,6 +105,7 @@ def _index_and_ask(agreed: Compute, graph: Csr) -> None:
     ranks = view.rank[sources[-80:]], view.rank[targets[-80:]]
     agreed(totals, built.layered, np.arange(2 * built.layered.graph.order).reshape(-1, 2) << 30, ranks[0])
     agreed(first_common, view, *ranks, _VERTICES**2)
+    agreed(arrivals, with_times(graph), False, many, CountedLanes.by_all(_VERTICES, None), len(many) * _VERTICES)
     agreed(sums, *with_factors(built.layered, 20))
     starts = offsets(count(view, few))
     rows = np.unique(np.concatenate([starts[1:] - 1, np.linspace(0, starts[2] - 1, 24).astype(np.int64)]))

@@ -5,7 +5,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from reachline.pipeline.gpu.assembly import with_factors
+from reachline.pipeline.gpu.assembly import with_factors, with_times
 from reachline.stages.cycles.cpu import shortest_cycles
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
@@ -18,6 +18,7 @@ from reachline.stages.query.kernels.paths.network import NO_BLOCKS, Algorithm, N
 from reachline.stages.query.kernels.reached.cpu import closure, count
 from reachline.stages.query.kernels.reached.first_common import first_common
 from reachline.stages.query.kernels.reached.totals import totals
+from reachline.stages.query.kernels.timed.lanes import CountedLanes, arrivals
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.cpu.csr import group_edges
@@ -198,6 +199,22 @@ def check_sums_and_common(gpu, sample):
     same_on_both(gpu, first_common, view, ones[:40], others[:40], max(int(sizes[:40].sum()) - 1, 0))
 
 
+def check_times(gpu, sample):
+    random, vertices = np.random.default_rng(0), np.arange(sample.order, dtype=np.int32)
+    sources, (lanes, targets) = (
+        random.choice(vertices, 70),
+        (random.integers(70, size=300), random.choice(vertices, 300)),
+    )
+    for moments, wanted in [
+        (6, CountedLanes.by_all(sample.order, None)),
+        (10**6, CountedLanes.by_all(sample.order, vertices % 3 > 0)),
+        (50, CountedLanes.by_pairs(sample.order, lanes, targets)),
+    ]:
+        events = with_times(sample.csr(), moments)
+        total = same_on_both(gpu, arrivals, events, False, sources, wanted, None).total
+        same_on_both(gpu, arrivals, events, False, sources, wanted, total + (moments == 50))
+
+
 def network_of(sample, algorithm):
     """With the sample's weights, as `views.network` would make it."""
     weight = () if algorithm == Algorithm.HOPS else (sample.weight,)
@@ -249,6 +266,7 @@ CHECKS = {
     "closure": check_closure,
     "folds": check_folds,
     "sums and common": check_sums_and_common,
+    "times": check_times,
     "hops": partial(_check_paths, Algorithm.HOPS, "whole"),
     "distances": partial(_check_paths, Algorithm.DIJKSTRA, "tenths"),
     "near distances": partial(_check_paths, Algorithm.DIJKSTRA, "last bits"),

@@ -44,6 +44,7 @@ _CHECKS = {
     "decide": ["searches", "reach"],
     "reached": ["closure", "sums and common"],
     "greatest": ["folds"],
+    "timed": ["times"],
     "walks": ["folds"],
     "paths": [*_PATHS, "ties"],
     "meet": ["tables", "ties", "hops", "searches"],

@@ -173,6 +173,22 @@ def test_a_rollup_takes_each_edge_a_few_times_for_each_source_and_waits_once_for
     assert 100 * edges <= counts["edges_visited"] <= 4 * 100 * edges and counts["synchronisations"] == 2
 
 
+def test_events_are_uploaded_once_and_passed_in_few_launches():
+    calls = WORKLOADS["timed count for 1,024 sources, 100,000 events"]()
+    first, second, events = counted(calls[:1]), counted(calls[1:]), len(calls[0][1].time)
+    assert 16 * events < first["bytes_moved"] < 17 * events and second["bytes_moved"] < events
+    assert second["edges_visited"] == 8 * events  # a thread for each word
+    assert second["launches"] < events / 500 and second["synchronisations"] == 3
+
+
+def test_the_tasks_of_a_query_count_together_towards_a_narrow_graph(gpu):
+    view, bounds = build_index(ladder(1000)).condensed(), Bounds(narrow_steps=2500)
+    task = Backend("cuda", bounds=bounds), count, view, np.arange(5, dtype=np.int32)
+    assert on_device(*task).value.tolist() == on_device(*task).value.tolist() == count(*task[2:]).tolist()
+    with pytest.raises(Unsuited, match="deep and narrow"):
+        on_device(*task)
+
+
 def test_longest_paths_cost_what_shortest_ones_do():
     longest, shortest = (
         counted(WORKLOADS[f"{name}, citation DAG"]()) for name in ("longest paths", "weighted traverse")

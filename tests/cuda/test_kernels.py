@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.labels.choices import child_turns, set_seeds
 from reachline.stages.labels.cpu import label, reach_sets
 from reachline.stages.query.kernels.paths.cpu import trees
@@ -115,10 +116,10 @@ def test_a_sound_launch_words_no_error(gpu, monkeypatch):
 
 
 def test_every_cuda_function_is_the_twin_of_a_cpu_function_with_its_signature(is_real):
+    all_kernels()  # which imports every CPU function
     offered = set()
     for file in (PACKAGE / "stages").rglob("cuda.py"):
         folder = ".".join(file.relative_to(ROOT).parent.parts)
-        import_module(f"{folder}.cpu")
         functions = inspect.getmembers(import_module(f"{folder}.cuda"), inspect.isfunction)
         offered |= {f for name, f in functions if f.__module__ == f"{folder}.cuda" and not name.startswith("_")}
     assert set(map(twin_of, TWINS)) == offered

@@ -26,4 +26,4 @@ def test_it_compiles_without_spills(file, architecture):
 def test_every_stage_that_launches_kernels_has_them_here():
     launching = [file.parent for file in (PACKAGE / "stages").rglob("cuda*.py") if "Kernels(" in file.read_text()]
     assert sorted(launching) == [file.parent for file in FILES]
-    assert len(FILES) == 9
+    assert len(FILES) == 10

@@ -18,6 +18,7 @@ from tests.cuda.cases import backends
 from tests.every_kind import add_every_kind, check_every_kind
 from tests.every_sum import add_every_sum
 from tests.graphs import Sample, random_graph, with_weights
+from tests.in_time import install, random_events
 from tests.project import SMALL, SMALL_ANSWERS
 
 
@@ -64,6 +65,7 @@ LIES = {
     "greatest": lambda found: found // 2,
     "totals": lambda found: found + 1,
     "first_common": lambda found: (found[0], found[1] ^ 1),
+    "arrivals": lambda found: found._replace(counts=found.counts // 2),
     "sums": lambda found: np.nextafter(found, np.inf),
 }
 
@@ -84,6 +86,9 @@ def test_a_wrong_result_stops_a_run_that_insists_on_the_gpu(job, monkeypatch, na
     if name in ("totals", "first_common"):
         job[0].config["queries"] = {}
         add_every_sum(job[0])
+    if name == "arrivals":
+        job[0].config["queries"] = {}
+        install(job[0], random_events(0, 30, 90, 9), 30).query("c", kind="count")
     done = job[0].cli("--set", "backend=cuda", *["--set", "memory_limit=5kB"] * (name == "merge_lists"))
     assert done.returncode == 1
     assert f"the GPU's result of {name} is wrong" in " ".join(done.stderr.split())

@@ -23,12 +23,22 @@ def test_sets_use_the_kernels_that_there_are(project, gpu, weights):
     assert project.cli(verb="verify").returncode == 0
 
 
-def test_times_are_followed_on_the_cpu_after_the_index_has_refuted(project, gpu):
-    install(project, random_events(0, 30, 90, 9), 30).query("q", {"src": range(30), "dst": [3] * 30}).query(
-        "c", kind="count"
+def test_plain_passes_over_events_run_on_the_device_and_the_rest_on_the_cpu(project, gpu):
+    install(project, random_events(0, 30, 200, 9), 30).query("q", {"src": range(30), "dst": [3] * 30})
+    project.query("all", kind="count").query("tree", kind="traverse", start=1, end=5)
+    project.query("back", kind="closure", direction="backward", targets=[1, 2, 3]).query(
+        "never", kind="count", start=99
     )
+    on_device = list(project.config["queries"])
+    project.query("ties", kind="count", same_time=True).query("near", kind="count", max_hops=2)
+    project.query("soon", kind="count", max_wait=2).query("why", path="q.parquet", witness=True)
     assert_tables_are_the_cpus(project)
-    assert [backends(project)[name] for name in ("ingest", "query:q", "query:c")] == ["cuda", "cuda+cpu", "cpu"]
+    assert {name: backends(project)[f"query:{name}"] for name in project.config["queries"]} == {
+        **dict.fromkeys(on_device, "cuda"),
+        **dict.fromkeys(("ties", "near", "soon"), "cpu"),
+        "why": "cuda+cpu",
+    }
+    assert project.cli(verb="verify").returncode == 0
 
 
 def test_a_view_is_sorted_indexed_and_searched_on_the_device(project, gpu):

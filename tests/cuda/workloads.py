@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from reachline.pipeline.generate import graphs
-from reachline.pipeline.gpu.assembly import with_factors
+from reachline.pipeline.gpu.assembly import with_factors, with_times
 from reachline.stages.layers.cpu import heights, rank_components
 from reachline.stages.query.kernels.decide.cpu import decide
 from reachline.stages.query.kernels.decide.steps import is_reachable
@@ -15,6 +15,7 @@ from reachline.stages.query.kernels.paths.network import Algorithm
 from reachline.stages.query.kernels.reached.cpu import count
 from reachline.stages.query.kernels.reached.first_common import first_common
 from reachline.stages.query.kernels.reached.totals import totals
+from reachline.stages.query.kernels.timed.lanes import CountedLanes, arrivals
 from reachline.stages.query.kernels.walks.cpu import sums
 from reachline.stages.scc.cpu import strong_components
 from reachline.stages.shared.graph.arrays import offsets
@@ -101,6 +102,13 @@ def _fold(name):
     return [calls[name]]
 
 
+def _events():
+    events, wanted = with_times(generated("uniform", 2000, 50).csr(), 10**9), CountedLanes.by_all(2000, None)
+    return [
+        (arrivals, events, False, np.arange(first, first + 512, dtype=np.int32), wanted, None) for first in (0, 512)
+    ]
+
+
 # Each gives its calls: a function and its arguments.
 WORKLOADS = {
     "hops of a pair one hop apart, R-MAT": partial(_one_hop, Algorithm.HOPS),
@@ -117,6 +125,7 @@ WORKLOADS = {
     "sum for 600 sources, small DAG": partial(_fold, "sum"),
     "common for 300 pairs, small DAG": partial(_fold, "common"),
     "rollup from 100 sources, small DAG": partial(_fold, "rollup"),
+    "timed count for 1,024 sources, 100,000 events": _events,
 }
 
 

@@ -81,6 +81,7 @@ class Sweeper:
             raise Unsuited(f"a sweep would have more than {bounds().levels:,} layers")
         total, width, room = len(columns[1]), sum(column.dtype.itemsize for column in columns), budget() - reserve
         self._rank_starts, self._edge_starts = rank_starts.copy(), edge_starts.copy()
+        self._passes = 0
         self._starts = cp.asarray(self._rank_starts), cp.asarray(self._edge_starts)
         self._is_streamed = total > min(room // width, bounds().resident_edges) or is_mapped(columns[1])
         if self._is_streamed:
@@ -92,10 +93,14 @@ class Sweeper:
             self._capacity, self._buffers = max(total, 1), [[cp.asarray(column) for column in columns]]
 
     def refuse_if_narrow(self, passes: int) -> None:
-        """For work in which each edge is taken so many times. In narrow layers, nearly all the device is idle."""
+        """For work in which each edge is taken so many times. In narrow layers, nearly all the device is idle.
+
+        The work of earlier calls counts too, since a query comes in many tasks.
+        """
+        self._passes += passes
         sizes = np.diff(self._edge_starts)
         steps = int(np.where(sizes < bounds().thin, _steps(sizes), 1).sum())
-        if steps * passes > bounds().narrow_steps and sizes.sum() < _EDGES_IN_A_STEP * steps:
+        if steps * self._passes > bounds().narrow_steps and sizes.sum() < _EDGES_IN_A_STEP * steps:
             raise Unsuited("its graph is so deep and narrow that the CPU sweeps it faster")
 
     def sweep(self, kernel: CudaKernel, phases: int, *arguments: Any, backward: bool = False, passes: int = 1) -> None:

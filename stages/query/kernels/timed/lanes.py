@@ -14,6 +14,7 @@ from reachline.stages.shared.cpu.instructions import is_raised, prefetch, traili
 from reachline.stages.shared.cpu.intrinsics import AHEAD, ONE, ZERO, unsigned
 from reachline.stages.shared.cpu.jit import inline, kernel
 from reachline.stages.shared.cpu.stopping import stop_flag
+from reachline.stages.shared.cpu.twins import cuda_twin
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Int64s, Integers, UInt8s, UInt64Rows, UInt64s, aligned
 from reachline.stages.shared.storage.mapped import untouched
 
@@ -89,6 +90,7 @@ class _State(NamedTuple):
     flag: UInt8s  # which tells it to stop
 
 
+@cuda_twin("reachline.stages.query.kernels.timed.cuda:arrivals")
 def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLanes, expected: int | None) -> Arrivals:
     """Returns the earliest arrivals that are `wanted` from up to 512 sources, sorted by lane and then by vertex.
 

@@ -1,4 +1,4 @@
-"""Answers by paths that go forward in time (Wu et al. 2014). They run on the CPU under every back end."""
+"""Answers by paths that go forward in time (Wu et al. 2014)."""
 
 import numpy as np
 

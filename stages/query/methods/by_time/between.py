@@ -82,7 +82,8 @@ def _by_scans(work: Work, question: Question, pairs: Int64s) -> _Found:
         roots, expected, chains = sources[block].astype(np.int32), int(own.stop - own.start), None
         if question.witness:
             room = 2 * len(events.time)
-            (_, key, event), record = lanes.recorded_arrivals(events, same_time, roots, counted, expected, room)
+            asked = events, same_time, roots, counted, expected, room
+            (_, key, event), record = work.on_cpu().compute(lanes.recorded_arrivals, *asked)
             chains = None if record is None else gains.paths_to(events, record, order, roots, key)
         else:
             _, key, event = arrivals(roots, counted, expected)

@@ -1,7 +1,6 @@
 """Runs the timed kernels for a task: `journeys` for paths, hops and sets, and otherwise `lanes` or `waiting`."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -56,25 +55,35 @@ def can_scan(work: Work, question: Question, sources: int) -> bool:
 
 
 def scan_for(work: Work, question: Question) -> Scan:
-    """With `max_hops`, only if `can_scan` says so."""
+    """With `max_hops`, only if `can_scan` says so. A GPU takes only the plainest."""
     events, rules, budget = events_of(work, question), time_rules(question), work.budget
     if question.max_hops is not None:
-        return partial(gains.arrivals_within, events, bool(rules.same_time), question.max_hops)
+        return _computed(work.on_cpu(), gains.arrivals_within, events, bool(rules.same_time), question.max_hops)
     if (limit := wait_limit(work, rules, question.forward)) is None:
-        return partial(lanes.arrivals, events, bool(rules.same_time))
+        if not work.uses_device or rules.same_time:
+            return _computed(work.on_cpu(), lanes.arrivals, events, bool(rules.same_time))
+        shared = work.remember(
+            (scan_for, rules, question.forward), (), lambda: events
+        )  # so that tasks share its upload
+        return _computed(work, lanes.arrivals, shared, False)
     rows = work.tables["vertices"].rows + 2 * limit.widest
     mapped = None if budget.holds(_EDGES_IN_A_ROW * rows * thread_count()) else budget
 
     def zeros(rows: int, columns: int) -> Int64Rows:
         return Shelf((rows, columns), np.int64, mapped).values
 
-    return partial(waiting.arrivals, events, limit, bool(rules.same_time), zeros)
+    return _computed(work.on_cpu(), waiting.arrivals, events, limit, bool(rules.same_time), zeros)
+
+
+def _computed(work: Work, function: Callable[..., lanes.Arrivals], *first_arguments: object) -> Scan:
+    return lambda sources, wanted, expected: work.compute(function, *first_arguments, sources, wanted, expected)
 
 
 def in_blocks(work: Work, sources: int, scan: Callable[[slice], T]) -> list[T]:
     """What `scan` gives for each block of as many sources as one pass over the events can take."""
     blocks = [slice(first, min(first + LANES, sources)) for first in range(0, max(sources, 1), LANES)]
-    return work.on_cpu().compute(spread, scan, blocks)
+    with work.timed():
+        return spread(scan, blocks)
 
 
 def scan_from(
