@@ -4,7 +4,7 @@ import numpy as np
 from reachline.stages.cycles.cpu import smallest_vertices, trace_cycles
 from reachline.stages.shared.cuda import csr
 from reachline.stages.shared.cuda.checking import expect
-from reachline.stages.shared.cuda.device import download, require
+from reachline.stages.shared.cuda.device import download, require, to_device
 from reachline.stages.shared.cuda.frontier import UNSEEN, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.graph.arrays import Int32s, Int64s
@@ -19,7 +19,7 @@ def shortest_cycles(graph: Csr, components: Components, cyclic: Int32s) -> tuple
     require(40 * graph.order + 4 * len(graph.indices))
     roots = smallest_vertices(components)[cyclic]
     state, closing = cp.full(graph.order, UNSEEN, cp.uint64), cp.full(len(components.size), UNSEEN, cp.uint64)
-    starts, component = cp.asarray(roots), cp.asarray(components.of_vertex)
+    starts, component = to_device(roots), to_device(components.of_vertex)
     state[starts] = starts.astype(cp.uint64)
     Frontier(graph.order).search(KERNELS["search_components"], csr.upload(graph), starts, component, state, closing)
     # The low half of a visit is the vertex that it came from.

@@ -11,7 +11,6 @@ from reachline.stages.ingest.rows import Decoded, Rows
 from reachline.stages.shared.cuda import csr, frames
 from reachline.stages.shared.cuda.device import DeviceArray, on_host, require
 from reachline.stages.shared.cuda.frames import Series
-from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.ids.sorted_ids import Ids
 from reachline.stages.shared.inputs.parts import DeclaredIds
@@ -60,7 +59,7 @@ def _number_on_device(pieces: list[Rows], declared: list[DeclaredIds], kinds: li
     else:
         require_vertices("the graph", len(known))
         known = known.sort_values(ignore_index=True)
-        values = arrow.whole(known.to_arrow()).cast(canonical)
+        values = frames.to_arrow(known).cast(canonical)
 
     edges = [batch for batch in batches if "source" in batch and len(batch["source"])]
     source, target = (

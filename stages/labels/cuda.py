@@ -4,7 +4,7 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.labels.choices import Labels, Seeds
-from reachline.stages.shared.cuda.device import download, download_into
+from reachline.stages.shared.cuda.device import download, download_into, to_device
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, RANKS, Sweeper
 from reachline.stages.shared.graph.arrays import Int32s, UInt64Rows, Zeros, aligned
@@ -16,7 +16,7 @@ KERNELS = Kernels(__file__)
 def label(layered: LayeredEdges, turns: Int32s, descending: bool) -> Labels:
     n = layered.graph.order
     sweeper = Sweeper.of(layered, reserve=80 * n)
-    order_of_visits = cp.asarray(_first_children(layered, turns)), int(descending)
+    order_of_visits = to_device(_first_children(layered, turns)), int(descending)
     parent, jump, depth = cp.full(n + 1, n, cp.int32), cp.full(n + 1, n, cp.int32), cp.zeros(n + 1, cp.int32)
     sweeper.sweep(KERNELS["choose_parents"], RANKS | EDGES, n, *order_of_visits, parent, depth, jump)
 
@@ -42,7 +42,7 @@ def reach_sets(layered: LayeredEdges, seeds: Seeds, zeros: Zeros = aligned) -> U
     n = layered.graph.order
     sweeper = Sweeper.of(layered, reserve=(8 * SET_WORDS + 2) * n)
     sets = cp.zeros((n, SET_WORDS), cp.uint64)
-    KERNELS["seed_sets"](n, n, cp.asarray(seeds.bloom_bit), cp.asarray(seeds.landmarks), len(seeds.landmarks), sets)
+    KERNELS["seed_sets"](n, n, to_device(seeds.bloom_bit), to_device(seeds.landmarks), len(seeds.landmarks), sets)
     sweeper.sweep(KERNELS["collect_sets"], EDGES, sets, backward=True)
     host = zeros(n, SET_WORDS, np.uint64)
     download_into(host, sets)

@@ -11,7 +11,7 @@ import numpy as np
 from reachline.stages.scc import cpu
 from reachline.stages.shared.cpu.csr import induced
 from reachline.stages.shared.cuda import csr
-from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, hand_over, on_host, require
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, hand_over, on_host, require, to_device
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.graph.structures import Components, Csr
@@ -41,7 +41,7 @@ def strong_components(graph: Csr) -> Components:
             _renumber(label, active)
             sources = int(min(len(active) / 10, len(active) / degree**2))  # Li's k
             _reach_forward(
-                frontier, forward, label, active[cp.asarray(random.choice(len(active), sources, replace=False))]
+                frontier, forward, label, active[to_device(random.choice(len(active), sources, replace=False))]
             )
             pivots = _renumber(label, active)
             _reach_forward(frontier, forward, label, pivots)
@@ -88,7 +88,7 @@ def _finish_on_cpu(graph: Csr, label: DeviceArray, active: DeviceArray) -> None:
         component = cpu.strong_components(induced(graph, vertices)).of_vertex
         delegate = np.empty(len(vertices), np.int32)
         delegate[component] = vertices
-    label[active] = cp.asarray(~delegate[component])
+    label[active] = to_device(~delegate[component])
 
 
 def _by_smallest_vertex(label: DeviceArray) -> Components:

@@ -32,8 +32,8 @@ def group_edges(
 
 def joined(chunks: Sequence[Edges]) -> tuple[DeviceArray, DeviceArray, DeviceArray | None]:
     """The sources, the targets, and the weights if there are any."""
-    source, target = (cp.concatenate([cp.empty(0, cp.int32), *(cp.asarray(c[end]) for c in chunks)]) for end in (0, 1))
-    weights = [cp.asarray(chunk.weight) for chunk in chunks if len(chunk.weight)]
+    source, target = (cp.concatenate([cp.empty(0, cp.int32), *(to_device(c[end]) for c in chunks)]) for end in (0, 1))
+    weights = [to_device(chunk.weight) for chunk in chunks if len(chunk.weight)]
     return source, target, cp.concatenate(weights) if weights else None
 
 
@@ -43,7 +43,7 @@ def sources_of(graph: DeviceCsr) -> DeviceArray:
 
 
 def upload(graph: Csr) -> DeviceCsr:
-    return DeviceCsr(cp.asarray(graph.indptr), to_device(graph.indices))
+    return DeviceCsr(to_device(graph.indptr), to_device(graph.indices))
 
 
 def to_host(graph: DeviceCsr, weights: DeviceArray | None = None) -> Csr:

@@ -1,13 +1,15 @@
 """The device: whether there is one, how much of its memory may be used, and what stays on it."""
 
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import cudf  # noqa: F401  It swaps CuPy's allocator for its own, so it must come before any allocation.
 import cupy as cp
 
+from reachline.stages.shared.cuda import stopwatch
 from reachline.stages.shared.cuda.bounds import Bounds
 from reachline.stages.shared.cuda.memory import Pool
 from reachline.stages.shared.graph.arrays import Array
@@ -24,6 +26,7 @@ _RESIDENT = "device copy"
 class _Session(threading.local):
     bounds = Bounds()
     handed_over: list[str]
+    held_since: float
 
 
 _SESSION = _Session()
@@ -68,16 +71,42 @@ def _properties() -> Any:
 @contextmanager
 def device_session(memory_cap: int | None, bounds: Bounds) -> Iterator[list[str]]:
     """Holds the device for one call, and collects what `hand_over` is told meanwhile."""
-    with _LOCK:
-        try:
-            if memory_cap not in _POOLS:
-                release_device()
-                _POOLS[memory_cap] = Pool(memory_cap)
-            _SESSION.bounds, _SESSION.handed_over = bounds, []
-            yield _SESSION.handed_over
-        except MemoryError as error:
-            detach_all(_RESIDENT)
-            raise Unsuited("the device ran out of memory") from error
+    _take_device()
+    try:
+        if memory_cap not in _POOLS:
+            release_device()
+            _POOLS[memory_cap] = Pool(memory_cap)
+        _SESSION.bounds, _SESSION.handed_over = bounds, []
+        yield _SESSION.handed_over
+    except MemoryError as error:
+        detach_all(_RESIDENT)
+        raise Unsuited("the device ran out of memory") from error
+    finally:
+        _give_up_device()
+
+
+def _take_device() -> None:
+    _LOCK.acquire()
+    _SESSION.held_since = time.perf_counter()
+
+
+def _give_up_device() -> None:
+    stopwatch.note(stopwatch.HOLDING, _SESSION.held_since)
+    _LOCK.release()
+
+
+def timed(activity: str) -> AbstractContextManager[None]:
+    """For the stopwatch, if it is running. The device is then waited for, before and after."""
+    return _between_waits(activity) if stopwatch.is_running() else nullcontext()
+
+
+@contextmanager
+def _between_waits(activity: str) -> Iterator[None]:
+    cp.cuda.runtime.deviceSynchronize()
+    start = time.perf_counter()
+    yield
+    cp.cuda.runtime.deviceSynchronize()
+    stopwatch.note(activity, start)
 
 
 def free_on_device(memory_cap: int | None) -> int:
@@ -96,11 +125,11 @@ def release_device() -> None:
 @contextmanager
 def on_host() -> Iterator[None]:
     """Lets other tasks have the device while this one works on the host."""
-    _LOCK.release()
+    _give_up_device()
     try:
         yield
     finally:
-        _LOCK.acquire()
+        _take_device()
 
 
 def bounds() -> Bounds:
@@ -126,12 +155,13 @@ def require(size: int) -> None:
 
 def to_device(array: Array) -> DeviceArray:
     """CuPy copies through pinned memory, so a mapped array, which the host has no room for, goes in slices."""
-    if not is_mapped(array):
-        return cp.asarray(array)
-    copy = cp.empty(array.shape, array.dtype)
-    for rows in _slices(array):
-        copy[rows] = cp.asarray(array[rows])
-    return copy
+    with timed(stopwatch.COPYING):
+        if not is_mapped(array):
+            return cp.asarray(array)
+        copy = cp.empty(array.shape, array.dtype)
+        for rows in _slices(array):
+            copy[rows] = cp.asarray(array[rows])
+        return copy
 
 
 def download_into(host: Array, array: DeviceArray) -> None:
@@ -169,5 +199,6 @@ def is_kept(owner: object, key: Hashable = None) -> bool:
 
 
 def download(array: DeviceArray) -> Array:
-    host: Array = cp.asnumpy(array)
+    with timed(stopwatch.COPYING):
+        host: Array = cp.asnumpy(array)
     return host

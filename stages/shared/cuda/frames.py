@@ -5,6 +5,9 @@ from typing import Any
 import cudf
 import pyarrow as pa
 
+from reachline.stages.shared.cuda.device import timed
+from reachline.stages.shared.cuda.stopwatch import COPYING
+from reachline.stages.shared.graph import arrow
 from reachline.stages.shared.ids import id_types
 from reachline.stages.shared.inputs.parquet import plain_groups
 from reachline.stages.shared.inputs.pieces import Piece
@@ -29,14 +32,15 @@ def read_columns(piece: Piece | None, roles: list[str], kind: pa.DataType) -> di
     if any(id_types.canonical_type(piece.id_type(role)) != kind for role in ids):
         return None
     try:
-        frame = cudf.read_parquet(
-            [stored.file.location.path],
-            columns=piece.names_of(*roles),
-            row_groups=[stored.groups],
-            use_pandas_metadata=False,
-            ignore_missing_columns=False,
-            dataset_kwargs={"partitioning": None},  # or any folder named `key=value` would become a column
-        )
+        with timed(COPYING):
+            frame = cudf.read_parquet(
+                [stored.file.location.path],
+                columns=piece.names_of(*roles),
+                row_groups=[stored.groups],
+                use_pandas_metadata=False,
+                ignore_missing_columns=False,
+                dataset_kwargs={"partitioning": None},  # or any folder named `key=value` would become a column
+            )
         columns = {role: frame[piece.roles[role][0]] for role in roles}
     except MemoryError:
         raise
@@ -48,4 +52,10 @@ def read_columns(piece: Piece | None, roles: list[str], kind: pa.DataType) -> di
 
 
 def from_arrow(column: pa.Array) -> Series:
-    return cudf.Series.from_arrow(column)
+    with timed(COPYING):
+        return cudf.Series.from_arrow(column)
+
+
+def to_arrow(column: Series) -> pa.Array:
+    with timed(COPYING):
+        return arrow.whole(column.to_arrow())

@@ -12,7 +12,7 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from reachline.stages.shared.cuda.device import bounds
+from reachline.stages.shared.cuda.device import bounds, timed
 from reachline.stages.shared.cuda.source import BLOCK, OPTIONS, Parameter, flatten, signatures
 from reachline.stages.shared.rules.rounding import divide_up
 
@@ -47,7 +47,8 @@ class CudaKernel:
             raise TypeError(f"{self._name} takes {len(self._parameters)} arguments, not {len(arguments)}")
         checked = tuple(map(self._check, self._parameters, arguments))
         if blocks:
-            self._function((blocks,), (threads,), checked)
+            with timed(self._name):
+                self._function((blocks,), (threads,), checked)
 
     @cached_property
     def _function(self) -> Any:

@@ -13,9 +13,10 @@ import cupy as cp
 import cupyx
 import numpy as np
 
-from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, kept_on_device, require
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, kept_on_device, require, timed, to_device
 from reachline.stages.shared.cuda.launcher import CudaKernel
 from reachline.stages.shared.cuda.source import BLOCK
+from reachline.stages.shared.cuda.stopwatch import COPYING
 from reachline.stages.shared.graph.arrays import Array, Int32s, Int64s, runs_within
 from reachline.stages.shared.graph.structures import Csr, LayeredEdges
 from reachline.stages.shared.rules.errors import Unsuited
@@ -82,7 +83,7 @@ class Sweeper:
         total, width, room = len(columns[1]), sum(column.dtype.itemsize for column in columns), budget() - reserve
         self._rank_starts, self._edge_starts = rank_starts.copy(), edge_starts.copy()
         self._passes = 0
-        self._starts = cp.asarray(self._rank_starts), cp.asarray(self._edge_starts)
+        self._starts = to_device(self._rank_starts), to_device(self._edge_starts)
         self._is_streamed = total > min(room // width, bounds().resident_edges) or is_mapped(columns[1])
         if self._is_streamed:
             self._capacity = max(min(room // (2 * width), bounds().buffered_edges), bounds().thin)
@@ -90,7 +91,7 @@ class Sweeper:
             self._buffers = [[cp.empty(self._capacity, column.dtype) for column in columns] for _ in range(2)]
             self._copier = cp.cuda.Stream(non_blocking=True)
         else:
-            self._capacity, self._buffers = max(total, 1), [[cp.asarray(column) for column in columns]]
+            self._capacity, self._buffers = max(total, 1), [[to_device(column) for column in columns]]
 
     def refuse_if_narrow(self, passes: int) -> None:
         """For work in which each edge is taken so many times. In narrow layers, nearly all the device is idle.
@@ -185,8 +186,9 @@ class Sweeper:
         for number, run in enumerate(runs):
             buffer, (start, stop) = self._buffers[number % 2], _span(run)
             self._copier.wait_event(last_read[number % 2])
-            for column, on_host in zip(buffer, self._on_host, strict=True):
-                column[: stop - start].set(on_host[start:stop], stream=self._copier)
+            with timed(COPYING):
+                for column, on_host in zip(buffer, self._on_host, strict=True):
+                    column[: stop - start].set(on_host[start:stop], stream=self._copier)
             computer.wait_event(self._copier.record())
             yield buffer, start, run
             last_read[number % 2] = computer.record()

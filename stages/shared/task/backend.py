@@ -1,11 +1,13 @@
 """The one place where a call of a CPU function becomes a call of its CUDA twin, or falls back from it."""
 
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, Literal, NamedTuple, ParamSpec, TypeVar
 
 from reachline.stages.shared.cpu.twins import check_of, twin_of
+from reachline.stages.shared.cuda import stopwatch
 from reachline.stages.shared.cuda.bounds import Bounds
 from reachline.stages.shared.rules.errors import Disagreement, ReachlineError, Unsuited, first_line
 
@@ -84,8 +86,10 @@ def on_device(backend: Backend, function: Callable[P, T], *args: P.args, **kwarg
 
 
 def check(function: Callable[P, T], found: T, *args: P.args, **kwargs: P.kwargs) -> None:
+    start = time.perf_counter()
     try:
         check_of(function)(found, *args, **kwargs)
+        stopwatch.note(stopwatch.CHECKING, start)
     except (Disagreement, LookupError, ValueError) as error:  # the last two from a result that is out of range
         cause = str(error) if isinstance(error, Disagreement) else first_line(error)
         raise Disagreement(f"the GPU's result of {function.__name__} is wrong ({cause})") from error

@@ -249,6 +249,7 @@ cuda = SimpleNamespace(
     runtime=SimpleNamespace(
         CUDARuntimeError=_CUDARuntimeError,
         getDeviceCount=_device_count,
+        deviceSynchronize=lambda: None,
         getDevice=lambda: 0,
         getDeviceProperties=lambda device, /: _PROPERTIES,
         driverGetVersion=lambda: VERSION,

@@ -7,7 +7,7 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.query.kernels.decide.steps import ALL_STEPS, UNDECIDED, DecidedBy
-from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident
+from reachline.stages.shared.cuda.device import DeviceArray, download, require, resident, to_device
 from reachline.stages.shared.cuda.frontier import DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.meet import TOO_LARGE, Ways, meet
@@ -29,7 +29,7 @@ def decide(index: Index, rank: Int32s, sources: Int32s, targets: Int32s, steps: 
     n, width = index.intervals.shape
     require(80 * len(sources))
     labels = (resident(index.intervals), width, resident(index.forward.sets), resident(index.backward.sets), n - 1)
-    ranks, ends = resident(rank), (cp.asarray(sources), cp.asarray(targets))
+    ranks, ends = resident(rank), (to_device(sources), to_device(targets))
     verdicts = cp.empty(len(sources), cp.uint8)
     KERNELS["test_labels"](len(sources), *labels, ranks, *ends, len(sources), steps, verdicts)
 

@@ -17,7 +17,7 @@ from reachline.stages.query.kernels.paths.cuda_waves import (
     swept,
 )
 from reachline.stages.query.kernels.paths.network import Algorithm, Network, Routes, hop_limit
-from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, resident
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, resident, to_device
 from reachline.stages.shared.cuda.frontier import DeviceCsr
 from reachline.stages.shared.cuda.meet import TOO_LARGE, Ways, meet
 from reachline.stages.shared.graph.arrays import Int32s, Int64s, Integers, offsets, ranges_from
@@ -87,7 +87,7 @@ class Pairs:
         ways = Ways(DeviceCsr.of(network.along), DeviceCsr.of(network.against), is_mirrored=False)
         used, path_at = cp.zeros(1, cp.uint64), cp.zeros(len(rows), cp.int64)
         paths = cp.empty(max(min(room - self._used, len(rows) * network.along.order), 0), cp.int32)
-        ends = cp.asarray(self._sources[rows]), cp.asarray(self._targets[rows])
+        ends = to_device(self._sources[rows]), to_device(self._targets[rows])
         arguments = resident(network.rank), hop_limit(self._max_hops), used, len(paths), path_at, paths
         hops, work = map(download, meet(KERNELS["meet_pairs"], ways, *ends, *arguments))
         self._is_open[rows], self._length[rows] = hops == TOO_LARGE, np.where(hops < 0, np.inf, hops)
@@ -110,7 +110,7 @@ class Pairs:
         for wave in waves(network, goals, self._max_hops, self._room > 0):
             own = np.arange(*np.searchsorted(search, [wave.searches.start, wave.searches.stop]))
             own = own[~wave.is_cut[search[own] - wave.searches.start]]
-            ends = cp.asarray(((search[own] - wave.searches.start) * n + targets[own]).astype(np.int32))
+            ends = to_device(((search[own] - wave.searches.start) * n + targets[own]).astype(np.int32))
             self._is_open[rows[own]], self._length[rows[own]] = False, wave.lengths(ends)
             if self._room:
                 sizes = np.nan_to_num(wave.visits(ends)[0] + 1, posinf=0).astype(np.int64)
@@ -125,5 +125,5 @@ class Pairs:
 
 def _copy_paths(wave: Wave, ends: DeviceArray, order: int, starts: Int64s) -> DeviceArray:
     vertices = cp.empty(int(starts[-1]), cp.int32)
-    KERNELS["copy_paths"](len(ends), ends, len(ends), order, wave.state, cp.asarray(starts), vertices)
+    KERNELS["copy_paths"](len(ends), ends, len(ends), order, wave.state, to_device(starts), vertices)
     return vertices

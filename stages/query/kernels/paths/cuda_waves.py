@@ -11,7 +11,16 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.query.kernels.paths.network import Algorithm, Network, hop_limit
-from reachline.stages.shared.cuda.device import DeviceArray, bounds, budget, download, is_kept, on_host, resident
+from reachline.stages.shared.cuda.device import (
+    DeviceArray,
+    bounds,
+    budget,
+    download,
+    is_kept,
+    on_host,
+    resident,
+    to_device,
+)
 from reachline.stages.shared.cuda.frontier import UNSEEN, DeviceCsr, Frontier, searches_at_once
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EdgeList, Sweeper
@@ -97,7 +106,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
     for searches, starts in _waves(goals.sources, size, n):
         aim, missing = _aim(goals, searches)
         spent, is_cut = cp.zeros(len(starts), cp.uint64), cp.zeros(len(starts), cp.bool_)
-        limits = cp.asarray(goals.allowance[searches]), spent, is_cut
+        limits = to_device(goals.allowance[searches]), spent, is_cut
         if is_weighted:
             length[starts] = 0.0
             few, rounds = (0, min(n + 1, _NEGATIVE_ROUNDS)) if is_negative else (FEW_GOALS, None)
@@ -109,7 +118,7 @@ def searched(network: Network, goals: Goals, max_hops: int | None, with_parents:
         if with_parents:
             state[starts] = (starts % n).astype(cp.uint64)
             missing = np.full_like(missing, -1) if is_negative else missing
-            ending = cp.asarray(missing), cp.asarray(np.where(missing, 2**31 - 1, 0).astype(np.int32))
+            ending = to_device(missing), to_device(np.where(missing, 2**31 - 1, 0).astype(np.int32))
             arguments = rank, *aim, *limits, *ending, int(is_weighted), weights, length, state
             visited.search(KERNELS["breadth_first"], graph, starts, *arguments, levels=max_hops)
         if is_negative:
@@ -166,7 +175,7 @@ def _waves(sources: Int32s, size: int, order: int) -> Iterator[tuple[slice, Devi
     """Each wave's searches, and the items that they start from."""
     for first in range(0, len(sources), size):
         some = sources[first : first + size]
-        yield slice(first, first + len(some)), cp.asarray((np.arange(len(some)) * order + some).astype(np.int32))
+        yield slice(first, first + len(some)), to_device((np.arange(len(some)) * order + some).astype(np.int32))
 
 
 def _aim(goals: Goals, searches: slice) -> tuple[list[DeviceArray], Int32s]:
@@ -176,7 +185,7 @@ def _aim(goals: Goals, searches: slice) -> tuple[list[DeviceArray], Int32s]:
     owner = np.repeat(np.arange(len(counts)), counts)
     missing = np.bincount(owner[targets != goals.sources[searches][owner]], minlength=len(counts))
     arrays = goals.last_rank[searches], starts - starts[0], targets
-    return [cp.asarray(array) for array in arrays], np.where(counts, missing, -1).astype(np.int32)
+    return [to_device(array) for array in arrays], np.where(counts, missing, -1).astype(np.int32)
 
 
 def _refuse_rounding(starts: DeviceArray, lengths: DeviceArray, states: DeviceArray, length: DeviceArray) -> None:

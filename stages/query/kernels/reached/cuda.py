@@ -5,7 +5,7 @@ import numpy as np
 
 from reachline.stages.query.kernels.reached.condensed import Condensed
 from reachline.stages.query.kernels.sweep import LANES, NO_SEED, WORDS
-from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, require, resident
+from reachline.stages.shared.cuda.device import DeviceArray, bounds, download, require, resident, to_device
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, Sweeper
 from reachline.stages.shared.graph.arrays import Int32s, Int64Rows, Int64s
@@ -75,7 +75,7 @@ def first_common(view: Condensed, ones: Int32s, others: Int32s, room: int) -> tu
         pairs = block.stop - block.start
         seeds.fill(NO_SEED)
         seeds[:, :pairs] = ones[block], others[block]
-        rows = lanes.spread(cp.asarray(seeds.ravel()))
+        rows = lanes.spread(to_device(seeds.ravel()))
         is_later.fill(0)
         lanes.sweeper.sweep(KERNELS["mark_later_common"], EDGES, rows, is_later)
         KERNELS["keep_first_common"](order * WORDS // 2, order, is_later, rows)
@@ -107,7 +107,7 @@ class _Lanes:
 def _sweep_blocks(layered: LayeredEdges, seeds: Int32s, bytes_per_lane: int) -> Iterator[tuple[slice, DeviceArray]]:
     """Each block of the seeds, with its rows."""
     if len(seeds):
-        most, all_seeds = min(bounds().lanes, LANES), cp.asarray(seeds)
+        most, all_seeds = min(bounds().lanes, LANES), to_device(seeds)
         lanes = _Lanes(layered, divide_up(len(seeds), most), most * bytes_per_lane)
         for block in _blocks(len(seeds), most):
             yield block, lanes.spread(all_seeds[block])

@@ -2,7 +2,7 @@ import cupy as cp
 import numpy as np
 
 from reachline.stages.query.kernels.walks.factors import Factors
-from reachline.stages.shared.cuda.device import bounds, budget, download, on_host
+from reachline.stages.shared.cuda.device import bounds, budget, download, on_host, to_device
 from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, EdgeList, Sweeper
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets, run_numbers
@@ -33,9 +33,9 @@ def sums(graph: Factors, sources: Int32s, starts: Int64s, reached: Int32s) -> Fl
         wave, own_starts = sources[first : first + most].astype(np.int64), starts[first : first + most + 1]
         lanes, rows = len(wave), slice(own_starts[0], own_starts[-1])
         value = cp.zeros(n * lanes, cp.float64)
-        value[cp.asarray(wave * lanes + np.arange(lanes))] = 1.0
+        value[to_device(wave * lanes + np.arange(lanes))] = 1.0
         sweeper.sweep(KERNELS["pass_on"], EDGES, lanes, value, passes=lanes)
-        found[rows] = download(value[cp.asarray(reached[rows].astype(np.int64) * lanes + run_numbers(own_starts))])
+        found[rows] = download(value[to_device(reached[rows].astype(np.int64) * lanes + run_numbers(own_starts))])
     return found
 
 
