@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any, Literal
 
 import click
@@ -165,8 +166,19 @@ def compile_kernels() -> None:
 
 
 @cli.command()
-def doctor() -> None:
+@click.option(
+    "--gpu-report",
+    "folder",
+    metavar="FOLDER",
+    help="Test and time the GPU against the CPU, for some minutes, and write the findings there.",
+)
+def doctor(folder: str | None) -> None:
     """Show versions, cores, memory, and whether the GPU is usable."""
+    if folder is not None:
+        from reachline.pipeline.commands.gpu_report import make_gpu_report
+
+        make_gpu_report(Path(folder).expanduser(), lambda line: click.echo(printable(line)))
+        return
     from reachline.pipeline.commands.doctor import diagnose
 
     for name, finding in diagnose():

@@ -64,7 +64,11 @@ def render_summary(output: str, facts: Mapping[str, Facts], tables: dict[str, in
 @functools.cache
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(lambda file: resources.files(__package__).joinpath(file).read_text("utf-8")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {
         "number": "{:,}".format,
@@ -77,7 +81,7 @@ def template(name: str) -> jinja2.Template:
         "change_counts": change_counts,
         "result_counts": result_counts,
     }
-    return environment.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
+    return environment.get_template(name)
 
 
 def _size_bars(histogram: list[int]) -> list[Bar]:
