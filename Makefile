@@ -58,7 +58,7 @@ mutants: $(VENV)/installed-$(DEV_EXTRAS)
 test-gpu: $(GPU_VENV)/installed-gpu+dev
 	REACHLINE_EXAMPLES=all $(GPU_VENV)/bin/python -m pytest tests/cuda --real-gpu $(ARGS)
 
-# The real cuDF, CuPy and dask-cuda, and the versions they force, with or without a device.
+# The tests on the versions that cuDF, CuPy and dask-cuda force, with the real CuPy on the emulator. It needs no device.
 test-gpu-stack: $(GPU_VENV)/installed-gpu+dev
 	$(GPU_VENV)/bin/reachline compile
 	$(GPU_VENV)/bin/python $(PYTEST) --gpu-stack -m 'not slow' $(ARGS)

@@ -36,7 +36,7 @@ def arrivals(events: Events, same_time: bool, sources: Int32s, wanted: CountedLa
     stretches = divide_up(n, bounds().thin)
     reserve = 8 * WORDS * versions + 8 * n + wanted.lanes.nbytes + _BYTES_PER_ARRIVAL * room + 8 * lanes * stretches
     sweeper = Sweeper.kept(events.source, Events, lambda: edges, reserve)
-    sweeper.refuse_if_narrow(passes=1)
+    sweeper.refuse_if_narrow(passes=WORDS)
 
     own = Arrivals.at_sources(sources, wanted, lanes if room else 0)
     listed = own.total if room else 0

@@ -7,7 +7,6 @@ from reachline.stages.shared.cuda.launcher import Kernels
 from reachline.stages.shared.cuda.wolfpath import EDGES, EdgeList, Sweeper
 from reachline.stages.shared.graph.arrays import Float64s, Int32s, Int64s, offsets, run_numbers
 from reachline.stages.shared.rules.errors import Unsuited
-from reachline.stages.shared.rules.rounding import divide_up
 from reachline.stages.shared.storage.mapped import is_mapped
 
 KERNELS = Kernels(__file__)
@@ -28,7 +27,7 @@ def sums(graph: Factors, sources: Int32s, starts: Int64s, reached: Int32s) -> Fl
         raise Unsuited("a sweep of walks needs a graph without cycles, whose edges the host's memory can hold")
     most = max(min(len(sources), bounds().lanes // 8, budget() // (2 * _BYTES_PER_ITEM * n)), 1)
     sweeper = Sweeper.kept(graph.along.indices, Factors, lambda: _by_layer(graph), most * n * _BYTES_PER_ITEM)
-    sweeper.refuse_if_narrow(passes=divide_up(len(sources), most))
+    sweeper.refuse_if_narrow(passes=len(sources))
     for first in range(0, len(sources), most):
         wave, own_starts = sources[first : first + most].astype(np.int64), starts[first : first + most + 1]
         lanes, rows = len(wave), slice(own_starts[0], own_starts[-1])
