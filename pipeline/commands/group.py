@@ -174,6 +174,8 @@ def compile_kernels() -> None:
 )
 def doctor(folder: str | None) -> None:
     """Show versions, cores, memory, and whether the GPU is usable."""
+    if folder == "":
+        raise click.BadParameter("it is empty: name a folder", param_hint="--gpu-report")
     if folder is not None:
         from reachline.pipeline.commands.gpu_report import make_gpu_report
 

@@ -219,6 +219,8 @@ class _Runner:
         assert step.build is not None
         step.record.status = "ran" if step.record.reason else "cached"
         step.record.describe(step.build)
+        if self.record.backend_reason == _NOT_YET.reason and step.record.reason and "cuda" in step.build.backend:
+            self.record.backend, self.record.backend_reason = "cuda", "a GPU took over"  # in case the run fails
         self.progress.stage_ended(step.record)
         readings = readings_of(step)
         self.record.inputs |= {

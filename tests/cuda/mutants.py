@@ -24,10 +24,12 @@ _GRAPHS = cases.with_shared_children, cases.with_every_degree, cases.with_many_c
 _CASES = cases.CHECKS | {"tables": cases.check_crowded_tables, "ties": check_ties}
 _PATHS = ["hops", "distances", "near distances", "negative distances"]
 # For each atomic, such as `atomicAdd`, a `plain_atomicAdd` in which other threads may run between load and store.
+# Some threads dawdle there.
 _PLAIN_ATOMICS = """
 #define PLAIN(name, parameters, changes, updated) \\
   template <class T, class U> __device__ T plain_##name parameters { \\
     const T old = *(volatile T*)at; \\
+    for (int turns = threadIdx.x % 4 ? 0 : 100; turns; --turns) (void)*(volatile T*)at; \
     if (changes) *(volatile T*)at = (updated); \\
     return old; \\
   }

@@ -94,6 +94,12 @@ def test_no_row_depends_on_how_soon_the_gpu_was_ready(project, finish_test):
     assert [name for name in early.tables if early[name] != late[name]] == []
 
 
+def test_a_run_that_fails_after_the_handover_says_where_it_ran(project, finish_test, monkeypatch):
+    before_stage(monkeypatch, "scc", finish_test)
+    assert "cycle" in project.small().query("endless", kind="traverse", longest=True).refusal(backend="auto")
+    assert (project.record["status"], project.record["backend"]) == ("failed", "cuda")
+
+
 def test_a_self_test_that_fails_meanwhile_is_a_warning(project, finish_test, monkeypatch):
     before_stage(monkeypatch, "layers", lambda: finish_test("label"))
     project.small().run(backend="auto")

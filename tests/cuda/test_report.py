@@ -114,5 +114,6 @@ def test_without_a_gpu_it_says_why_and_writes_nothing(driver, emulator, monkeypa
 
 def test_a_folder_that_cannot_be_written_is_refused_before_the_work(driver, emulator, tmp_path):
     (tmp_path / "file").touch()
+    assert command("doctor", "--gpu-report", "").returncode == 2
     done = command("doctor", "--gpu-report", tmp_path / "file")
     assert (done.returncode, "name another folder" in done.stderr, emulator.launches.total()) == (2, True, 0)

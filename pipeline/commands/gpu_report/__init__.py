@@ -47,7 +47,7 @@ def make_gpu_report(folder: Path, tell: Callable[[str], None]) -> None:
     _warm_up(sizes[0])
     for size in (size for size in sizes if size * _BYTES_PER_VERTEX <= usable_memory()):
         for graph in list(growing):
-            tell(f"Running every kind on a {graph} of {size:,} vertices")
+            tell(f"Running every kind on the {graph} of {size:,} vertices")
             start = time.perf_counter()
             report["jobs"].append(job := _try(graph, size))
             write_report(folder, report)  # so that a crash leaves what was found before it
