@@ -12,7 +12,7 @@ from functools import partial
 
 from reachline.stages.shared.rules.limits import cores
 from tests.cuda import cases
-from tests.cuda.ties import check_ties
+from tests.cuda.ties import check_ties, with_many_ways_back
 from tests.emulator import compiled, use_standins
 from tests.emulator.device import DEVICE, RESTLESS
 from tests.emulator.nvrtc import DoesNotCompile
@@ -20,7 +20,13 @@ from tests.project import PACKAGE, ROOT
 
 _SECONDS = 240  # after which a mutant is taken to hang
 _BROKEN = 3  # the status of a mutant that does not compile, or is in no kernel that ran
-_GRAPHS = cases.with_shared_children, cases.with_every_degree, cases.with_many_cycles, cases.with_one_way_only
+_GRAPHS = (
+    cases.with_shared_children,
+    cases.with_every_degree,
+    cases.with_many_cycles,
+    cases.with_one_way_only,
+    with_many_ways_back,
+)
 _CASES = cases.CHECKS | {"tables": cases.check_crowded_tables, "ties": check_ties}
 _PATHS = ["hops", "distances", "near distances", "negative distances"]
 # For each atomic, such as `atomicAdd`, a `plain_atomicAdd` in which other threads may run between load and store.

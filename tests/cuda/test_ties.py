@@ -8,14 +8,16 @@ import pytest
 from reachline.stages.query.kernels.paths.cpu import routes
 from reachline.stages.query.kernels.paths.network import Algorithm
 from tests.cuda import cases
-from tests.cuda.ties import check_ties, grid, paths_of
+from tests.cuda.ties import check_ties, grid, paths_of, with_many_ways_back
 from tests.emulator.device import RESTLESS, Schedule
 
 SCHEDULES = [Schedule(1), Schedule(2, blocks_at_once=1, longest_turn=0), RESTLESS, RESTLESS._replace(seed=3)]
 
 
 @pytest.mark.parametrize("bounds", cases.BOUNDS)
-@pytest.mark.parametrize("graph", [partial(grid, 12), cases.with_shared_children, cases.with_every_degree])
+@pytest.mark.parametrize(
+    "graph", [partial(grid, 12), with_many_ways_back, cases.with_shared_children, cases.with_every_degree]
+)
 def test_ties_are_broken_by_rule(gpu, bounds, graph):
     check_ties(partial(gpu, bounds=bounds), graph())
 

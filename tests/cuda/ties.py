@@ -21,6 +21,12 @@ def grid(side):
     return Sample(side * side, names[source], names[target], random.integers(3, size=len(source)).astype(float))
 
 
+def with_many_ways_back():
+    """Twenty stars, in each of which thirty vertices close a cycle at once."""
+    leaves = np.arange(20, 620)
+    return Sample(620, np.append(leaves % 20, leaves), np.append(leaves, leaves % 20))
+
+
 def parents_by_rule(graph, source, is_weighted):
     """Of the shortest paths, those with the fewest hops; and on those, the smallest parent."""
     if is_weighted:
