@@ -1,6 +1,7 @@
-"""Places a small graph in columns, from left to right (Sugiyama, Tagawa and Toda 1981).
+"""Places a small graph in columns (Sugiyama, Tagawa and Toda 1981).
 
-A component is one box. An edge that skips columns gets a place in each, so that it passes between the boxes.
+Here x goes along the edges and y across them. A picture that flows downwards swaps the two.
+An edge that skips columns gets a place in each, so that it passes between the boxes.
 """
 
 from collections import defaultdict
@@ -8,89 +9,113 @@ from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 from itertools import accumulate, pairwise
 from statistics import fmean
+from typing import NamedTuple
 
-ROW, _GAP, _PASSAGE, _COLUMN_GAP, MARGIN = 30, 10, 4, 56, 14
-LOOP_ROOM = 34  # to the right of a cycle's vertices, for the edges among them
+_GAP, _PASSAGE, MARGIN = 8, 4, 14
+LOOP_ROOM = 34  # after a vertex, for edges that stay in its column
 _PASSES = 6
+
+Edge = tuple[int, int]
+
+
+class Size(NamedTuple):
+    along: float
+    across: float
 
 
 @dataclass(eq=False)
 class Box:
-    vertices: list[int]  # none where an edge passes
-    width: float = 0
+    """A vertex, the vertices of a small cycle, or the place where an edge passes."""
+
+    sizes: dict[int, Size] = field(default_factory=dict)  # by vertex
     is_cycle: bool = False
+    column: int = 0
     x: float = 0
     y: float = 0  # of its middle
+    column_end: float = 0
     before: list["Box"] = field(default_factory=list)
     after: list["Box"] = field(default_factory=list)
 
     @property
-    def height(self) -> float:
-        if not self.vertices:
-            return _PASSAGE
-        return len(self.vertices) * ROW + (_GAP if self.is_cycle else 0)
+    def length(self) -> float:
+        """Of each of its vertices."""
+        return max((size.along for size in self.sizes.values()), default=0)
+
+    @property
+    def breadth(self) -> float:
+        rooms = sum(size.across + _GAP for size in self.sizes.values())
+        return rooms + (_GAP if self.is_cycle else 0) or _PASSAGE
 
     def y_of(self, vertex: int) -> float:
-        return self.y + (self.vertices.index(vertex) - (len(self.vertices) - 1) / 2) * ROW
+        rooms = [size.across + _GAP for size in self.sizes.values()]
+        place = list(self.sizes).index(vertex)
+        return self.y - sum(rooms) / 2 + sum(rooms[:place]) + rooms[place] / 2
 
 
 @dataclass
 class Layout:
     box_of: list[Box]  # by vertex
-    passages: dict[tuple[int, int], list[Box]]  # by edge between boxes
-    column_ends: dict[Box, float]
-    width: float
-    height: float
+    passages: dict[Edge, list[Box]]  # by edge between columns, from the earlier column to the later
+    size: Size
 
 
-def lay_out(widths: list[float], components: list[int], edges: list[tuple[int, int]]) -> Layout:
-    boxes: dict[int, Box] = defaultdict(lambda: Box([]))
+def boxes_by_layer(sizes: list[Size], components: list[int], edges: list[Edge]) -> list[Box]:
+    """By vertex. A component is one box, in the column of the longest path to it."""
+    boxes: dict[int, Box] = defaultdict(Box)
     for vertex, component in enumerate(components):
-        boxes[component].vertices.append(vertex)
+        boxes[component].sizes[vertex] = sizes[vertex]
     box_of = [boxes[component] for component in components]
-    for source, target in edges:
-        box_of[source].is_cycle |= box_of[source] is box_of[target]
-    for box in boxes.values():
-        box.is_cycle |= len(box.vertices) > 1
-        box.width = max(widths[vertex] for vertex in box.vertices) + (LOOP_ROOM if box.is_cycle else 0)
+    between = [(box_of[source], box_of[target]) for source, target in edges]
+    earlier = {box: [one for one, other in between if other is box and one is not box] for box in boxes.values()}
+    for box in TopologicalSorter(earlier).static_order():
+        box.is_cycle = len(box.sizes) > 1 or (box, box) in between
+        box.column = max((other.column + 1 for other in earlier[box]), default=0)
+    for box in (box for box in boxes.values() if not earlier[box]):  # it stands just before the first that it leads to
+        box.column = min((other.column - 1 for one, other in between if one is box and other is not box), default=0)
+    return box_of
 
-    between = [(source, target) for source, target in edges if box_of[source] is not box_of[target]]
-    depth = _depths(list(boxes.values()), [(box_of[source], box_of[target]) for source, target in between])
-    columns: list[list[Box]] = [[] for _ in range(max(depth.values(), default=-1) + 1)]
-    for box in boxes.values():
-        columns[depth[box]].append(box)
-    passages = {}
-    for source, target in between:
-        first, last = box_of[source], box_of[target]
-        passages[source, target] = passed = [Box([]) for _ in range(depth[first] + 1, depth[last])]
-        for column, box in zip(columns[depth[first] + 1 :], passed, strict=False):
-            column.append(box)
+
+def boxes_by_hops(sizes: list[Size], edges: list[Edge], sources: list[int], targets: list[int]) -> list[Box]:
+    """By vertex. Each stands in the column of its hops from the sources; or if there are none, to the targets."""
+    is_backward = bool(targets) and not sources
+    steps, hops = [edge[::-1] for edge in edges] if is_backward else edges, dict[int, int]()
+    for starts in [targets if is_backward else sources, *([vertex] for vertex in range(len(sizes)))]:
+        level, count = {vertex for vertex in starts if vertex not in hops}, 0
+        while level:
+            hops |= dict.fromkeys(level, count)
+            level, count = {other for one, other in steps if one in level and other not in hops}, count + 1
+    last = max(hops.values(), default=0)
+    return [Box({v: size}, column=last - hops[v] if is_backward else hops[v]) for v, size in enumerate(sizes)]
+
+
+def lay_out(box_of: list[Box], edges: list[Edge], column_gap: float) -> Layout:
+    columns: list[list[Box]] = [[] for _ in range(max((box.column for box in box_of), default=-1) + 1)]
+    for box in dict.fromkeys(box_of):
+        columns[box.column].append(box)
+    passages, with_loops = {}, {box.column for box in box_of if box.is_cycle}
+    for edge in edges:
+        first, last = sorted((box_of[end] for end in edge), key=lambda box: box.column)
+        if first.column == last.column:
+            with_loops.add(first.column)
+            continue
+        passages[edge] = passed = [Box(column=column) for column in range(first.column + 1, last.column)]
+        for box in passed:
+            columns[box.column].append(box)
         for one, other in pairwise([first, *passed, last]):
             one.after.append(other)
             other.before.append(one)
 
-    height, x, ends = _arrange(columns), float(MARGIN), {}
-    for column in columns:
-        end = x + max(box.width for box in column)
+    breadth, x = _arrange(columns), float(MARGIN)
+    for number, column in enumerate(columns):
+        end = x + max(box.length for box in column) + (LOOP_ROOM if number in with_loops else 0)
         for box in column:
-            box.x, ends[box] = x, end
-        x = end + _COLUMN_GAP
-    return Layout(box_of, passages, ends, max(x - _COLUMN_GAP, 0) + MARGIN, height)
-
-
-def _depths(boxes: list[Box], edges: list[tuple[Box, Box]]) -> dict[Box, int]:
-    """By longest path; but a box that nothing leads to stands just before the first that it leads to."""
-    earlier = {box: [one for one, other in edges if other is box] for box in boxes}
-    depth: dict[Box, int] = {}
-    for box in TopologicalSorter(earlier).static_order():
-        depth[box] = max((depth[other] + 1 for other in earlier[box]), default=0)
-    for box in (box for box in boxes if not earlier[box]):
-        depth[box] = min((depth[other] - 1 for one, other in edges if one is box), default=0)
-    return depth
+            box.x, box.column_end = x, end
+        x = end + column_gap
+    return Layout(box_of, passages, Size(max(x - column_gap, 0) + MARGIN, breadth))
 
 
 def _arrange(columns: list[list[Box]]) -> float:
-    """Moves each box towards the middle of its neighbours, sweeping to and fro. Returns the height."""
+    """Moves each box towards the middle of its neighbours, sweeping to and fro. Returns the breadth."""
     for column in columns:
         _stack(column, [0.0] * len(column))
     for turn in range(2 * _PASSES + 1):
@@ -100,15 +125,15 @@ def _arrange(columns: list[list[Box]]) -> float:
             column.sort(key=wish.__getitem__)
             _stack(column, [wish[box] for box in column])
     every = [box for column in columns for box in column]
-    top = min((box.y - box.height / 2 for box in every), default=0) - MARGIN
+    top = min((box.y - box.breadth / 2 for box in every), default=0) - MARGIN
     for box in every:
         box.y -= top
-    return max((box.y + box.height / 2 for box in every), default=0) + MARGIN
+    return max((box.y + box.breadth / 2 for box in every), default=0) + MARGIN
 
 
 def _stack(column: list[Box], wishes: list[float]) -> None:
     """As near their wishes as they can be without overlap: neighbours that would collide move as one."""
-    offsets = list(accumulate(((a.height + b.height) / 2 + _PASSAGE for a, b in pairwise(column)), initial=0.0))
+    offsets = list(accumulate(((a.breadth + b.breadth) / 2 + _PASSAGE for a, b in pairwise(column)), initial=0.0))
     pools: list[list[float]] = []
     for wish, offset in zip(wishes, offsets, strict=True):
         pools.append([wish - offset])

@@ -50,7 +50,7 @@ def render_report(run: dict[str, Any]) -> str:
         step_bars=_step_bars,
         spread_bars=_spread_bars,
         keys_asked=_keys_asked,
-        picture=lambda sketch: Markup(as_svg(sketch)),
+        picture=lambda sketch, room: Markup(as_svg(sketch, room)),
     )
 
 

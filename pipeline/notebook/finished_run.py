@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,6 @@ from reachline.pipeline.notebook.arguments import SECTION, Call
 from reachline.pipeline.notebook.planner import NO_FILE, ONE_SOURCE, Answerer, Planner
 from reachline.pipeline.output.snapshot import take_snapshot
 from reachline.stages.catalog import ON_DEMAND, is_public
-from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import Route, RouteFinder
 from reachline.stages.query.plan import QueryPlan
 from reachline.stages.query.shapes.per_pair import beside, result_columns
@@ -181,17 +180,13 @@ class Run:
             return job.work.tables[job.table].read()
 
     def draw(self, **keys: Any) -> Picture:
-        """A picture of the `subgraph` with these keys. It has no use for times, so `timed: false` is understood."""
-        from reachline.pipeline.notebook.asking import prepared
-        from reachline.stages.query.kinds.subgraph.answer import outline
+        """A picture of the `subgraph` with these keys, or with `route=[...]` of that one path.
 
-        if keys.setdefault("kind", "subgraph") != "subgraph":
-            raise BadInput(f"draw shows a subgraph, and not the kind {quote(keys['kind'])}: leave kind out")
-        if keys.get("max_rows") is not None:
-            _LOG.warning("max_rows has no effect, since a picture is cut to what can be shown")
-        with self._lock, prepared(self._snapshot, self._planner, None, {"timed": False} | keys) as (_, job, plan):
-            _, facts = outline(job, cast(SubgraphSettings, plan.settings), plan.answering())
-            return Picture(sketch_with_names(self._snapshot.tables, facts["sketch"]))
+        Where the edges have times it shows the earliest routes in time, unless `timed` is False.
+        """
+        from reachline.pipeline.notebook.pictures import sketch_for
+
+        return Picture(sketch_with_names(self._snapshot.tables, sketch_for(self, keys)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the way to open the output again, and none of its tables."""

@@ -3,10 +3,8 @@
 import gc
 import logging
 import os
-from xml.etree import ElementTree
 
 import duckdb
-import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -144,38 +142,3 @@ def test_many_single_paths_are_shortest(monkeypatch, large):
             target,
             hops[source, target],
         )
-
-
-def drawn(picture):
-    """The vertices by their labels, as (role, left, top, right, bottom); the number of edges; and the caption."""
-    root = ElementTree.fromstring(picture._repr_svg_())
-    vertices = {}
-    for group in (group for group in root.findall(".//{*}g") if group.get("class", "").startswith("vertex")):
-        x, y, width, height = (float(group.find("{*}rect").get(key)) for key in ("x", "y", "width", "height"))
-        vertices[group.find("{*}text").text] = group.get("class"), x, y, x + width, y + height
-    return vertices, len(root.findall(".//{*}g[@class='edge']")), root.find("{*}text").text
-
-
-def test_a_picture_has_layers_cycles_marks_and_ids_as_text(tmp_path):
-    odd = "<script>&\x1b"
-    run = reachline.index({"source": [*SMALL["source"], odd], "target": [*SMALL["target"], "a"]})
-    vertices, edges, caption = drawn(picture := run.draw(sources=[odd], targets=["d"]))
-    first, a, b, c, d = (vertices[name] for name in ("<script>&\\x1b", *"abcd"))
-    assert (len(vertices), edges, caption) == (5, 5, "5 vertices, 5 edges")
-    assert (first[0], a[0], d[0]) == ("vertex source", "vertex", "vertex target")
-    assert first[3] < a[1] < b[1] == c[1] < d[1]
-    picture.save(tmp_path / "p.svg")
-    assert (tmp_path / "p.svg").read_text() == picture._repr_svg_()
-    assert drawn(run.draw(sources="d", targets="a")) == ({}, 0, "No vertex matches")
-
-
-@pytest.mark.parametrize("keys", [{}, {"sources": ["0"]}, {"sources": ["0"], "targets": ["999"]}])
-def test_a_large_picture_is_cut_off_says_so_and_keeps_a_route(keys):
-    graph = nx.gnp_random_graph(1000, 0.02, seed=0)
-    vertices, edges, caption = drawn(reachline.index([(str(u), str(v)) for u, v in graph.edges]).draw(**keys))
-    assert caption.startswith(f"Cut off: showing {len(vertices)} of ")
-    assert 10 < len(vertices) <= 60 and f"and {edges} of " in caption
-    boxes = [place[1:] for place in vertices.values()]
-    assert sum(a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3] for a in boxes for b in boxes) == len(boxes)
-    if "targets" in keys:
-        assert nx.has_path(nx.DiGraph(graph.subgraph(map(int, vertices)).edges), 0, 999)

@@ -55,6 +55,14 @@ class Sketch(TypedDict):
     targets: list[int]
     all_vertices: int
     all_edges: int
+    # Results of earlier releases lack the rest.
+    all_sources: NotRequired[int]  # that have a route, shown or not
+    all_targets: NotRequired[int]
+    hidden: NotRequired[list[tuple[int, int]]]  # by vertex: the edges into it, and out of it, that are not shown
+    skipped: NotRequired[list[int]]  # by edge: the vertices of a long route that it leaves out
+    times: NotRequired[list[str]]  # by edge
+    title: NotRequired[str]  # of a picture of routes, in place of the counts of vertices and edges
+    note: NotRequired[str]
 
 
 class ResultFacts(Facts, total=False):

@@ -2,16 +2,10 @@
 
 from functools import partial
 
-import numpy as np
-
 from reachline.stages.query.methods.method import EdgeFilter
-from reachline.stages.query.shapes.facts import Sketch
 from reachline.stages.query.shapes.size import over_max_rows, require_disk
-from reachline.stages.shared.cpu.csr import induced
-from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
 from reachline.stages.shared.graph.structures import Edges, Shard
 from reachline.stages.shared.ids.columns import IdColumn
-from reachline.stages.shared.ids.python_ids import spelt
 from reachline.stages.shared.rules.budget import Budget
 from reachline.stages.shared.rules.errors import counted
 from reachline.stages.shared.rules.rounding import divide_up
@@ -22,8 +16,6 @@ from reachline.stages.shared.task.work import Work
 _TASK_EDGES = 2**21
 _EDGE_BYTES = 64  # while it is filtered and written
 _REMEDY = "or ask for less"
-# More is no longer a picture that can be read.
-DRAWN_VERTICES, _DRAWN_EDGES, _DRAWN_LETTERS = 60, 240, 200
 
 
 def count_edges(job: Job, keep: EdgeFilter) -> int:
@@ -39,41 +31,9 @@ def write_edges(job: Job, keep: EdgeFilter, rows: int, max_rows: int) -> None:
     job.map(partial(_write, keep, job.table, job.known.weighted), _shards(job.known.edges, job.budget))
 
 
-def first_vertices(work: Work, keep: EdgeFilter) -> Int32s:
-    """The ends of the first edges, for a picture that has nothing better to go by."""
+def first_edges(work: Work, keep: EdgeFilter, most: int) -> list[tuple[int, int]]:
     kept = _kept(keep, work, _shards(work.tables["edges"].rows, work.budget)[0])
-    ends = np.column_stack([kept.source, kept.target]).ravel()[: 64 * DRAWN_VERTICES]
-    return ends[np.sort(np.unique(ends, return_index=True)[1])]
-
-
-def sketch(
-    work: Work, keep: EdgeFilter, first: Integers, marked: list[Bools | None], vertices: int, edges: int
-) -> Sketch:
-    """As much of the kept edges as a picture can show, of so many vertices and edges in all.
-
-    `first` has the vertices in the order in which they deserve a place. `marked` has the masks of the sources and of
-    the targets.
-    """
-    shown, graph = np.sort(first[:DRAWN_VERTICES]), load.graph(work)
-    among = induced(graph, shown)
-    source, target = among.sources(0, len(among.indices)), among.indices
-    is_kept = keep.keeps(work, shown[source].astype(np.int32), shown[target].astype(np.int32))
-    place = np.argsort(first[:DRAWN_VERTICES])
-    source, target = source[is_kept], target[is_kept]
-    if len(source) > _DRAWN_EDGES:
-        fewer = np.sort(np.maximum(place[source], place[target]))[_DRAWN_EDGES]
-        return sketch(work, keep, first[:fewer], marked, vertices, edges)
-    sources, targets = ([] if mask is None else np.flatnonzero(mask[shown]).tolist() for mask in marked)
-    return {
-        "names": [spelt(name)[:_DRAWN_LETTERS] for name in load.ids(work).names(shown)],
-        "vertices": (load.twins(work).original[shown] if work.graph.name else shown).tolist(),
-        "components": load.components(work).of_vertex[shown].tolist(),
-        "edges": list(zip(source.tolist(), target.tolist(), strict=True)),
-        "sources": sources,
-        "targets": targets,
-        "all_vertices": vertices,
-        "all_edges": edges,
-    }
+    return list(zip(kept.source[:most].tolist(), kept.target[:most].tolist(), strict=True))
 
 
 def _shards(edges: int, budget: Budget) -> list[Shard]:

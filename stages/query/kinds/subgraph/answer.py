@@ -1,5 +1,6 @@
 """An edge is on a walk if the hops to its source, one, and the hops from its target are few enough."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,17 @@ from reachline.stages.query.kernels.hops import FAR
 from reachline.stages.query.kinds.subgraph import SubgraphSettings
 from reachline.stages.query.methods.method import EdgeFilter, Method
 from reachline.stages.query.methods.vertex_set import target_mask
-from reachline.stages.query.shapes import per_edge
+from reachline.stages.query.shapes import per_edge, sketching
 from reachline.stages.query.shapes.facts import ResultFacts, Sketch
 from reachline.stages.query.shapes.sets import QuerySets, find_sets
+from reachline.stages.query.shapes.shown_routes import CUT_VERTICES, ShownRoutes, routes_from
 from reachline.stages.shared.graph.arrays import Bools, Int32s, Integers
-from reachline.stages.shared.graph.structures import Csr
 from reachline.stages.shared.task import load
 from reachline.stages.shared.task.stage import Job
 from reachline.stages.shared.task.work import Stash, Work
+
+# So many targets can each have a route of three vertices, and more than so many ends are not even tried.
+_FEW_TARGETS, _TRIED = CUT_VERTICES // 3, 4 * CUT_VERTICES
 
 
 class _Between(NamedTuple):
@@ -34,12 +38,14 @@ def run(job: Job, settings: SubgraphSettings, method: Method) -> ResultFacts:
     return facts
 
 
-def outline(job: Job, settings: SubgraphSettings, method: Method) -> tuple[EdgeFilter, ResultFacts]:
-    """Which edges belong, and the facts with the picture. It writes no rows."""
+def outline(
+    job: Job, settings: SubgraphSettings, method: Method, route: Sequence[int] = ()
+) -> tuple[EdgeFilter, ResultFacts]:
+    """Which edges belong, and the facts with the picture, in which any `route` comes first. It writes no rows."""
     sets, facts = find_sets(job, settings)
     between = job.run(_search, method, sets, FAR if settings.max_hops is None else min(settings.max_hops, FAR))
     facts["rows"] = per_edge.count_edges(job, between)
-    facts["sketch"] = job.run(_sketch, sets, between, facts["rows"])
+    facts["sketch"] = sketching.with_note_on_times(job.run(_sketch, sets, between, facts["rows"], route), job.known)
     return between, facts
 
 
@@ -53,25 +59,57 @@ def _search(work: Work, method: Method, sets: QuerySets, max_hops: int) -> _Betw
     return _Between(work.stash({"hops": before}), work.stash({"hops": after}), max_hops)
 
 
-def _sketch(work: Work, sets: QuerySets, between: _Between, rows: int) -> Sketch:
-    """One shortest route has its place first, and then the vertices with the shortest way round."""
+def _sketch(work: Work, sets: QuerySets, between: _Between, rows: int, route: Sequence[int]) -> Sketch:
     before, after = work.fetch_array(between.before), work.fetch_array(between.after)
-    through = before.astype(np.int64) + after
-    inside = np.flatnonzero(through <= min(between.max_hops, FAR - 1))
-    first: Integers = inside[np.lexsort((before[inside], through[inside]))[: per_edge.DRAWN_VERTICES]]
-    if sets.names_sources and sets.targets and len(inside):
-        first = np.array(list(dict.fromkeys([*_route(load.graph(work), int(first[0]), after), *first.tolist()])))
-    elif not sets.names_sources and not sets.targets and len(inside) > len(first):
-        first = per_edge.first_vertices(work, between)
+    inside = np.flatnonzero(before.astype(np.int64) + after <= min(between.max_hops, FAR - 1))
+    sources = inside[before[inside] == 0] if sets.names_sources else inside[:0]
+    targets = inside[after[inside] == 0] if sets.targets else inside[:0]
+    if sketching.fits_whole(len(inside), rows):
+        shown = sketching.all_of(inside)
+    elif sets.names_sources or sets.targets:
+        shown = _choose_routes(work, between, inside, sources, targets, route)
+    else:
+        shown = sketching.some_of(work, between)
     marked = [sets.sources.mask(work) if sets.names_sources else None, target_mask(work, sets.targets)]
     if work.graph.name:
         marked = [None if mask is None else mask[load.twins(work).original] for mask in marked]
-    return per_edge.sketch(work, between, first, marked, len(inside), rows)
+    found = sketching.sketch(work, between, shown, marked, len(inside), rows)
+    return {**found, "all_sources": len(sources), "all_targets": len(targets)}
 
 
-def _route(graph: Csr, start: int, after: Int32s) -> list[int]:
-    route = [start]
-    while after[route[-1]] and len(route) < per_edge.DRAWN_VERTICES:
-        neighbours = graph.indices[graph.indptr[route[-1]] : graph.indptr[route[-1] + 1]]
-        route.append(int(neighbours[after[neighbours].argmin()]))
-    return route
+def _choose_routes(
+    work: Work, between: _Between, inside: Integers, sources: Integers, targets: Integers, first: Sequence[int]
+) -> ShownRoutes:
+    """The targets share the room, or the sources if they are far fewer. What is left goes to the shortest detours."""
+    before, after, shown = work.fetch_array(between.before), work.fetch_array(between.after), ShownRoutes()
+    max_hops = min(between.max_hops, FAR - 1)
+
+    def leaving(vertex: int) -> Iterator[list[int]]:
+        return routes_from(load.facing(work, forward=True), vertex, after, max_hops)
+
+    def entering(vertex: int) -> Iterator[list[int]]:
+        return (route[::-1] for route in routes_from(load.facing(work, forward=False), vertex, before, max_hops))
+
+    if first:
+        twins = load.twins(work)
+        shown.add([int(twins.start[first[0]]), *twins.end[list(first[1:])].tolist()])
+    are_far_fewer = len(sources) > 0 and len(targets) > max(len(sources), _FEW_TARGETS)
+    ends, routes_of = (sources, leaving) if are_far_fewer or not len(targets) else (targets, entering)
+    shown.share_among(filter(_has_an_edge, routes_of(end)) for end in _nearest(ends, before, after))
+    if len(sources) and len(targets):
+        for vertex in _nearest(inside, before, after):
+            if vertex not in shown.vertices and not shown.is_full:
+                detour = next(entering(vertex)) + next(leaving(vertex))[1:]
+                if _has_an_edge(detour):
+                    shown.add(detour)
+    return shown if shown.vertices else sketching.some_of(work, between)
+
+
+def _has_an_edge(route: Sequence[int]) -> bool:
+    return len(route) > 1
+
+
+def _nearest(vertices: Integers, before: Int32s, after: Int32s) -> list[int]:
+    """Some of them, by the length of the shortest route through each. Those that need no edge for it come last."""
+    through = before[vertices].astype(np.int64) + after[vertices]
+    return list(vertices[np.argsort(np.where(through, through, FAR), kind="stable")[:_TRIED]].tolist())
