@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Mapping
 from importlib import resources
 from typing import Any, NamedTuple
@@ -11,7 +12,14 @@ from markupsafe import Markup
 
 from reachline.pipeline.display.inputs import basis_of
 from reachline.pipeline.display.picture import as_svg
-from reachline.pipeline.display.text import change_counts, duration, graph_counts, printable, result_counts
+from reachline.pipeline.display.text import (
+    change_counts,
+    duration,
+    graph_counts,
+    printable,
+    result_counts,
+    unknown_counts,
+)
 from reachline.stages.query.kinds import KINDS
 from reachline.stages.query.shapes.facts import ResultFacts, Spread
 from reachline.stages.shared.inputs.wanted import as_yaml
@@ -30,6 +38,8 @@ _STEP_NAMES = {
     "bit_parallel": "Bit-parallel sweep",
 }
 _SHOWN_IDS = 6
+# A hash or a UUID. A short number may well be what people know a thing by.
+_OPAQUE = re.compile(r"(urn:uuid:)?[0-9a-f-]{12,}", re.IGNORECASE)
 
 
 class Bar(NamedTuple):
@@ -47,6 +57,9 @@ def render_report(run: dict[str, Any]) -> str:
         widths=_width_bars(stages["layers"]),
         stages=stages,
         queries={name.removeprefix("query:"): stage for name, stage in stages.items() if "kind" in stage},
+        warnings=_grouped(run["warnings"], set(stages)),
+        changed={name.removeprefix("changes:"): stage for name, stage in stages.items() if _has_news(stage)},
+        needs_label=_needs_label(run),
         step_bars=_step_bars,
         spread_bars=_spread_bars,
         keys_asked=_keys_asked,
@@ -80,8 +93,37 @@ def template(name: str) -> jinja2.Template:
         "basis": basis_of,
         "change_counts": change_counts,
         "result_counts": result_counts,
+        "unknown_counts": unknown_counts,
     }
     return environment.get_template(name)
+
+
+def _grouped(warnings: list[str], stages: set[str]) -> dict[str, list[str]]:
+    """Each text once, with the stages that have warned of it."""
+    grouped: dict[str, list[str]] = {}
+    for warning in warnings:
+        stage = max((name for name in stages if warning.startswith(f"{name}: ")), key=len, default=None)
+        text = warning.removeprefix(f"{stage}: ")
+        if stage and stage.startswith("query:"):
+            stage = stage.removeprefix("query:")
+            text = text.replace(f"queries.{stage}.", "")
+        grouped.setdefault(text, []).extend([stage] if stage else [])
+    return grouped
+
+
+def _has_news(stage: dict[str, Any]) -> bool:
+    """Whether it has found changes against an earlier result, in this run or in the last that had new input."""
+    return "added" in stage and bool(stage["rows"]) and not stage["all_added_because"]
+
+
+def _needs_label(run: dict[str, Any]) -> bool:
+    if (run["config"].get("vertices") or {}).get("label"):
+        return False
+    previews = (stage["preview"] for stage in run["stages"] if "preview" in stage)
+    ids = [
+        each["rows"][row][column] for each in previews for row, column, own in each.get("vertices", ()) if len(own) == 1
+    ]
+    return bool(ids) and all(map(_OPAQUE.fullmatch, ids))
 
 
 def _size_bars(histogram: list[int]) -> list[Bar]:

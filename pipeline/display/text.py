@@ -56,12 +56,45 @@ def change_counts(facts: ChangeFacts) -> str:
 
 
 def result_counts(facts: ResultFacts) -> str:
+    rows = facts["rows"]
     if "sketch" in facts:
-        return counted(facts["rows"], "edge") + (f", {facts['left_out']:,} left out" if "left_out" in facts else "")
+        return counted(rows, "edge") + (f", {facts['left_out']:,} left out" if "left_out" in facts else _ends(facts))
     if "joined_pairs" in facts:
-        return f"{counted(facts['rows'], 'chokepoint')} on {counted(facts['joined_pairs'], 'reachable pair')}"
+        return f"{counted(rows, 'chokepoint')} on {counted(facts['joined_pairs'], 'reachable pair')}"
     if "with_common" in facts:
-        return f"{counted(facts['rows'], 'pair')}, {facts['with_common']:,} with a common vertex"
-    if "reachable" not in facts:
-        return f"{counted(facts['rows'], 'row')} for {counted(facts['sources'], 'source')}"
-    return f"{counted(facts['rows'], 'pair')}, {facts['reachable']:,} reachable"
+        return f"{counted(rows, 'pair')}, {facts['with_common']:,} with a common vertex"
+    if "reachable" in facts:
+        return f"{counted(rows, 'pair')}, {facts['reachable']:,} reachable"
+    return _counts_for_sources(facts)
+
+
+def _counts_for_sources(facts: ResultFacts) -> str:
+    """The sources that were asked about must not pass for those that have found something."""
+    rows, sources, has_targets = counted(facts["rows"], "row"), counted(facts["sources"], "source"), "targets" in facts
+    if (reached := facts.get("reached")) is not None:
+        what = _share(reached, facts["targets"], "target") if has_targets else counted(reached, "vertex", "vertices")
+        return f"{what} reached from {sources}"
+    if (reaching := facts.get("reaching_sources")) is None:
+        return f"{rows} for {sources}" if facts["kind"] == "count" else f"{rows}; asked about {sources}"
+    if has_targets:
+        return f"{reaching:,} of {sources} {'reaches' if reaching == 1 else 'reach'} a target, in {rows}"
+    return f"{rows} for {sources}" if reaching == facts["sources"] else f"{rows} for {reaching:,} of {sources}"
+
+
+def _ends(facts: ResultFacts) -> str:
+    """Of a subgraph between two sets."""
+    sources, targets = facts["sketch"].get("all_sources"), facts["sketch"].get("all_targets")
+    if not (sources and targets):
+        return ""
+    return f", from {_share(sources, facts['sources'], 'source')} to {_share(targets, facts['targets'], 'target')}"
+
+
+def _share(some: int, total: int, noun: str) -> str:
+    return f"{some:,} of {counted(total, noun)}"
+
+
+def unknown_counts(facts: ResultFacts) -> str:
+    if "unknown_sources" not in facts:
+        return f"{counted(facts['unknown'], 'row' if 'decided_by' in facts else 'end')} with an unknown id"
+    counts = (facts["unknown_sources"], "source"), (facts["unknown_targets"], "target")
+    return " and ".join(counted(count, noun) for count, noun in counts if count) + " not in the graph"

@@ -8,6 +8,7 @@ from reachline.pipeline.planning.changes import find_predecessor
 from reachline.pipeline.planning.steps import Step
 from reachline.pipeline.scheduling.job import StageJob
 from reachline.stages.changes import ChangeFacts
+from reachline.stages.query.shapes.facts import Preview, ResultFacts
 from reachline.stages.shared.tables.stored import StoredTable
 from reachline.stages.shared.task.stage import Built, Facts, Succession
 
@@ -28,4 +29,19 @@ def run_changes(step: Step, job: StageJob, store: Store) -> Facts:
     )
     facts = cast(ChangeFacts, step.stage.run(job))
     facts["result_token"] = step.query.build.token
+    if facts["rows"] and not facts["all_added_because"] and "preview" not in facts:
+        facts["preview"] = _preview(job, step.query, facts)
     return facts
+
+
+def _preview(job: StageJob, query: Step, facts: ChangeFacts) -> Preview:
+    """For the report. The columns of a file of pairs that hold ids are those that do in the result's own preview."""
+    from reachline.stages.query.shapes.summary import Summarised, preview_changes
+
+    assert query.build is not None
+    own, of_result = query.stage.writes[0].columns, cast(ResultFacts, query.build.facts).get("preview")
+    shown = {column for _, column, _ in of_result.get("vertices", ())} if of_result else set()
+    pair_ids = [place for place in shown if of_result and of_result["columns"][place] not in own]
+    counts = {"added": facts["added"], "changed": facts["changed"], "removed": facts["removed"]}
+    job.adopt(job.table)
+    return job.run(preview_changes, job.table, counts, Summarised(own, pair_ids, None, None))

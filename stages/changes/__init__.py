@@ -4,6 +4,7 @@
 `windows.py` cuts them into tasks, `sieve.py` drops rows that are equal, and `compare.py` has DuckDB compare the rest.
 """
 
+from collections.abc import Mapping
 from typing import NotRequired
 
 from reachline.stages.shared.rules.budget import Need
@@ -17,6 +18,7 @@ class ChangeFacts(Facts):
     changed: int
     all_added_because: str | None  # None if there was a result to compare with
     result_token: NotRequired[str]  # of the build of the result that it belongs to; the run adds this
+    preview: NotRequired[Mapping[str, object]]  # and this: its first rows, for the report
 
 
 def declare(query: Stage) -> Stage:
@@ -39,5 +41,6 @@ def declare(query: Stage) -> Stage:
         writes=(Table(CHANGES + name, {"change": "string"}, public=True, after_input=True),),
         run=run,
         memory=memory,
+        may_read=("vertices",),
         graph=query.graph,
     )

@@ -122,7 +122,7 @@ def test_messages_speak_of_the_call(small, call, message):
 def test_a_query_warns_of_unknown_ids(small, caplog):
     with caplog.at_level(logging.WARNING, "reachline"):
         assert len(small.query(kind="closure", sources=["nobody"])) == 0
-    assert caplog.messages == ["1 source with an unknown id, such as 'nobody': they give no rows"]
+    assert caplog.messages == ["1 source with an unknown id, such as 'nobody': it gives no row"]
 
 
 @pytest.mark.parametrize("large", [0, 2**20])

@@ -1,6 +1,8 @@
 import re
 from html.parser import HTMLParser
 
+from tests.project import SMALL
+
 HOSTILE = "<script src=x>&amp;{{7*7}}"
 
 
@@ -72,3 +74,54 @@ def test_the_report_leads_with_the_answers(project):
     ):
         assert 0 < text.find(expected) < text.index("Input"), expected
     assert "<img" not in html
+
+
+def report_of(project):
+    return Page((project.output / "report.html").read_text()).text
+
+
+def test_sources_that_were_asked_about_do_not_pass_for_those_that_found_something(project):
+    sets = {"sources": ["a", "d", "e", "x", "y"], "targets": ["b", "c", "z"]}
+    project.edges(SMALL).query("each", kind="closure", **sets).query("any", kind="traverse", nearest=True, **sets)
+    project.query("between", kind="subgraph", **sets).query("back", kind="closure", sources=["a", "d"], min_hops=1)
+    summary, text = project.cli().stdout, report_of(project)
+    for expected in (
+        "1 of 3 sources reaches a target, in 2 rows",
+        "2 of 2 targets reached from 3 sources",
+        "3 edges, from 1 of 3 sources to 2 of 2 targets",
+        "3 rows for 1 of 2 sources",
+    ):
+        assert expected in text and expected in summary
+    assert text.count("2 sources and 1 target not in the graph") == 3
+    assert (len(project.record["warnings"]), text.count("Warning.")) == (6, 2)
+    assert "such as 'z': it gives no row (each, any, between)" in text
+
+
+def test_the_report_leads_with_the_changes_by_their_names(project):
+    def run(edges):
+        ids = sorted({*edges["src"], *edges["dst"]})
+        project.config["vertices"] = {"path": project.write("v.parquet", {"id": ids, "name": [f"n{i}" for i in ids]})}
+        project.config["vertices"]["label"] = "name"
+        project.edges(edges).run()
+        return report_of(project).partition("Answers")[0]
+
+    project.query("tree", kind="traverse", sources=[1], witness=True, changes=True)
+    project.query("asked", {"note": ["x"], "src": [1], "dst": [10]}, changes=True)
+    assert "Changes" not in run({"src": [1, 2, 1], "dst": [2, 3, 4]})
+    top = run({"src": [1] * 9, "dst": [3, *range(10, 18)]})
+    for expected in (
+        "8 added, 2 removed, 1 changed",
+        "added n1 n10 1 n1 n1 → n10",
+        "changed n1 n3 1",
+        "removed n1 4 1 n1 1 → 4 and 3 more",
+        "added x n1 n10",
+    ):
+        assert expected in top
+
+
+def test_opaque_ids_get_a_hint_at_labels(project):
+    hashes = [f"{n:040x}" for n in (1, 2)]
+    project.edges({"src": hashes, "dst": hashes[::-1]}).query("c", kind="count").run()
+    assert "vertices.label" in report_of(project)
+    project.edges(SMALL).run()
+    assert "vertices.label" not in report_of(project)

@@ -73,7 +73,11 @@ class ResultFacts(Facts, total=False):
     trial: Trial
     by_shortcuts: bool  # whether they were at hand for the distances or the paths
     sources: int  # for sources
-    unknown: int
+    reaching_sources: int  # those of them that have a row
+    reached: int  # in its place, with `nearest`: the vertices that have one
+    unknown: int  # rows of pairs; or sources and targets together, which the next two keep apart
+    unknown_sources: int
+    unknown_targets: int
     unknown_examples: list[str]
     targets: int
     joined_pairs: int  # for `chokepoints`: a source and another vertex that is a target, with a path

@@ -10,6 +10,7 @@ import numpy as np
 from reachline.stages.query.kernels.sweep import LANES
 from reachline.stages.query.methods.method import WITNESS_BYTES, Method
 from reachline.stages.query.methods.vertex_set import VertexSet
+from reachline.stages.query.shapes.facts import ResultFacts
 from reachline.stages.query.shapes.sets import QuerySets
 from reachline.stages.query.shapes.size import over_max_rows, require_disk
 from reachline.stages.shared.graph import arrow
@@ -49,15 +50,15 @@ def write_one_row_each(job: Job, sources: VertexSet, find: OneRowEach) -> int:
     return sources.size
 
 
-def write_reached(job: Job, method: Method, sets: QuerySets, find: ReachedRows, max_rows: int) -> int:
-    """Writes a row for each source and each target that it reaches, and returns their number.
+def write_reached(job: Job, method: Method, sets: QuerySets, find: ReachedRows, max_rows: int) -> ResultFacts:
+    """Writes a row for each source and each target that it reaches, and returns the counts.
 
     The method counts the rows first, to refuse a result that is too large and to cut the rest into bounded tasks.
     """
     rows, tasks = _count_and_cut(job, method, sets, max_rows)
     job.run(require_disk, rows, _REMEDY)
-    job.map(partial(_write_reached, find, job.table), list(enumerate(tasks)))
-    return rows
+    reaching = job.map(partial(_write_reached, find, job.table), list(enumerate(tasks)))
+    return {"rows": rows, "reaching_sources": sum(reaching)}
 
 
 def write_for_the_set(job: Job, sources: VertexSet, find: RowsOfTheSet, max_rows: int) -> int:
@@ -105,11 +106,13 @@ def _write_one_row_each(find: OneRowEach, table: str, work: Work, item: tuple[in
     work.write_columns(table, {"source": IdColumn(load.whole_ids(work), sources), **find(work, sources)}, task)
 
 
-def _write_reached(find: ReachedRows, table: str, work: Work, item: tuple[int, _SomeSources]) -> None:
+def _write_reached(find: ReachedRows, table: str, work: Work, item: tuple[int, _SomeSources]) -> int:
+    """Returns how many of the sources have a row."""
     task, some = item
     sources, counts = some.column(work, "vertex"), some.column(work, "count")
     source = IdColumn(load.whole_ids(work), np.repeat(sources, counts))
     work.write_columns(table, {"source": source, **find(work, sources, offsets(counts))}, task)
+    return int(np.count_nonzero(counts))
 
 
 def _write_for_the_set(work: Work, sources: VertexSet, find: RowsOfTheSet, max_rows: int, table: str) -> int:

@@ -50,9 +50,11 @@ def find_sets(job: Job, settings: OfSources) -> tuple[QuerySets, ResultFacts]:
 
     unknown = Unknown()
     for noun, each in found.items():
-        each.unknown.warn(job, noun, "they give no rows")
+        each.unknown.warn(job, noun, "it gives no row" if each.unknown.rows == 1 else "they give no rows")
         unknown.merge(each.unknown)
     facts["unknown"], facts["unknown_examples"] = unknown.rows, unknown.examples
+    facts["unknown_sources"] = found["source"].unknown.rows
+    facts["unknown_targets"] = unknown.rows - facts["unknown_sources"]
     names_sources = settings.sources is not None or "source" in files
     return QuerySets(found["source"].known, names_sources, targets), facts
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from reachline.stages.query.shapes.bars import histogram, largest, most_frequent
@@ -21,6 +22,7 @@ from reachline.stages.shared.task.work import Work
 T = TypeVar("T")
 
 _ROWS, _COLUMNS, _LETTERS, _LISTED = 5, 12, 80, 8
+_GAP = -2  # apart from the -1 of an unknown id
 
 
 class Summarised(NamedTuple):
@@ -35,7 +37,7 @@ class Summarised(NamedTuple):
 def summarise(work: Work, name: str, result: Summarised) -> tuple[Preview, Spread | None]:
     """The first rows of a result, and any bars."""
     table, ids, chart = work.tables[name], load.whole_ids(work), result.chart
-    preview = _preview(ids, table, result)
+    preview = _preview(ids, _first_rows(table), result)
     if not (table.rows and chart and chart.column in result.columns):
         return preview, None
     if result.columns[chart.column] == "id":
@@ -59,12 +61,31 @@ def as_cells(column: pa.Array, separator: str = ", ") -> list[str]:
     return ["" if value is None else _short(spelt(value)) for value in values]
 
 
-def _preview(ids: Ids, table: StoredTable, result: Summarised) -> Preview:
+def preview_changes(work: Work, name: str, counts: Mapping[str, int], result: Summarised) -> Preview:
+    """The first rows of each sort of change, of which there are so many. `result` is what they are the changes of."""
+    table, wanted = work.tables[name], {change: min(count, _ROWS) for change, count in counts.items()}
+    found = []
+    for part in table.parts:
+        if any(wanted.values()):
+            changes = table.read_part(part, ["change"])["change"]
+            rows = {each: np.flatnonzero(arrow.trues(arrow.pc.equal(changes, each)))[:n] for each, n in wanted.items()}
+            wanted = {change: wanted[change] - len(own) for change, own in rows.items()}
+            if len(places := np.concatenate(list(rows.values()))):
+                found.append(table.read_part(part, first=int(places.max()) + 1).take(arrow.from_numpy(places)))
+    head = pa.concat_tables(found).sort_by("change")
+    in_front = head.select(["change", *(name for name in head.column_names if name != "change")])
+    return _preview(load.whole_ids(work), in_front, result._replace(pair_ids=[at + 1 for at in result.pair_ids]))
+
+
+def _first_rows(table: StoredTable) -> pa.Table:
     parts = [part for part in table.parts if part.rows][:_ROWS] or table.parts[:1]
     heads = [table.read_part(parts[0], first=_ROWS)]
     while sum(map(len, heads)) < _ROWS and len(heads) < len(parts):
         heads.append(table.read_part(parts[len(heads)], first=_ROWS))
-    head = pa.concat_tables(heads)[:_ROWS]
+    return pa.concat_tables(heads)[:_ROWS]
+
+
+def _preview(ids: Ids, head: pa.Table, result: Summarised) -> Preview:
     names = head.column_names
     if len(names) > _COLUMNS:
         names = list(dict.fromkeys([*names[:4], *(name for name in result.columns if name in names)]))
@@ -91,11 +112,12 @@ def _preview(ids: Ids, table: StoredTable, result: Summarised) -> Preview:
 
 
 def _vertices_in_cells(ids: Ids, column: pa.Array) -> list[list[int]]:
-    """A null or an unknown id has none."""
+    """A null or an unknown id has none, nor has a path with one, as a path that was removed may."""
     if not arrow.is_list(column.type):
         return [[vertex] if vertex >= 0 else [] for vertex in _vertices(ids, column)]
     paths = (cell.values for cell in column)
-    return [[] if path is None else _abridged(path, partial(_vertices, ids), LEFT_OUT) for path in paths]
+    found = ([] if path is None else _abridged(path, partial(_vertices, ids), _GAP) for path in paths)
+    return [[] if -1 in path else [LEFT_OUT if vertex == _GAP else vertex for vertex in path] for path in found]
 
 
 def _vertices(ids: Ids, column: pa.Array) -> list[int]:

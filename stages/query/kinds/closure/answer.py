@@ -20,7 +20,7 @@ def run(job: Job, settings: ClosureSettings, method: Method) -> ResultFacts:
     if settings.via:
         method = by_first_edge = ByFirstEdge(method.question, method)
         find = partial(by_first_edge.rows, targets=sets.targets)
-    facts["rows"] = write_reached(job, method, sets, find, settings.max_rows)
+    facts |= write_reached(job, method, sets, find, settings.max_rows)
     return facts
 
 

@@ -15,7 +15,7 @@ from reachline.stages.shared.task.work import Columns, Work
 
 def run(job: Job, settings: RollupSettings, method: Method) -> ResultFacts:
     sets, facts = find_sets(job, settings)
-    facts["rows"] = write_reached(job, method, sets, partial(_values, method, sets.targets), settings.max_rows)
+    facts |= write_reached(job, method, sets, partial(_values, method, sets.targets), settings.max_rows)
     return facts
 
 

@@ -12,9 +12,9 @@ def run(job: Job, settings: TraverseSettings, method: Method) -> ResultFacts:
     sets, facts = find_sets(job, settings)
     if settings.nearest:
         one_tree = partial(method.nearest, targets=sets.targets)
-        facts["rows"] = write_for_the_set(job, sets.sources, one_tree, settings.max_rows)
+        facts["rows"] = facts["reached"] = write_for_the_set(job, sets.sources, one_tree, settings.max_rows)
     else:
         method.prepare_for_trees(job, sets.sources, sets.targets)
         trees = partial(method.trees, targets=sets.targets, all_sources=sets.sources.size)
-        facts["rows"] = write_reached(job, method, sets, trees, settings.max_rows)
+        facts |= write_reached(job, method, sets, trees, settings.max_rows)
     return facts
