@@ -14,7 +14,7 @@ from reachline.stages.query.shapes.vertex_choice import SetCondition, SetFile
 from reachline.stages.shared.inputs.settings import FileSettings
 from tests.project import ROOT, command
 
-PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+PAGES = {path: path.read_text() for path in (*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md"))}
 
 
 FILE_KEYS = set(FileSettings.model_fields)

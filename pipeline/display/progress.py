@@ -90,7 +90,7 @@ def console_log(notes_to_stderr: bool = False) -> Iterator[None]:
 def summary(record: RunRecord) -> str:
     ran, cached = (sum(stage.status == status for stage in record.stages) for status in ("ran", "cached"))
     counts = graph_counts({stage.name: stage.facts for stage in record.stages})
-    rows = [("read", each["summary"]) for each in record.inputs.values()]
+    rows = [("read", text) for text in dict.fromkeys(each["summary"] for each in record.inputs.values())]
     rows += [("graph", ", ".join(f"{count:,} {noun}" for count, noun in counts))]
     for stage in record.stages:
         if "kind" in stage.facts:
