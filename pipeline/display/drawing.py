@@ -49,7 +49,8 @@ class Drawing:
         notes = (
             _LINE * len(note) if downwards else _SMALL * max(map(width_of, note), default=0) for note in self._notes
         )
-        self._layout = lay_out(boxes, self._edges, max(notes, default=0) + (34 if is_folded or downwards else 48))
+        self._note_room = max(notes, default=0)
+        self._layout = lay_out(boxes, self._edges, self._note_room + (34 if is_folded or downwards else 48))
         self.width, self.height = self._turned(*self._layout.size)
 
     def parts(self) -> Iterator[str]:
@@ -125,17 +126,24 @@ class Drawing:
         first, last = self._layout.box_of[earlier], self._layout.box_of[later]
         x, start, end, at = first.x + first.length, first.y_of(earlier), last.y_of(later), self._at
         if first.column == last.column:
-            far = first.column_end - LOOP_ROOM + min(18 + abs(end - start) / 6, 1.2 * LOOP_ROOM)
+            far = (x if first is last else first.column_end - LOOP_ROOM) + min(
+                18 + abs(end - start) / 6, 1.2 * LOOP_ROOM
+            )
             start, end = start - 5, end + 5
             line = f"M{at(x, start)}C{at(far, start)} {at(far, end)} {at(last.x + last.length, end)}"
             middle = far - 8, (start + end) / 2
         else:
             line = f"M{at(x, start)}"
             stops = [(first, start), *((box, box.y) for box in self._layout.passages[source, target]), (last, end)]
+            # A note stands on a straight piece, at the end that fewer edges share.
+            is_early = sum(v == later for _, v in self._edges) > max(sum(u == earlier for u, _ in self._edges), 1)
             for (one, y), (other, next_y) in pairwise(stops):
-                half = (one.column_end + other.x) / 2
-                line += f"L{at(one.column_end, y)}C{at(half, y)} {at(half, next_y)} {at(other.x, next_y)}"
-                middle = half, (y + next_y) / 2
+                curve_start = one.column_end + self._note_room * is_early
+                curve_end = other.x - (0 if is_early else self._note_room + 7)
+                half = (curve_start + curve_end) / 2
+                line += f"L{at(curve_start, y)}C{at(half, y)} {at(half, next_y)} {at(curve_end, next_y)}"
+            line += f"L{at(last.x, end)}"
+            middle = (x + self._note_room / 2 + 4, start) if is_early else (last.x - self._note_room / 2 - 10, end)
         tip, back, y = (last.x, last.x - 7, end) if is_forward else (x, x + 7, start)
         head = f'<path d="M{at(tip, y)}L{at(back, y - 3)}L{at(back, y + 3)}z" fill="{_EDGE}"/>'
         dashes = ' stroke-dasharray="2 3"' if self._skipped[edge] else ""

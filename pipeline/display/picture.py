@@ -13,6 +13,7 @@ from reachline.stages.shared.rules.errors import BadInput, counted, quote
 
 PAGE_WIDTH = 980
 _LINE = 18
+_SMALLEST = 0.7  # to which a narrow page may shrink it; beyond that it scrolls
 
 
 class Picture:
@@ -62,7 +63,7 @@ def as_svg(sketch: Sketch, room: int = PAGE_WIDTH) -> str:
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" role="img" '
         f'viewBox="0 0 {width:.0f} {height:.0f}" aria-label="{escape(caption(sketch))}" '
-        f'style="max-width: 100%; min-width: {width / 2:.0f}px; height: auto" '
+        f'style="max-width: 100%; min-width: {width * _SMALLEST:.0f}px; height: auto" '
         f'font-family="monospace" font-size="12" fill="{INK}">',
         '<rect width="100%" height="100%" fill="#ffffff"/>',
         *(
@@ -86,7 +87,7 @@ def _headings(sketch: Sketch) -> Iterator[str]:
     )
     if "hidden" in sketch:
         ends = [f"{min(len(shown), count):,} of {counted(count, noun)}" for noun, shown, count in counts if count]
-        if ends:
+        if any(count and count > 1 for _, _, count in counts):
             yield f"{' and '.join(ends)}, each with a route"
         if any(map(any, sketch["hidden"])):
             yield "+N: so many more edges enter or leave a vertex there"

@@ -178,4 +178,4 @@ def _keys_asked(query: dict[str, Any]) -> dict[str, str]:
 
 
 def _plain(value: object) -> str:
-    return value if isinstance(value, str) else as_yaml(value)
+    return value.rstrip("\n") if isinstance(value, str) else as_yaml(value)

@@ -76,6 +76,8 @@ def _counts_for_sources(facts: ResultFacts) -> str:
         return f"{what} reached from {sources}"
     if (reaching := facts.get("reaching_sources")) is None:
         return f"{rows} for {sources}" if facts["kind"] == "count" else f"{rows}; asked about {sources}"
+    if has_targets and not reaching:
+        return "No source reaches a target"
     if has_targets:
         return f"{reaching:,} of {sources} {'reaches' if reaching == 1 else 'reach'} a target, in {rows}"
     return f"{rows} for {sources}" if reaching == facts["sources"] else f"{rows} for {reaching:,} of {sources}"
@@ -84,7 +86,7 @@ def _counts_for_sources(facts: ResultFacts) -> str:
 def _ends(facts: ResultFacts) -> str:
     """Of a subgraph between two sets."""
     sources, targets = facts["sketch"].get("all_sources"), facts["sketch"].get("all_targets")
-    if not (sources and targets):
+    if not (sources and targets) or facts["sources"] == facts["targets"] == 1:
         return ""
     return f", from {_share(sources, facts['sources'], 'source')} to {_share(targets, facts['targets'], 'target')}"
 

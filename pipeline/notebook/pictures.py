@@ -79,11 +79,12 @@ def _in_time(run: Run, keys: dict[str, Any]) -> Sketch:
     what = counted(len(rows), "target") if has_both else counted(len(rows), "vertex", "vertices")
     if sources is not None and targets is not None and len(rows):
         reached = to_python(arrow.whole(rows["id"]))
-        for route in _routes(run, earliest(reached, targets=sources, direction="backward"), times):
+        said = bool(keys.get("same_time"))  # so that it does not warn of ties again
+        for route in _routes(run, earliest(reached, targets=sources, direction="backward", same_time=said), times):
             if not any(known[0] == route[0] for known in routes_by_end[route[-1]]):
                 routes_by_end[route[-1]].append(route)
 
-    shown = ShownRoutes()
+    shown = ShownRoutes(ends=len(routes_by_end))
     shown.share_among(map(iter, routes_by_end.values()))
     routes = [route for each in routes_by_end.values() for route in each]
     starts = {route[0] for route in routes} if has_sources else set()
@@ -117,7 +118,7 @@ def _one_route(run: Run, ids: Any, keys: dict[str, Any]) -> Sketch:
         raise BadInput(f"the route {quote(ids)} cannot be drawn, since {cause}: give one such as run.path returns")
     route = [run._vertex(tuple(each.values()) if isinstance(each, dict) else each) for each in ids]
     _require_edges(run, route, keys.get("follow"), keys.get("avoid"))
-    shown, title = ShownRoutes(WHOLE_VERTICES, WHOLE_VERTICES), f"A route of {counted(len(route) - 1, 'hop')}"
+    shown, title = ShownRoutes(WHOLE_VERTICES), f"A route of {counted(len(route) - 1, 'hop')}"
     shown.add(route)
     times = _earliest_times(run, route, keys) if run._is_timed(keys.get("timed")) else Times()
     found = _sketch_of(run, shown, times or {}, {route[0]}, {route[-1]}, title)

@@ -42,6 +42,7 @@ def _preview(job: StageJob, query: Step, facts: ChangeFacts) -> Preview:
     own, of_result = query.stage.writes[0].columns, cast(ResultFacts, query.build.facts).get("preview")
     shown = {column for _, column, _ in of_result.get("vertices", ())} if of_result else set()
     pair_ids = [place for place in shown if of_result and of_result["columns"][place] not in own]
+    of_the_path = {name: "list" for name in (of_result["columns"] if of_result else ()) if name.startswith("path_")}
     counts = {"added": facts["added"], "changed": facts["changed"], "removed": facts["removed"]}
     job.adopt(job.table)
-    return job.run(preview_changes, job.table, counts, Summarised(own, pair_ids, None, None))
+    return job.run(preview_changes, job.table, counts, Summarised({**own, **of_the_path}, pair_ids, None, None))

@@ -111,9 +111,9 @@ def test_the_report_leads_with_the_changes_by_their_names(project):
     top = run({"src": [1] * 9, "dst": [3, *range(10, 18)]})
     for expected in (
         "8 added, 2 removed, 1 changed",
-        "added n1 n10 1 n1 n1 → n10",
+        "added n1 n10 1 n1 → n10",
         "changed n1 n3 1",
-        "removed n1 4 1 n1 1 → 4 and 3 more",
+        "removed n1 4 1 1 → 4 and 3 more",
         "added x n1 n10",
     ):
         assert expected in top

@@ -13,13 +13,14 @@ from reachline.stages.shared.graph.structures import Csr
 WHOLE_VERTICES, WHOLE_EDGES, CUT_VERTICES, CUT_EDGES = 60, 240, 36, 72
 # A search gives up after so many vertices without a new route, and follows so many edges of each.
 _PATIENCE, _NEIGHBOURS = 1000, 64
+_SHORT_ROUTE = 10
 _MISFITS = 12  # routes that were too large, after which the picture counts as full
 
 
 class ShownRoutes:
-    def __init__(self, room: int = CUT_VERTICES, longest: int = 14) -> None:
-        """Of a route with more vertices than `longest`, only the two ends are shown."""
-        self._room, self._longest, self._misfits = room, longest, 0
+    def __init__(self, room: int = CUT_VERTICES, ends: int = 1) -> None:
+        """A route that is far longer than the share of one of so many ends is shown by its start and its end."""
+        self._room, self._longest, self._misfits = room, max(room // max(ends, 1), _SHORT_ROUTE), 0
         self.vertices: dict[int, None] = {}  # in the order in which they came
         self.steps: dict[tuple[int, int], int] = {}  # each edge, with the number of vertices that it leaves out
 
@@ -29,7 +30,8 @@ class ShownRoutes:
 
     def add(self, route: Sequence[int]) -> bool:
         """Returns whether it fitted."""
-        left_out, half = max(len(route) - self._longest, 0), self._longest // 2
+        is_long = len(route) > min(self._longest + 2, self._room)
+        left_out, half = len(route) - self._longest if is_long else 0, self._longest // 2
         kept = [*route[:half], *route[half + left_out :]]
         if len(self.vertices.keys() | set(kept)) > self._room:
             self._misfits += 1

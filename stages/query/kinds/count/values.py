@@ -36,7 +36,11 @@ def vertex_values(work: Work, name: str, key: str, must_add_up: bool) -> pa.Arra
     if is_text(column.type) or pa.types.is_floating(column.type):
         return _as_numbers(columns, field, rows, column, key)
     if not _suits(column.type, must_add_up):
-        wanted = f"numbers, of at most {DECIMAL_DIGITS} digits" if must_add_up else "numbers, times or text"
+        wanted = (
+            f"durations, or of numbers with at most {DECIMAL_DIGITS} digits"
+            if must_add_up
+            else "numbers, times or text"
+        )
         raise BadInput(f"{key} names {quote(name)}, which holds {column.type}: name a column of {wanted}")
     is_narrow_decimal = pa.types.is_decimal(column.type) and column.type.bit_width < 128  # which Arrow cannot sort
     return column.cast(pa.decimal128(column.type.precision, column.type.scale)) if is_narrow_decimal else column

@@ -81,7 +81,7 @@ def _choose_routes(
     work: Work, between: _Between, inside: Integers, sources: Integers, targets: Integers, first: Sequence[int]
 ) -> ShownRoutes:
     """The targets share the room, or the sources if they are far fewer. What is left goes to the shortest detours."""
-    before, after, shown = work.fetch_array(between.before), work.fetch_array(between.after), ShownRoutes()
+    before, after = work.fetch_array(between.before), work.fetch_array(between.after)
     max_hops = min(between.max_hops, FAR - 1)
 
     def leaving(vertex: int) -> Iterator[list[int]]:
@@ -90,11 +90,12 @@ def _choose_routes(
     def entering(vertex: int) -> Iterator[list[int]]:
         return (route[::-1] for route in routes_from(load.facing(work, forward=False), vertex, before, max_hops))
 
+    are_far_fewer = len(sources) > 0 and len(targets) > max(len(sources), _FEW_TARGETS)
+    ends, routes_of = (sources, leaving) if are_far_fewer or not len(targets) else (targets, entering)
+    shown = ShownRoutes(ends=len(ends))
     if first:
         twins = load.twins(work)
         shown.add([int(twins.start[first[0]]), *twins.end[list(first[1:])].tolist()])
-    are_far_fewer = len(sources) > 0 and len(targets) > max(len(sources), _FEW_TARGETS)
-    ends, routes_of = (sources, leaving) if are_far_fewer or not len(targets) else (targets, entering)
     shown.share_among(filter(_has_an_edge, routes_of(end)) for end in _nearest(ends, before, after))
     if len(sources) and len(targets):
         for vertex in _nearest(inside, before, after):
