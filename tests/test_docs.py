@@ -1,9 +1,11 @@
 """The manual has a row for every key, table, kind and method, and its links lead somewhere."""
 
+import inspect
 import re
 
 import yaml
 
+import reachline
 from reachline.pipeline.config.model import _SECTIONS, Config
 from reachline.stages.catalog import TABLES
 from reachline.stages.query.kinds import KINDS
@@ -89,3 +91,17 @@ def test_the_config_of_every_kind_has_them_all_and_runs(tmp_path):
     )
     for verb in "run", "verify":
         assert (done := command(verb, config, *moved)).returncode == 0, done.stderr
+
+
+def test_the_signatures_of_the_python_api_are_the_real_ones():
+    functions = {
+        "reachline": ("run", "open", "index"),
+        "run": ("reaches", "reaches_many", "path", "descendants", "ancestors", "query", "draw"),
+    }
+    for prefix, names in functions.items():
+        for name in names:
+            signature = inspect.signature(getattr(reachline if prefix == "reachline" else reachline.Run, name))
+            given = (
+                each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"
+            )
+            assert f"`{prefix}.{name}{inspect.Signature(list(given))}`" in PAGES[ROOT / "docs/notebooks.md"]
