@@ -74,6 +74,7 @@ def test_the_whole_of_it(report):
     assert jobs == [(size, graph, True) for size in gpu_report.EMULATED_SIZES for graph in GRAPHS]
 
 
+@pytest.mark.slow
 def test_a_table_that_differs_is_named_even_if_no_check_noticed(report, one_job, plant, monkeypatch):
     monkeypatch.setattr(backend, "check", lambda *given: None)
     plant("sum += amounts", "sum -= amounts")

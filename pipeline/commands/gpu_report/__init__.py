@@ -12,7 +12,7 @@ from typing import Any
 
 from reachline.pipeline import __version__
 from reachline.pipeline.commands.gpu_report.jobs import GRAPHS, write_job
-from reachline.pipeline.commands.gpu_report.measuring import Measured, measure
+from reachline.pipeline.commands.gpu_report.measuring import MeasuredJob, measure
 from reachline.pipeline.commands.gpu_report.writing import write_report
 from reachline.pipeline.gpu.choice import find_gpu, try_gpu
 from reachline.pipeline.gpu.setup import driver_version, versions
@@ -89,6 +89,6 @@ def _warm_up(size: int) -> None:
         _try(graph, size)
 
 
-def _try(graph: str, size: int) -> Measured:
+def _try(graph: str, size: int) -> MeasuredJob:
     with tempfile.TemporaryDirectory(prefix="reachline-") as folder:
         return measure(graph, size, write_job(Path(folder), graph, size), Path(folder))

@@ -38,7 +38,7 @@ class StageTimes(TypedDict):
     differing_tables: list[str]
 
 
-class Measured(TypedDict):
+class MeasuredJob(TypedDict):
     graph: str
     size: int
     edges: int | None
@@ -68,14 +68,14 @@ class _Timeline(Progress):
         self.ended.append((stage, time.perf_counter()))
 
 
-def measure(graph: str, size: int, job: dict[str, Any], folder: Path) -> Measured:
+def measure(graph: str, size: int, job: dict[str, Any], folder: Path) -> MeasuredJob:
     """A failure is a finding too, and the stages before it keep their times."""
     limit = usable_memory()  # under a limit no two stages overlap, so that each has its own time
     configs = {
         name: load_config(job | {"backend": name, "output": str(folder / name), "memory_limit": limit})
         for name in ("cpu", "cuda")
     }
-    found = Measured(graph=graph, size=size, edges=None, agrees=False, error=None, warnings=[], stages=[])
+    found = MeasuredJob(graph=graph, size=size, edges=None, agrees=False, error=None, warnings=[], stages=[])
     timeline, on_cpu = _Timeline(), RunRecord({}, "")
     with stopwatch.running() as laps:
         try:
