@@ -44,3 +44,11 @@ def test_a_guide_runs_and_shows_the_real_rows(name, tmp_path):
 def test_every_config_of_a_guide_has_its_page_and_the_readme_leads_to_it():
     assert sorted(config.stem for config in (ROOT / "configs/guides").glob("*.yaml")) == GUIDES and len(GUIDES) == 5
     assert all(f"(docs/guides/{name}.md)" in (ROOT / "README.md").read_text() for name in GUIDES)
+
+
+def test_the_lead_time_that_the_guide_to_parts_names(tmp_path):
+    keys, days = re.search(r"`(\{kind: .*?\})`.*: (\d+) days", (ROOT / "docs/guides/parts.md").read_text()).groups()
+    config = ROOT / "configs/guides/parts.yaml"
+    settings = [f"queries.lead.{pair.replace(': ', '=')}" for pair in keys.strip("{}").split(", ")]
+    rows = reachline.run(config, overrides=[f"output={tmp_path}", *settings])["lead"].to_pylist()
+    assert [row["distance"] for row in rows if row["id"] == "bike"] == [int(days)]

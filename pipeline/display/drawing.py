@@ -46,11 +46,12 @@ class Drawing:
         else:
             boxes = boxes_by_layer(sizes, sketch["components"], self._edges)
             self.cyclic |= {vertex for vertex, box in enumerate(boxes) if box.is_cycle}
-        notes = (
-            _LINE * len(note) if downwards else _SMALL * max(map(width_of, note), default=0) for note in self._notes
-        )
-        self._note_room = max(notes, default=0)
-        self._layout = lay_out(boxes, self._edges, self._note_room + (34 if is_folded or downwards else 48))
+        note_sizes = {
+            edge: Size(*self._turned(_SMALL * max(map(width_of, note)) + 4, _LINE * len(note)))
+            for edge, note in zip(self._edges, self._notes, strict=True)
+            if note
+        }
+        self._layout = lay_out(boxes, self._edges, note_sizes, 34 if is_folded or downwards else 48)
         self.width, self.height = self._turned(*self._layout.size)
 
     def parts(self) -> Iterator[str]:
@@ -63,7 +64,7 @@ class Drawing:
         yield from map(self._vertex, range(len(self._names)))
 
     def _turned(self, along: float, across: float) -> tuple[float, float]:
-        """As x and y on the page."""
+        """As x and y on the page; or the other way round."""
         return (across, along) if self._downwards else (along, across)
 
     def _at(self, along: float, across: float) -> str:
@@ -125,28 +126,25 @@ class Drawing:
         earlier, later = (source, target) if is_forward else (target, source)
         first, last = self._layout.box_of[earlier], self._layout.box_of[later]
         x, start, end, at = first.x + first.length, first.y_of(earlier), last.y_of(later), self._at
-        if first.column == last.column:
-            far = (x if first is last else first.column_end - LOOP_ROOM) + min(
-                18 + abs(end - start) / 6, 1.2 * LOOP_ROOM
-            )
-            start, end = start - 5, end + 5
-            line = f"M{at(x, start)}C{at(far, start)} {at(far, end)} {at(last.x + last.length, end)}"
-            middle = far - 8, (start + end) / 2
-        else:
+        note_box = self._layout.notes.get((source, target))
+        if first.column < last.column:
             line = f"M{at(x, start)}"
             stops = [(first, start), *((box, box.y) for box in self._layout.passages[source, target]), (last, end)]
-            # A note stands on a straight piece, at the end that fewer edges share.
-            is_early = sum(v == later for _, v in self._edges) > max(sum(u == earlier for u, _ in self._edges), 1)
             for (one, y), (other, next_y) in pairwise(stops):
-                curve_start = one.column_end + self._note_room * is_early
-                curve_end = other.x - (0 if is_early else self._note_room + 7)
-                half = (curve_start + curve_end) / 2
-                line += f"L{at(curve_start, y)}C{at(half, y)} {at(half, next_y)} {at(curve_end, next_y)}"
-            line += f"L{at(last.x, end)}"
-            middle = (x + self._note_room / 2 + 4, start) if is_early else (last.x - self._note_room / 2 - 10, end)
+                half = (one.column_end + other.x) / 2
+                line += f"L{at(one.column_end, y)}C{at(half, y)} {at(half, next_y)} {at(other.x, next_y)}"
+        else:
+            start, end, other_x = start - 5, end + 5, last.x + last.length
+            if note_box:
+                turn = note_box.x + note_box.length / 2
+                line = f"M{at(x, start)}Q{at(turn, start)} {at(turn, note_box.y)}Q{at(turn, end)} {at(other_x, end)}"
+            else:
+                bulge = min(18 + abs(end - start) / 6, 1.2 * LOOP_ROOM)
+                far = (x if first is last else first.column_end - LOOP_ROOM) + bulge
+                line = f"M{at(x, start)}C{at(far, start)} {at(far, end)} {at(other_x, end)}"
         tip, back, y = (last.x, last.x - 7, end) if is_forward else (x, x + 7, start)
         head = f'<path d="M{at(tip, y)}L{at(back, y - 3)}L{at(back, y + 3)}z" fill="{_EDGE}"/>'
         dashes = ' stroke-dasharray="2 3"' if self._skipped[edge] else ""
         style = 'class="note" font-size="10" stroke="#ffffff" stroke-width="4" paint-order="stroke"'
-        note = self._text(self._notes[edge], *middle, style) if self._notes[edge] else ""
+        note = self._text(self._notes[edge], note_box.x + note_box.length / 2, note_box.y, style) if note_box else ""
         return f'<g class="edge"><path d="{line}" fill="none" stroke="{_EDGE}"{dashes}/>{head}</g>', note

@@ -25,7 +25,7 @@ class Size(NamedTuple):
 
 @dataclass(eq=False)
 class Box:
-    """A vertex, the vertices of a small cycle, or the place where an edge passes."""
+    """A vertex, the vertices of a small cycle, or the place where an edge passes, perhaps with its note."""
 
     sizes: dict[int, Size] = field(default_factory=dict)  # by vertex
     is_cycle: bool = False
@@ -56,6 +56,7 @@ class Box:
 class Layout:
     box_of: list[Box]  # by vertex
     passages: dict[Edge, list[Box]]  # by edge between columns, from the earlier column to the later
+    notes: dict[Edge, Box]
     size: Size
 
 
@@ -88,30 +89,44 @@ def boxes_by_hops(sizes: list[Size], edges: list[Edge], sources: list[int], targ
     return [Box({v: size}, column=last - hops[v] if is_backward else hops[v]) for v, size in enumerate(sizes)]
 
 
-def lay_out(box_of: list[Box], edges: list[Edge], column_gap: float) -> Layout:
-    columns: list[list[Box]] = [[] for _ in range(max((box.column for box in box_of), default=-1) + 1)]
+def lay_out(box_of: list[Box], edges: list[Edge], notes: dict[Edge, Size], column_gap: float) -> Layout:
+    """Where edges have notes, every other column is kept for those."""
+    if notes:
+        column_gap /= 2.5
+        for box in dict.fromkeys(box_of):
+            box.column *= 2
+    by_number: dict[int, list[Box]] = defaultdict(list)
     for box in dict.fromkeys(box_of):
-        columns[box.column].append(box)
-    passages, with_loops = {}, {box.column for box in box_of if box.is_cycle}
+        by_number[box.column].append(box)
+    passages, noted, with_loops = {}, {}, {box.column for box in box_of if box.is_cycle}
     for edge in edges:
         first, last = sorted((box_of[end] for end in edge), key=lambda box: box.column)
-        if first.column == last.column:
+        passed = [Box(column=column) for column in range(first.column + 1, last.column)]
+        if first.column < last.column:
+            passages[edge] = passed
+            links = list(pairwise([first, *passed, last]))
+        elif edge in notes:  # it goes out to its note, and back
+            passed = [Box(column=first.column + 1)]
+            links = [(first, passed[0]), (last, passed[0])]
+        else:
             with_loops.add(first.column)
             continue
-        passages[edge] = passed = [Box(column=column) for column in range(first.column + 1, last.column)]
+        if edge in notes:
+            noted[edge], passed[-1].sizes = passed[-1], {-1: notes[edge]}
         for box in passed:
-            columns[box.column].append(box)
-        for one, other in pairwise([first, *passed, last]):
+            by_number[box.column].append(box)
+        for one, other in links:
             one.after.append(other)
             other.before.append(one)
 
+    columns = [by_number[number] for number in sorted(by_number)]
     breadth, x = _arrange(columns), float(MARGIN)
-    for number, column in enumerate(columns):
-        end = x + max(box.length for box in column) + (LOOP_ROOM if number in with_loops else 0)
+    for column in columns:
+        end = x + max(box.length for box in column) + (LOOP_ROOM if column[0].column in with_loops else 0)
         for box in column:
             box.x, box.column_end = x, end
         x = end + column_gap
-    return Layout(box_of, passages, Size(max(x - column_gap, 0) + MARGIN, breadth))
+    return Layout(box_of, passages, noted, Size(max(x - column_gap, 0) + MARGIN, breadth))
 
 
 def _arrange(columns: list[list[Box]]) -> float:

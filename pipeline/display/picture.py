@@ -40,9 +40,10 @@ def caption(sketch: Sketch) -> str:
         return sketch["title"]
     vertices, edges = counted(sketch["all_vertices"], "vertex", "vertices"), counted(sketch["all_edges"], "edge")
     drawn = len(sketch["edges"]) - sum(map(bool, sketch.get("skipped", ())))
-    if len(sketch["names"]) == sketch["all_vertices"] and drawn == sketch["all_edges"]:
+    shown = len(set(sketch.get("vertices") or range(len(sketch["names"]))))  # an avoided end may stand there twice
+    if shown >= sketch["all_vertices"] and drawn == sketch["all_edges"]:
         return f"{vertices}, {edges}" if sketch["names"] else "No vertex matches"
-    return f"Cut off: showing {len(sketch['names']):,} of {vertices} and {drawn:,} of {edges}"
+    return f"Cut off: showing {shown:,} of {vertices} and {drawn:,} of {edges}"
 
 
 def as_svg(sketch: Sketch, room: int = PAGE_WIDTH) -> str:

@@ -98,7 +98,8 @@ def summary(record: RunRecord) -> str:
             rows.append((name, f"{result_counts(cast(ResultFacts, stage.facts))}: {record.output}/results/{name}"))
         elif "added" in stage.facts:
             name = stage.name.removeprefix("changes:")
-            rows.append(("", f"{change_counts(cast(ChangeFacts, stage.facts))}: {record.output}/changes/{name}"))
+            when = "an earlier run on this input found " if stage.status == "cached" else ""
+            rows.append(("", f"{when}{change_counts(cast(ChangeFacts, stage.facts))}: {record.output}/changes/{name}"))
     rows += [("tables", record.output), ("report", f"{record.output}/report.html")]
     width = max(len(name) for name, _ in rows)
     headline = f"Done in {duration(record.seconds)}: {counted(ran, 'stage')} ran, {cached} cached"

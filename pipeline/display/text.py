@@ -97,6 +97,6 @@ def _share(some: int, total: int, noun: str) -> str:
 
 def unknown_counts(facts: ResultFacts) -> str:
     if "unknown_sources" not in facts:
-        return f"{counted(facts['unknown'], 'row' if 'decided_by' in facts else 'end')} with an unknown id"
+        return f"{counted(facts['unknown'], 'end' if 'sources' in facts else 'row')} with an unknown id"
     counts = (facts["unknown_sources"], "source"), (facts["unknown_targets"], "target")
     return " and ".join(counted(count, noun) for count, noun in counts if count) + " not in the graph"

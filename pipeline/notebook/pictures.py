@@ -62,35 +62,35 @@ def _subgraph(run: Run, keys: dict[str, Any], route: Sequence[int] = ()) -> Sket
 
 def _in_time(run: Run, keys: dict[str, Any]) -> Sketch:
     """The earliest route to each target, and that from each source. With one set only, those to all that it reaches."""
-
-    def earliest(starts: Any, **more: Any) -> pa.Table:
-        is_frame = hasattr(type(starts), "columns")
-        asked = keys | {"kind": "traverse", "nearest": True, "witness": True, "sources": None if is_frame else starts}
-        rows = run.query(starts if is_frame else None, **asked | more)
-        return rows.filter(rows["arrival"].is_valid()).sort_by("arrival")  # an end needs no route to itself
-
     sources, targets = keys.get("sources"), keys.get("targets")
     has_sources = any(keys.get(key) is not None for key in _SOURCE_KEYS)
-    rows = earliest(sources) if has_sources else earliest(targets, targets=None, direction="backward")
+    has_both = has_sources and targets is not None
+    if has_sources:
+        rows, starts = _earliest(run, keys, sources)
+        ends = _vertices(run, rows["id"]) if has_both else set()
+    else:
+        (rows, ends), starts = _earliest(run, keys | {"targets": None, "direction": "backward"}, targets), set()
     routes_by_end, times = defaultdict(list), Times()
     for route in _routes(run, rows, times):
         routes_by_end[route[0] if targets is None else route[-1]].append(route)
-    has_both = has_sources and targets is not None
-    what = counted(len(rows), "target") if has_both else counted(len(rows), "vertex", "vertices")
-    if sources is not None and targets is not None and len(rows):
-        reached = to_python(arrow.whole(rows["id"]))
+    if has_both and sources is not None and len(rows):
         said = bool(keys.get("same_time"))  # so that it does not warn of ties again
-        for route in _routes(run, earliest(reached, targets=sources, direction="backward", same_time=said), times):
+        back = keys | {"targets": sources, "direction": "backward", "same_time": said}
+        from_each, _ = _earliest(run, back, to_python(arrow.whole(rows["id"])))
+        starts |= _vertices(run, from_each["id"])
+        for route in _routes(run, from_each, times):
             if not any(known[0] == route[0] for known in routes_by_end[route[-1]]):
                 routes_by_end[route[-1]].append(route)
+    if has_sources:
+        starts |= _vertices(run, rows["source"])
+    else:
+        ends |= _vertices(run, rows["source"])
 
     shown = ShownRoutes(ends=len(routes_by_end))
     shown.share_among(map(iter, routes_by_end.values()))
-    routes = [route for each in routes_by_end.values() for route in each]
-    starts = {route[0] for route in routes} if has_sources else set()
-    ends = {route[-1] for route in routes} if targets is not None else set()
-    far_ends = run._ids.find(canonical(rows["id"], str))
-    is_shown = np.isin(far_ends, list(shown.vertices))
+    far_ends = [target if has_sources else source for source, target in shown.steps]
+    is_shown = np.isin(run._ids.find(canonical(rows["id"], str)), far_ends)
+    what = counted(len(rows), "target") if has_both else counted(len(rows), "vertex", "vertices")
     title = f"The earliest routes in time {'to' if has_sources else 'from'} "
     title += what if is_shown.all() else f"{is_shown.sum():,} of {what}"
     found = _sketch_of(run, shown, times, starts, ends, title if len(rows) else "There is no route in time")
@@ -98,6 +98,22 @@ def _in_time(run: Run, keys: dict[str, Any]) -> Sketch:
         children = Counter(run._ids.find(canonical(rows["parent"], str))[~is_shown].tolist())
         found["hidden"] = [(0, children[v]) if has_sources else (children[v], 0) for v in found["vertices"]]
     return found
+
+
+def _earliest(run: Run, keys: dict[str, Any], starts: Any) -> tuple[pa.Table, set[int]]:
+    """A row with a route for each vertex that the starts reach, the earliest first; and the starts that count too."""
+    frame = starts if hasattr(type(starts), "columns") else None
+    asked = keys | {"kind": "traverse", "nearest": True, "witness": True, "sources": starts if frame is None else None}
+    rows = run.query(frame, **asked)
+    themselves = _vertices(run, rows.filter(rows["arrival"].is_null())["id"])
+    # A start has its row by staying where it is, which hides any route to it from another.
+    if len(themselves) > (1 if keys.get("targets") is None else 0):
+        rows = run.query(frame, **asked | {"min_hops": 1, "same_time": bool(keys.get("same_time"))})
+    return rows.filter(rows["arrival"].is_valid()).sort_by("arrival"), themselves
+
+
+def _vertices(run: Run, ids: pa.ChunkedArray) -> set[int]:
+    return set(run._ids.find(canonical(ids, str)).tolist())
 
 
 def _routes(run: Run, rows: pa.Table, times: Times) -> Iterator[list[int]]:

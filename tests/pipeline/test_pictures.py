@@ -38,6 +38,8 @@ class Drawn:
         self.edges, self.width = len(root.findall(".//{*}g[@class='edge']")), float(root.get("width"))
         self.heading = " ".join(text.text for text in root.findall("{*}text"))
         self.notes = [" ".join(text.itertext()) for text in root.findall(".//{*}text[@class='note']")]
+        places = [(float(text.get("x")), float(text.get("y"))) for text in root.findall(".//{*}text[@class='note']")]
+        assert all(abs(a[0] - b[0]) + abs(a[1] - b[1]) >= 14 for a, b in itertools.combinations(places, 2))
         for a, b in itertools.combinations(self.vertices.values(), 2):
             assert not (a.left < b.right and b.left < a.right and a.top < b.bottom and b.top < a.bottom)
 
@@ -209,3 +211,29 @@ def test_a_route_must_be_a_path():
     ]:
         with pytest.raises(reachline.BadInput, match=cause):
             run.draw(**keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "sources", "targets", "title"),
+    [
+        ({"sources": ["a", "b"], "targets": ["b"]}, "ab", "b", "to 1 target"),
+        ({"sources": ["a", "b"], "targets": ["b", "c"]}, "ab", "bc", "to 2 targets"),
+        ({"sources": ["a", "c"]}, "ac", "", "to 2 vertices"),
+        ({"targets": ["b", "c"]}, "", "bc", "from 2 vertices"),
+    ],
+)
+def test_an_end_that_another_reaches_in_time_keeps_its_route_and_its_mark(keys, sources, targets, title):
+    drawn = Drawn(reachline.index({"src": ["a", "b"], "dst": ["b", "c"], "t": [1, 2]}, time="t").draw(**keys))
+    marked = ("".join(sorted(k for k, v in drawn.vertices.items() if role in v.role)) for role in ("source", "target"))
+    assert (*marked, title in drawn.heading) == (sources, targets, True)
+    assert drawn.edges == len(drawn.notes) == len(drawn.vertices) - 1 > 0
+
+
+def test_edges_between_the_same_vertices_each_show_their_time():
+    run = reachline.index({"src": list("abbb"), "dst": list("babc"), "t": [1, 4, 2, 3]}, time="t")
+    assert Drawn(run.draw(route=list("abba"))).notes == ["1", "2", "4"]
+
+
+def test_an_avoided_vertex_that_is_drawn_twice_counts_once():
+    run = index_of(["ab", "bc"])
+    assert repr(run.draw(sources=["a", "b"], targets=["b", "c"], avoid=["b"])).endswith("3 vertices, 2 edges>")

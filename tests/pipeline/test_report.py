@@ -125,3 +125,11 @@ def test_opaque_ids_get_a_hint_at_labels(project):
     assert "vertices.label" in report_of(project)
     project.edges(SMALL).run()
     assert "vertices.label" not in report_of(project)
+
+
+def test_an_unknown_id_counts_once_and_old_changes_do_not_pass_for_new(project):
+    flaws = {"path": project.write("flaws.parquet", {"id": ["z", "z", "d"]})}
+    project.edges(SMALL).query("c", kind="closure", targets=flaws, changes=True)
+    project.query("both", {"src": ["x"], "dst": ["y"]}, kind="common")
+    assert ["an earlier run" in project.cli().stdout for _ in range(2)] == [False, True]
+    assert "1 target not in the graph" in report_of(project) and "1 row with an unknown id. " in report_of(project)

@@ -50,6 +50,8 @@ def find_sets(job: Job, settings: OfSources) -> tuple[QuerySets, ResultFacts]:
 
     unknown = Unknown()
     for noun, each in found.items():
+        if not each.unknown.has_more:  # as a known id does, one counts once however many rows name it
+            each.unknown.rows = len(each.unknown.ids)
         each.unknown.warn(job, noun, "it gives no row" if each.unknown.rows == 1 else "they give no rows")
         unknown.merge(each.unknown)
     facts["unknown"], facts["unknown_examples"] = unknown.rows, unknown.examples

@@ -74,7 +74,8 @@ def _sketch(work: Work, sets: QuerySets, between: _Between, rows: int, route: Se
     if work.graph.name:
         marked = [None if mask is None else mask[load.twins(work).original] for mask in marked]
     found = sketching.sketch(work, between, shown, marked, len(inside), rows)
-    return {**found, "all_sources": len(sources), "all_targets": len(targets)}
+    order = len(np.unique(load.twins(work).original[inside])) if work.graph.name else len(inside)
+    return {**found, "all_vertices": order, "all_sources": len(sources), "all_targets": len(targets)}
 
 
 def _choose_routes(
