@@ -1,4 +1,6 @@
+import itertools
 import os
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,16 @@ def pytest_addoption(parser):
         action="store_true",
         help="put the real CuPy on the emulator, and check the real cuDF and dask-cuda",
     )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of the cases of a test that is `mostly_slow`, only every fourth stays in `make test`."""
+    places = defaultdict(itertools.count)
+    for item in items:
+        is_candidate = item.get_closest_marker("mostly_slow") and not item.get_closest_marker("slow")
+        if is_candidate and next(places[item.function]) % 4:
+            item.add_marker("slow")
 
 
 @pytest.fixture

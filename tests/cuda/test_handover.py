@@ -17,7 +17,6 @@ from tests.cuda.cases import backends
 from tests.cuda.ties import grid
 from tests.emulator import STANDINS
 from tests.every_kind import add_every_kind, check_every_kind
-from tests.fuzzing import mostly_slow
 from tests.graphs import random_graph, with_weights
 from tests.project import ROOT, SMALL_ANSWERS
 
@@ -68,7 +67,8 @@ def test_the_gpu_takes_over_what_is_left(project, finish_test, monkeypatch, stag
     assert "took over what was left" in project.record["backend_reason"]
 
 
-@pytest.mark.parametrize("calls", mostly_slow([1, 0, 2, 3, 21, 5, 8, 13]))
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("calls", [1, 0, 2, 3, 21, 5, 8, 13])
 def test_it_may_take_over_between_any_two_calls(project, finish_test, monkeypatch, calls):
     asked, has_device = iter(range(10**6)), backend.Backend.has_device.fget
 

@@ -90,6 +90,7 @@ def stuck_run(project, script=STUCK_IN_LAYERS, after="condense"):
             process.kill()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=lambda number: number.name)
 def test_a_signal_ends_the_run_cleanly_and_the_next_one_goes_on(project, number):
     project.small().run()

@@ -43,6 +43,7 @@ def test_it_opens_and_answers(stored):
     assert run.descendants(("C", 197)) == [("C", 196), ("C", 197), ("C", 198), ("C", 199)]
 
 
+@pytest.mark.slow
 def test_it_verifies(stored):
     assert command("verify", stored.folder / "job.yaml").returncode == 0
 

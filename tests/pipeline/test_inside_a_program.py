@@ -34,6 +34,7 @@ print(run.output)
 """
 
 
+@pytest.mark.slow
 def test_a_forked_child_has_threads_of_its_own_and_leaves_its_parents_tables(tmp_path):
     done = subprocess.run([sys.executable, "-c", FORKING], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -227,6 +227,7 @@ def put(store, bucket, key, body=b""):
     store.call_s3("put_object", Bucket=bucket, Key=key, Body=body)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("path", ["d", "d/**/*.csv"])
 def test_a_key_with_two_slashes_is_not_left_out_in_silence(project, bucket, store, path):
     put(store, bucket, "d/a.csv", b"src,dst\n1,2\n")
@@ -255,6 +256,7 @@ def test_the_markers_of_folders_are_no_files(project, bucket, store):
     assert project.edge_list() == [(1, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a#b", "100% a"])
 def test_a_delta_table_with_an_odd_name_is_read_as_the_given_profile(project, bucket, store, gate, monkeypatch, name):
     write_delta(lake := project.folder / "lake")
@@ -327,6 +329,7 @@ def test_a_refused_copy_leaves_the_last_good_rows_and_says_what_is_left_to_do(
     assert (consumer_rows(store, bucket), project.cli(verb="status").returncode) == (13, 0)
 
 
+@pytest.mark.slow
 def test_a_copy_that_is_only_started_is_waited_for(project, monkeypatch):
     copy = moves._copy
     monkeypatch.setattr(moves, "_copy", lambda *files: threading.Timer(0.05, copy, files).start())

@@ -159,6 +159,7 @@ assert last > 10
 """
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_any_step_of_a_question_leaves_no_lock_held():
     done = subprocess.run([sys.executable, "-c", AT_EVERY_STEP], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -104,6 +104,7 @@ def spoilt(value):
     return not value if isinstance(value, bool) else "unknown_both" if isinstance(value, str) else -777
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.sampled
 @pytest.mark.parametrize("name", list(QUERIES)[:: 1 if ALL_EXAMPLES else 11])
 def test_a_wrong_value_is_found_in_each_column_of_each_result(finished, monkeypatch, name):

@@ -45,6 +45,7 @@ def all_that_is_written(project, done):
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("query", ["", "?TOKEN", "?sig=TOKEN&at=a/TOKEN.x"])
 def test_files_are_read_and_no_token_is_kept(project, site, query):
     project.write("e.parquet", {"src": np.arange(20_000), "dst": np.arange(20_000) + 1})

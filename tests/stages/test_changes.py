@@ -71,6 +71,7 @@ def test_every_kind_has_a_case():
     assert {keys["kind"] for keys, _, _ in QUERIES.values()} == set(KINDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ids", [pytest.param(n, marks=() if n == "text" else pytest.mark.slow) for n in AS_ID])
 def test_every_kind_in_many_parts_and_windows(project, monkeypatch, ids):
     monkeypatch.setattr(work, "PART_ROWS", 23)
@@ -223,6 +224,7 @@ def test_further_columns_tell_rows_apart_unless_they_are_along_a_path(project, m
     assert changes_of(project, "id", "status") == [(1, "c", "added"), *changed, (2, "a", "removed")]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("row", "column", "value", "problem"),
     [

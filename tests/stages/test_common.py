@@ -29,6 +29,7 @@ def check_against_networkx(sample, pairs, direction="forward"):
     return found
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_more_pairs_than_one_sweep_takes_and_more_vertices_than_there_is_room_for(monkeypatch, direction):
     monkeypatch.setattr(routes, "_PATH_ROOM", 1)

@@ -291,7 +291,7 @@ def test_every_kind_and_option_is_tried():
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("seed", range(15 if ALL_EXAMPLES else 5))
+@pytest.mark.parametrize("seed", range(15 if ALL_EXAMPLES else 2))
 def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
     trial, accepted = Trial(project, seed), {}
     for number, kind in enumerate(list(KINDS) * 4):
@@ -312,6 +312,7 @@ def test_a_query_agrees_with_brute_force_or_is_refused_by_name(project, seed):
     assert (verified.returncode, verified.stderr) == (0, "")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(100, 106 if ALL_EXAMPLES else 102))
 def test_a_run_answers_as_a_config_does(project, seed, monkeypatch):

@@ -12,6 +12,7 @@ KEYS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("threads", [1, 3, 16])
 @pytest.mark.parametrize("name", KEYS)
 def test_each_distinct_key_gets_one_number_as_the_table_grows(threads, name):

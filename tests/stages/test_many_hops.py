@@ -52,6 +52,7 @@ def test_pairs_paths_and_tables_from_shortcuts_ignore_the_weights(monkeypatch, p
     assert all(s == t or (far[s, parent], far[parent, t]) == (hops - 1, 1) for s, t, hops, parent in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sooner")
 def test_a_graph_keeps_an_index_for_hops_beside_that_for_weights(project, monkeypatch):
     ask((sample := streets()).install(project), 20_000, weighted=False, witness=True)

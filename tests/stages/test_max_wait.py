@@ -37,6 +37,7 @@ def check_random_events(seed):
         check_sources(run, walks, order, rules, direction, list(range(1, order, 2)) if seed % 7 < 2 else None)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 42))])
 def test_every_timed_kind_on_random_events(seed, monkeypatch):
     monkeypatch.setattr(waits, "_BLOCK", 7)

@@ -28,6 +28,7 @@ def disabled(monkeypatch):
         monkeypatch.setattr(kernel, "stand_in", None)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("job", whole_job.JOBS)
 def test_whole_jobs_are_right(disabled, project, job):
     job(project)

@@ -20,6 +20,7 @@ from tests.project import SMALL
 WEIGHTS = ["whole", "tenths", "negative", "negative tenths"]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("weights", [None, *WEIGHTS])
 @examples(12)
 @given(graphs(max_order=32), st.integers(0, 99))
@@ -29,6 +30,7 @@ def test_every_kind_agrees_with_networkx_on_all_pairs(project, weights, sample, 
     check_every_kind(project, sample)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "weights", [pytest.param(w, marks=[pytest.mark.slow] * ("negative" in str(w))) for w in WEIGHTS]
 )

@@ -43,6 +43,7 @@ def test_every_file_runs_as_it_is(project, data, name):
     check_known_answer(project, name)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", by_size([name for name in KNOWN if name.startswith(("snap", "grail"))]))
 def test_partition_and_pairs_from_parquet_are_scipys(project, data, name):
     sample, random = read_real(data / name), np.random.default_rng(0)

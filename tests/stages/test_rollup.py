@@ -40,6 +40,7 @@ def check_against_a_dense_inverse(sample, max_hops=None):
         assert list(found.values()) == pytest.approx([expected[ends[::way]] for ends in found], rel=1e-10, abs=1e-15)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("backward", "max_hops"), [(0, None), (0.03, None), (0.5, None), (0.5, 4)])
 def test_cross_holdings(backward, max_hops):
     check_against_a_dense_inverse(random_graph(3, 150, 450, backward), max_hops)

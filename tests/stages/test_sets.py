@@ -164,6 +164,7 @@ def add_every_set(project, sample):
     return project.query("closure", kind="closure", **keys).query("count", kind="count", max_hops=2, **keys)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("backward", [0, 0.004])
 def test_within_a_budget_and_verified(project, backward):
     add_every_set(project, with_weights(random_graph(5, 60, 1200, backward, span=15), 0, "negative"))

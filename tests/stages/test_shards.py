@@ -36,6 +36,7 @@ def test_random_graphs_against_scipy(project, seed, order, backward, span):
     assert project.answers() == np.isfinite(sample.hops()).ravel().tolist()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_hard_shapes(project, shape):
     sample = shape()
@@ -47,6 +48,7 @@ def test_hard_shapes(project, shape):
     assert project.answers() == np.isfinite(sample.hops(sources)[np.arange(200), targets]).tolist()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("weights", [None, "tenths", "negative"])
 def test_every_kind_and_the_notebook(project, weights):
     sample, sources = partly_cyclic(1, 40, 900, weights), [0, 1, 2, 3, 4]
@@ -83,6 +85,7 @@ IDS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("directed", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", IDS)
 def test_ids_of_every_sort_with_weights(project, kind, directed):
@@ -93,6 +96,7 @@ def test_ids_of_every_sort_with_weights(project, kind, directed):
     assert shards(project)["ingest"] > 2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("last", [pa.array([2**63 + 1], pa.uint64()), pa.array([7], pa.uint64()), pa.array(["x"])])
 @pytest.mark.parametrize("lowest", [0, -30])
 def test_a_type_that_only_the_last_shard_shows(project, last, lowest):
@@ -211,6 +215,7 @@ def test_the_reach_sets_of_many_vertices_with_few_edges_are_mapped(project, monk
     assert is_mapped(run._planner.work().decoded("labels", Index).forward.sets)
 
 
+@pytest.mark.slow
 def test_sums_and_rankings(project):
     assert_same_as_in_one_shard(add_every_sum(project), tight(40))
     assert project.cli("--sample", "all", verb="verify").returncode == 0

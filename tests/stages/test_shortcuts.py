@@ -146,6 +146,7 @@ def test_it_is_not_built_for_a_table_in_a_small_world(project, weighted):
     assert not any("shortcuts" in name for name in project.ran())
 
 
+@pytest.mark.slow
 def test_it_is_built_for_many_pairs_and_kept_until_the_graph_changes(project, sooner, monkeypatch):
     sample = streets()
     ask(sample.install(project), 300).run()
@@ -230,6 +231,7 @@ def test_the_threads_change_no_row(project, sooner):
     assert len(one) and one.equals(three)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("table", "column", "problem"),
     [

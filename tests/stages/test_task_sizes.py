@@ -16,6 +16,7 @@ def no_least_sizes(monkeypatch):
     monkeypatch.setattr(budget, "_THREAD_BYTES", 1)
 
 
+@pytest.mark.slow
 def test_a_small_budget_makes_more_parts_of_the_same_rows(project):
     sample = random_graph(1, 24, 60, backward=0.3)
     add_every_kind(project, sample).run(memory_limit=2 * tight(24))

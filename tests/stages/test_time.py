@@ -123,6 +123,7 @@ def test_a_long_chain_within_one_time_against_the_order_of_its_ids():
     assert np.array_equal(tree["parent"].to_numpy()[1:], np.arange(200_000))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("moments", [2, 500])
 def test_events_in_shards_and_their_verification(project, moments):
     install(project, events := random_events(0, 40, 3000, moments), 40)

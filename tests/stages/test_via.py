@@ -14,6 +14,7 @@ APPS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_in_many_tasks_under_a_small_budget(project, monkeypatch, direction):
     monkeypatch.setattr(budget, "_LEAST_TASK_BYTES", 1)

@@ -113,6 +113,7 @@ def with_every_sort_of_view(project, order=200, edges=6000):
     return project
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["threads", pytest.param("processes", marks=pytest.mark.slow)])
 def test_shards_and_workers_change_no_answer(project, scheduler):
     whole = with_every_sort_of_view(project).run(output="whole")

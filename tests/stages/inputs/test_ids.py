@@ -66,6 +66,7 @@ def test_integers_on_both_sides_of_what_32_bits_hold(project, lowest, step):
     assert project.edge_list() == [(ids[u], ids[v]) for u, v in [(0, 1), (1, 2), (3, 5), (4, 0)]]
 
 
+@pytest.mark.slow
 def test_many_sparse_ids_make_the_hash_table_grow():
     values = np.random.default_rng(0).integers(-(2**63), 2**63, size=300_000)[np.arange(500_000) % 300_000]
     urls = pa.array([f"https://{value % 50}.example/{value}" for value in values.tolist()], pa.large_string())

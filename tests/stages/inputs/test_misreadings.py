@@ -12,7 +12,6 @@ import yaml
 import zstandard
 
 from tests.advice import offers, outcome
-from tests.fuzzing import mostly_slow
 
 CASES = yaml.safe_load(Path(__file__).with_name("misreadings.yaml").read_text("utf-8"))
 DOUBTFUL = [name for name, case in CASES.items() if "says" in case or "warns" in case]
@@ -45,6 +44,7 @@ def graph_of(project):
     return {*(f"{a}>{b}" for a, b in edges), *alone}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_read_rightly_or_the_run_says_why_not(project, name):
     edges, case = install(project, CASES[name]), CASES[name]
@@ -71,7 +71,8 @@ def test_it_is_read_rightly_or_the_run_says_why_not(project, name):
     assert project.cli(verb="verify").returncode == 0
 
 
-@pytest.mark.parametrize("name", mostly_slow(DOUBTFUL))
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("name", DOUBTFUL)
 def test_each_remedy_that_is_offered_settles_its_doubt(project, name):
     edges, case = install(project, CASES[name]), CASES[name]
     graphs = []

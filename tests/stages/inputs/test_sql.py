@@ -27,6 +27,7 @@ def edges_of(project, content, name="e.csv", tables=None, **keys):
     return project.edge_list()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("sql", "edges"),
     [

@@ -42,6 +42,7 @@ def small_tasks(project, monkeypatch):
     return places
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["parquet", "orc", "arrow", "delta", "iceberg", "duckdb"])
 def test_passes_give_the_same_rows(project, small_tasks, name):
     TABLE_FORMATS[name][0](project.folder / f"input.{name}", PAIRS)
