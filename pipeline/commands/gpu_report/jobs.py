@@ -36,7 +36,7 @@ def write_job(folder: Path, graph: str, size: int) -> dict[str, Any]:
         return list(ids.take(random.choice(source, count)).to_pylist())
 
     columns = {
-        "cost": 1 + random.random(len(source)),
+        "cost": 1 + random.integers(2**30, size=len(source)) / 2**30,  # too fine for float32, yet their sums are exact
         "share": random.random(len(source)) / 8,
         "day": random.integers(1000, size=len(source)),
     }
