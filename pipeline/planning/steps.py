@@ -67,9 +67,7 @@ class Step:
 
 
 def list_steps(config: Config, until: str | None) -> list[Step]:
-    steps = [Step(stage) for stage in config.stages()]
-    for before, step in pairwise(steps):
-        step.query = before if step.stage.table_names[0].startswith(CHANGES) else None
+    steps = _linked([Step(stage) for stage in config.stages()])
     names = [step.name for step in steps if step.is_listed]
     if until is not None and until != "query":
         if (last := until if until in names else f"query:{until}") not in names:
@@ -78,6 +76,17 @@ def list_steps(config: Config, until: str | None) -> list[Step]:
             raise BadInput(f"--until {quote(until)} is not a stage: {hint}")
         for step in steps[[step.name for step in steps].index(last) + 1 :]:
             step.wanted = step.query is not None and step.query.wanted  # a result comes with its changes
+    return steps
+
+
+def afresh(steps: list[Step]) -> list[Step]:
+    """The same steps, with nothing found out or built yet."""
+    return _linked([Step(step.stage, step.wanted) for step in steps])
+
+
+def _linked(steps: list[Step]) -> list[Step]:
+    for before, step in pairwise(steps):
+        step.query = before if step.stage.table_names[0].startswith(CHANGES) else None
     return steps
 
 

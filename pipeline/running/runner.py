@@ -17,6 +17,7 @@ from reachline.pipeline.output.manifest import PRIVATE, read_json
 from reachline.pipeline.output.store import STALE, Store
 from reachline.pipeline.planning.steps import (
     Step,
+    afresh,
     assess,
     changed_input,
     check_against_the_graph,
@@ -197,7 +198,7 @@ class _Runner:
             raise Disagreement(f"{error}: report this, and run again with backend: cpu and --force") from error
         self._stop_engine(wait=True)
         self.store.recover()
-        self.steps = [Step(step.stage, step.wanted) for step in self.steps]
+        self.steps = afresh(self.steps)
         self._build_all(
             True, BackendChoice("cpu", f"{error}, so every stage is built again: report this", is_surprise=True)
         )

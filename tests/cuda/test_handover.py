@@ -112,6 +112,7 @@ def test_after_a_wrong_result_the_pass_is_forgotten(project, driver, plant, monk
     tests = []
     monkeypatch.setattr(self_test, "first_disagreement", lambda: tests.append(1))
     plant("height[target] + 1", "height[target] + 2")
+    project.query("all", kind="closure", changes=True)
     for count in 1, 2:
         project.small().run(backend="auto", force=True)
         assert (len(tests), project.answers()) == (count, SMALL_ANSWERS)
