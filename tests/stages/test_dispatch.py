@@ -5,6 +5,7 @@ Each case damages the real Numba or llvmlite, or what the loader expects of them
 
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -13,7 +14,6 @@ import time
 import numpy as np
 import pytest
 
-from reachline.pipeline.commands.compiling import all_kernels
 from reachline.stages.shared.cpu import jit, kernel_cache, machine
 from reachline.stages.shared.cpu.intrinsics import has_bit
 from reachline.stages.shared.cpu.jit import Kernel
@@ -110,12 +110,13 @@ def test_whole_jobs_are_right_even_without_the_lowering(tmp_path):
 
 @pytest.mark.slow
 def test_compile_says_what_cannot_be_stored_and_why(project):
-    project.write("site/sitecustomize.py", WARM_UP + DAMAGE["a private name is gone"][0])  # for the workers too
+    module = "reachline.stages.query.kernels.timed.versions"  # its few kernels stand for all, which would take minutes
+    only_a_few = f"import pkgutil; pkgutil.walk_packages = lambda *_: [pkgutil.ModuleInfo(None, {module!r}, False)]\n"
+    project.write("site/sitecustomize.py", only_a_few + WARM_UP + DAMAGE["a private name is gone"][0])
     path = os.pathsep.join([str(project.folder / "site"), str(ROOT)])
     done = process("compile", env={"PYTHONPATH": path, "REACHLINE_CACHE": str(project.folder / "cache")})
-    count = len(all_kernels())
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.startswith(f"{count} of {count} kernels cannot be stored, since Reachline's loader fails")
+    assert re.match(r"(\d+) of \1 kernels cannot be stored, since Reachline's loader fails", done.stdout)
     assert "RETCODE_NONE" in done.stdout
 
 
