@@ -82,9 +82,14 @@ class Drawing:
     def _size_of(self, vertex: int) -> Size:
         lines, marks = self._lines[vertex], [mark for mark in self._marks_of(vertex) if mark]
         width, height = max(map(width_of, lines)) + _PADDING, _LINE * len(lines) + 8
+        for_marks = sum(map(self._room_for, marks))
         if self._downwards:
-            return Size(height + 11 * len(marks), max([width, *(_SMALL * width_of(mark) + _PADDING for mark in marks)]))
-        return Size(width + sum(_SMALL * width_of(mark) + 4 for mark in marks), height)
+            return Size(height + for_marks, max([width, *(_SMALL * width_of(mark) + _PADDING for mark in marks)]))
+        return Size(width + for_marks, height)
+
+    def _room_for(self, mark: str) -> float:
+        """What a count of hidden edges adds to its vertex, along the flow."""
+        return 11 if self._downwards else _SMALL * width_of(mark) + 4
 
     def _vertex(self, vertex: int) -> str:
         is_source, is_target = vertex in self._sketch["sources"], vertex in self._sketch["targets"]
@@ -101,7 +106,7 @@ class Drawing:
         shape = rectangle(*corner, *size, colours, 11 if is_source else 3, f'stroke-width="{stroke}"')
 
         marks = self._marks_of(vertex)
-        first, last = ((11 if self._downwards else _SMALL * width_of(mark) + 4) if mark else 0 for mark in marks)
+        first, last = (self._room_for(mark) if mark else 0 for mark in marks)
         label = self._text(lines, box.x + (box.length + first - last) / 2, box.y_of(vertex))
         places = box.x + first / 2 + 3, box.x + box.length - last / 2 - 3
         style = f'class="hidden" font-size="10" fill="{_HIDDEN}"'

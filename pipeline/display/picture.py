@@ -47,9 +47,7 @@ def caption(sketch: Sketch) -> str:
 
 
 def as_svg(sketch: Sketch, room: int = PAGE_WIDTH) -> str:
-    """It flows from left to right if that fits the room, or else downwards if that is narrower."""
-    drawings = [Drawing(sketch, is_folded, downwards) for downwards in (False, True) for is_folded in (False, True)]
-    drawing = min(drawings, key=lambda each: max(each.width, room))
+    drawing = _best_drawing(sketch, room)
     letters = int((max(drawing.width, min(room, 600)) - 2 * MARGIN) / LETTER)
     lines = [(line, not at) for at, text in enumerate(_headings(sketch)) for line in textwrap.wrap(text, letters)]
     kinds = (
@@ -78,6 +76,18 @@ def as_svg(sketch: Sketch, room: int = PAGE_WIDTH) -> str:
         "</g></svg>",
     ]
     return "\n".join(parts)
+
+
+def _best_drawing(sketch: Sketch, room: int) -> Drawing:
+    """The first that fits the room, or else the narrowest. Those that flow from left to right come first."""
+    too_wide = []
+    for downwards in (False, True):
+        for is_folded in (False, True):
+            drawing = Drawing(sketch, is_folded, downwards)
+            if drawing.width <= room:
+                return drawing
+            too_wide.append(drawing)
+    return min(too_wide, key=lambda each: each.width)
 
 
 def _headings(sketch: Sketch) -> Iterator[str]:

@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from reachline.pipeline.display.inputs import basis_of
-from reachline.pipeline.display.picture import as_svg
+from reachline.pipeline.display.picture import PAGE_WIDTH, as_svg
 from reachline.pipeline.display.text import (
     change_counts,
     duration,
@@ -63,7 +63,7 @@ def render_report(run: dict[str, Any]) -> str:
         step_bars=_step_bars,
         spread_bars=_spread_bars,
         keys_asked=_keys_asked,
-        picture=lambda sketch, room: Markup(as_svg(sketch, room)),
+        picture=lambda sketch, room=PAGE_WIDTH: Markup(as_svg(sketch, room)),
     )
 
 

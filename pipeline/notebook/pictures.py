@@ -20,6 +20,7 @@ from reachline.stages.query.shapes.facts import Sketch
 from reachline.stages.query.shapes.shown_routes import CUT_VERTICES, WHOLE_VERTICES, ShownRoutes
 from reachline.stages.query.shapes.sketching import names_in_a_picture
 from reachline.stages.shared.graph import arrow
+from reachline.stages.shared.graph.arrays import Int32s
 from reachline.stages.shared.graph.times import as_text, times_of
 from reachline.stages.shared.ids.id_types import canonical
 from reachline.stages.shared.ids.python_ids import to_python
@@ -89,13 +90,13 @@ def _in_time(run: Run, keys: dict[str, Any]) -> Sketch:
     shown = ShownRoutes(ends=len(routes_by_end))
     shown.share_among(map(iter, routes_by_end.values()))
     far_ends = [target if has_sources else source for source, target in shown.steps]
-    is_shown = np.isin(run._ids.find(canonical(rows["id"], str)), far_ends)
+    is_shown = np.isin(_numbers(run, rows["id"]), far_ends)
     what = counted(len(rows), "target") if has_both else counted(len(rows), "vertex", "vertices")
     title = f"The earliest routes in time {'to' if has_sources else 'from'} "
     title += what if is_shown.all() else f"{is_shown.sum():,} of {what}"
     found = _sketch_of(run, shown, times, starts, ends, title if len(rows) else "There is no route in time")
     if not is_shown.all() and not has_both:
-        children = Counter(run._ids.find(canonical(rows["parent"], str))[~is_shown].tolist())
+        children = Counter(_numbers(run, rows["parent"])[~is_shown].tolist())
         found["hidden"] = [(0, children[v]) if has_sources else (children[v], 0) for v in found["vertices"]]
     return found
 
@@ -113,7 +114,12 @@ def _earliest(run: Run, keys: dict[str, Any], starts: Any) -> tuple[pa.Table, se
 
 
 def _vertices(run: Run, ids: pa.ChunkedArray) -> set[int]:
-    return set(run._ids.find(canonical(ids, str)).tolist())
+    return set(_numbers(run, ids).tolist())
+
+
+def _numbers(run: Run, ids: pa.ChunkedArray) -> Int32s:
+    """The vertex of each id in a column of a result."""
+    return run._ids.find(canonical(ids, str))
 
 
 def _routes(run: Run, rows: pa.Table, times: Times) -> Iterator[list[int]]:
@@ -144,7 +150,7 @@ def _one_route(run: Run, ids: Any, keys: dict[str, Any]) -> Sketch:
 def _require_edges(run: Run, route: list[int], follow: str | None, avoid: Any) -> None:
     ids = run._ids.names(np.array(route))
     steps = run.query(kind="closure", sources=ids, targets=ids, max_hops=1, min_hops=1, follow=follow, timed=False)
-    edges = set(zip(*(run._ids.find(canonical(steps[end], str)).tolist() for end in ("source", "id")), strict=True))
+    edges = set(zip(*(_numbers(run, steps[end]).tolist() for end in ("source", "id")), strict=True))
     for place, step in enumerate(pairwise(route)):
         if step not in edges:
             which = "" if follow is None else " for which follow holds"
